@@ -1,0 +1,33 @@
+"""The errors a caller can cause. Each message names the file or setting, and the cause."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class Error(Exception):
+    """Base of every error that a caller can cause."""
+
+
+class UsageError(Error, ValueError):
+    """A wrong argument, setting or config file."""
+
+
+class InputError(Error):
+    """A source cannot be read."""
+
+
+class OutputError(Error):
+    """An output cannot be written."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
+    """An error for a misspelt name, with the nearest right one and all that are accepted."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return UsageError(f"unknown {kind} {name!r}.{hint} Accepted: {', '.join(names) or 'none'}")
+
+
+def cause(error: BaseException) -> str:
+    """The reason alone: the full text of a PyAV error also holds the URL, password included."""
+    return str(getattr(error, "strerror", None) or error) or type(error).__name__

@@ -1,0 +1,1 @@
+"""Compiled functions of arrays and scalars, and what compiles and runs them."""

@@ -1,0 +1,129 @@
+"""Between 8-bit BGR pixels and 16-bit YCbCr planes (BT.601), which keep the fractions that a gain would show."""
+
+from .compiler import Kernel, inline
+from .pixels import Pixels, flush, outlet, window
+from .simd import LANES, Vector, address_of, clamp, every, join, magnitude, pack, scratch, split, unpack
+
+_RED, _GREEN, _BLUE = 0.299, 0.587, 0.114
+_CB, _CR = 2 * (1 - _BLUE), 2 * (1 - _RED)
+_SPAN = 4 * LANES
+_UNIT, _NEUTRAL = 256.0, 32768.0  # as in Plane.fine
+_FADE = 3.0  # the source's finest colour is gone once the luma has changed by a third: there, it is noise
+
+
+@inline
+def _read(bgr: Pixels, y: int, x: int) -> tuple[Vector, Vector, Vector]:
+    """Luma, and blue and red less luma."""
+    samples = unpack(window(bgr, y, x, _SPAN, address_of(scratch(3))), 12, 8)
+    blue, red = every(samples, 0, 3), every(samples, 2, 3)
+    luma = blue * _BLUE + every(samples, 1, 3) * _GREEN + red * _RED
+    return luma, blue - luma, red - luma
+
+
+@inline
+def _write(bgr: Pixels, y: int, x: int, luma: Vector, blue: Vector, red: Vector) -> None:
+    b0, b1, b2, b3 = split(luma + blue)
+    g0, g1, g2, g3 = split(luma - blue * (_BLUE / _GREEN) - red * (_RED / _GREEN))
+    r0, r1, r2, r3 = split(luma + red)
+    spare = address_of(scratch(3))
+    address = outlet(bgr, y, x, _SPAN, spare)
+    pack(address, clamp(join((b0, g0, r0, b1, g1, r1, b2, g2, r2, b3, g3, r3)), 0.0, 255.0), 8)
+    flush(bgr, y, x, address, spare)
+
+
+@inline
+def _put(plane: Pixels, y: int, x: int, span: int, samples: Vector) -> None:
+    spare = address_of(scratch(2))
+    address = outlet(plane, y, x, span, spare)
+    pack(address, samples, 16)
+    flush(plane, y, x, address, spare)
+
+
+@inline
+def _get4(plane: Pixels, y: int, x: int) -> Vector:
+    return unpack(window(plane, y, x, _SPAN, address_of(scratch(2))), 4, 16)
+
+
+@inline
+def _get2(plane: Pixels, y: int, x: int) -> Vector:
+    return unpack(window(plane, y, x, _SPAN // 2, address_of(scratch(1))), 2, 16)
+
+
+@inline
+def _halve(upper: Vector, lower: Vector) -> Vector:
+    sums = upper + lower
+    return (every(sums, 0, 2) + every(sums, 1, 2)) * 0.25
+
+
+@inline
+def _double(pair: Vector) -> Vector:
+    left, right = split(pair)
+    return join((left, left, right, right))
+
+
+@inline
+def _slopes(plane: Pixels, y: int, x: int, scale: float) -> tuple[Vector, Vector]:
+    """Half-size chroma at full width, for a block's upper and lower row. Each 2x2 keeps its mean."""
+    left, a = split(_get2(plane, y, x - 1))
+    b, right = split(_get2(plane, y, x + 1))
+    across_a, across_b = (b - left) * 0.125, (right - a) * 0.125
+    middle = (join((a - across_a, a + across_a, b - across_b, b + across_b)) - _NEUTRAL) * scale
+    down = _double((_get2(plane, y + 1, x) - _get2(plane, y - 1, x)) * (0.125 * scale))
+    return middle - down, middle + down
+
+
+@Kernel
+def to_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels, cr: Pixels) -> None:
+    for y in range(top, bottom):
+        for x in range(0, bgr.width, _SPAN):
+            level, blue, red = _read(bgr, y, x)
+            _put(luma, y, x, _SPAN, level * _UNIT)
+            _put(cb, y, x, _SPAN, blue * (_UNIT / _CB) + _NEUTRAL)
+            _put(cr, y, x, _SPAN, red * (_UNIT / _CR) + _NEUTRAL)
+
+
+@Kernel
+def from_planes(top: int, bottom: int, luma: Pixels, cb: Pixels, cr: Pixels, bgr: Pixels) -> None:
+    for y in range(top, bottom):
+        for x in range(0, bgr.width, _SPAN):
+            blue, red = (_get4(cb, y, x) - _NEUTRAL) * (_CB / _UNIT), (_get4(cr, y, x) - _NEUTRAL) * (_CR / _UNIT)
+            _write(bgr, y, x, _get4(luma, y, x) * (1 / _UNIT), blue, red)
+
+
+@Kernel
+def to_half_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels, cr: Pixels) -> None:
+    """With chroma at half the size."""
+    for y in range(top, bottom, 2):
+        for x in range(0, bgr.width, _SPAN):
+            level, blue, red = _read(bgr, y, x)
+            _put(luma, y, x, _SPAN, level * _UNIT)
+            level, blue_below, red_below = _read(bgr, y + 1, x)
+            _put(luma, y + 1, x, _SPAN, level * _UNIT)
+            _put(cb, y >> 1, x >> 1, _SPAN // 2, _halve(blue, blue_below) * (_UNIT / _CB) + _NEUTRAL)
+            _put(cr, y >> 1, x >> 1, _SPAN // 2, _halve(red, red_below) * (_UNIT / _CR) + _NEUTRAL)
+
+
+@inline
+def _merge(luma: Pixels, y: int, x: int, old: Vector, blues: tuple, reds: tuple, bgr: Pixels) -> None:
+    """Each tuple holds the new colour with and without slopes, and the source's fine colour."""
+    new = _get4(luma, y, x) * (1 / _UNIT)
+    keep = clamp(1.0 - magnitude(new - old) * _FADE / (old + 1.0), 0.0, 1.0)
+    blue = blues[0] + (blues[1] + blues[2] - blues[0]) * keep
+    _write(bgr, y, x, new, blue, reds[0] + (reds[1] + reds[2] - reds[0]) * keep)
+
+
+@Kernel
+def from_half_planes(top: int, bottom: int, luma: Pixels, cb: Pixels, cr: Pixels, source: Pixels, bgr: Pixels) -> None:
+    """Where the luma has hardly changed, the colour detail that half-size chroma cannot hold comes from `source`."""
+    for y in range(top, bottom, 2):
+        for x in range(0, bgr.width, _SPAN):
+            old, blue, red = _read(source, y, x)
+            old_below, blue_below, red_below = _read(source, y + 1, x)
+            blue_mean, red_mean = _double(_halve(blue, blue_below)), _double(_halve(red, red_below))
+            blue_up, blue_down = _slopes(cb, y >> 1, x >> 1, _CB / _UNIT)
+            red_up, red_down = _slopes(cr, y >> 1, x >> 1, _CR / _UNIT)
+            flat_blue = _double((_get2(cb, y >> 1, x >> 1) - _NEUTRAL) * (_CB / _UNIT))
+            flat_red = _double((_get2(cr, y >> 1, x >> 1) - _NEUTRAL) * (_CR / _UNIT))
+            _merge(luma, y, x, old, (blue_up, flat_blue, blue - blue_mean), (red_up, flat_red, red - red_mean), bgr)
+            blues, reds = (blue_down, flat_blue, blue_below - blue_mean), (red_down, flat_red, red_below - red_mean)
+            _merge(luma, y + 1, x, old_below, blues, reds, bgr)

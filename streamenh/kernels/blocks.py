@@ -1,0 +1,105 @@
+"""Per-block statistics, and their smoothing across frames."""
+
+import numpy as np
+
+from .compiler import Floats, Floats2, Floats3, Kernel
+from .dct import ROW, read_coefficients
+from .maths import log2
+from .pixels import MARGIN, Pixels, read8
+from .simd import LANES, clamp, constants8, filled, load, load8, magnitude, maximum, scratch, store, total
+
+DARK_OFFSET = 2.0  # levels added before a logarithm, so that noise about black is no large ratio
+
+_BAND = np.add.outer(np.arange(8), np.arange(8))
+_MIDDLE, _HIGH = ((band / band.sum()).astype(np.float32) for band in ((_BAND >= 2) & (_BAND <= 5), _BAND >= 8))
+
+
+@Kernel
+def block_means(top: int, bottom: int, plane: Pixels, means: Floats2) -> None:
+    """The DC of each 8x8 block, as a level."""
+    for y in range(top, bottom, 8):
+        for x in range(0, plane.width, 8 * LANES):
+            sums = filled(0.0, 8)
+            for row in range(y, y + 8):
+                sums += read8(plane, row, x)
+            store(means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), total(sums) * (1 / 64))
+
+
+@Kernel
+def sample_bands(plane: Pixels, step: int, out: Floats3) -> None:
+    """For every `step`th row of blocks: the mean, and the mean square of the middle and of the high coefficients."""
+    tile = scratch(64)
+    rows, pitch = out.shape[1:]
+    for row in range(rows):
+        for x in range(0, plane.width, 8 * LANES):
+            read_coefficients(plane, 8 * row * step, x, tile)
+            middle = high = filled(0.0, 8)
+            for v in range(8):
+                coefficients = load8(tile, v * ROW, LANES, 0)
+                middle += coefficients * coefficients * constants8(_MIDDLE, 8 * v)
+                high += coefficients * coefficients * constants8(_HIGH, 8 * v)
+            at = row * pitch + MARGIN + (x >> 3)
+            store(out, at, load(tile, 0) * 0.125)
+            store(out, at + rows * pitch, total(middle))
+            store(out, at + 2 * rows * pitch, total(high))
+
+
+@Kernel
+def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, rate: float, tolerance: float) -> None:
+    """Move each block of `smooth` by `rate` of the way to `values`, and all the way where it really changed.
+
+    A change counts from `tolerance`, as a share of the value, and counts fully at twice that. So nothing trails.
+    """
+    rows, pitch = values.shape
+    for row in range(rows):
+        for at in range(row * pitch, (row + 1) * pitch, LANES):
+            old = load(smooth, at)
+            change = load(values, at) * row_gains[row] - old
+            real = clamp(magnitude(change) / ((magnitude(old) + DARK_OFFSET) * tolerance) - 1.0, 0.0, 1.0)
+            store(smooth, at, old + change * (rate + (1 - rate) * real))
+
+
+@Kernel
+def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
+    """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square."""
+    rows, pitch = means.shape
+    sums = scratch(2)
+    for row in range(out.shape[1]):
+        for column in range(out.shape[2]):
+            out[0, row, column] = out[1, row, column] = 0
+        count = min(side, rows - row * side)
+        cell = taken = 0
+        for first in range(0, columns, LANES):
+            logs = squares = filled(0.0, 1)
+            for line in range(row * side, row * side + count):
+                value = log2(maximum(load(means, line * pitch + MARGIN + first), 0.0) + DARK_OFFSET)
+                logs += value
+                squares += value * value
+            store(sums, 0, logs)
+            store(sums, LANES, squares)
+            for lane in range(min(LANES, columns - first)):
+                share = 1 / (count * min(side, columns - cell * side))
+                out[0, row, cell] += sums[lane] * share
+                out[1, row, cell] += sums[LANES + lane] * share
+                taken += 1
+                if taken == side:
+                    cell, taken = cell + 1, 0
+
+
+@Kernel
+def box_blur(layers: Floats3, radius: int, spare: Floats2, out: Floats3) -> None:
+    """The mean over a square of cells, cut off at the edges."""
+    count, rows, columns = layers.shape
+    for layer in range(count):
+        for row in range(rows):
+            first, end = max(row - radius, 0), min(row + radius + 1, rows)
+            for column in range(columns):
+                down = 0.0
+                for line in range(first, end):
+                    down += layers[layer, line, column]
+                spare[row, column] = down / (end - first)
+            for column in range(columns):
+                across, left, right = 0.0, max(column - radius, 0), min(column + radius + 1, columns)
+                for place in range(left, right):
+                    across += spare[row, place]
+                out[layer, row, column] = across / (right - left)

@@ -1,0 +1,147 @@
+"""Compiles kernels at their first call, and keeps the machine code on disk."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+import threading
+import typing
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Generic, ParamSpec, TypeVar
+
+import filelock
+import numba
+import platformdirs
+from numba import types
+from numba.core import event
+
+from ..picture import Array
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# A kernel's annotations are its signature. Arrays must be C-ordered and of just this type.
+Floats = Annotated[Array, types.float32[::1]]
+Floats2 = Annotated[Array, types.float32[:, ::1]]
+Floats3 = Annotated[Array, types.float32[:, :, ::1]]
+Shorts3 = Annotated[Array, types.int16[:, :, ::1]]
+Ints = Annotated[Array, types.int32[::1]]
+Ints2 = Annotated[Array, types.int32[:, ::1]]
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}  # kernels allocate nothing
+_log = logging.getLogger("streamenh")
+_compiling = threading.Lock()
+
+
+def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A helper for kernels, merged into its caller."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A helper for kernels that LLVM may leave as a call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class Kernel(Generic[Arguments, Result]):
+    """A function that Python calls and that runs without the GIL. One compiled version serves every format."""
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self._function = function
+        self._compiled: Callable[Arguments, Result] | None = None
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return (self._compiled or self._load())(*args, **kwargs)
+
+    def signature(self) -> tuple[Any, ...]:
+        hints = typing.get_type_hints(self._function, include_extras=True)
+        return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+    def dispatcher(self) -> Any:
+        return numba.njit(nogil=True, **_OPTIONS)(self._function)
+
+    def _load(self) -> Callable[Arguments, Result]:
+        with _compiling, event.install_listener("numba:compile", _Notice()):
+            if self._compiled is None:
+                self._dispatcher = self.dispatcher()  # owns the machine code
+                self._compiled = _compile_cached(self._dispatcher, self.signature())
+        return self._compiled
+
+
+def _numba_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is Annotated:
+        return hint.__metadata__[0]
+    if issubclass(hint, tuple):
+        fields = typing.get_type_hints(hint, include_extras=True).values()
+        return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    return {int: types.intp, float: types.float64, bool: types.boolean}[hint]
+
+
+def _compile_cached(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    folder = cache_folder()
+    if folder is None:
+        return dispatcher.compile(signature)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
+    # Without the lock, workers that fill a cold cache together can pair one's index with another's code.
+    with filelock.FileLock(folder / "lock"):
+        try:
+            return dispatcher.compile(signature)
+        except Exception:  # a damaged cache file can raise anything, and a full disk fails the save
+            if not dispatcher.signatures:
+                with contextlib.suppress(OSError):
+                    dispatcher.recompile()  # empties this kernel's index
+            return dispatcher.compile(signature)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """The first writable place, in a folder named for the kernels' source: numba misses changes in helpers."""
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+    for root in _cache_roots():
+        folder = root / f"kernels-{digest.hexdigest()[:16]}"
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield platformdirs.user_cache_path("streamenh", appauthor=False)
+    if hasattr(os, "getuid"):
+        with contextlib.suppress(OSError):
+            private = Path(tempfile.gettempdir(), f"streamenh-{os.getuid()}")
+            private.mkdir(mode=0o700, exist_ok=True)
+            status = private.lstat()
+            if status.st_uid == os.getuid() and not status.st_mode & 0o077:  # the cache is code: trust only our own
+                yield private
+
+
+class _Notice(event.Listener):
+    given = False
+
+    def on_start(self, _event: Any) -> None:
+        if not _Notice.given:
+            _Notice.given = True
+            _log.warning("compiling kernels for this CPU; only the first run does this")
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def _unlock_in_child() -> None:
+    global _compiling
+    _compiling = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_in_child)

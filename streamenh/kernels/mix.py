@@ -1,0 +1,14 @@
+"""Strength, for methods that have no idea of it."""
+
+from .compiler import Kernel
+from .pixels import Pixels, read4, write4
+from .simd import LANES
+
+
+@Kernel
+def mix(top: int, bottom: int, before: Pixels, after: Pixels, strength: float) -> None:
+    """Scale the change from `before` to `after`, in place."""
+    for y in range(top, bottom):
+        for x in range(0, before.width, 4 * LANES):
+            old = read4(before, y, x)
+            write4(after, y, x, old + (read4(after, y, x) - old) * strength)

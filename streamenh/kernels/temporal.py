@@ -1,0 +1,122 @@
+"""Noise reduction in time: each block is blended with its cleaned past as far as it has not moved.
+
+The cleaned plane is int16, laid out [row][pixel within its block][block], so that a block at any offset is 8 loads.
+"""
+
+from typing import NamedTuple
+
+from .compiler import Floats, Floats3, Kernel, Shorts3, inline, routine
+from .dct import ROW
+from .pixels import MARGIN, Pixels, read8
+from .simd import LANES, Vector, clamp, filled, load, load8, maximum, scratch, split, store, store8, total
+
+UNIT = 112.0  # int16 steps in a level: fractions must survive until after the gain
+_LIMIT = 32767 / UNIT
+
+# Layers of a plane's per-block state.
+SHARE = 0  # the part of the noise's variance that is left
+AMOUNT = 1  # 0 where the block is lit well enough to be left alone, up to 1
+MEAN = 2
+MOTION = 3
+LAYERS = 4
+
+_ENERGY_SLACK = 1.4  # the mean square of 64 differences rarely passes this many times the noise's
+_QUARTER_SLACK = 3.0  # likewise for the means of the four quarters, which show a dim figure that single pixels hide
+
+
+class Blend(NamedTuple):
+    fine_variance: float  # of one pixel's noise
+    coarse_variance: float  # the same, judged from the middle bands
+    least_weight: float  # of the new frame; 1 ignores the past
+    least_amount: float
+    shadow: float  # the amount rises to 1 from twice this level down to it
+    shift_down: int  # of chroma against luma
+    shift_across: int
+
+
+@routine
+def _luma_at(luma: Floats3, layer: int, row: int, block: int, blend: Blend, out: Vector) -> None:
+    """The largest value among the luma blocks under each chroma block."""
+    rows, pitch = luma.shape[1:]
+    upper = row << blend.shift_down
+    lower = min(upper + blend.shift_down, rows - 1)
+    for lane in range(LANES):
+        left = min(MARGIN + ((block + lane) << blend.shift_across), pitch - 2)
+        right = left + blend.shift_across
+        out[lane] = max(
+            max(luma[layer, upper, left], luma[layer, upper, right]),
+            max(luma[layer, lower, left], luma[layer, lower, right]),
+        )
+
+
+@inline
+def _quarters(sums: Vector) -> Vector:
+    a, b, c, d, e, f, g, h = split(sums)
+    left, right = a + b + c + d, e + f + g + h
+    return left * left + right * right
+
+
+@Kernel
+def accumulate(
+    top: int,
+    bottom: int,
+    plane: Pixels,
+    row_gains: Floats,
+    cleaned: Shorts3,
+    state: Floats3,
+    luma: Floats3,
+    is_chroma: bool,
+    blend: Blend,
+) -> None:
+    """Blend `plane`, times `row_gains`, into `cleaned`, and update `state`. Chroma also heeds the state of `luma`."""
+    tile, spare = scratch(64), scratch(1)
+    rows, pitch = state.shape[1:]
+    layer, blocks = rows * pitch, (plane.width + 7) >> 3
+    for y in range(top, bottom, 8):
+        for block in range(0, blocks, LANES):
+            energy = sums = filled(0.0, 8)
+            level = quarters = filled(0.0, 1)
+            for row in range(8):
+                now = clamp(read8(plane, y + row, 8 * block) * row_gains[y + row], -_LIMIT, _LIMIT)
+                change = now - load8(cleaned, (y + row) * 8 * pitch + MARGIN + block, pitch, 0) * (1 / UNIT)
+                store8(tile, row * ROW, LANES, 0, change)
+                level += total(now)
+                energy += change * change
+                sums += change
+                if row & 3 == 3:
+                    quarters += _quarters(sums)
+                    sums = filled(0.0, 8)
+
+            at = (y >> 3) * pitch + MARGIN + block
+            share = load(state, SHARE * layer + at)
+            motion = maximum(
+                total(energy) * (1 / (64 * blend.fine_variance)) - (share + 1.0) * _ENERGY_SLACK,
+                quarters * (1 / (64 * blend.coarse_variance)) - (share + 1.0) * _QUARTER_SLACK,
+            )
+            motion = maximum(motion, 0.0)
+            if is_chroma:
+                _luma_at(luma, MOTION, y >> 3, block, blend, spare)
+                motion = maximum(motion, load(spare, 0))
+                _luma_at(luma, AMOUNT, y >> 3, block, blend, spare)
+                amount = load(spare, 0)
+            else:
+                amount = clamp(2.0 - level * (1 / (64 * blend.shadow)), blend.least_amount, 1.0)
+            # A Kalman filter's gain, with motion as the doubt about the past.
+            doubt = share + motion * (motion + 2.0)
+            weight = maximum(maximum(doubt / (doubt + 1.0), blend.least_weight), 1.0 - amount)
+
+            level = filled(0.0, 1)
+            for row in range(8):
+                place = (y + row) * 8 * pitch + MARGIN + block
+                blended = load8(cleaned, place, pitch, 0) + load8(tile, row * ROW, LANES, 0) * (weight * UNIT)
+                store8(cleaned, place, pitch, 0, blended)
+                level += total(blended)
+            store(state, SHARE * layer + at, weight)
+            store(state, AMOUNT * layer + at, amount)
+            store(state, MEAN * layer + at, level * (1 / (64 * UNIT)))
+            store(state, MOTION * layer + at, motion)
+
+        for row in range(y, y + 8):  # shifted blocks reach one block past each side
+            for phase in range(8):
+                cleaned[row, phase, MARGIN - 1] = cleaned[row, 7 - phase, MARGIN]
+                cleaned[row, phase, MARGIN + blocks] = cleaned[row, 7 - phase, MARGIN + blocks - 1]

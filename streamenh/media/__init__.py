@@ -1,0 +1,1 @@
+"""Sources and sinks: everything that knows containers, codecs and devices."""

@@ -1,0 +1,162 @@
+"""Views of an av.VideoFrame's planes, and new frames that carry another's time and colour tags."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+import av
+import numpy as np
+from av.video.reformatter import Interpolation, VideoReformatter
+
+from ..picture import BT601, BT709, BT2020, Array, Picture, Plane
+
+LIMITED, FULL = 1, 2  # FFmpeg's numbers, here and below
+UNSPECIFIED = 2
+RGB_MATRIX, BT709_MATRIX, BT601_MATRIX = 0, 1, 6
+PQ, HLG = 16, 18
+
+_MATRICES = {BT709_MATRIX: BT709, 9: BT2020, 10: BT2020}
+_SCALER_MATRICES = {BT709_MATRIX: "itu709", 9: "bt2020", 10: "bt2020"}
+_CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+_WORKABLE = re.compile(r"(yuv[aj]?4(20|22|40|44)p|gray)((9|10|12|14|16)le)?")
+_TAGS = ("colorspace", "color_range", "color_primaries", "color_trc")
+
+
+def fraction(value: Any) -> Fraction | None:
+    """PyAV 18 gives a Fraction or None; PyAV 19 gives an AVRational, with a zero for None."""
+    if value is None or not value.numerator or not value.denominator:
+        return None
+    return Fraction(value.numerator, value.denominator)
+
+
+def depth(format: av.VideoFormat) -> int:
+    return max(component.bits for component in format.components)
+
+
+def is_rgb(format: av.VideoFormat) -> bool:
+    return format.is_rgb or format.has_palette or format.is_bayer
+
+
+def has_alpha(format: av.VideoFormat) -> bool:
+    return any(component.is_alpha for component in format.components)
+
+
+def is_grey(format: av.VideoFormat) -> bool:
+    return not is_rgb(format) and len(format.components) < 3
+
+
+def is_full_range(frame: av.VideoFrame) -> bool:
+    if frame.format.name.startswith("yuvj") or is_rgb(frame.format):
+        return True
+    return frame.color_range != LIMITED if is_grey(frame.format) else frame.color_range == FULL
+
+
+def subsampling(format: av.VideoFormat) -> str:
+    """The nearest of 420, 422 and 444."""
+    if is_rgb(format) or is_grey(format):
+        return "444"
+    return "420" if format.chroma_height(16) < 16 else "422" if format.chroma_width(16) < 16 else "444"
+
+
+def workable_format(format: av.VideoFormat) -> str:
+    """Itself if methods can work on its planes, else the nearest format on which they can."""
+    if _WORKABLE.fullmatch(format.name):
+        return format.name
+    if is_grey(format) and not has_alpha(format):
+        return "gray" if depth(format) <= 8 else "gray16le"
+    deep = depth(format) > 8 or is_rgb(format)  # 8-bit YCbCr cannot hold the colours of dark 8-bit RGB
+    return f"yuv{'a' * has_alpha(format)}{subsampling(format)}p{'16le' * deep}"
+
+
+def plane_array(frame: av.VideoFrame, index: int, channels: int = 1) -> Array:
+    """A view through `line_size`, because rows are padded and may run bottom-up."""
+    plane = frame.planes[index]
+    item = 1 if depth(frame.format) <= 8 else 2
+    if channels == 1:
+        return _view(frame, plane, (plane.height, plane.width), (plane.line_size, item), item)
+    return _view(frame, plane, (plane.height, plane.width, channels), (plane.line_size, item * channels, item), item)
+
+
+def _view(frame: av.VideoFrame, plane: Any, shape: tuple[int, ...], strides: tuple[int, ...], item: int) -> Array:
+    interface = {"shape": shape, "strides": strides, "typestr": f"<u{item}", "data": (plane.buffer_ptr, False)}
+    return np.asarray(_Memory(frame, interface | {"version": 3}))
+
+
+class _Memory:
+    def __init__(self, owner: av.VideoFrame, interface: dict[str, Any]) -> None:
+        self._owner, self.__array_interface__ = owner, interface
+
+
+def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:
+    """A view of a frame in a workable format, without its alpha."""
+    bits, full = depth(frame.format), is_full_range(frame)
+    planes = [
+        Plane.coded(plane_array(frame, index), bits, full_range=full, chroma=index > 0)
+        for index in range(min(len(frame.planes), 3))
+    ]
+    return Picture(planes[0], tuple(planes[1:]), _MATRICES.get(frame.colorspace, BT601), source_depth or bits)
+
+
+def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> av.VideoFrame:
+    for tag in _TAGS:
+        setattr(target, tag, getattr(source, tag))
+    target.pts, target.duration = source.pts, source.duration
+    if base := fraction(source.time_base):
+        target.time_base = base
+    return target
+
+
+def blank_like(frame: av.VideoFrame, width: int = 0, height: int = 0) -> av.VideoFrame:
+    return copy_tags(frame, av.VideoFrame(width or frame.width, height or frame.height, frame.format.name))
+
+
+def copy_of(frame: av.VideoFrame) -> av.VideoFrame:
+    copy = blank_like(frame)
+    for source, target in zip(frame.planes, copy.planes, strict=True):
+        if not source.line_size:  # a palette
+            target.update(bytes(source))
+            continue
+        length = min(abs(source.line_size), target.line_size)
+        np.copyto(_row_bytes(copy, target, length), _row_bytes(frame, source, length))
+    return copy
+
+
+def _row_bytes(frame: av.VideoFrame, plane: Any, length: int) -> Array:
+    return _view(frame, plane, (plane.height, length), (plane.line_size, 1), 1)
+
+
+def convert(
+    scaler: VideoReformatter,
+    frame: av.VideoFrame,
+    format: str,
+    *,
+    size: tuple[int, int] | None = None,
+    full_range: bool | None = None,
+    matrix: int | None = None,
+) -> av.VideoFrame:
+    """The frame in another format, size, range or matrix, tagged so. What is not named stays as it is."""
+    width, height = size or (frame.width, frame.height)
+    was_full, to_rgb = is_full_range(frame), is_rgb(av.VideoFormat(format))
+    full = to_rgb or format.startswith("yuvj") or (was_full if full_range is None else full_range)
+    if matrix is None:
+        matrix = RGB_MATRIX if to_rgb else BT601_MATRIX if is_rgb(frame.format) else frame.colorspace
+    same = (format, width, height, full) == (frame.format.name, frame.width, frame.height, was_full)
+    if same and (to_rgb or _MATRICES.get(matrix) == _MATRICES.get(frame.colorspace)):
+        return frame
+    out = scaler.reformat(
+        frame,
+        width,
+        height,
+        format,
+        src_colorspace=_SCALER_MATRICES.get(frame.colorspace, "itu601"),
+        dst_colorspace=_SCALER_MATRICES.get(matrix, "itu601"),
+        interpolation=_CAREFUL,
+        src_color_range=FULL if was_full else LIMITED,
+        dst_color_range=FULL if full else LIMITED,
+        threads=1,
+    )
+    if out is frame:
+        return frame
+    copy_tags(frame, out)
+    out.colorspace, out.color_range = matrix, FULL if full else LIMITED
+    return out

@@ -1,0 +1,11 @@
+"""Soft thresholds, so that no decision of `auto` ever jumps."""
+
+
+def ramp(value: float, zero_at: float, one_at: float) -> float:
+    """0 at `zero_at`, rising smoothly to 1 at `one_at`, which may be the lower of the two."""
+    t = min(max((value - zero_at) / (one_at - zero_at), 0.0), 1.0)
+    return float(t * t * (3 - 2 * t))
+
+
+def between(start: float, end: float, share: float) -> float:
+    return start + (end - start) * share

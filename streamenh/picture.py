@@ -1,0 +1,80 @@
+"""Planes of samples with their range and depth.
+
+Methods work in *levels*: luma on 0..255 and chroma on -128..127, whatever the stream's range and depth.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+BT601 = (0.299, 0.114)  # red's and blue's share of luma
+BT709 = (0.2126, 0.0722)
+BT2020 = (0.2627, 0.0593)
+
+
+@dataclass(frozen=True)
+class Plane:
+    """HxW uint8 or uint16 samples, adjacent within a row. A level is `(sample - zero) * scale`."""
+
+    samples: Array
+    zero: float = 0.0
+    scale: float = 1.0
+    top: int = 255
+
+    @classmethod
+    def coded(cls, samples: Array, depth: int, *, full_range: bool, chroma: bool = False) -> "Plane":
+        top, unit = 2**depth - 1, 2 ** (depth - 8)
+        if full_range:
+            return cls(samples, 128 * unit if chroma else 0, 255 / top, top)
+        zero, span = (128, 224) if chroma else (16, 219)
+        return cls(samples, zero * unit, 255 / (span * unit), top)
+
+    @classmethod
+    def fine(cls, shape: tuple[int, ...], *, chroma: bool = False) -> "Plane":
+        """An unfilled plane that keeps fractions of a level."""
+        return cls(np.empty(shape, np.uint16), 32768 if chroma else 0, 1 / 256, 65535 if chroma else 255 * 256)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.samples.shape
+
+    def blank(self) -> "Plane":
+        return replace(self, samples=np.empty(self.shape, self.samples.dtype))
+
+    def levels(self) -> Array:
+        return (self.samples - np.float32(self.zero)) * np.float32(self.scale)
+
+    def set_levels(self, levels: Array) -> None:
+        self.samples[:] = np.clip(np.rint(levels / self.scale + self.zero), 0, self.top)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Luma, and either no chroma or Cb and Cr at the same or half the size."""
+
+    luma: Plane
+    chroma: tuple[Plane, ...] = ()
+    matrix: tuple[float, float] = BT601
+    depth: int = 8  # of the source, which may be coarser than the planes
+
+    @property
+    def planes(self) -> tuple[Plane, ...]:
+        return (self.luma, *self.chroma)
+
+    @property
+    def chroma_shift(self) -> tuple[int, int]:
+        """Down and across: 1 where chroma has half the samples, else 0."""
+        (height, width), (rows, columns) = self.luma.shape, self.planes[-1].shape
+        return int(rows < height), int(columns < width)
+
+    def blank(self) -> "Picture":
+        return replace(self, luma=self.luma.blank(), chroma=tuple(plane.blank() for plane in self.chroma))
+
+
+def copy_planes(sources: tuple[Plane, ...], targets: tuple[Plane, ...]) -> None:
+    for source, target in zip(sources, targets, strict=True):
+        np.copyto(target.samples, source.samples)

@@ -1,0 +1,109 @@
+"""Parsers for settings. Each takes a flag's text or a TOML or Python value, and raises ValueError with what it wants."""
+
+import math
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+LARGEST_SIDE = 16384
+MOST_PIXELS = 8192 * 8192  # well above 8K
+
+
+def _real(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def number(low: float, high: float) -> Callable[[Any], float]:
+    def parse(value: Any) -> float:
+        if not low <= _real(value) <= high:
+            raise ValueError(f"a number from {low:g} to {high:g}")
+        return _real(value)
+
+    return parse
+
+
+def integer(low: int, high: int) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        if not (low <= _real(value) <= high and _real(value).is_integer()):
+            raise ValueError(f"a whole number from {low} to {high}")
+        return int(_real(value))
+
+    return parse
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("true or false")
+    return value
+
+
+def word(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
+        raise ValueError("a name")
+    return str(value).strip()
+
+
+def names(value: Any) -> tuple[str, ...]:
+    parts = value.split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list | tuple) or not parts or not all(isinstance(p, str) and p.strip() for p in parts):
+        raise ValueError("a name, or several joined by commas")
+    return tuple(part.strip() for part in parts)
+
+
+def seconds(value: Any) -> float:
+    parts = [_real(part) for part in (value.split(":") if isinstance(value, str) else [value])]
+    if len(parts) > 3 or not all(0 <= part < 1e9 for part in parts):
+        raise ValueError("seconds, or a time such as 1:30 or 0:01:30.5")
+    return sum(part * 60**place for place, part in enumerate(reversed(parts)))
+
+
+def length(value: Any) -> float:
+    if not seconds(value):
+        raise ValueError("more than 0 seconds")
+    return seconds(value)
+
+
+def rate(value: Any) -> Fraction:
+    top, _, bottom = value.partition("/") if isinstance(value, str) else (value, "", "")
+    result = _real(top) / (_real(bottom or 1) or math.nan)
+    if not 0.001 <= result <= 1000:
+        raise ValueError("frames a second from 0.001 to 1000, such as 15 or 30000/1001")
+    return Fraction(result).limit_denominator(1001)
+
+
+def size(value: Any) -> tuple[int, int]:
+    text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    found = re.fullmatch(r"\s*(\d{1,5})\s*[xX\u00d7]\s*(\d{1,5})\s*", text)
+    width, height = (int(found[1]), int(found[2])) if found else (0, 0)
+    if not (min(width, height) >= 2 and max(width, height) <= LARGEST_SIDE and width * height <= MOST_PIXELS):
+        raise ValueError(f"WIDTHxHEIGHT such as 1280x720, at most {MOST_PIXELS // 10**6} megapixels")
+    return width, height
+
+
+def bits_a_second(value: Any) -> int:
+    text = str(value).strip().lower()
+    factor = {"k": 10**3, "m": 10**6}.get(text[-1:])
+    result = _real(text[:-1]) * factor if factor else _real(value)
+    if not 1000 <= result <= 2e9:
+        raise ValueError("bits a second from 1k to 2000M, such as 800k or 4M")
+    return round(result)
+
+
+def table(value: Any) -> dict[str, Any]:
+    """Flattens `{"auto": {"denoise": 2}}` to `{"auto.denoise": 2}`."""
+    if not isinstance(value, Mapping):
+        raise ValueError("a table of names and values")
+    flat = {}
+    for name, entry in value.items():
+        if isinstance(entry, Mapping):
+            flat |= {f"{name}.{inner}": item for inner, item in entry.items()}
+        else:
+            flat[str(name)] = entry
+    return flat
