@@ -74,6 +74,8 @@ class Kernel(Generic[Arguments, Result]):
 def _numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         return hint.__metadata__[0]
+    if typing.get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([_numba_type(item) for item in typing.get_args(hint)])
     if issubclass(hint, tuple):
         fields = typing.get_type_hints(hint, include_extras=True).values()
         return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)

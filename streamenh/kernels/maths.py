@@ -25,3 +25,10 @@ def exp2(value: Vector) -> Vector:
     """To within 0.02%."""
     t = value - floor(value)
     return from_bits((value + 127.0 - t * (1.0 - t) * (0.30410988 + t * 0.07924491)) * _ONE)
+
+
+@inline
+def rough_exp2(value: Vector) -> Vector:
+    """To within 0.3%."""
+    t = value - floor(value)
+    return from_bits((value + t * (t * 0.34 - 0.34)) * _ONE + 127 * _ONE)

@@ -1,5 +1,6 @@
 """How kernels read and write planes of any size, stride, range and depth."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..picture import Array, Plane
 from .compiler import inline, routine
-from .simd import LANES, Vector, address_of, clamp, copy_bytes, pack, scratch, unpack
+from .simd import LANES, Vector, address_of, clamp, copy_bytes, likely, pack, prefetch, scratch, unpack
 
 MARGIN = LANES  # spare cells at each end of a grid's rows, so that loads of neighbours stay inside
 
@@ -43,7 +44,7 @@ def grid_pitch(width: int) -> int:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
     """Starts on a cache line: a vector that straddles two costs double."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)
@@ -77,10 +78,20 @@ def _stage(row: int, width: int, size: int, x: int, span: int, spare: int) -> No
 
 
 @inline
+def _fetch_below(plane: Pixels, address: int, span: int) -> None:
+    """Kernels walk 8 rows abreast, a pattern that the CPU's own prefetcher does not follow."""
+    below = address + 8 * plane.stride
+    for offset in range(0, span, 64):
+        prefetch(below + offset * plane.size)
+        prefetch(below + offset * plane.size + 64 * (plane.size >> 1))
+
+
+@inline
 def window(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
     """The address of `span` readable pixels: in the plane, or in `spare` where they cross its edge."""
     row = plane.address + (0 if y < 0 else y if y < plane.height else plane.height - 1) * plane.stride
-    if x >= 0 and x + span <= plane.width:
+    _fetch_below(plane, row + x * plane.size, span)
+    if likely((x >= 0) & (x + span <= plane.width)):
         return row + x * plane.size
     _stage(row, plane.width, plane.size, x, span, spare)
     return spare
@@ -89,13 +100,14 @@ def window(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
 @inline
 def outlet(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
     """Where to put `span` pixels; `flush` must follow."""
-    fits = y < plane.height and x + span <= plane.width
-    return plane.address + y * plane.stride + x * plane.size if fits else spare
+    address = plane.address + y * plane.stride + x * plane.size
+    _fetch_below(plane, address, span)
+    return address if (y < plane.height) & (x + span <= plane.width) else spare
 
 
 @inline
 def flush(plane: Pixels, y: int, x: int, address: int, spare: int) -> None:
-    if address == spare and y < plane.height and x < plane.width:
+    if not likely(address != spare) and y < plane.height and x < plane.width:
         copy_bytes(plane.address + y * plane.stride + x * plane.size, spare, (plane.width - x) * plane.size)
 
 

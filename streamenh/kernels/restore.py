@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..picture import Array
-from .compiler import Floats2, Floats3, Ints2, Kernel, Shorts3, routine
+from .compiler import Floats2, Floats3, Ints2, Kernel, Shorts3, inline, routine
 from .dct import ROW, SCALE, forward, inverse
 from .pixels import MARGIN, Pixels, read8, write4, write8
 from .simd import LANES, Vector, constants8, every, filled, load, load8, maximum, scratch, store8
-from .temporal import AMOUNT, SHARE, UNIT
-from .tone import Curve, Tint, brighten, flatten, recolour
+from .temporal import AMOUNT, SHARE, UNIT, fetch_cleaned
+from .tone import Light, Tint, brighten, colour_gain, flatten, recolour, rows_around
 
 _UNSCALE = SCALE * SCALE
 
@@ -24,18 +24,24 @@ class Grids(NamedTuple):
     windows: Floats2  # for each grid, 64 weights
 
 
-class Shrink(NamedTuple):
-    thresholds: Floats2  # 8x8, from `thresholds`
-    boosts: Floats2  # 8x8: the extra gain of a coefficient that stands clear of the noise
+class Channel(NamedTuple):
+    """One plane's memory, and what to do with it."""
+
+    cleaned: Shorts3
+    state: Floats3
     even: Floats2  # from `even_out`
-    blotch: float
+    thresholds: Floats2  # 8x8, from `thresholds`
+    boosts: Floats2  # 8x8, from `boosts`
+    blotch: float  # levels this close to `even` are pulled onto it
+    cast: float  # chroma to remove, for each level of luma
 
 
-class Guide(NamedTuple):
-    """The luma before and after the gain, at the size of the chroma. With no chroma, the planes are 0 rows high."""
+class Workspace(NamedTuple):
+    """Scratch memory of one strip."""
 
-    before: Pixels
-    after: Pixels
+    rings: Floats3  # for each plane, 8 rows laid out like those of `cleaned`
+    luma: Pixels  # 4 rows at the size of the chroma
+    gain: Pixels  # likewise, from `colour_gain`
     shift_down: int
     shift_across: int
 
@@ -55,95 +61,112 @@ def thresholds(levels: Array) -> Array:
     return np.square(levels * UNIT / SCALE).astype(np.float32)
 
 
-@routine
-def _around(state: Floats3, layer: int, y: int, block: int, shifted: bool) -> Vector:
-    """The largest value among the stored blocks that a block starting at row `y` overlaps."""
-    rows, pitch = state.shape[1:]
-    upper = (layer * rows + (y >> 3 if y > 0 else 0)) * pitch + MARGIN + block
-    lower = (layer * rows + ((y + 7) >> 3 if y + 7 < 8 * rows else rows - 1)) * pitch + MARGIN + block
+def boosts(shares: Array) -> Array:
+    """The kernel's form of an 8x8 table of how much to add to the coefficients that are kept."""
+    return (shares * _UNSCALE).astype(np.float32)
+
+
+@inline
+def _around(state: Floats3, upper: int, lower: int, shifted: int) -> Vector:
+    """The largest value among the stored blocks that a shifted block overlaps."""
     value = maximum(load(state, upper), load(state, lower))
     return maximum(value, maximum(load(state, upper - shifted), load(state, lower - shifted)))
 
 
 @routine
-def _add_band(
-    y: int, shift: int, window: int, blocks: int, cleaned: Shorts3, state: Floats3, grid: Grids, shrink: Shrink, ring: Floats3
-) -> None:
-    tile = scratch(64)
+def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3, ring: int) -> None:
+    """Add the blocks that start on row `y` to the ring, which completes the rows y to y + 3."""
+    tile, cleaned, state = scratch(64), channel.cleaned, channel.state
     height, _, pitch = cleaned.shape
-    for block in range(0, blocks + (shift > 0), LANES):
-        for row in range(8):
-            line = y + row
-            line = -1 - line if line < 0 else line if line < height else 2 * height - 1 - line
-            store8(tile, row * ROW, LANES, 0, forward(load8(cleaned, line * 8 * pitch + MARGIN + block, pitch, shift)))
-        amount = _around(state, AMOUNT, y, block, shift > 0)
-        noise = _around(state, SHARE, y, block, shift > 0) * amount
-        for column in range(8):
-            c = forward(load8(tile, column * LANES, ROW, 0))
-            keep = maximum(1.0 - noise * constants8(shrink.thresholds, 8 * column) / (c * c + 1e-3), 0.0)
-            keep *= 1.0 + keep * amount * constants8(shrink.boosts, 8 * column)
-            store8(tile, column * LANES, ROW, 0, inverse(c * keep * constants8(_UNSCALE, 8 * column)))
-        for row in range(8):
-            at = ((y + row) & 7) * 8 * pitch + MARGIN + block
-            weighted = inverse(load8(tile, row * ROW, LANES, 0)) * constants8(grid.windows, 64 * window + 8 * row)
-            store8(ring, at, pitch, shift, load8(ring, at, pitch, shift) + weighted)
+    layer, half, count = state.shape[1] * pitch, (y >> 2) & 1, grid.shifts.shape[1]
+    upper = (y >> 3 if y > 0 else 0) * pitch + MARGIN
+    lower = ((y + 7) >> 3 if y + 7 < height else y >> 3) * pitch + MARGIN
+    for index in range(count):
+        shift = grid.shifts[half, index]
+        shifted = 1 if shift else 0
+        for block in range(0, blocks + shifted, LANES):
+            for row in range(8):
+                fetch_cleaned(cleaned, y + 8, block + row * (LANES // 8), LANES // 8, 4)
+                line = y + row
+                line = -1 - line if line < 0 else line if line < height else 2 * height - 1 - line
+                samples = load8(cleaned, line * 8 * pitch + MARGIN + block, pitch, shift)
+                store8(tile, row * ROW, LANES, 0, forward(samples))
+            amount = _around(state, AMOUNT * layer + upper + block, AMOUNT * layer + lower + block, shifted)
+            noise = _around(state, SHARE * layer + upper + block, SHARE * layer + lower + block, shifted) * amount
+            for column in range(8):
+                c = forward(load8(tile, column * LANES, ROW, 0))
+                keep = maximum(1.0 - noise / (c * c + 1e-3) * constants8(channel.thresholds, 8 * column), 0.0)
+                keep *= constants8(_UNSCALE, 8 * column) + amount * constants8(channel.boosts, 8 * column)
+                store8(tile, column * LANES, ROW, 0, inverse(c * keep))
+            for row in range(8):
+                at = ring + ((y + row) & 7) * 8 * pitch + MARGIN + block
+                window = constants8(grid.windows, 64 * (half * count + index) + 8 * row)
+                sums = inverse(load8(tile, row * ROW, LANES, 0)) * window
+                if index > 0 or row < 4:  # the lower rows are new to the ring
+                    sums += load8(rings, at, pitch, shift)
+                store8(rings, at, pitch, shift, sums)
+
+
+@routine
+def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, tint: Tint, target: Pixels) -> None:
+    """Write the rows y to y + 3. Luma, whose ring is the first, leaves in `work` what the chroma needs of it."""
+    rows, pitch = channel.even.shape
+    even_rows = rows_around(y, 8, rows, pitch)
+    light_rows = rows_around(y, light.cell, light.local.shape[1], light.local.shape[2])
+    for x in range(0, target.width, 8 * LANES):
+        block = x >> 3
+        blotch = load(channel.state, (AMOUNT * rows + (y >> 3)) * pitch + MARGIN + block) * channel.blotch
+        steepness = 1.0 / (blotch * blotch + 1e-9)
+        before = after = filled(0.0, 8)
+        for line in range(4):
+            levels = load8(work.rings, ring + ((y & 4) + line) * 8 * pitch + MARGIN + block, pitch, 0)
+            if channel.blotch > 0:
+                levels = flatten(levels, channel.even, even_rows, line, block, steepness)
+            if ring:
+                out = recolour(levels, read8(work.luma, line, x), read8(work.gain, line, x), channel.cast, tint)
+            else:
+                levels = maximum(levels, 0.0)
+                out = brighten(levels, light, light_rows, line, block)
+                before += levels
+                after += out
+                if (line + 1) & work.shift_down == 0:
+                    _guide_chroma(work, ((y + line) >> work.shift_down) & 3, x, before, after, tint)
+                    before = after = filled(0.0, 8)
+            write8(target, y + line, x, out)
+
+
+@inline
+def _guide_chroma(work: Workspace, line: int, x: int, before: Vector, after: Vector, tint: Tint) -> None:
+    share = 0.5 if work.shift_down else 1.0
+    if work.shift_across:
+        luma = (every(before, 0, 2) + every(before, 1, 2)) * (share / 2)
+        write4(work.luma, line, x >> 1, luma)
+        write4(work.gain, line, x >> 1, colour_gain(luma, (every(after, 0, 2) + every(after, 1, 2)) * (share / 2), tint))
+    elif work.luma.height:
+        write8(work.luma, line, x, before * share)
+        write8(work.gain, line, x, colour_gain(before * share, after * share, tint))
 
 
 @Kernel
 def restore(
     top: int,
     bottom: int,
-    cleaned: Shorts3,
-    state: Floats3,
+    channels: tuple[Channel, Channel, Channel],
+    targets: tuple[Pixels, Pixels, Pixels],
+    planes: int,
     grid: Grids,
-    shrink: Shrink,
-    ring: Floats3,
-    target: Pixels,
-    is_chroma: bool,
-    guide: Guide,
-    local: Floats3,
-    cell: int,
-    curve: Curve,
+    light: Light,
     tint: Tint,
+    work: Workspace,
 ) -> None:
-    """Write rows of `target`. Luma also fills `guide`, which the chroma of the same rows then reads.
-
-    `ring` is 8 rows of the shape of `cleaned`, all zeros.
-    """
-    rows, pitch = state.shape[1:]
-    blocks, count = (target.width + 7) >> 3, grid.shifts.shape[1]
-    for y in range(top - 4, bottom, 4):
-        half = (y >> 2) & 1
-        for index in range(count):
-            _add_band(y, grid.shifts[half, index], half * count + index, blocks, cleaned, state, grid, shrink, ring)
-        for block in range(0, blocks if y >= top else 0, LANES):
-            x = 8 * block
-            blotch = load(state, (AMOUNT * rows + (y >> 3)) * pitch + MARGIN + block) * shrink.blotch
-            before = after = filled(0.0, 8)
-            for line in range(y, y + 4):
-                levels = load8(ring, (line & 7) * 8 * pitch + MARGIN + block, pitch, 0)
-                if shrink.blotch > 0:
-                    levels = flatten(levels, shrink.even, line, block, blotch)
-                if is_chroma:
-                    out = recolour(levels, read8(guide.before, line, x), read8(guide.after, line, x), tint)
-                else:
-                    levels = maximum(levels, 0.0)
-                    out = brighten(levels, local, cell, line, block, curve)
-                    before += levels
-                    after += out
-                    if (line + 1) & guide.shift_down == 0:
-                        _pool(guide.before, guide, line, x, before)
-                        _pool(guide.after, guide, line, x, after)
-                        before = after = filled(0.0, 8)
-                write8(target, line, x, out)
-        for at in range((y & 4) * 8 * pitch, ((y & 4) + 4) * 8 * pitch, ROW):
-            store8(ring, at, LANES, 0, filled(0.0, 8))
-
-
-@routine
-def _pool(plane: Pixels, guide: Guide, y: int, x: int, sums: Vector) -> None:
-    share = 0.5 if guide.shift_down else 1.0
-    if guide.shift_across:
-        write4(plane, y >> guide.shift_down, x >> 1, (every(sums, 0, 2) + every(sums, 1, 2)) * (share / 2))
-    else:
-        write8(plane, y >> guide.shift_down, x, sums * share)
+    """Write the first `planes` of `targets`, from the luma's row `top` to its row `bottom`."""
+    size = work.rings.shape[1] * work.rings.shape[2]
+    step = 4 << work.shift_down
+    for group in range(top - step, bottom, step):
+        for plane in range(planes):
+            first = group >> work.shift_down if plane else group if group >= top else top - 4
+            end = first + 4 if plane else group + step
+            for y in range(first, end, 4):
+                _advance(y, (targets[plane].width + 7) >> 3, channels[plane], grid, work.rings, plane * size)
+                if group >= top:
+                    _finish(y, channels[plane], plane * size, work, light, tint, targets[plane])

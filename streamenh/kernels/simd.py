@@ -359,11 +359,12 @@ def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
 
 
 @intrinsic
-def address_of(_: Node, pointer: Node) -> Node:
+def address_of(_: Node, memory: Node) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return builder.ptrtoint(values[0], context.get_value_type(types.intp))
+        kind = context.get_value_type(types.intp)
+        return builder.ptrtoint(_element(context, builder, memory, values[0], kind(0)), kind)
 
-    return types.intp(pointer), lower
+    return types.intp(memory), lower
 
 
 @intrinsic
@@ -373,3 +374,27 @@ def copy_bytes(_: Node, target: Node, source: Node, count: Node) -> Node:
         cgutils.raw_memcpy(builder, *pointers, values[2], 1)
 
     return types.void(types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def prefetch(_: Node, address: Node) -> Node:
+    """Start fetching a cache line into L2. Any address is safe."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _I32, _I32, _I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(values[0], cgutils.voidptr_t), _I32(0), _I32(2), _I32(1)])
+
+    return types.void(types.intp), lower
+
+
+@intrinsic
+def likely(_: Node, condition: Node) -> Node:
+    """Tells LLVM to keep registers for this path, and to spill on the other."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(expect, [values[0], cgutils.true_bit])
+
+    return types.boolean(types.boolean), lower

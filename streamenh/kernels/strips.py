@@ -4,22 +4,80 @@ numba's own `parallel=True` aborts when two threads call in, or kills a forked c
 """
 
 import functools
+import itertools
 import os
+import queue
+import threading
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 STRIP_UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
-_LEAST_ROWS = 96  # waking a thread costs more than a thinner strip does
+_THINNEST = 3  # units; each strip costs a call, and some kernels redo a few rows at its top
+_ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
 
 
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.lru_cache(maxsize=64)
+def _strips(height: int, threads: int) -> list[tuple[int, int]]:
+    """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
+    edges = [0]
+    while edges[-1] < height:
+        units = max((height - edges[-1]) // STRIP_UNIT * 3 // (4 * threads), _THINNEST)
+        edges.append(min(edges[-1] + units * STRIP_UNIT, height))
+    return list(itertools.pairwise(edges))
+
+
+class _Task:
+    def __init__(self, work: Callable[..., None], strips: list[tuple[int, int]], arguments: tuple[Any, ...]) -> None:
+        self._work, self._arguments = work, arguments
+        self._left = deque(strips)
+        self._helpers: list[threading.Lock] = []
+        self._error: BaseException | None = None
+
+    def _take_strips(self) -> None:
+        while True:
+            try:
+                top, bottom = self._left.popleft()
+            except IndexError:
+                return
+            self._work(top, bottom, *self._arguments)
+
+    def help(self) -> None:
+        with (working := threading.Lock()):
+            self._helpers.append(working)
+            try:
+                self._take_strips()
+            except BaseException as error:
+                self._error = error
+
+    def lead(self) -> None:
+        """Never waits for a helper that has not begun: the pool may be busy with other streams."""
+        try:
+            self._take_strips()
+        finally:
+            self._left.clear()
+            for working in self._helpers:
+                with working:  # also on an error, as kernels hold bare addresses of the caller's planes
+                    pass
+        if self._error:
+            raise self._error
+
+
 @functools.cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(core_count(), thread_name_prefix="streamenh-strip")
+def _pool() -> "queue.SimpleQueue[_Task]":
+    tasks: queue.SimpleQueue[_Task] = queue.SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            tasks.get().help()
+
+    for _ in range(max(core_count() - 1, 1)):
+        threading.Thread(target=serve, name="streamenh-strips", daemon=True).start()
+    return tasks
 
 
 class Strips:
@@ -29,21 +87,14 @@ class Strips:
         self.threads = threads or core_count()
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
-        count = max(1, min(self.threads, height // _LEAST_ROWS))
-        units = -(-height // STRIP_UNIT)
-        edges = [min(height, units * index // count * STRIP_UNIT) for index in range(count + 1)]
-        others = [(edges[index], edges[index + 1], *arguments) for index in range(1, count)]
-        futures = [_pool().submit(work, *strip) for strip in others]
-        try:
-            work(0, edges[1], *arguments)
-            for future, strip in zip(futures, others, strict=True):
-                if future.cancel():  # the pool is busy with other streams
-                    work(*strip)
-        finally:
-            # Even on Ctrl-C: kernels hold bare addresses, so the caller's planes must outlive them.
-            for future in futures:
-                if not future.cancel():
-                    future.result()
+        threads = min(self.threads, height // _ROWS_A_THREAD)
+        if threads < 2:
+            work(0, height, *arguments)
+            return
+        task = _Task(work, _strips(height, threads), arguments)
+        for _ in range(threads - 1):
+            _pool().put(task)
+        task.lead()
 
 
 if hasattr(os, "register_at_fork"):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .compiler import Floats, Floats3, Kernel, Shorts3, inline, routine
 from .dct import ROW
 from .pixels import MARGIN, Pixels, read8
-from .simd import LANES, Vector, clamp, filled, load, load8, maximum, scratch, split, store, store8, total
+from .simd import LANES, Vector, address_of, clamp, filled, load, load8, maximum, prefetch, scratch, split, store, store8, total
 
 UNIT = 112.0  # int16 steps in a level: fractions must survive until after the gain
 _LIMIT = 32767 / UNIT
@@ -56,6 +56,14 @@ def _quarters(sums: Vector) -> Vector:
     return left * left + right * right
 
 
+@inline
+def fetch_cleaned(cleaned: Shorts3, y: int, block: int, blocks: int, rows: int) -> None:
+    """Prefetch a share of `rows` rows from `y` on, so that a walk along the blocks fetches them all, in order."""
+    start = address_of(cleaned) + 2 * 8 * (y * cleaned.shape[2] + rows * block)
+    for offset in range(0, 2 * 8 * rows * blocks, 64):
+        prefetch(start + offset)
+
+
 @Kernel
 def accumulate(
     top: int,
@@ -74,21 +82,24 @@ def accumulate(
     layer, blocks = rows * pitch, (plane.width + 7) >> 3
     for y in range(top, bottom, 8):
         for block in range(0, blocks, LANES):
+            for index in range(LAYERS):
+                prefetch(address_of(state) + 4 * (index * layer + ((y >> 3) + 1) * pitch + MARGIN + block))
             energy = sums = filled(0.0, 8)
-            level = quarters = filled(0.0, 1)
+            quarters = drift = filled(0.0, 1)
             for row in range(8):
+                fetch_cleaned(cleaned, y + 8, block + row * (LANES // 8), LANES // 8, 8)
                 now = clamp(read8(plane, y + row, 8 * block) * row_gains[y + row], -_LIMIT, _LIMIT)
                 change = now - load8(cleaned, (y + row) * 8 * pitch + MARGIN + block, pitch, 0) * (1 / UNIT)
                 store8(tile, row * ROW, LANES, 0, change)
-                level += total(now)
                 energy += change * change
                 sums += change
                 if row & 3 == 3:
                     quarters += _quarters(sums)
+                    drift += total(sums)
                     sums = filled(0.0, 8)
 
             at = (y >> 3) * pitch + MARGIN + block
-            share = load(state, SHARE * layer + at)
+            share, mean = load(state, SHARE * layer + at), load(state, MEAN * layer + at)
             motion = maximum(
                 total(energy) * (1 / (64 * blend.fine_variance)) - (share + 1.0) * _ENERGY_SLACK,
                 quarters * (1 / (64 * blend.coarse_variance)) - (share + 1.0) * _QUARTER_SLACK,
@@ -100,20 +111,21 @@ def accumulate(
                 _luma_at(luma, AMOUNT, y >> 3, block, blend, spare)
                 amount = load(spare, 0)
             else:
-                amount = clamp(2.0 - level * (1 / (64 * blend.shadow)), blend.least_amount, 1.0)
+                level = mean + drift * (1 / 64)
+                amount = clamp(2.0 - level * (1 / blend.shadow), blend.least_amount, 1.0)
             # A Kalman filter's gain, with motion as the doubt about the past.
             doubt = share + motion * (motion + 2.0)
             weight = maximum(maximum(doubt / (doubt + 1.0), blend.least_weight), 1.0 - amount)
 
-            level = filled(0.0, 1)
+            sums = filled(0.0, 8)
             for row in range(8):
                 place = (y + row) * 8 * pitch + MARGIN + block
                 blended = load8(cleaned, place, pitch, 0) + load8(tile, row * ROW, LANES, 0) * (weight * UNIT)
                 store8(cleaned, place, pitch, 0, blended)
-                level += total(blended)
+                sums += blended
             store(state, SHARE * layer + at, weight)
             store(state, AMOUNT * layer + at, amount)
-            store(state, MEAN * layer + at, level * (1 / (64 * UNIT)))
+            store(state, MEAN * layer + at, total(sums) * (1 / (64 * UNIT)))
             store(state, MOTION * layer + at, motion)
 
         for row in range(y, y + 8):  # shifted blocks reach one block past each side

@@ -6,27 +6,34 @@ import numpy as np
 
 from .blocks import DARK_OFFSET
 from .compiler import Floats2, Floats3, Kernel, inline
-from .maths import exp2, rough_log2
+from .maths import rough_exp2, rough_log2
 from .pixels import MARGIN
-from .simd import LANES, Vector, clamp, constants8, filled, load, maximum, minimum, sqrt, store
+from .simd import LANES, Memory, Vector, clamp, constants8, filled, join, load, maximum, minimum, store
 from .temporal import MEAN
 
 _ACROSS = ((np.arange(8) + 0.5) / 8).astype(np.float32)  # each pixel's place in its block
-_TO_LEFT = np.maximum(0.5 - _ACROSS, 0)
-_TO_RIGHT = np.maximum(_ACROSS - 0.5, 0)
+_FROM_CENTRE = np.abs(_ACROSS - 0.5)
 _REACH = 3  # blocks each way over which blotches are evened out
 
 
-class Curve(NamedTuple):
+class Light(NamedTuple):
     gain: float
-    most_extra: float  # stops of local gain on top of it
     straightness: float  # 0 gives g x / (1 + (g - 1) x); 1 stays linear for longer, with a sharper shoulder
     black: float  # the level taken off first
     stretch: float  # and the factor after that
+    local: Floats3  # slope and offset from log2 level to stops of extra gain: at block edges, for each row of cells
+    cell: int  # the height of a cell
+    most_extra: float
+
+
+class Between(NamedTuple):
+    upper: int
+    lower: int
+    share: float  # of the lower row, in the first pixel row
+    step: float  # its growth with each pixel row
 
 
 class Tint(NamedTuple):
-    cast: float  # chroma to remove, for each level of luma
     saturation: float  # the share of the luma's gain that chroma gets
     trusted: float  # the luma level from which colour is fully believed
     error: float  # chroma of about this size may be the codec's, and is not amplified
@@ -57,64 +64,59 @@ def even_out(state: Floats3, blocks: int, tolerance: float, out: Floats2) -> Non
 
 
 @inline
-def _between_rows(position: float, rows: int) -> tuple[int, int, float]:
-    position = 0.0 if position < 0 else position if position < rows - 1 else rows - 1.0
-    upper = int(position)
-    return upper, upper + 1 if upper + 1 < rows else upper, position - upper
+def rows_around(y: int, cell: int, rows: int, pitch: int) -> Between:
+    """The two rows of a grid between whose centres the pixel rows y to y + 3 lie."""
+    upper = (y + (cell >> 1)) // cell - 1
+    first, second = upper if upper > 0 else 0, upper + 1 if upper + 1 < rows else rows - 1
+    return Between(first * pitch, second * pitch, (y + 0.5) / cell - 0.5 - upper, 1 / cell)
 
 
 @inline
-def _mix_rows(grid: Floats2, upper: int, lower: int, share: float) -> Vector:
-    above = load(grid, upper)
-    return above + (load(grid, lower) - above) * share
+def _mix_rows(grid: Memory, rows: Between, line: int, at: int) -> Vector:
+    above = load(grid, rows.upper + at)
+    return above + (load(grid, rows.lower + at) - above) * (rows.share + rows.step * line)
 
 
 @inline
-def flatten(levels: Vector, even: Floats2, y: int, block: int, blotch: Vector) -> Vector:
-    """Pull levels within `blotch` of the evened-out grid onto it, which hides bands and codec blocks."""
-    rows, pitch = even.shape
-    upper, lower, share = _between_rows((y - 3.5) / 8, rows)
-    upper, lower = upper * pitch + MARGIN + block, lower * pitch + MARGIN + block
-    centre = _mix_rows(even, upper, lower, share)
-    left = _mix_rows(even, upper - 1, lower - 1, share) - centre
-    right = _mix_rows(even, upper + 1, lower + 1, share) - centre
-    smooth = centre + left * constants8(_TO_LEFT, 0) + right * constants8(_TO_RIGHT, 0)
+def flatten(levels: Vector, even: Floats2, rows: Between, line: int, block: int, steepness: Vector) -> Vector:
+    """Pull levels close to the evened-out grid onto it, which hides bands and codec blocks."""
+    centre = _mix_rows(even, rows, line, MARGIN + block)
+    left = _mix_rows(even, rows, line, MARGIN + block - 1) - centre
+    right = _mix_rows(even, rows, line, MARGIN + block + 1) - centre
+    smooth = centre + join((left, left, left, left, right, right, right, right)) * constants8(_FROM_CENTRE, 0)
     rest = levels - smooth
-    return smooth + rest * minimum(rest * rest * (1.0 / (blotch * blotch + 1e-9)), 1.0)
+    return smooth + rest * minimum(rest * rest * steepness, 1.0)
 
 
 @inline
-def _along_block(edges: Floats3, upper: int, lower: int, share: float) -> Vector:
-    left = _mix_rows(edges, upper, lower, share)
-    return left + (_mix_rows(edges, upper + 1, lower + 1, share) - left) * constants8(_ACROSS, 0)
+def _along_block(edges: Floats3, rows: Between, line: int, at: int) -> Vector:
+    left = _mix_rows(edges, rows, line, at)
+    return left + (_mix_rows(edges, rows, line, at + 1) - left) * constants8(_ACROSS, 0)
 
 
 @inline
-def brighten(levels: Vector, local: Floats3, cell: int, y: int, block: int, curve: Curve) -> Vector:
-    """`local` holds a slope and an offset at block edges, for each row of cells `cell` pixels high.
-
-    The extra gain is a function of the pixel's own level, so it changes exactly where an edge is, with no halo.
-    """
-    rows, pitch = local.shape[1:]
-    upper, lower, share = _between_rows((y + 0.5) / cell - 0.5, rows)
-    upper, lower = upper * pitch + block, lower * pitch + block
-    slope = _along_block(local, upper, lower, share)
-    offset = _along_block(local, upper + rows * pitch, lower + rows * pitch, share)
-    extra = clamp(slope * rough_log2(levels + DARK_OFFSET) + offset, 0.0, curve.most_extra)
-    # A soft toe, so that taking off the black level clips nothing.
-    x = (levels - curve.black * levels / sqrt(levels * levels + (2 * curve.black**2 + 1e-9))) * (curve.stretch / 255)
-    x = minimum(x, 1.0)
-    lifted = x * exp2(extra) * curve.gain
-    round_curve = 1.0 / (1.0 + lifted - x)
-    straight_curve = 1.0 / sqrt(1.0 + lifted * lifted - x * x)
-    return lifted * (round_curve * (255 * (1 - curve.straightness)) + straight_curve * (255 * curve.straightness))
+def brighten(levels: Vector, light: Light, rows: Between, line: int, block: int) -> Vector:
+    """The extra gain is a function of the pixel's own level, so it changes exactly where an edge is, with no halo."""
+    toe = minimum(levels, 2 * light.black)  # taking off the black level softly clips nothing
+    x = minimum((levels + toe * (toe * (0.25 / (light.black + 1e-9)) - 1.0)) * (light.stretch / 255), 1.0)
+    lifted = x * light.gain
+    if light.most_extra > 0:
+        slope = _along_block(light.local, rows, line, block)
+        offset = _along_block(light.local, rows, line, light.local.shape[1] * light.local.shape[2] + block)
+        lifted *= rough_exp2(clamp(slope * rough_log2(levels + DARK_OFFSET) + offset, 0.0, light.most_extra))
+    odds = lifted * (1.0 + (lifted - x) * light.straightness)
+    return odds * 255.0 / (odds + 1.0 - x)
 
 
 @inline
-def recolour(chroma: Vector, before: Vector, after: Vector, tint: Tint) -> Vector:
-    """Scale chroma with the luma, which went from `before` to `after`, as far as it can be believed."""
-    ratio = (after + 0.1) / (before + 0.1)
-    chroma = chroma - before * tint.cast
+def colour_gain(before: Vector, after: Vector, tint: Tint) -> Vector:
+    """How much to add to the chroma, in times, where the luma went from `before` to `after`."""
     trust = minimum(before * (1 / tint.trusted), 1.0)
-    trust = trust * chroma * chroma / (chroma * chroma + (tint.error**2 + 1e-9))
-    return chroma * (1.0 + maximum(ratio - 1.0, 0.0) * trust * tint.saturation)
+    return maximum(after - before, 0.0) / (before + 0.1) * trust * tint.saturation
+
+
+@inline
+def recolour(chroma: Vector, luma: Vector, gain: Vector, cast: float, tint: Tint) -> Vector:
+    chroma = chroma - luma * cast
+    square = chroma * chroma
+    return chroma + chroma * gain * square / (square + (tint.error**2 + 1e-9))

@@ -69,7 +69,6 @@ def judge_exposure(blocks: Array, logs: Array, noise: Noise, strength: float, ma
     dark = ramp(float(levels[int(0.6 * len(levels)) :].mean()), *reversed(_LIT))
     lamps = ramp(peak, *_LAMPS)
     scene = _scene(logs, noise)
-    compressed = ramp(noise.fine / noise.quantum, 0.5, 0.25)
     straightness = K["straight"] * (1 - lamps)
 
     black = K["ped"] * min(floor, 0.5 * quantile(0.5)) * dark * scene
@@ -80,7 +79,7 @@ def judge_exposure(blocks: Array, logs: Array, noise: Noise, strength: float, ma
         K["hw"],
     )
     limit = math.log2(max_gain)
-    empty = compressed * ramp(share_under(_EMPTY_LEVEL * noise.quantum), 0.05, 0.3)
+    empty = noise.compressed * ramp(share_under(_EMPTY_LEVEL * noise.quantum), 0.05, 0.3)
     limit = between(limit, min(limit, math.log2(_EMPTY_GAIN)), empty)
     no_scene = math.log2(min(max(_NO_SCENE_LEVEL / (quantile(0.5) + 0.1), 1), 3))
     limit = between(min(limit, no_scene), limit, scene)
@@ -99,7 +98,7 @@ def judge_exposure(blocks: Array, logs: Array, noise: Noise, strength: float, ma
     stops = min(stops * boost, math.log2(max_gain))
     extra = min(extra * boost, math.log2(max_gain) - stops)
     black = black * min(strength, 1) + centre * (1 - 1 / stretch)
-    return Exposure(stops, extra, min(opening * boost, 0.85), straightness, black, stretch)
+    return Exposure(stops, extra, min(opening * boost, 0.72), straightness, black, stretch)
 
 
 def _inside_bars(blocks: Array) -> Array:
@@ -126,5 +125,6 @@ def _stops_for(levels: Array, target: float, straightness: float) -> float:
     stops = np.arange(0, 7.1, 0.5)
     x = np.minimum(levels / 255, 1)
     lifted = np.exp2(stops)[:, None] * x
-    out = lifted * ((1 - straightness) / (1 + lifted - x) + straightness / np.sqrt(1 + lifted**2 - x**2))
+    odds = lifted * (1 + (lifted - x) * straightness)
+    out = odds / (odds + 1 - x)
     return float(np.interp(target / 255, out.mean(axis=1), stops))

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.blocks import sample_bands
 from ...kernels.pixels import aligned_zeros, block_count, cells, grid_pitch, pixels
 from ...picture import Array, Picture, Plane
-from .ramps import between
+from .ramps import between, ramp
 
 _SAMPLED_BLOCKS = 2000
 _QUIET = 0.2  # the blocks at this quantile hold noise alone; the median mistakes texture for noise
@@ -27,6 +27,11 @@ class Noise(NamedTuple):
     quantum: float  # one step of the source's samples
     cb_cast: float  # chroma for each level of luma, over the whole picture
     cr_cast: float
+
+    @property
+    def compressed(self) -> float:
+        """1 where a codec or a camera has wiped out the grain, so that levels move in bare steps; else 0."""
+        return ramp(self.fine / self.quantum, 0.5, 0.25)
 
     def toward(self, other: "Noise", rate: float) -> "Noise":
         return Noise(*(between(old, new, rate) for old, new in zip(self, other, strict=True)))

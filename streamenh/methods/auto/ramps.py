@@ -1,5 +1,7 @@
 """Soft thresholds, so that no decision of `auto` ever jumps."""
 
+from typing import Any
+
 
 def ramp(value: float, zero_at: float, one_at: float) -> float:
     """0 at `zero_at`, rising smoothly to 1 at `one_at`, which may be the lower of the two."""
@@ -7,5 +9,5 @@ def ramp(value: float, zero_at: float, one_at: float) -> float:
     return float(t * t * (3 - 2 * t))
 
 
-def between(start: float, end: float, share: float) -> float:
+def between(start: float, end: float, share: Any) -> Any:
     return start + (end - start) * share
