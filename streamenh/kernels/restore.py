@@ -12,11 +12,12 @@ from ..picture import Array
 from .compiler import Floats2, Floats3, Ints2, Kernel, Shorts3, inline, routine
 from .dct import ROW, SCALE, forward, inverse
 from .pixels import MARGIN, Pixels, read8, write4, write8
-from .simd import LANES, Vector, constants8, every, filled, load, load8, maximum, scratch, store8
-from .temporal import AMOUNT, SHARE, UNIT, fetch_cleaned
+from .simd import LANES, Vector, clamp, constants8, every, filled, load, load8, maximum, scratch, store8
+from .temporal import AMOUNT, MEAN, SHARE, UNIT, fetch_cleaned
 from .tone import Light, Tint, brighten, colour_gain, flatten, recolour, rows_around
 
 _UNSCALE = SCALE * SCALE
+_MOST_LIFTED = 12 * UNIT / float(SCALE.mean())  # larger coefficients are strong edges, which would ring
 
 
 class Grids(NamedTuple):
@@ -33,6 +34,7 @@ class Channel(NamedTuple):
     thresholds: Floats2  # 8x8, from `thresholds`
     boosts: Floats2  # 8x8, from `boosts`
     blotch: float  # levels this close to `even` are pulled onto it
+    tint: float  # chroma to remove everywhere
     cast: float  # chroma to remove, for each level of luma
 
 
@@ -95,9 +97,10 @@ def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3,
             noise = _around(state, SHARE * layer + upper + block, SHARE * layer + lower + block, shifted) * amount
             for column in range(8):
                 c = forward(load8(tile, column * LANES, ROW, 0))
-                keep = maximum(1.0 - noise / (c * c + 1e-3) * constants8(channel.thresholds, 8 * column), 0.0)
-                keep *= constants8(_UNSCALE, 8 * column) + amount * constants8(channel.boosts, 8 * column)
-                store8(tile, column * LANES, ROW, 0, inverse(c * keep))
+                doubt = noise / (c * c + 1e-3) * constants8(channel.thresholds, 8 * column)
+                c *= maximum(1.0 - doubt * doubt, 0.0)
+                lift = clamp(c, -_MOST_LIFTED, _MOST_LIFTED) * amount * constants8(channel.boosts, 8 * column)
+                store8(tile, column * LANES, ROW, 0, inverse(c * constants8(_UNSCALE, 8 * column) + lift))
             for row in range(8):
                 at = ring + ((y + row) & 7) * 8 * pitch + MARGIN + block
                 window = constants8(grid.windows, 64 * (half * count + index) + 8 * row)
@@ -116,6 +119,9 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
     for x in range(0, target.width, 8 * LANES):
         block = x >> 3
         blotch = load(channel.state, (AMOUNT * rows + (y >> 3)) * pitch + MARGIN + block) * channel.blotch
+        if not ring:  # near black, a step of one level is a speck rather than detail
+            mean = load(channel.state, (MEAN * rows + (y >> 3)) * pitch + MARGIN + block)
+            blotch *= clamp(2.25 - mean * 0.1, 1.0, 2.0)
         steepness = 1.0 / (blotch * blotch + 1e-9)
         before = after = filled(0.0, 8)
         for line in range(4):
@@ -123,7 +129,7 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
             if channel.blotch > 0:
                 levels = flatten(levels, channel.even, even_rows, line, block, steepness)
             if ring:
-                out = recolour(levels, read8(work.luma, line, x), read8(work.gain, line, x), channel.cast, tint)
+                out = recolour(levels - channel.tint, read8(work.luma, line, x), read8(work.gain, line, x), channel.cast, tint)
             else:
                 levels = maximum(levels, 0.0)
                 out = brighten(levels, light, light_rows, line, block)

@@ -35,8 +35,10 @@ class Between(NamedTuple):
 
 class Tint(NamedTuple):
     saturation: float  # the share of the luma's gain that chroma gets
-    trusted: float  # the luma level from which colour is fully believed
+    doubtful: float  # the luma level at which half of the colour is believed
+    empty: float  # and the level under which next to none is
     error: float  # chroma of about this size may be the codec's, and is not amplified
+    least: float  # gain wherever the luma goes, because fog has thinned the colour everywhere
 
 
 @Kernel
@@ -97,8 +99,9 @@ def _along_block(edges: Floats3, rows: Between, line: int, at: int) -> Vector:
 @inline
 def brighten(levels: Vector, light: Light, rows: Between, line: int, block: int) -> Vector:
     """The extra gain is a function of the pixel's own level, so it changes exactly where an edge is, with no halo."""
-    toe = minimum(levels, 2 * light.black)  # taking off the black level softly clips nothing
-    x = minimum((levels + toe * (toe * (0.25 / (light.black + 1e-9)) - 1.0)) * (light.stretch / 255), 1.0)
+    toe = minimum(levels, 2 * abs(light.black))  # taking off the black level softly clips nothing
+    toe *= toe * (0.25 * light.black / (light.black * light.black + 1e-12)) - (1.0 if light.black > 0 else -1.0)
+    x = minimum((levels + toe) * (light.stretch / 255), 1.0)
     lifted = x * light.gain
     if light.most_extra > 0:
         slope = _along_block(light.local, rows, line, block)
@@ -111,8 +114,9 @@ def brighten(levels: Vector, light: Light, rows: Between, line: int, block: int)
 @inline
 def colour_gain(before: Vector, after: Vector, tint: Tint) -> Vector:
     """How much to add to the chroma, in times, where the luma went from `before` to `after`."""
-    trust = minimum(before * (1 / tint.trusted), 1.0)
-    return maximum(after - before, 0.0) / (before + 0.1) * trust * tint.saturation
+    square = before * before
+    gain = (after - before) * square / (square * (before + tint.doubtful) + tint.empty**3) * tint.saturation
+    return maximum(gain, tint.least)
 
 
 @inline

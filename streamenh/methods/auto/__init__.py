@@ -6,12 +6,12 @@ import numpy as np
 
 from ... import values
 from ...kernels.pixels import cells
-from ...picture import Picture, copy_planes
+from ...picture import Array, Picture, copy_planes
 from ...settings import declare
 from ..base import Method, SmoothedGrid, Step, dc_grid
 from .exposure import Exposure, judge_exposure
 from .light import LightMap
-from .noise import Noise, measure_noise
+from .noise import Noise, measure_noise, restlessness
 from .render import Renderer
 from .timeline import Timeline
 
@@ -43,9 +43,8 @@ class Auto(Method):
 
 
 class _Stream:
+    _means: Array
     _noise: Noise
-    _wanted: Exposure
-    _exposure: Exposure
 
     def __init__(self, layout: Picture, options: Options) -> None:
         self._options = options
@@ -53,12 +52,13 @@ class _Stream:
         self._renderer = Renderer(layout, self._light.cell, options.denoise, options.detail, options.color)
         self._timeline = Timeline()
         self._blocks = SmoothedGrid()
+        self._wanted = self._exposure = Exposure(0, 0, 0, 0, 0, 1)
         self._unreviewed = 0.0
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        means = dc_grid(source.luma, step)
+        means, width = dc_grid(source.luma, step), source.luma.shape[1]
         logs = self._light.pool(means)[0]
-        change = self._timeline.observe(logs, step)
+        change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
         if change.cut:
             self._blocks = SmoothedGrid()
             self._renderer.forget()
@@ -68,12 +68,13 @@ class _Stream:
 
         self._unreviewed += step.elapsed
         if change.cut or self._unreviewed >= _REVIEW_SECONDS:
-            noise = measure_noise(source)
+            restless = 0.0 if change.cut else restlessness(cells(means, width), cells(self._means, width))
+            noise = measure_noise(source, restless)
             rate = 1.0 if change.cut else replace(step, elapsed=self._unreviewed).rate()
             self._noise = noise if change.cut else self._noise.toward(noise, rate)
-            blocks = cells(smooth, source.luma.shape[1])
-            self._wanted = judge_exposure(blocks, pooled[0], self._noise, step.strength, self._options.max_gain)
+            self._wanted = judge_exposure(cells(smooth, width), pooled[0], self._noise, step.strength, self._options.max_gain)
             self._unreviewed = 0.0
+        self._means = means
         self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, change)
 
         if self._exposure.activity == 0:

@@ -47,8 +47,9 @@ class LightMap:
         """Slope and offset that turn a pixel's log2 level into stops of gain: a guided filter on the log levels."""
         mean, square = self._blur(pooled)
         variance = np.maximum(square - mean * mean, 0)
-        follow = variance / (variance + _EDGE**2)
-        line = self._blur(np.stack([follow, mean - follow * mean]))
+        # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
+        sums = self._blur(np.stack([variance, mean * _EDGE**2, variance + _EDGE**2]))
+        line = sums[:2] / sums[2]
         line[1] -= math.log2(SHADOW_LEVEL / exposure.gain + DARK_OFFSET)
         line *= -exposure.opening
         left = line.take(self._left, axis=2)

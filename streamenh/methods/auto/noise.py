@@ -11,45 +11,66 @@ from ...picture import Array, Picture, Plane
 from .ramps import between, ramp
 
 _SAMPLED_BLOCKS = 2000
-_QUIET = 0.2  # the blocks at this quantile hold noise alone; the median mistakes texture for noise
-_MIDDLE_BIAS, _HIGH_BIAS = 0.71, 0.77  # that quantile of the mean of 18, and of 28, squared unit normals
-_MOST_COARSE = 3.0  # middle bands over this many times the high bands' noise hold texture
-_CODEC_NOISE = 0.45  # quanta: a codec leaves about this much error in the middle bands, even if it empties the high
+_QUIET = 0.1  # the blocks at this quantile hold noise alone; the median mistakes texture for noise
+_MIDDLE_BIAS, _HIGH_BIAS = 0.60, 0.68  # that quantile of the mean of 18, and of 28, squared unit normals
+_GRAIN_SLOPE = 1.25  # sensor noise is about this much stronger in the middle bands than in the high; texture, more
+_CODEC_NOISE = 0.55  # quanta: a codec leaves about this much error, even where it empties the bands
+_STRONGEST_CAST = 0.15  # more than this is the colour of the scene itself
+_BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
 
 
-class Noise(NamedTuple):
-    """Standard deviations in levels, as the high (fine) and the middle (coarse) bands show them."""
+class Grain(NamedTuple):
+    """Standard deviations in levels, as the high and the middle bands show them."""
 
     fine: float
     coarse: float
-    chroma_fine: float
-    chroma_coarse: float
-    quantum: float  # one step of the source's samples
-    cb_cast: float  # chroma for each level of luma, over the whole picture
-    cr_cast: float
 
-    @property
-    def compressed(self) -> float:
-        """1 where a codec or a camera has wiped out the grain, so that levels move in bare steps; else 0."""
-        return ramp(self.fine / self.quantum, 0.5, 0.25)
+    def toward(self, other: "Grain", rate: float) -> "Grain":
+        return Grain(between(self.fine, other.fine, rate), between(self.coarse, other.coarse, rate))
+
+
+class Noise(NamedTuple):
+    luma: Grain
+    chroma: Grain
+    compressed: float  # 1 where a codec has wiped out the fine grain, so that blacks hold no signal; else 0
+    quantum: float  # one step of the source's samples
+    tint: Array  # Cb and Cr of black
+    cast: Array  # Cb and Cr for each level of luma, over the whole picture
 
     def toward(self, other: "Noise", rate: float) -> "Noise":
-        return Noise(*(between(old, new, rate) for old, new in zip(self, other, strict=True)))
+        grains = self.luma.toward(other.luma, rate), self.chroma.toward(other.chroma, rate)
+        return Noise(*grains, *(between(old, new, rate) for old, new in zip(self[2:], other[2:], strict=True)))
 
 
-def measure_noise(picture: Picture) -> Noise:
+def restlessness(means: Array, earlier: Array) -> float:
+    """The noise that two frames' block means imply. Texture adds nothing to it while the camera is still."""
+    step = max(1, means.size // _SAMPLED_BLOCKS)
+    change = np.sort((means[::step] - earlier[::step])[means[::step] > 0.5])
+    if not change.size:
+        return 0.0
+    spread = change[change.size * 5 // 8] - change[change.size * 3 // 8]  # 0.637 sigma of a normal
+    return float(spread) / 0.637 * 8 / math.sqrt(2)
+
+
+def measure_noise(picture: Picture, restless: float) -> Noise:
     quantum = max(2.0 ** (8 - picture.depth), 0.25)
     height, width = picture.luma.shape
     down, across = picture.chroma_shift
     step = max(1, block_count(height) * block_count(width) // _SAMPLED_BLOCKS >> down)
-    luma = _sample(picture.luma, step << down)
-    luma_noise = _sigmas(luma, (luma[0] > 0.5) & (luma[0] < 250), quantum)
+    bands = _sample(picture.luma, step << down)
+    seen = _quiet(bands, bands[0])
+    sure = _without_texture(seen, quantum)
+    confirmed = ramp(restless, sure.coarse, seen.coarse + 1e-3)
+    luma = _at_least(sure.toward(seen, confirmed), quantum)
+    hollow = ramp(seen.coarse / (seen.fine + 1e-3), 1.45, 1.9) * ramp(seen.fine / quantum, 1.2, 0.8)
+    compressed = max(ramp(seen.fine / quantum, 0.5, 0.25), hollow)
     if not picture.chroma:
-        return Noise(*luma_noise, *luma_noise, quantum, 0.0, 0.0)
-    level = luma[0, :, :: 1 << across]
+        return Noise(luma, luma, compressed, quantum, np.zeros(2), np.zeros(2))
+    level = bands[0, :, :: 1 << across]
     cb, cr = (_sample(plane, step)[:, : len(level)] for plane in picture.chroma)
-    chroma_noise = _sigmas((cb + cr) / 2, (level > 0.5) & (level < 250), quantum)
-    return Noise(*luma_noise, *chroma_noise, quantum, *_cast(level, cb[0], cr[0]))
+    seen = _quiet((cb + cr) / 2, level)
+    chroma = _at_least(_without_texture(seen, quantum).toward(seen, confirmed), quantum)
+    return Noise(luma, chroma, compressed, quantum, *_tint_and_cast(level.ravel(), np.stack([cb[0].ravel(), cr[0].ravel()])))
 
 
 def _sample(plane: Plane, step: int) -> Array:
@@ -59,18 +80,31 @@ def _sample(plane: Plane, step: int) -> Array:
     return cells(bands, width)
 
 
-def _sigmas(bands: Array, unclipped: Array, quantum: float) -> tuple[float, float]:
+def _quiet(bands: Array, level: Array) -> Grain:
     """Blocks clipped to black or white have lost their noise, so they are left out."""
+    unclipped = (level > 1) & (level < 250)
     middle, high = (np.sort(band[unclipped] if unclipped.any() else band, axis=None) for band in bands[1:])
     at = int(len(high) * _QUIET)
-    fine, coarse = math.sqrt(high[at] / _HIGH_BIAS), math.sqrt(middle[at] / _MIDDLE_BIAS)
-    least = _CODEC_NOISE * quantum
-    return fine, max(min(coarse, _MOST_COARSE * max(fine, least)), fine, least)
+    return Grain(math.sqrt(high[at] / _HIGH_BIAS), math.sqrt(middle[at] / _MIDDLE_BIAS))
 
 
-def _cast(level: Array, cb: Array, cr: Array) -> tuple[float, float]:
+def _without_texture(seen: Grain, quantum: float) -> Grain:
+    """In a lawn or a wall of leaves no block is quiet. Their spectrum falls faster than that of noise, though."""
+    excess = max(1.0, seen.coarse / (_GRAIN_SLOPE * seen.fine + 1e-3))
+    fine = max(seen.fine / excess, min(seen.fine, quantum))
+    return Grain(fine, min(seen.coarse, max(_GRAIN_SLOPE * fine, 1.2 * quantum)))
+
+
+def _at_least(grain: Grain, quantum: float) -> Grain:
+    return Grain(max(grain.fine, 0.7 * _CODEC_NOISE * quantum), max(*grain, _CODEC_NOISE * quantum))
+
+
+def _tint_and_cast(level: Array, colours: Array) -> tuple[Array, Array]:
     """Grey-world, with less say for strongly coloured blocks, which are more likely things than light."""
     level = np.maximum(level, 0)
-    weight = 1 / (1 + (cb * cb + cr * cr) / np.square(0.2 * level + 1))
-    light = float((weight * level).sum()) + 1e-3
-    return float((weight * cb).sum()) / light, float((weight * cr).sum()) / light
+    black = np.square(np.maximum(1 - level / _BLACK, 0)) * (level > 0.1)
+    tint = (colours * black).sum(axis=1) / (black.sum() + 0.005 * len(level))
+    colours = colours - tint[:, None]
+    weight = np.minimum(level / (2 * _BLACK), 1) ** 2 / (1 + np.square(colours).sum(axis=0) / np.square(0.2 * level + 1)) ** 2
+    cast = (colours * weight).sum(axis=1) / ((weight * level).sum() + 0.02 * len(level))
+    return tint, cast / math.hypot(1, math.hypot(*cast) / _STRONGEST_CAST)

@@ -1,5 +1,6 @@
 """Turns the decisions of `auto` into kernel calls, and owns the memory that they work in."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,14 @@ _FOUR_GRIDS = restore.grids([[0, 4], [2, 6]])  # for a frame with no past to lea
 _BAND = np.add.outer(np.arange(8), np.arange(8))
 _COARSENESS = np.clip((9 - _BAND) / 6, 0, 1)  # how far a band's noise is the middle bands' rather than the high ones'
 _DETAIL_BANDS = np.interp(_BAND, [1, 3, 6, 10], [0, 1, 1, 0]).astype(np.float32)
-K = dict(lt=2.0, ct=3.5, detail=0.2, sat=0.9, cast=0.5, trusted=3.0, trustedc=14.0, err=1.2, lb=1.0, cb=1.5, low=0.8, le=1.5, ce=1.5)
+_DETAIL = 0.15  # added to the middle bands that survive the shrinking
+_LUMA_THRESHOLDS = np.select([_BAND == 0, _BAND == 1], [0, 2.0], 2.6)  # sigmas
+_CHROMA_THRESHOLDS = 3.5 * (_BAND > 0)
+_LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
+_SATURATION = (0.88, 0.75)  # the share of the luma's gain that chroma gets: clean, and compressed
+_DOUBTFUL_SIGMAS = 5.0  # clipped noise exaggerates colour up to about this far above black
+_EMPTY_COLOUR = 7.0  # quanta of luma under which a codec's colour is mostly error
+_UNCAST = 0.6  # of the overall cast and of the tint of black; a warm room should stay a little warm
 
 
 class Renderer:
@@ -41,34 +49,44 @@ class Renderer:
         if noise is not self._noise:
             self._tune(noise, exposure)
         height = source.luma.shape[0]
-        luma = self._blend(noise.fine, noise.coarse, step, exposure, noise)
-        chroma = self._blend(noise.chroma_fine, noise.chroma_coarse, step, exposure, noise)
+        luma = self._blend(*noise.luma, step, exposure, noise)
+        chroma = self._blend(*noise.chroma, step, exposure, noise)
         step.strips(self._accumulate, height, [pixels(plane) for plane in source.planes], row_gains, luma, chroma)
         for channel, (_, width) in zip(self._channels, self._shapes, strict=True):
             if channel.blotch:
-                tone.even_out(channel.state, block_count(width), K["le"] * channel.blotch, channel.even)
+                tone.even_out(channel.state, block_count(width), 1.5 * channel.blotch, channel.even)
 
         most_extra = exposure.most_extra if exposure.opening > 1e-3 else 0.0
         light = tone.Light(exposure.gain, exposure.straightness, exposure.black, exposure.stretch, local, self._cell, most_extra)
-        trusted = between(K["trusted"], K["trustedc"], noise.compressed) * noise.quantum
-        tint = tone.Tint(K["sat"] * self._color, trusted, K["err"] * noise.compressed * noise.quantum)
         channels, targets = _three(self._channels), _three([pixels(plane) for plane in target.planes])
         grids = _FOUR_GRIDS if self._fresh else _TWO_GRIDS
-        step.strips(self._restore, height, channels, targets, len(self._channels), grids, light, tint)
+        step.strips(self._restore, height, channels, targets, len(self._channels), grids, light, self._tint(noise, exposure))
         self._fresh = False
 
     def _tune(self, noise: Noise, exposure: Exposure) -> None:
         self._noise = noise
         codec_step = noise.compressed * noise.quantum
-        uncast = K["cast"] * ramp(exposure.stops, 0.5, 3)
-        for index, cast in enumerate((0.0, noise.cb_cast, noise.cr_cast)[: len(self._channels)]):
-            fine, coarse = (noise.chroma_fine, noise.chroma_coarse) if index else (noise.fine, noise.coarse)
-            sigmas = between(max(fine, coarse / 2), coarse, _COARSENESS)
-            levels = sigmas * (K["ct"] if index else K["lt"] * np.where(_BAND <= 1, K["low"], 1)) * (_BAND > 0)
-            blotch = K["cb"] * max(codec_step, coarse / 2) if index else K["lb"] * codec_step
-            self._channels[index] = self._channels[index]._replace(
-                thresholds=restore.thresholds(levels * self._denoise), blotch=blotch * self._denoise, cast=cast * uncast
+        uncast = _UNCAST * ramp(exposure.stops, 0.5, 3)
+        for index, channel in enumerate(self._channels):
+            fine, coarse = noise.chroma if index else noise.luma
+            sigmas = between(max(fine, coarse / 2), coarse, _COARSENESS) * self._denoise
+            blotch = _CHROMA_BLOTCH * max(codec_step, coarse / 2) if index else _LUMA_BLOTCH * codec_step
+            self._channels[index] = channel._replace(
+                thresholds=restore.thresholds(sigmas * (_CHROMA_THRESHOLDS if index else _LUMA_THRESHOLDS)),
+                blotch=blotch * self._denoise,
+                tint=noise.tint[index - 1] * uncast,
+                cast=noise.cast[index - 1] * uncast,
             )
+
+    def _tint(self, noise: Noise, exposure: Exposure) -> tone.Tint:
+        grain = math.sqrt(max(min(noise.luma.fine, 1.2) ** 2 - (0.3 * noise.quantum) ** 2, 0))
+        return tone.Tint(
+            between(*_SATURATION, noise.compressed) * self._color,
+            between(_DOUBTFUL_SIGMAS * grain, 2 * noise.quantum, noise.compressed),
+            between(1.0, _EMPTY_COLOUR, noise.compressed) * noise.quantum,
+            noise.compressed * noise.quantum,
+            (exposure.stretch - 1) * 0.8 * self._color,
+        )
 
     def _blend(self, fine: float, coarse: float, step: Step, exposure: Exposure, noise: Noise) -> temporal.Blend:
         weight = 1.0 if self._fresh or not self._denoise else step.rate(0.5 * self._denoise)
@@ -103,8 +121,8 @@ class Renderer:
 
 def _channel(shape: tuple[int, ...], detail: float) -> restore.Channel:
     cleaned = aligned_zeros((8 * block_count(shape[0]), 8, grid_pitch(shape[1])), np.int16)
-    boosts = restore.boosts(_DETAIL_BANDS * K["detail"] * detail)
-    return restore.Channel(cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0)
+    boosts = restore.boosts(_DETAIL_BANDS * _DETAIL * detail)
+    return restore.Channel(cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0)
 
 
 def _three(items: list[Any]) -> tuple[Any, ...]:

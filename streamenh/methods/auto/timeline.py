@@ -15,7 +15,8 @@ _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part o
 _FADE_SPEED = 0.25  # stops a second
 _FADE_SECONDS = 0.3
 _SETTLED = 0.15  # a cell this far from its recent past has changed
-_IDLE_PACE = 0.04  # how fast the exposure moves while most cells stay as they were
+_IDLE_PACE = 0.005  # how fast the exposure moves while most cells stay as they were
+_PATIENCE = (5.0, 16.0)  # smoothing times: what stays this long is no longer passing by
 
 
 class Change(NamedTuple):
@@ -36,11 +37,12 @@ class Timeline:
     def _restart(self, logs: Array) -> Change:
         self._last, self._recent = logs, logs.copy()
         self._flicker = np.zeros(len(logs), np.float32)
-        self._speed = self._fade_age = 0.0
+        self._speed = self._fade_age = self._waited = 0.0
         self._frames = 1
         return Change(True, self._flicker, 1.0, 1.0)
 
-    def observe(self, logs: Array, step: Step) -> Change:
+    def observe(self, logs: Array, step: Step, misjudged: bool) -> Change:
+        """`misjudged` says that the picture now calls for another exposure than it gets."""
         if self._last is None or not step.smoothing:
             return self._restart(logs)
         change, self._last = logs - self._last, logs
@@ -58,6 +60,8 @@ class Timeline:
         drift = logs - self._flicker[:, None] - self._recent
         self._recent += drift * np.float32(step.rate(4))
         pace = _IDLE_PACE + ramp(np.count_nonzero(np.abs(drift) > _SETTLED) / drift.size, 0.4, 0.7)
+        self._waited = self._waited + step.elapsed if misjudged else 0.0
+        pace = max(pace, ramp(self._waited / step.smoothing, *_PATIENCE) / 2)
         self._frames += 1
         early = 1 / self._frames if self._frames * step.elapsed < step.smoothing else 0.0  # one frame is a poor guide
         brighten = max(early, step.rate(2 / pace)) * ramp(self._speed, -_FADE_SPEED, -_FADE_SPEED / 3)
