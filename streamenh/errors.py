@@ -3,9 +3,14 @@
 import difflib
 from collections.abc import Iterable
 
+from .redact import scrub
+
 
 class Error(Exception):
     """Base of every error that a caller can cause."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(scrub(message))
 
 
 class UsageError(Error, ValueError):

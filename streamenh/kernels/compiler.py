@@ -134,7 +134,7 @@ class _Notice(event.Listener):
     def on_start(self, _event: Any) -> None:
         if not _Notice.given:
             _Notice.given = True
-            _log.warning("compiling kernels for this CPU; only the first run does this")
+            _log.warning("compiling kernels for this CPU; only the first run does this", extra={"notice": True})
 
     def on_end(self, _event: Any) -> None:
         pass

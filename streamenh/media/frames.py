@@ -6,6 +6,7 @@ from typing import Any
 
 import av
 import numpy as np
+from av.sidedata.sidedata import SideDataContainer
 from av.video.reformatter import Interpolation, VideoReformatter
 
 from ..picture import BT601, BT709, BT2020, Array, Picture, Plane
@@ -27,6 +28,12 @@ def fraction(value: Any) -> Fraction | None:
     if value is None or not value.numerator or not value.denominator:
         return None
     return Fraction(value.numerator, value.denominator)
+
+
+def time_and_length(frame: av.VideoFrame) -> tuple[Fraction, Fraction]:
+    """In seconds, exactly."""
+    base = fraction(frame.time_base) or Fraction(1)
+    return (frame.pts or 0) * base, (frame.duration or 0) * base
 
 
 def depth(format: av.VideoFormat) -> int:
@@ -97,6 +104,11 @@ def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture
     return Picture(planes[0], tuple(planes[1:]), _MATRICES.get(frame.colorspace, BT601), source_depth or bits)
 
 
+def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
+    """By FFmpeg's names. `frame.side_data` would tie the frame in a cycle, and so keep it in memory."""
+    return {kind.name: bytes(data) for kind, data in SideDataContainer(frame).items()}
+
+
 def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> av.VideoFrame:
     for tag in _TAGS:
         setattr(target, tag, getattr(source, tag))
@@ -112,12 +124,7 @@ def blank_like(frame: av.VideoFrame, width: int = 0, height: int = 0) -> av.Vide
 
 def copy_of(frame: av.VideoFrame) -> av.VideoFrame:
     copy = blank_like(frame)
-    for source, target in zip(frame.planes, copy.planes, strict=True):
-        if not source.line_size:  # a palette
-            target.update(bytes(source))
-            continue
-        length = min(abs(source.line_size), target.line_size)
-        np.copyto(_row_bytes(copy, target, length), _row_bytes(frame, source, length))
+    copy_pixels(frame, copy)
     return copy
 
 
@@ -160,3 +167,21 @@ def convert(
     copy_tags(frame, out)
     out.colorspace, out.color_range = matrix, FULL if full else LIMITED
     return out
+
+
+def paste(frame: av.VideoFrame, canvas: av.VideoFrame, top: int, left: int) -> None:
+    """Between planar frames of one format."""
+    for index in range(len(frame.planes)):
+        source, is_chroma = plane_array(frame, index), index in (1, 2)
+        y = top * frame.format.chroma_height(16) // 16 if is_chroma else top
+        x = left * frame.format.chroma_width(16) // 16 if is_chroma else left
+        plane_array(canvas, index)[y : y + source.shape[0], x : x + source.shape[1]] = source
+
+
+def copy_pixels(frame: av.VideoFrame, target_frame: av.VideoFrame) -> None:
+    for source, target in zip(frame.planes, target_frame.planes, strict=True):
+        if source.line_size:
+            length = min(abs(source.line_size), abs(target.line_size))
+            np.copyto(_row_bytes(target_frame, target, length), _row_bytes(frame, source, length))
+        else:  # a palette
+            target.update(bytes(source))

@@ -22,8 +22,10 @@ def method_class(name: str) -> "type[Method]":
     return getattr(importlib.import_module(f".{name.replace('-', '_')}", __name__), METHODS[name])
 
 
-def summary(name: str) -> str:
-    return (method_class(name).__doc__ or "").partition("\n")[0]
+def describe(name: str) -> dict[str, Any]:
+    """For people choosing a method."""
+    options = {option: {"default": facts.default, "help": facts.help} for option, facts in options_of(name).items()}
+    return {"summary": (method_class(name).__doc__ or "").partition("\n")[0], "options": options}
 
 
 def options_of(name: str) -> dict[str, Declaration]:

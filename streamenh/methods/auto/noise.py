@@ -15,6 +15,7 @@ _QUIET = 0.1  # the blocks at this quantile hold noise alone; the median mistake
 _MIDDLE_BIAS, _HIGH_BIAS = 0.60, 0.68  # that quantile of the mean of 18, and of 28, squared unit normals
 _GRAIN_SLOPE = 1.25  # sensor noise is about this much stronger in the middle bands than in the high; texture, more
 _CODEC_NOISE = 0.55  # quanta: a codec leaves about this much error, even where it empties the bands
+_MOST_LEFTOVER = 1.2  # quanta
 _STRONGEST_CAST = 0.15  # more than this is the colour of the scene itself
 _BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
 
@@ -48,8 +49,8 @@ def restlessness(means: Array, earlier: Array) -> float:
     change = np.sort((means[::step] - earlier[::step])[means[::step] > 0.5])
     if not change.size:
         return 0.0
-    spread = change[change.size * 5 // 8] - change[change.size * 3 // 8]  # 0.637 sigma of a normal
-    return float(spread) / 0.637 * 8 / math.sqrt(2)
+    spread = change[change.size * 4 // 5] - change[change.size // 5]  # 1.68 sigmas of a normal
+    return float(spread) / 1.68 * 8 / math.sqrt(2)
 
 
 def measure_noise(picture: Picture, restless: float) -> Noise:
@@ -61,9 +62,12 @@ def measure_noise(picture: Picture, restless: float) -> Noise:
     seen = _quiet(bands, bands[0])
     sure = _without_texture(seen, quantum)
     confirmed = ramp(restless, sure.coarse, seen.coarse + 1e-3)
-    luma = _at_least(sure.toward(seen, confirmed), quantum)
     hollow = ramp(seen.coarse / (seen.fine + 1e-3), 1.45, 1.9) * ramp(seen.fine / quantum, 1.2, 0.8)
     compressed = max(ramp(seen.fine / quantum, 0.5, 0.25), hollow)
+    # An encoder flattens most blocks and leaves the noise whole in a few, so quiet blocks understate it.
+    leftover = min(restless, math.sqrt(np.sort(bands[1], axis=None)[bands[1].size * 7 // 10]) * 0.6, _MOST_LEFTOVER * quantum)
+    luma = sure.toward(seen, confirmed)
+    luma = _at_least(Grain(luma.fine, max(luma.coarse, compressed * leftover)), quantum)
     if not picture.chroma:
         return Noise(luma, luma, compressed, quantum, np.zeros(2), np.zeros(2))
     level = bands[0, :, :: 1 << across]

@@ -1,0 +1,63 @@
+"""Encodes sound so that it stays in step, across gaps, overlaps and changes of format."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+from av.container import OutputContainer
+
+_SLACK = 0.06  # seconds that timestamps may wander before silence is added or sound is skipped
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 8: "7.1"}
+_BITS_A_CHANNEL = 80_000
+
+
+class AudioEncoder:
+    """Gaps of up to `fill` seconds become silence, also before the first sound. Longer ones stay gaps in the timestamps."""
+
+    def __init__(self, output: OutputContainer, codec: str, rate: int, channels: int, *, fill: float) -> None:
+        rates = av.Codec(codec, "w").audio_rates
+        self._rate = rate if rate and (not rates or rate in rates) else 48_000
+        if codec != "aac" and channels > 2 and (codec, channels) not in (("libopus", 6), ("libopus", 8)):
+            channels = 2
+        self._layout = _LAYOUTS.get(channels, "stereo")
+        self.stream = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
+        assert isinstance(self.stream, av.AudioStream)
+        self._context = self.stream.codec_context
+        self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
+        self._resampler = av.AudioResampler()
+        self._input: object = None
+        self._next, self._fill = 0, fill
+
+    def encode(self, frame: av.AudioFrame, time: float | None) -> Iterator[av.Packet]:
+        """Leaves `frame` alone, so that outputs can share it."""
+        due = self._next if time is None else round(time * self._rate)
+        if due - self._next > max(self._fill, _SLACK) * self._rate or not (self._input or self._fill):
+            self._next = due
+        if self._next - due > _SLACK * self._rate + frame.samples * self._rate / frame.sample_rate:
+            return
+        if due - self._next > _SLACK * self._rate:
+            while self._next < due:
+                silence = av.AudioFrame(self._context.format.name, self._layout, min(due - self._next, self._rate))
+                for plane in silence.planes:
+                    plane.update(bytes(plane.buffer_size))
+                yield from self._append(silence)
+        if (layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._input:
+            self._input, self._resampler = layout, av.AudioResampler(self._context.format.name, self._layout, self._rate)
+        for converted in self._resampler.resample(_copy(frame)):
+            yield from self._append(converted)
+
+    def _append(self, frame: av.AudioFrame) -> list[av.Packet]:
+        frame.sample_rate, frame.time_base, frame.pts = self._rate, Fraction(1, self._rate), self._next
+        self._next += frame.samples
+        return self.stream.encode(frame)  # type: ignore[attr-defined]
+
+    def flush(self) -> list[av.Packet]:
+        return self.stream.encode(None) if self._input else []  # type: ignore[attr-defined]
+
+
+def _copy(frame: av.AudioFrame) -> av.AudioFrame:
+    copy = av.AudioFrame(frame.format.name, frame.layout, frame.samples)
+    copy.sample_rate = frame.sample_rate
+    for source, target in zip(frame.planes, copy.planes, strict=True):
+        target.update(bytes(source)[: target.buffer_size].ljust(target.buffer_size, b"\0"))
+    return copy

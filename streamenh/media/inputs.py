@@ -1,0 +1,127 @@
+"""Opens a source, finds its video, and says in plain words why it could not."""
+
+import errno
+import os
+import re
+import stat
+import sys
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.stream import VideoStream
+
+from ..errors import InputError, cause
+from ..settings import Settings
+from ..values import LARGEST_SIDE, MOST_PIXELS
+from .cameras import open_camera
+from .locations import Kind, Location, ffmpeg_name
+
+TIMEOUT = 5.0  # seconds, for opening and for each read
+
+_TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text file as video
+_LIMITS = {"max_pixels": str(MOST_PIXELS)}
+_QUICK_START = {"analyzeduration": "1000000", "fpsprobesize": "0"}
+_BY_SCHEME = {
+    "rtsp": {"rtsp_transport": "tcp", **_QUICK_START},
+    "rtmp": _QUICK_START,
+    "tcp": _QUICK_START,
+    "udp": {"overrun_nonfatal": "1", "buffer_size": "4000000", **_QUICK_START},
+    "http": _QUICK_START,
+}
+# PyAV 18 raises on tags that are not UTF-8 unless told not to; PyAV 19 has no such argument.
+LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
+
+
+def open_input(source: Location, settings: Settings) -> InputContainer:
+    if source.kind is Kind.CAMERA:
+        return open_camera(source, settings.size, settings.fps)
+    if source.kind is Kind.URL:
+        return _open_url(source)
+    if source.kind is Kind.FILE:
+        require_file(source)
+    elif sys.stdin is None or sys.stdin.isatty():
+        raise InputError(f"{source}: nothing is piped in")
+    try:
+        name = "pipe:0" if source.kind is Kind.PIPE else ffmpeg_name(source.path)
+        return av.open(name, "r", options=_LIMITS, **LENIENT_TAGS)
+    except av.FFmpegError as error:
+        raise InputError(f"{source}: {_why_unreadable(source, error)}") from None
+
+
+def require_file(source: Location) -> None:
+    try:
+        status = os.stat(source.text)
+    except OSError as error:
+        raise InputError(f"{source}: {cause(error)}") from None
+    if stat.S_ISDIR(status.st_mode):
+        raise InputError(f"{source}: is a folder; `streamenh batch` enhances folders")
+    if stat.S_ISREG(status.st_mode) and not status.st_size:
+        raise InputError(f"{source}: the file is empty")
+
+
+def _why_unreadable(source: Location, error: av.FFmpegError) -> str:
+    if isinstance(error, PermissionError):
+        return cause(error)
+    if source.kind is Kind.FILE and source.path.is_file():
+        with open(source.text, "rb") as file:
+            if file.read(8)[4:] in (b"ftyp", b"mdat", b"wide"):
+                return "the MP4 has no index (moov atom), as when a recording is cut off; a tool such as untrunc may rebuild it"
+    return "not a video that can be read"
+
+
+def _open_url(source: Location) -> InputContainer:
+    url, options = source.text, _LIMITS | _BY_SCHEME[source.scheme.removesuffix("s")]
+    if source.scheme == "rtsp" and url.endswith("#udp"):
+        url, options = url.removesuffix("#udp"), options | {"rtsp_transport": "udp"}
+    try:
+        return av.open(url, "r", options=options, timeout=(TIMEOUT, TIMEOUT), **LENIENT_TAGS)
+    except av.FFmpegError as error:
+        hint = "; write / ? and # in a password as %2F %3F and %23" if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", url) else ""
+        raise InputError(f"{source}: {network_cause(error)}{hint}") from None
+
+
+def network_cause(error: BaseException) -> str:
+    if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
+        return "the user name or password was refused"
+    if isinstance(error, av.error.HTTPNotFoundError):
+        return "the server has no stream at that path"
+    if isinstance(error, av.error.ExitError | TimeoutError):
+        return f"no answer for {TIMEOUT:g} seconds"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused: nothing listens at that host and port"
+    if isinstance(error, av.error.InvalidDataError):
+        return "what it sent is not video"
+    if getattr(error, "errno", None) == errno.EIO:
+        return "the host was not found, or it broke off the connection"
+    return cause(error)
+
+
+def video_of(container: InputContainer, source: Location) -> VideoStream:
+    """The main video stream. Cover art is not video."""
+    videos = [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
+    if container.format.name in _TEXT_ART or not videos:
+        raise InputError(f"{source}: {'has only audio, and no video' if container.streams.audio else 'holds no video'}")
+    best = container.streams.best("video")
+    video = next((stream for stream in videos if best and stream.index == best.index), videos[0])
+    if video.codec_context is None:
+        raise InputError(f"{source}: there is no decoder for its video")
+    require_size(source, video.codec_context.width, video.codec_context.height)
+    video.codec_context.options = dict(_LIMITS)
+    return video
+
+
+def require_size(source: Location, width: int, height: int) -> None:
+    if width * height > MOST_PIXELS or max(width, height) > LARGEST_SIDE:
+        limit = f"{MOST_PIXELS // 10**6} megapixels and {LARGEST_SIDE} a side"
+        raise InputError(f"{source}: the picture is too large: {width}x{height}, and the limit is {limit}")
+
+
+def is_endless(container: InputContainer, source: Location) -> bool:
+    """Whether an opened source is a live feed. Over HTTP, a plain file or a finished playlist is not."""
+    if not source.scheme.startswith("http"):
+        return source.kind in (Kind.URL, Kind.CAMERA)
+    if container.format.name == "hls":
+        return not container.duration
+    return container.format.name == "mpjpeg" or not ((container.size or 0) > 0 or (container.duration or 0) > 0)

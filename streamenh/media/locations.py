@@ -1,0 +1,78 @@
+"""What a source's or an output's name stands for."""
+
+import os
+import re
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from ..config import PathLike
+from ..errors import UsageError
+from ..redact import shown_url
+
+PHOTO_ENDINGS = frozenset({".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp"})
+_SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp")
+_OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
+
+
+class Kind(Enum):
+    FILE = "file"
+    PIPE = "pipe"
+    URL = "URL"
+    CAMERA = "camera"
+
+
+@dataclass(frozen=True, repr=False)
+class Location:
+    kind: Kind
+    text: str  # may hold a password: show str(location) instead
+    label: str
+
+    def __str__(self) -> str:
+        return self.label
+
+    __repr__ = __str__
+
+    @property
+    def path(self) -> Path:
+        return Path(self.text)
+
+    @property
+    def scheme(self) -> str:
+        return self.text.partition("://")[0] if self.kind is Kind.URL else ""
+
+    @property
+    def is_photo(self) -> bool:
+        return self.kind is Kind.FILE and self.path.suffix.lower() in PHOTO_ENDINGS
+
+
+def ffmpeg_name(path: Path) -> str:
+    """So that a colon in a file's name is not taken for a protocol."""
+    return f"file:{os.path.abspath(path)}"
+
+
+def source_location(name: PathLike) -> Location:
+    """A path object is always a file; text may also be `-`, a camera or a URL."""
+    if isinstance(name, str) and re.fullmatch(r"camera:.*|/dev/video\d+|/dev/v4l/.+", name) and not os.path.isfile(name):
+        return Location(Kind.CAMERA, name, name)
+    return _location(name, "standard input", _SOURCE_SCHEMES)
+
+
+def output_location(name: PathLike) -> Location:
+    if name == "virtualcam":
+        return Location(Kind.CAMERA, "virtualcam", "virtualcam")
+    return _location(name, "standard output", _OUTPUT_SCHEMES)
+
+
+def _location(name: PathLike, pipe: str, schemes: tuple[str, ...]) -> Location:
+    text = os.fspath(name) if isinstance(name, os.PathLike) else name
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise UsageError(f"expected the name of a file, camera or URL, not {name!r}")
+    if name == "-":
+        return Location(Kind.PIPE, text, pipe)
+    if isinstance(name, str) and (found := re.match(r"([a-zA-Z][a-zA-Z0-9+]+)://", text)):
+        scheme = found[1].lower()
+        if scheme not in schemes:
+            raise UsageError(f"{shown_url(text)}: a URL here must start with one of {', '.join(schemes)}")
+        return Location(Kind.URL, scheme + text[len(scheme) :], shown_url(text))
+    return Location(Kind.FILE, text, text)

@@ -1,0 +1,209 @@
+"""Reads a recording from start to end: every frame with its time, and the packets of the tracks that go with it."""
+
+import heapq
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Stream
+
+from ..errors import InputError, cause
+from ..settings import Settings
+from .clock import FrameClock, Joins, fine_base, measure_pace, packet_time
+from .frames import fraction
+from .inputs import open_input, require_size, video_of
+from .locations import Kind, Location
+from .shaper import VideoInfo
+
+_PROBED_FRAMES = 32
+_PROBE_BYTES = 16 * 2**20  # kept while looking for the first frame; past this, a file is opened again instead
+_PACKET_COST = 1000  # bytes that a packet takes beyond its data
+_SEEKS_EXACTLY = ("mov", "matroska")
+_STAMPS_IN_CODING_ORDER = ("avi", "asf")
+_LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
+_TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
+
+
+class Reader:
+    """Opening reads just far enough to learn `info` and a `sample` frame."""
+
+    def __init__(self, source: Location, settings: Settings, container: InputContainer | None = None) -> None:
+        self.source, self._settings = source, settings
+        self._start = Fraction(settings.start).limit_denominator(10**6)
+        self._length = None if settings.duration is None else Fraction(settings.duration).limit_denominator(10**6)
+        self.container = container or open_input(source, settings)
+        self._unreadable = self._damaged = self._video_packets = 0
+        self._broken_by = ""
+        self._cut_short = False
+        try:
+            self.video = video_of(self.container, source)
+            self._packets = self._probe()
+        except BaseException:
+            self.container.close()
+            raise
+        self._format = self.container.format.name.partition(",")[0]
+        self._origin = Fraction(self.container.start_time or 0, av.time_base)
+        may_jump = bool(self.container.format.flags & av.format.Flags.ts_discont.value)
+        self._joins = Joins(self._origin + self._start, 1 / self.info.pace.rate, may_jump)
+
+    @property
+    def seconds(self) -> float | None:
+        """How much there is to read, if the source says."""
+        whole = self.container.duration / av.time_base - self._settings.start if self.container.duration else None
+        return min((each for each in (whole, self._settings.duration) if each and each > 0), default=None)
+
+    def _demux(self) -> Iterator[av.Packet]:
+        for _attempt in range(100):  # a demuxer often finds its way again after a damaged spot
+            try:
+                yield from (packet for packet in self.container.demux() if packet.size)
+                return
+            except av.error.InvalidDataError as error:
+                self._broken_by = cause(error)
+            except IndexError:  # PyAV, on a stream that only appears part-way through
+                pass
+            except av.FFmpegError as error:
+                if self.source.kind is Kind.URL:
+                    raise InputError(f"{self.source}: the download broke off: {cause(error)}") from None
+                self._broken_by = cause(error)
+                return
+
+    def _probe(self) -> Iterator[av.Packet]:
+        packets, kept, size = self._demux(), [], 0
+        times: list[Fraction] = []
+        first, seen = None, 0
+        can_reopen = self.source.kind is Kind.FILE and self.source.path.is_file()
+        for packet in packets:
+            size += packet.size + _PACKET_COST
+            if size <= _PROBE_BYTES or not can_reopen:
+                kept.append(packet)
+            if packet.stream_index == self.video.index:
+                seen += 1
+                times += [time] if (time := packet_time(packet)) is not None else []
+                first = first or next(iter(self._decode(packet)), None)
+            if first and (seen >= _PROBED_FRAMES or size > _PROBE_BYTES // 2):
+                break
+            if size > 16 * _PROBE_BYTES and not can_reopen:
+                break
+        first = first or next(iter(self._decode(None)), None)
+        if first is None:
+            raise InputError(f"{self.source}: no frame of its video can be decoded: it is damaged, or too large")
+        require_size(self.source, first.width, first.height)
+        pace = measure_pace(times, map(fraction, (self.video.average_rate, self.video.guessed_rate)))
+        first.time_base = fine_base(fraction(self.video.time_base))
+        self.sample, self.info = first, VideoInfo.of(first, pace, fraction(self.video.sample_aspect_ratio))
+        self._unreadable = 0
+        if size > _PROBE_BYTES and can_reopen:
+            self.container.close()
+            self.container = open_input(self.source, self._settings)
+            self.video = video_of(self.container, self.source)
+            return self._demux()
+        self.video.codec_context.flush_buffers()
+        return itertools.chain(_emptying(deque(kept)), packets)
+
+    def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            return self.video.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._unreadable += packet is not None
+            return []
+
+    def items(self, tracks: list[Stream]) -> Iterator[av.VideoFrame | av.Packet]:
+        """Video frames and the packets of `tracks`, in the file's order, with the start of the wanted part at time 0."""
+        base = fraction(self.video.time_base) or Fraction(1, 90_000)
+        clock = FrameClock(self.info.pace, fine_base(base))
+        unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
+        wanted = {track.index for track in tracks}
+        items = self._decoded(wanted)
+        for item in _in_time_order(items) if self._format in _STAMPS_IN_CODING_ORDER else items:
+            if isinstance(item, av.VideoFrame):
+                clock.stamp(item, base)
+                if not self.info.pace.timed:
+                    item.pts = (item.pts or 0) - round(self._start / fine_base(base))
+                index, time, lasts = self.video.index, (item.pts or 0) * fine_base(base), Fraction()
+            else:
+                index, time = item.stream_index, packet_time(item) or Fraction()
+                lasts = (item.duration or 0) * (fraction(item.time_base) or 0)
+            if self._length is not None and time >= self._length:
+                unfinished.discard(index)
+                if not unfinished or (self.video.index not in unfinished and time > self._length + _TRACK_LAG):
+                    self._cut_short = True
+                    return
+            elif not self._start or time + lasts / 2 >= 0 or (time + lasts > 0 and item.stream.type == "subtitle"):  # type: ignore[union-attr]
+                yield item
+
+    def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
+        if self._start > 30 and self._format in _SEEKS_EXACTLY and (self.container.size or 0) > 0:
+            self.container.seek(int((self._origin + self._start - _TRACK_LAG) * av.time_base))
+            self._packets, self._cut_short = self._demux(), True
+        held: list[av.Packet | None] = []
+        for packet in itertools.chain(self._packets, [None]):
+            if packet is not None and (packet.stream_index in wanted or packet.stream.type in ("video", "audio")):
+                self._joins.move(packet)
+            if packet is not None and packet.stream_index != self.video.index:
+                yield from [packet] * (packet.stream_index in wanted)
+                continue
+            if packet is not None:
+                self._video_packets += 1
+                time = packet_time(packet) if self._start and self.info.pace.timed else None
+                if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
+                    held = [packet] if packet.is_keyframe and self._format != "avi" else [*held, packet]
+                    continue
+            for each in (*held, packet):
+                for frame in self._decode(each):
+                    self._damaged += frame.is_corrupt
+                    yield frame
+            held = []
+
+    def warnings(self) -> list[str]:
+        """What was wrong with the recording. Ask after reading it."""
+        lost = self._unreadable + self._missing()
+        found = [f"{lost} frames could not be read"] * bool(lost)
+        found += [f"{self._damaged} frames are damaged and were patched"] * bool(self._damaged)
+        found += [f"part of it could not be read ({self._broken_by})"] * bool(self._broken_by and not lost)
+        notes = [f"the recording is damaged or cut off: {', and '.join(found)}"] if found else []
+        return notes + [f"its clock jumps {self._joins.count} time(s); the parts were joined end to end"] * bool(
+            self._joins.count
+        )
+
+    def _missing(self) -> int:
+        """The frames that the file promises but does not hold."""
+        if self._cut_short:
+            return 0
+        reached = self._joins.end + self._start
+        if self._format == "mov":
+            return max(0, len(self.video.index_entries) - self._video_packets)
+        if self._format == "avi":
+            promised = self.video.frames * (fraction(self.video.time_base) or 0)
+        elif self._format in ("matroska", "flv", "asf") and not self.container.streams.subtitles:
+            promised = Fraction(self.container.duration or 0, av.time_base) - self._origin
+        else:
+            return 0
+        short = (promised - reached) * self.info.pace.rate
+        return round(short) if short > 4 and promised - reached > Fraction(1, 4) else 0
+
+
+def _emptying(queue: deque[av.Packet]) -> Iterator[av.Packet]:
+    while queue:
+        yield queue.popleft()
+
+
+def _in_time_order(items: Iterator[Any], depth: int = 4) -> Iterator[Any]:
+    """Some containers stamp frames in coding order. The frames come out right, so only their stamps need sorting."""
+    waiting: deque[av.VideoFrame] = deque()
+    stamps: list[int] = []
+    for item in itertools.chain(items, [None]):
+        if isinstance(item, av.Packet):
+            yield item
+            continue
+        if item is not None:
+            waiting.append(item)
+            if item.pts is not None:
+                heapq.heappush(stamps, item.pts)
+        while len(waiting) > (0 if item is None else depth):
+            frame = waiting.popleft()
+            frame.pts = None if frame.pts is None else heapq.heappop(stamps)
+            yield frame

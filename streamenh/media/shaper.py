@@ -1,0 +1,192 @@
+"""Brings decoded frames into the one shape that the rest of a job sees: progressive, of one size, at most so many."""
+
+import math
+import struct
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import av
+import av.filter
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from ..settings import Settings
+from . import frames
+from .clock import Pace
+
+# The signs of a display matrix's a, b, c and d: the filters that show the picture as it says.
+_TURNS = {
+    (-1, 0, 0, 1): [("hflip", "")],
+    (1, 0, 0, -1): [("vflip", "")],
+    (-1, 0, 0, -1): [("hflip", ""), ("vflip", "")],
+    (0, 1, -1, 0): [("transpose", "clock")],
+    (0, -1, 1, 0): [("transpose", "cclock")],
+    (0, 1, 1, 0): [("transpose", "cclock_flip")],
+    (0, -1, -1, 0): [("transpose", "clock_flip")],
+}
+
+
+@dataclass(frozen=True)
+class VideoInfo:
+    """What an encoder must know beyond the frames themselves."""
+
+    width: int
+    height: int
+    pace: Pace
+    pixel_aspect: Fraction = Fraction(1)
+    display_matrix: tuple[int, ...] | None = None
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame, pace: Pace, pixel_aspect: Fraction | None) -> "VideoInfo":
+        packed = frames.side_data(frame).get("DISPLAYMATRIX")
+        matrix = struct.unpack("9i", packed[:36]) if packed else None
+        return cls(frame.width, frame.height, pace, pixel_aspect or Fraction(1), matrix)
+
+    @property
+    def turns(self) -> list[tuple[str, str]]:
+        if self.display_matrix is None:
+            return []
+        entries = [self.display_matrix[index] for index in (0, 1, 3, 4)]
+        a, b, c, d = (round(entry / (max(map(abs, entries)) or 1)) for entry in entries)
+        return _TURNS.get((a, b, c, d), [])
+
+    @property
+    def sideways(self) -> bool:
+        return any(name == "transpose" for name, _ in self.turns)
+
+
+def fitted(size: tuple[float, float], box: tuple[int, int]) -> tuple[int, int]:
+    """The largest even size of the same shape within `box`."""
+    scale = min(box[0] / size[0], box[1] / size[1])
+    width, height = (min(most, max(2, 2 * round(side * scale / 2))) for side, most in zip(size, box, strict=True))
+    return width, height
+
+
+class _Filters:
+    """A chain of FFmpeg filters that gives one frame for each frame, perhaps late. Times pass around it."""
+
+    def __init__(self, steps: list[tuple[str, str]]) -> None:
+        self._steps = steps
+        self._graph: av.filter.Graph | None = None
+        self._layout: object = None
+        self._waiting: deque[av.VideoFrame] = deque()
+
+    def push(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
+        layout = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+        if layout != self._layout:
+            yield from self.flush()
+        if self._graph is None:
+            self._graph, self._layout = av.filter.Graph(), layout
+            source = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/90000"
+            source += f":colorspace={frame.colorspace}:range={frame.color_range}:pixel_aspect=1/1"
+            steps = [("buffer", source), *self._steps, ("buffersink", "")]
+            self._graph.link_nodes(*(self._graph.add(name, arguments or None) for name, arguments in steps)).configure()
+        self._waiting.append(frame)
+        self._graph.vpush(frame)
+        yield from self._pull(self._graph)
+
+    def flush(self) -> Iterator[av.VideoFrame]:
+        graph, self._graph = self._graph, None
+        if graph is not None:
+            graph.vpush(None)
+            yield from self._pull(graph)
+
+    def _pull(self, graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
+        while self._waiting:
+            try:
+                out = graph.vpull()
+            except (BlockingIOError, EOFError):
+                return
+            yield frames.copy_tags(self._waiting.popleft(), out)
+
+
+class Shaper:
+    """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs that have no tag for them."""
+
+    def __init__(self, source: VideoInfo, settings: Settings, *, upright: bool, square: bool) -> None:
+        self._may_deinterlace, self._fps = settings.deinterlace, settings.fps
+        self._deinterlacer: _Filters | None = None
+        self._turner = _Filters(source.turns) if upright and source.turns else None
+        self._scaler = VideoReformatter()
+        self._next_slot = -math.inf
+        self._stored = source.width, source.height
+        self._size, aspect = self._stored, source.pixel_aspect
+        if settings.size:
+            box = settings.size[::-1] if source.sideways else settings.size
+            self._size, aspect = fitted((source.width * float(aspect), source.height), box), Fraction(1)
+        elif square and aspect != 1:
+            wide, tall = source.width * max(aspect, 1), source.height / min(aspect, Fraction(1))
+            self._size, aspect = (2 * round(wide / 2), 2 * round(tall / 2)), Fraction(1)
+        pace = source.pace
+        if self._fps and self._fps < pace.rate:
+            pace = Pace(self._fps, pace.steady and (pace.rate / self._fps).denominator == 1, True)
+        self.info = replace(source, width=self._size[0], height=self._size[1], pixel_aspect=aspect, pace=pace)
+        if self._turner and source.sideways:
+            self.info = replace(self.info, width=self._size[1], height=self._size[0], pixel_aspect=1 / aspect)
+        if self._turner:
+            self.info = replace(self.info, display_matrix=None)
+        self.resized = False  # the source changed its size on the way
+
+    def push(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
+        if frame.interlaced_frame and self._may_deinterlace and not self._deinterlacer and min(self._stored) >= 8:
+            self._deinterlacer = _Filters([("bwdif", "mode=send_frame:deint=interlaced")])
+        for progressive in self._deinterlacer.push(frame) if self._deinterlacer else [frame]:
+            yield from self._finish(progressive)
+
+    def flush(self) -> Iterator[av.VideoFrame]:
+        for progressive in self._deinterlacer.flush() if self._deinterlacer else []:
+            yield from self._finish(progressive)
+
+    def _finish(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
+        if self._fps:
+            # The first frame in each slot stays, with its own time. The slack is for rounded timestamps.
+            slot = frame.time * self._fps + 0.1
+            if slot < self._next_slot:
+                return
+            self._next_slot = math.floor(slot) + 1
+            frame.duration = max(frame.duration or 0, round(1 / self._fps / (frames.fraction(frame.time_base) or 1)))
+        if (frame.width, frame.height) != self._size:
+            frame = self._resize(frame)
+        yield from self._turner.push(frame) if self._turner else [frame]
+
+    def _resize(self, frame: av.VideoFrame) -> av.VideoFrame:
+        self.resized |= (frame.width, frame.height) != self._stored
+        stretch = frame.width / self._stored[0], frame.height / self._stored[1]
+        size = self._size
+        if abs(stretch[0] / stretch[1] - 1) > 0.03:  # another shape gets bars
+            size = fitted((size[0] * stretch[0], size[1] * stretch[1]), size)
+        rgb = frames.is_rgb(frame.format) and frames.depth(frame.format) <= 8 and size == self._size
+        scaled = frames.convert(self._scaler, frame, "bgr24" if rgb else frames.workable_format(frame.format), size=size)
+        return scaled if size == self._size else _centred(scaled, *self._size)
+
+
+def _centred(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    canvas = frames.blank_like(frame, width, height)
+    top, left = (height - frame.height) // 4 * 2, (width - frame.width) // 4 * 2
+    for plane in frames.picture_of(canvas).planes:
+        plane.samples[:] = plane.zero
+    frames.paste(frame, canvas, top, left)
+    return canvas
+
+
+def side_by_side(left: av.VideoFrame, right: av.VideoFrame) -> av.VideoFrame:
+    """Of two frames in one format. A subsampled picture of odd width loses its left half's last column."""
+    if frames.workable_format(right.format) != right.format.name or left.format.name != right.format.name:
+        workable = frames.workable_format(right.format)
+        left, right = (frames.convert(VideoReformatter(), frame, workable) for frame in (left, right))
+    edge = left.width if frames.subsampling(left.format) == "444" else left.width // 2 * 2
+    canvas = frames.blank_like(right, edge + right.width, right.height)
+    frames.paste(left, canvas, 0, 0)
+    frames.paste(right, canvas, 0, edge)
+    return canvas
+
+
+def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    """A planar frame with its last row and column repeated."""
+    canvas = frames.blank_like(frame, width, height)
+    for index in range(len(frame.planes)):
+        source, target = frames.plane_array(frame, index), frames.plane_array(canvas, index)
+        target[:] = np.pad(source, [(0, new - old) for new, old in zip(target.shape, source.shape, strict=True)], "edge")
+    return canvas
