@@ -21,6 +21,11 @@ class Pace(NamedTuple):
     timed: bool  # the stream has usable timestamps
 
 
+def stated_rates(video: av.VideoStream) -> list[Fraction | None]:
+    """The most believable first: a raw stream's average rate is only FFmpeg's default."""
+    return [fraction(rate) for rate in (video.codec_context.framerate, video.average_rate, video.guessed_rate)]
+
+
 def measure_pace(times: Iterable[Fraction], stated: Iterable[Fraction | None]) -> Pace:
     """From the first frames' own times; a stated rate counts only if it agrees with them."""
     plausible = [rate for rate in stated if rate and rate <= 240]
@@ -92,6 +97,7 @@ class FrameClock:
     def __init__(self, pace: Pace, base: Fraction) -> None:
         self._pace, self._base = pace, base
         self._last: Fraction | None = None
+        self.skipped = 0  # frames absent from a stream that began at a steady rate
 
     def stamp(self, frame: av.VideoFrame, source_base: Fraction) -> None:
         interval = 1 / self._pace.rate
@@ -102,6 +108,8 @@ class FrameClock:
             time = frame.pts * source_base
         if self._last is not None and time <= self._last:
             time = self._last + TICK
+        if self._last is not None and self._pace.steady:
+            self.skipped += max(0, round((time - self._last) / interval) - 1)
         self._last = time
         frame.pts, frame.time_base = round(time / self._base), self._base
         frame.duration = round((length if length > interval / 4 else interval) / self._base)

@@ -22,6 +22,7 @@ class Container:
     copied_audio: frozenset[str] | None = None  # what players expect here; None is whatever the muxer takes
     subtitles: str | None = None  # the codec for text that cannot be copied
     copied_subtitles: frozenset[str] = frozenset()
+    only_video: frozenset[str] | None = None  # where the muxer takes codecs that it cannot label
     chapters: bool = False
     turns: bool = False  # players heed its rotation tag
     keeps_layout: bool = False  # its players cope with 4:2:2, 4:4:4 and 12 bits
@@ -63,8 +64,8 @@ _KNOWN = [
         copied_subtitles=_names("webvtt"),
         keeps_layout=False,
     ),
-    Container("mpegts", copied_audio=_names("aac mp2 mp3 ac3 eac3 dts"), copied_subtitles=_names("dvb_subtitle")),
-    Container("avi", "mpeg4", "libx264", "libmp3lame", _names("mp2 mp3 ac3 pcm_s16le pcm_u8 pcm_alaw pcm_mulaw"), constant_rate=True),
+    Container("mpegts", only_video=_names("h264 hevc mpeg1video mpeg2video mpeg4"), copied_audio=_names("aac mp2 mp3 ac3 eac3 dts"), copied_subtitles=_names("dvb_subtitle")),
+    Container("avi", "mpeg4", "libx264", "libmp3lame", _names("mp2 mp3 ac3 pcm_s16le pcm_u8 pcm_alaw pcm_mulaw"), constant_rate=True, file_options={"avoid_negative_ts": "disabled"}),
     Container("yuv4mpegpipe", "rawvideo", "rawvideo", None, keeps_layout=True, constant_rate=True, file_options={"strict": "-1"}, stream_options={"strict": "-1"}),
     Container("flv", copied_audio=_names("aac")),
     Container("nut", keeps_layout=True),

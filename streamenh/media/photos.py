@@ -70,7 +70,7 @@ def read_photo(source: Location) -> Photo:
             require_size(source, *image.size)
             exif = image.getexif()
             orientation = exif.get(ExifTags.Base.Orientation, 1)
-            deep = _is_deep(image)
+            deep = _is_deep(image, source.path)
             samples = _deep_samples(source.path) if deep else _plain_samples(image)
             if image.format == "TIFF":
                 # Pillow turns a TIFF as it loads, and a TIFF's tags describe its own layout.
@@ -103,8 +103,11 @@ def _camera_tags(tags: Image.Exif) -> Image.Exif:
     return kept
 
 
-def _is_deep(image: Any) -> bool:
-    return image.format in ("PNG", "TIFF") and any(";16" in str(tile.args) for tile in image.tile)
+def _is_deep(image: Any, path: Path) -> bool:
+    if image.format == "PNG":
+        with open(path, "rb") as file:
+            return file.read(25)[24] == 16  # the bit depth in the header
+    return image.format == "TIFF" and 16 in image.tag_v2.get(ExifTags.Base.BitsPerSample, ())
 
 
 def _plain_samples(image: Image.Image) -> Array:

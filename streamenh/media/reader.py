@@ -13,7 +13,7 @@ from av.stream import Stream
 
 from ..errors import InputError, cause
 from ..settings import Settings
-from .clock import FrameClock, Joins, fine_base, measure_pace, packet_time
+from .clock import FrameClock, Joins, fine_base, measure_pace, packet_time, stated_rates
 from .frames import fraction
 from .inputs import open_input, require_size, video_of
 from .locations import Kind, Location
@@ -25,6 +25,7 @@ _PACKET_COST = 1000  # bytes that a packet takes beyond its data
 _SEEKS_EXACTLY = ("mov", "matroska")
 _STAMPS_IN_CODING_ORDER = ("avi", "asf")
 _LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
+_LARGEST_HEADER = 4096  # bytes between packets
 _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 
 
@@ -38,7 +39,8 @@ class Reader:
         self.container = container or open_input(source, settings)
         self._unreadable = self._damaged = self._video_packets = 0
         self._broken_by = ""
-        self._cut_short = False
+        self._cut_short = self._has_holes = False
+        self._read_up_to = 0
         try:
             self.video = video_of(self.container, source)
             self._packets = self._probe()
@@ -48,6 +50,7 @@ class Reader:
         self._format = self.container.format.name.partition(",")[0]
         self._origin = Fraction(self.container.start_time or 0, av.time_base)
         may_jump = bool(self.container.format.flags & av.format.Flags.ts_discont.value)
+        self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)))
         self._joins = Joins(self._origin + self._start, 1 / self.info.pace.rate, may_jump)
 
     @property
@@ -92,7 +95,7 @@ class Reader:
         if first is None:
             raise InputError(f"{self.source}: no frame of its video can be decoded: it is damaged, or too large")
         require_size(self.source, first.width, first.height)
-        pace = measure_pace(times, map(fraction, (self.video.average_rate, self.video.guessed_rate)))
+        pace = measure_pace(times, stated_rates(self.video))
         first.time_base = fine_base(fraction(self.video.time_base))
         self.sample, self.info = first, VideoInfo.of(first, pace, fraction(self.video.sample_aspect_ratio))
         self._unreadable = 0
@@ -114,13 +117,12 @@ class Reader:
     def items(self, tracks: list[Stream]) -> Iterator[av.VideoFrame | av.Packet]:
         """Video frames and the packets of `tracks`, in the file's order, with the start of the wanted part at time 0."""
         base = fraction(self.video.time_base) or Fraction(1, 90_000)
-        clock = FrameClock(self.info.pace, fine_base(base))
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
         wanted = {track.index for track in tracks}
         items = self._decoded(wanted)
         for item in _in_time_order(items) if self._format in _STAMPS_IN_CODING_ORDER else items:
             if isinstance(item, av.VideoFrame):
-                clock.stamp(item, base)
+                self._clock.stamp(item, base)
                 if not self.info.pace.timed:
                     item.pts = (item.pts or 0) - round(self._start / fine_base(base))
                 index, time, lasts = self.video.index, (item.pts or 0) * fine_base(base), Fraction()
@@ -143,6 +145,8 @@ class Reader:
         for packet in itertools.chain(self._packets, [None]):
             if packet is not None and (packet.stream_index in wanted or packet.stream.type in ("video", "audio")):
                 self._joins.move(packet)
+            if packet is not None:
+                self._watch_for_holes(packet)
             if packet is not None and packet.stream_index != self.video.index:
                 yield from [packet] * (packet.stream_index in wanted)
                 continue
@@ -158,9 +162,16 @@ class Reader:
                     yield frame
             held = []
 
+    def _watch_for_holes(self, packet: av.Packet) -> None:
+        """Demuxers pass over garbage without a word. It shows as bytes that belong to no packet."""
+        self._has_holes |= packet.is_corrupt
+        if packet.pos is not None:
+            self._has_holes |= 0 < self._read_up_to < packet.pos - _LARGEST_HEADER
+            self._read_up_to = max(self._read_up_to, packet.pos + packet.size * 11 // 10)
+
     def warnings(self) -> list[str]:
         """What was wrong with the recording. Ask after reading it."""
-        lost = self._unreadable + self._missing()
+        lost = max(self._unreadable, self._clock.skipped * self._has_holes) + self._missing()
         found = [f"{lost} frames could not be read"] * bool(lost)
         found += [f"{self._damaged} frames are damaged and were patched"] * bool(self._damaged)
         found += [f"part of it could not be read ({self._broken_by})"] * bool(self._broken_by and not lost)

@@ -19,6 +19,8 @@ from .containers import Container
 from .frames import fraction
 
 _MILLISECOND = Fraction(1, 1000)
+# ISO 639-2 has two codes for these languages, and the QuickTime muxer knows only one.
+_QUICKTIME_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "zho": "chi", "ell": "gre", "isl": "ice", "fas": "per"}
 _STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "major_brand", "minor_version", "compatible_")
 
 
@@ -66,6 +68,8 @@ def add_track(output: OutputContainer, container: Container, source: Stream, lat
             track = _Text(output, container.subtitles, source)
     if track:
         track.stream.metadata.update(kept_tags(source.metadata))
+        if container.muxer == "mov" and source.language in _QUICKTIME_LANGUAGES:
+            track.stream.metadata["language"] = _QUICKTIME_LANGUAGES[source.language]
         track.stream.disposition = source.disposition
     return track
 

@@ -62,13 +62,16 @@ class VideoEncoder:
             self._coded_size = info.width + info.width % 2, info.height + info.height % 2
         rgb = frames.is_rgb(sample.format)
         self._full = self._format.startswith("yuvj") or frames.is_rgb(coded)
-        self._full |= frames.is_full_range(sample) and not rgb and codec.canonical_name in _SIGNALS_RANGE
+        colours_anew = rgb or frames.is_grey(sample.format) != frames.is_grey(coded)
+        self._full |= frames.is_full_range(sample) and not colours_anew and codec.canonical_name in _SIGNALS_RANGE
         self._matrix = frames.RGB_MATRIX if frames.is_rgb(coded) else sample.colorspace
         if not frames.is_rgb(coded) and (rgb or self._matrix == frames.RGB_MATRIX):
             self._matrix = frames.BT709_MATRIX if info.height > 576 else frames.BT601_MATRIX
         self._base = _time_base(codec, container, info, frames.fraction(sample.time_base))
 
         try:
+            if container.only_video and codec.canonical_name not in container.only_video:
+                raise ValueError(codec.name)
             self.stream = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
         except ValueError:
             raise UsageError(f"{name}: the {container.muxer} container cannot hold {codec.name}") from None
