@@ -8,12 +8,13 @@ from .errors import Error, InputError, OutputError, UsageError
 if TYPE_CHECKING:
     from .enhancer import Enhancer
     from .jobs.file import enhance_file
+    from .jobs.stream import stream
     from .jobs.summary import Summary
 
 __version__ = "1.0.0"
-__all__ = ["Enhancer", "Error", "InputError", "OutputError", "Summary", "UsageError", "enhance_file"]
+__all__ = ["Enhancer", "Error", "InputError", "OutputError", "Summary", "UsageError", "enhance_file", "stream"]
 
-_HOMES = {"Enhancer": "enhancer", "Summary": "jobs.summary", "enhance_file": "jobs.file"}
+_HOMES = {"Enhancer": "enhancer", "Summary": "jobs.summary", "enhance_file": "jobs.file", "stream": "jobs.stream"}
 
 
 def __getattr__(name: str) -> Any:

@@ -86,6 +86,13 @@ class Settings:
             new["options"] = earlier | new["options"]
         return dataclasses.replace(self, **new)
 
+    def with_method(self, method: tuple[str, ...]) -> Self:
+        """Options that name no method were meant for the old one, so they stay behind."""
+        if method == self.method:
+            return self
+        options = {name: value for name, value in self.options.items() if "." in name}
+        return dataclasses.replace(self, method=method, options=options)
+
 
 PICTURE = ("method", "strength", "smoothing", "options", "threads")
 SHAPE = ("size", "fps", "deinterlace")

@@ -41,7 +41,9 @@ def make_clip(
     with av.open(f"file:{path}", "w", format=format, container_options=options or {}) as output:
         video = output.add_stream(codec, rate, width=size[0], height=size[1], pix_fmt=pixels, time_base=base)
         video.bit_rate = 2_000_000
-        video.options = {"libx265": {"x265-params": "log-level=none"}, "libsvtav1": {"crf": "30", "b": "0"}}.get(codec, {})
+        video.options = {"libx265": {"x265-params": "log-level=none"}, "libsvtav1": {"crf": "30", "b": "0"}}.get(
+            codec, {}
+        )
         for name, value in context.items():
             setattr(video.codec_context, name, value)
         tracks = [output.add_stream(name, sample_rate, layout="mono") for name, sample_rate in audio]

@@ -37,7 +37,9 @@ def test_hue_is_kept():
     colours = [(6, 10, 30), (8, 26, 10), (30, 14, 8), (6, 24, 26)]
     for index, colour in enumerate(colours):
         scene[90:150, 80 * index + 10 : 80 * index + 70] = colour
-    hues = [cv2.cvtColor(p.astype(np.float32), cv2.COLOR_BGR2HSV)[120, 40::80, 0] for p in (scene, Enhancer()(film(scene)))]
+    hues = [
+        cv2.cvtColor(p.astype(np.float32), cv2.COLOR_BGR2HSV)[120, 40::80, 0] for p in (scene, Enhancer()(film(scene)))
+    ]
     assert np.abs((hues[0] - hues[1] + 180) % 360 - 180).max() < 8
 
 
@@ -143,7 +145,9 @@ def test_a_moving_camera_smears_nothing(speed, random):
     wide = photo(size=(600, 400))
     views = [wide[speed * n // 2 :, speed * n :][:240, :360] for n in range(30)]
     frames = [film(view * 0.15, random) for view in views]
-    in_time, alone = (np.corrcoef(run(clip)[-1].ravel(), luma(views[-1]).ravel())[0, 1] for clip in (frames, frames[-1:]))
+    in_time, alone = (
+        np.corrcoef(run(clip)[-1].ravel(), luma(views[-1]).ravel())[0, 1] for clip in (frames, frames[-1:])
+    )
     assert 1 - in_time < 1.25 * (1 - alone)
 
 

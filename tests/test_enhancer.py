@@ -63,7 +63,9 @@ def test_flat_frames_of_any_size_stay_flat(method, shape):
 
 
 @every_method
-@pytest.mark.parametrize("format", ["yuv420p", "yuvj422p", "yuv444p10le", "gray", "nv12", "yuyv422", "rgb24", "bgra", "gray16be"])
+@pytest.mark.parametrize(
+    "format", ["yuv420p", "yuvj422p", "yuv444p10le", "gray", "nv12", "yuyv422", "rgb24", "bgra", "gray16be"]
+)
 def test_frames_keep_their_format_time_and_tags(method, format):
     frame = dark_frame((162, 122)).reformat(format=format)
     frame.pts, frame.time_base, frame.color_primaries, frame.color_trc = 77, Fraction(1, 90), 1, 1
@@ -82,7 +84,9 @@ def test_strength_zero_changes_nothing(method):
     assert worst(Enhancer(method, strength=0)(frame).to_ndarray(), frame.to_ndarray()) == 0
 
 
-@pytest.mark.parametrize("format", ["yuv420p", "yuvj420p", "yuv422p10le", "yuv440p", "yuv444p12le", "yuv420p16le", "gbrp10le"])
+@pytest.mark.parametrize(
+    "format", ["yuv420p", "yuvj420p", "yuv422p10le", "yuv440p", "yuv444p12le", "yuv420p16le", "gbrp10le"]
+)
 def test_range_depth_and_layout_hardly_change_the_picture(format):
     source = dark_frame((200, 150), light=0.3)
     full = {"dst_color_range": 1 + format.startswith(("yuvj", "gbr"))}
@@ -147,7 +151,10 @@ def test_time_may_be_told():
 
 def test_methods_run_in_turn():
     grey = footage(1)[0][..., 1]
-    assert worst(Enhancer("auto,band-contrast", factor=1.5)(grey), Enhancer("band-contrast", factor=1.5)(Enhancer()(grey))) == 0
+    assert (
+        worst(Enhancer("auto,band-contrast", factor=1.5)(grey), Enhancer("band-contrast", factor=1.5)(Enhancer()(grey)))
+        == 0
+    )
 
 
 def test_two_enhancers_on_two_threads():
@@ -164,7 +171,10 @@ def test_a_forked_child():
         assert worst(pool.apply_async(run, [images]).get(60), expected) == 0
 
 
-@pytest.mark.parametrize("image", [None, [[1]], np.zeros((4, 4), float), np.zeros((4, 4, 4), "u1"), np.zeros((0, 4), "u1"), np.zeros(4, "u1")])
+@pytest.mark.parametrize(
+    "image",
+    [None, [[1]], np.zeros((4, 4), float), np.zeros((4, 4, 4), "u1"), np.zeros((0, 4), "u1"), np.zeros(4, "u1")],
+)
 def test_a_wrong_image_is_told_what_is_accepted(image):
     with pytest.raises(Error, match="uint8 array of shape HxWx3"):
         Enhancer()(image)

@@ -80,14 +80,18 @@ def test_very_short_deep_clips(tmp_path, count):
 @pytest.mark.parametrize("ending", [".mp4", ".mkv", ".ts", ".avi", ".webm"])
 def test_variable_rate_and_a_false_stated_rate(tmp_path, ending):
     times = [0, 0.03, 0.05, 0.4, 0.41, 0.9, 0.933, 1.7, 1.75]
-    assert enhanced(make_clip(tmp_path / "a.mkv", times=times, rate=1000), ending).times == pytest.approx(times, abs=0.002)
+    assert enhanced(make_clip(tmp_path / "a.mkv", times=times, rate=1000), ending).times == pytest.approx(
+        times, abs=0.002
+    )
 
 
 @pytest.mark.parametrize("ending", [".mp4", ".mkv"])
 @pytest.mark.parametrize(("name", "video", "sound"), [("a.mp4", 1, 0), ("a.mkv", 0, 0.5), ("a.ts", 600, 599.8)])
 def test_late_starts_and_edit_lists_stay_in_step(tmp_path, name, video, sound, ending):
     times = [video + number / 25 for number in range(30)]
-    source = make_clip(tmp_path / name, times=times, audio=[("aac", 48000)], audio_span=(sound, video + 1.2), beep=video + 0.8)
+    source = make_clip(
+        tmp_path / name, times=times, audio=[("aac", 48000)], audio_span=(sound, video + 1.2), beep=video + 0.8
+    )
     assert enhanced(source, ending).beeps == pytest.approx(facts(source).beeps, abs=0.01)
 
 
@@ -108,7 +112,9 @@ def test_equal_timestamps_lose_no_frame(tmp_path):
 
 @pytest.mark.parametrize("first_start", [0, 5000])
 def test_joined_recordings_follow_each_other_with_their_sound(tmp_path, first_start):
-    first = make_clip(tmp_path / "1.ts", times=[first_start + n / 25 for n in range(50)], audio=[("aac", 48000)], beep=1e6)
+    first = make_clip(
+        tmp_path / "1.ts", times=[first_start + n / 25 for n in range(50)], audio=[("aac", 48000)], beep=1e6
+    )
     second = make_clip(tmp_path / "2.ts", count=50, audio=[("aac", 48000)], beep=0.6)
     (source := tmp_path / "joined.ts").write_bytes(first.read_bytes() + second.read_bytes())
     out = enhanced(source)
@@ -150,12 +156,29 @@ def test_every_audio_track_is_copied_bit_for_bit(tmp_path):
 
 @pytest.fixture
 def rich_clip(tmp_path):
-    (tmp_path / "a.srt").write_text("1\n00:00:00,200 --> 00:00:00,600\nGrüße <i>dir</i>\n\n2\n00:00:01,000 --> 00:00:01,500\nBye\n")
+    (tmp_path / "a.srt").write_text(
+        "1\n00:00:00,200 --> 00:00:00,600\nGrüße <i>dir</i>\n\n2\n00:00:01,000 --> 00:00:01,500\nBye\n"
+    )
     chapters = "".join(f"[CHAPTER]\nTIMEBASE=1/1000\nSTART={n}000\nEND={n + 1}000\ntitle=Part {n}\n" for n in (0, 1))
     (tmp_path / "a.txt").write_text(f";FFMETADATA1\ntitle=Night\ncreation_time=2020-02-03T04:05:06Z\n{chapters}")
     video = make_clip(tmp_path / "a.mp4", count=50, audio=[("aac", 48000)], beep=1.2)
     ffmpeg(
-        *("-i", video, "-i", tmp_path / "a.srt", "-i", tmp_path / "a.txt", "-map", 0, "-map", 1, "-map", "0:v", "-c", "copy"),
+        *(
+            "-i",
+            video,
+            "-i",
+            tmp_path / "a.srt",
+            "-i",
+            tmp_path / "a.txt",
+            "-map",
+            0,
+            "-map",
+            1,
+            "-map",
+            "0:v",
+            "-c",
+            "copy",
+        ),
         *("-map_metadata", 2, "-map_chapters", 2, "-metadata:s:a", "language=fra", "-metadata:s:s", "language=ger"),
         tmp_path / "rich.mkv",
     )
@@ -164,7 +187,11 @@ def rich_clip(tmp_path):
 
 def subtitles(container):
     cues = [(packet, line) for packet in container.demux(subtitles=0) if packet.size for line in packet.decode()]
-    return [(round(float(packet.pts * packet.time_base), 1), line.dialogue.decode()) for packet, line in cues if line.dialogue]
+    return [
+        (round(float(packet.pts * packet.time_base), 1), line.dialogue.decode())
+        for packet, line in cues
+        if line.dialogue
+    ]
 
 
 @needs_ffmpeg
@@ -193,7 +220,9 @@ def test_a_part_keeps_sound_subtitles_and_chapters_in_step(rich_clip):
     assert len(out.frames) == 20
     assert (out.beeps, out.audio_seconds) == (pytest.approx([0.4], abs=0.045), pytest.approx([0.8], abs=0.05))
     with av.open(str(rich_clip.with_name("out.mp4"))) as container:
-        assert [float(each["start"] * each["time_base"]) for each in container.chapters()] == pytest.approx([0, 0.2], abs=0.03)
+        assert [float(each["start"] * each["time_base"]) for each in container.chapters()] == pytest.approx(
+            [0, 0.2], abs=0.03
+        )
         assert subtitles(container) == [(0.2, "Bye")]
 
 
@@ -208,7 +237,21 @@ def test_a_late_start_gives_just_those_frames(tmp_path, name):
 @needs_ffmpeg
 def test_cover_art_is_not_the_video(clip, tmp_path):
     ffmpeg("-f", "lavfi", "-i", "color=red:s=640x640", "-frames:v", 1, tmp_path / "art.jpg")
-    ffmpeg("-i", tmp_path / "art.jpg", "-i", clip, "-map", 0, "-map", 1, "-c", "copy", "-disposition:0", "attached_pic", tmp_path / "a.mp4")
+    ffmpeg(
+        "-i",
+        tmp_path / "art.jpg",
+        "-i",
+        clip,
+        "-map",
+        0,
+        "-map",
+        1,
+        "-c",
+        "copy",
+        "-disposition:0",
+        "attached_pic",
+        tmp_path / "a.mp4",
+    )
     assert enhanced(tmp_path / "a.mp4").size == (160, 120)
 
 
@@ -217,7 +260,9 @@ def test_cover_art_is_not_the_video(clip, tmp_path):
 @pytest.mark.parametrize("mirror", [False, True])
 @pytest.mark.parametrize("degrees", [0, 90, 180, 270])
 def test_rotation_and_mirroring(tmp_path, degrees, mirror, ending, settings):
-    source = make_clip(tmp_path / "a.mov", count=2, light=1, prepare=lambda _, video: video.set_display_rotation(degrees, hflip=mirror))
+    source = make_clip(
+        tmp_path / "a.mov", count=2, light=1, prepare=lambda _, video: video.set_display_rotation(degrees, hflip=mirror)
+    )
     enhanced(source, ending, strength=0, **settings)
     assert np.abs(as_shown(tmp_path / f"out{ending}") - as_shown(source)).mean() < 8
 
@@ -238,7 +283,10 @@ def test_colour_tags(tmp_path, tags, ending):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("ending", [".mp4", ".avi"])
-@pytest.mark.parametrize(("codec", "pixels"), [("mjpeg", "yuvj422p"), ("png", "rgb24"), ("png", "gray"), ("ffv1", "yuv411p"), ("ffv1", "gbrp12le")])
+@pytest.mark.parametrize(
+    ("codec", "pixels"),
+    [("mjpeg", "yuvj422p"), ("png", "rgb24"), ("png", "gray"), ("ffv1", "yuv411p"), ("ffv1", "gbrp12le")],
+)
 def test_a_player_shows_the_same_colours(tmp_path, codec, pixels, ending):
     source = make_clip(tmp_path / "a.nut", codec, pixels=pixels, count=3, light=1)
     enhanced(source, ending, strength=0)
@@ -255,7 +303,10 @@ def test_odd_sizes_layouts_and_depths(tmp_path, pixels):
 
 
 def test_a_size_that_changes_is_fitted_into_the_first(tmp_path):
-    parts = [make_clip(tmp_path / f"{n}.h264", size=size, count=5) for n, size in enumerate([(160, 120), (320, 240), (120, 160)])]
+    parts = [
+        make_clip(tmp_path / f"{n}.h264", size=size, count=5)
+        for n, size in enumerate([(160, 120), (320, 240), (120, 160)])
+    ]
     (source := tmp_path / "a.h264").write_bytes(b"".join(part.read_bytes() for part in parts))
     out = enhanced(source)
     assert [(frame.width, frame.height) for frame in out.frames] == [(160, 120)] * 15
@@ -285,7 +336,19 @@ def combing(frame):
 @needs_ffmpeg
 def test_interlaced_video_is_deinterlaced_unless_asked_not_to_be(tmp_path):
     fields = make_clip(tmp_path / "a.mp4", count=20, rate=50, light=1)
-    ffmpeg("-i", fields, "-vf", "interlace=lowpass=0", "-flags", "+ilme+ildct", "-c:v", "mpeg2video", "-q:v", 2, tmp_path / "a.ts")
+    ffmpeg(
+        "-i",
+        fields,
+        "-vf",
+        "interlace=lowpass=0",
+        "-flags",
+        "+ilme+ildct",
+        "-c:v",
+        "mpeg2video",
+        "-q:v",
+        2,
+        tmp_path / "a.ts",
+    )
     smooth, kept = (enhanced(tmp_path / "a.ts", strength=0, deinterlace=choice) for choice in (True, False))
     assert smooth.times == kept.times == pytest.approx(np.arange(10) / 25)
     assert (smooth.frames[4].interlaced_frame, kept.frames[4].interlaced_frame) == (False, True)
@@ -328,11 +391,17 @@ def test_awkward_names_are_plain_names(clip, tmp_path, name):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize(("into", "out_of"), [("nut", []), ("yuv4mpegpipe", ["--format", "y4m"]), ("matroska", ["--format", "mp4"])])
+@pytest.mark.parametrize(
+    ("into", "out_of"), [("nut", []), ("yuv4mpegpipe", ["--format", "y4m"]), ("matroska", ["--format", "mp4"])]
+)
 def test_between_two_ffmpeg_commands(clip, tmp_path, into, out_of):
     first = subprocess.Popen(["ffmpeg", "-v", "error", "-nostdin", "-i", clip, "-f", into, "-"], stdout=subprocess.PIPE)
-    own = subprocess.Popen([*STREAMENH, "enhance", "-", "-o", "-", "--json", *out_of], stdin=first.stdout, stdout=subprocess.PIPE)
-    subprocess.run(["ffmpeg", "-v", "error", "-i", "-", "-vsync", "0", tmp_path / "out.mkv"], stdin=own.stdout, check=True)
+    own = subprocess.Popen(
+        [*STREAMENH, "enhance", "-", "-o", "-", "--json", *out_of], stdin=first.stdout, stdout=subprocess.PIPE
+    )
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", "-", "-vsync", "0", tmp_path / "out.mkv"], stdin=own.stdout, check=True
+    )
     assert (first.wait(), own.wait()) == (0, 0)
     out = facts(tmp_path / "out.mkv")
     assert (len(out.frames), out.level > 60) == (12, True)

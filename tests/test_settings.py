@@ -14,9 +14,16 @@ TEXT = '# Küche\nstrength = 1.5\nsize = "640x360"\n\n[options]\ndenoise = 2\n'
 
 
 def test_order_is_defaults_preset_file_flags(tmp_path):
-    (config := tmp_path / "a.toml").write_text('preset = "archive"\nsmoothing = 2\nstrength = 0.5\n[options]\ndetail = 3')
+    (config := tmp_path / "a.toml").write_text(
+        'preset = "archive"\nsmoothing = 2\nstrength = 0.5\n[options]\ndetail = 3'
+    )
     settings = layered(None, config, {"strength": "1.5", "bitrate": "2M", "options": {"denoise": "0.1"}})
-    assert (settings.method, settings.encoder_preset, settings.smoothing, settings.strength) == (("auto",), "slow", 2, 1.5)
+    assert (settings.method, settings.encoder_preset, settings.smoothing, settings.strength) == (
+        ("auto",),
+        "slow",
+        2,
+        1.5,
+    )
     assert (settings.crf, settings.bitrate) == (None, 2_000_000)
     options = methods.build(settings)[0].options
     assert (options.denoise, options.detail) == (0.1, 3)

@@ -10,9 +10,11 @@ import click
 
 from .. import __version__
 from ..errors import Error, UsageError, cause
+from .cameras import cameras
 from .demo import demo
 from .enhance import enhance
 from .methods import methods
+from .preview import preview
 from .terminal import LogHandler, say
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -28,7 +30,7 @@ def streamenh() -> None:
     """
 
 
-for _command in (enhance, methods, demo):
+for _command in (enhance, preview, methods, cameras, demo):
     streamenh.add_command(_command)
 
 
@@ -46,7 +48,9 @@ def _run() -> int:
         return WRONG_CALL if isinstance(error, UsageError) else FAILED
     except (OSError, MemoryError) as error:
         name = getattr(error, "filename", None)
-        say(f"error: {f'{name}: ' if name else ''}{'out of memory' if isinstance(error, MemoryError) else cause(error)}")
+        say(
+            f"error: {f'{name}: ' if name else ''}{'out of memory' if isinstance(error, MemoryError) else cause(error)}"
+        )
         return FAILED
     except (click.Abort, KeyboardInterrupt):
         say("interrupted; nothing unfinished was kept")

@@ -14,7 +14,9 @@ from .terminal import plain, report, say
 
 @click.command()
 @click.argument("file", required=False)
-@click.option("--output", "-o", "folder", default="streamenh-demo", metavar="FOLDER", show_default=True, help="Where to write.")
+@click.option(
+    "--output", "-o", "folder", default="streamenh-demo", metavar="FOLDER", show_default=True, help="Where to write."
+)
 @setting_flags([*PICTURE, "overwrite"])
 @quiet_flag
 def demo(file: str | None, folder: str, quiet: bool, **flags: Any) -> None:

@@ -8,7 +8,7 @@ import click
 
 from ..settings import FILE, Settings
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
-from .terminal import progress_bar, report
+from .terminal import progress_bar, report, stop_on_signals
 
 if TYPE_CHECKING:
     from ..jobs.summary import Summary
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("input")
-@click.option("--output", "-o", "outputs", multiple=True, required=True, metavar="OUTPUT", help="May be given several times.")
+@click.option(
+    "--output", "-o", "outputs", multiple=True, required=True, metavar="OUTPUT", help="May be given several times."
+)
 @setting_flags([*FILE, "segment"])
 @quiet_flag
 @json_flag
@@ -28,16 +30,29 @@ def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **
     INPUT   a file, camera:0, camera:NAME, an rtsp, rtmp, http, tcp or udp URL, or - for a pipe
     OUTPUT  a file, an rtsp, rtmp, tcp or udp URL, virtualcam, or - for a pipe
     """
+    from ..jobs.restream import choose_job
     from ..media.locations import Kind, output_location, source_location
 
     settings = settings_from(flags)
     source, targets = source_location(input), [output_location(name) for name in outputs]
-    summary = run_with_progress(source, targets, settings, quiet)
+    live, opened = choose_job(source, targets, settings)
+    summary = (_run_live if live else run_with_progress)(source, targets, settings, quiet, opened)
     report(summary, quiet, as_json, any(target.kind is Kind.PIPE for target in targets))
     return 0
 
 
-def run_with_progress(source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any = None) -> "Summary":
+def _run_live(
+    source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any
+) -> "Summary":
+    from ..jobs.restream import run_live
+
+    with progress_bar(quiet) as update:
+        return run_live(source, targets, settings, stop_on_signals(), update, opened)
+
+
+def run_with_progress(
+    source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any = None
+) -> "Summary":
     from ..jobs.file import run_file
 
     first: list[float] = []
@@ -45,6 +60,10 @@ def run_with_progress(source: "Location", targets: "Sequence[Location]", setting
 
         def show(frames: int, done: float, total: float | None) -> None:
             first[:] = first or [time.monotonic()]
-            update(done, total, f"{frames} frames, {(frames - 1) / (time.monotonic() - first[0] + 1e-9):.0f} frames/s, left:")
+            update(
+                done,
+                total,
+                f"{frames} frames, {(frames - 1) / (time.monotonic() - first[0] + 1e-9):.0f} frames/s, left:",
+            )
 
         return run_file(source, targets, settings, show, opened)

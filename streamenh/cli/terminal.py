@@ -4,7 +4,9 @@ import contextlib
 import json
 import logging
 import re
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +30,14 @@ def say(text: str) -> None:
 
 def print_json(value: Any, to_stderr: bool = False) -> None:
     print(json.dumps(value, allow_nan=False), file=sys.stderr if to_stderr else sys.stdout)
+
+
+def stop_on_signals() -> threading.Event:
+    """For runs that have no end of their own, where Ctrl-C is no failure."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())  # set() here could deadlock
+    return stop
 
 
 def be_quiet() -> None:
@@ -55,9 +65,13 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[float, float | None, str], N
         progress.TextColumn("{task.description}", markup=False),
         progress.TimeRemainingColumn(),
     )
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4) as bar:
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4
+    ) as bar:
         task = bar.add_task("starting", total=None)
-        yield lambda done, total, text: bar.update(task, completed=done, total=total and max(total, done), description=text)
+        yield lambda done, total, text: bar.update(
+            task, completed=done, total=total and max(total, done), description=text
+        )
 
 
 def report(summary: "Summary", quiet: bool, as_json: bool, video_on_stdout: bool = False) -> None:
@@ -67,7 +81,11 @@ def report(summary: "Summary", quiet: bool, as_json: bool, video_on_stdout: bool
         print_json(summary.as_dict(), video_on_stdout)
     elif not quiet:
         size, took = f"{summary.width}x{summary.height}", f"in {summary.seconds:.1f} s"
-        work = f"{summary.frames} frames of {size} {took} ({summary.fps:.0f} frames/s)" if summary.duration else f"{size} {took}"
+        work = (
+            f"{summary.frames} frames of {size} {took} ({summary.fps:.0f} frames/s)"
+            if summary.duration
+            else f"{size} {took}"
+        )
         if summary.delay_p99_ms is not None:
             work += f", {summary.dropped} dropped, {summary.reconnects} reconnects"
         say(f"{', '.join(summary.outputs)}: {work}")

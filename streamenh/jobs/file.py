@@ -90,7 +90,11 @@ def run_file(
 
 
 def _run_video(
-    source: Location, outputs: Sequence[Location], settings: Settings, progress: Progress | None, opened: InputContainer | None
+    source: Location,
+    outputs: Sequence[Location],
+    settings: Settings,
+    progress: Progress | None,
+    opened: InputContainer | None,
 ) -> Summary:
     began = time.monotonic()
     containers = [container_for(output, settings.format) for output in outputs]
@@ -107,7 +111,9 @@ def _run_video(
         info, sample = shaper.info, reader.sample
         if settings.side_by_side:
             info = replace(info, width=2 * info.width)
-        writers = [Writer(*pair, reader, sample, info, settings, cleanup) for pair in zip(outputs, containers, strict=True)]
+        writers = [
+            Writer(*pair, reader, sample, info, settings, cleanup) for pair in zip(outputs, containers, strict=True)
+        ]
         tracks = [stream for stream in reader.container.streams if any(stream.index in each.tracks for each in writers)]
         stages.append(Ahead(_shaped(reader.items(tracks), shaper), "decode"))
         stages.append(Ahead(_enhanced(stages[0], enhance, settings.side_by_side), "enhance"))
@@ -119,11 +125,17 @@ def _run_video(
         for writer in writers:
             writer.commit()
         notes = reader.warnings()
-        notes += [f"its picture size changes; all of it is now {shaper.info.width}x{shaper.info.height}"] * shaper.resized
+        notes += [
+            f"its picture size changes; all of it is now {shaper.info.width}x{shaper.info.height}"
+        ] * shaper.resized
     warnings = [f"{source}: {note}" for note in notes]
-    warnings += [f"{name}: left out: {', '.join(w.dropped)}" for name, w in zip(outputs, writers, strict=True) if w.dropped]
+    warnings += [
+        f"{name}: left out: {', '.join(w.dropped)}" for name, w in zip(outputs, writers, strict=True) if w.dropped
+    ]
     names, method = tuple(map(str, outputs)), ",".join(settings.method)
-    return Summary(str(source), names, method, info.width, info.height, count, end, time.monotonic() - began, tuple(warnings))
+    return Summary(
+        str(source), names, method, info.width, info.height, count, end, time.monotonic() - began, tuple(warnings)
+    )
 
 
 def _close(reader: Reader, stages: list[Ahead[Item]]) -> None:
@@ -154,7 +166,9 @@ def _enhanced(items: Iterable[Item], enhance: Enhancer, beside: bool) -> Iterato
             yield enhance(item)
 
 
-def _write(items: Iterable[Item], writers: list[Writer], progress: Progress | None, total: float | None) -> tuple[int, float]:
+def _write(
+    items: Iterable[Item], writers: list[Writer], progress: Progress | None, total: float | None
+) -> tuple[int, float]:
     count, end = 0, 0.0
     for item in items:
         if isinstance(item, av.VideoFrame):

@@ -128,12 +128,17 @@ def _cache_roots() -> Iterator[Path]:
                 yield private
 
 
+def compilations() -> int:
+    """Grows while this process is compiling rather than loading from the cache."""
+    return _Notice.count
+
+
 class _Notice(event.Listener):
-    given = False
+    count = 0
 
     def on_start(self, _event: Any) -> None:
-        if not _Notice.given:
-            _Notice.given = True
+        _Notice.count += 1
+        if _Notice.count == 1:
             _log.warning("compiling kernels for this CPU; only the first run does this", extra={"notice": True})
 
     def on_end(self, _event: Any) -> None:

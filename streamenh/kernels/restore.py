@@ -129,7 +129,9 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
             if channel.blotch > 0:
                 levels = flatten(levels, channel.even, even_rows, line, block, steepness)
             if ring:
-                out = recolour(levels - channel.tint, read8(work.luma, line, x), read8(work.gain, line, x), channel.cast, tint)
+                out = recolour(
+                    levels - channel.tint, read8(work.luma, line, x), read8(work.gain, line, x), channel.cast, tint
+                )
             else:
                 levels = maximum(levels, 0.0)
                 out = brighten(levels, light, light_rows, line, block)
@@ -147,7 +149,9 @@ def _guide_chroma(work: Workspace, line: int, x: int, before: Vector, after: Vec
     if work.shift_across:
         luma = (every(before, 0, 2) + every(before, 1, 2)) * (share / 2)
         write4(work.luma, line, x >> 1, luma)
-        write4(work.gain, line, x >> 1, colour_gain(luma, (every(after, 0, 2) + every(after, 1, 2)) * (share / 2), tint))
+        write4(
+            work.gain, line, x >> 1, colour_gain(luma, (every(after, 0, 2) + every(after, 1, 2)) * (share / 2), tint)
+        )
     elif work.luma.height:
         write8(work.luma, line, x, before * share)
         write8(work.gain, line, x, colour_gain(before * share, after * share, tint))

@@ -8,7 +8,22 @@ from typing import NamedTuple
 from .compiler import Floats, Floats3, Kernel, Shorts3, inline, routine
 from .dct import ROW
 from .pixels import MARGIN, Pixels, read8
-from .simd import LANES, Vector, address_of, clamp, filled, load, load8, maximum, prefetch, scratch, split, store, store8, total
+from .simd import (
+    LANES,
+    Vector,
+    address_of,
+    clamp,
+    filled,
+    load,
+    load8,
+    maximum,
+    prefetch,
+    scratch,
+    split,
+    store,
+    store8,
+    total,
+)
 
 UNIT = 112.0  # int16 steps in a level: fractions must survive until after the gain
 _LIMIT = 32767 / UNIT

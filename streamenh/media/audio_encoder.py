@@ -42,7 +42,10 @@ class AudioEncoder:
                     plane.update(bytes(plane.buffer_size))
                 yield from self._append(silence)
         if (layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._input:
-            self._input, self._resampler = layout, av.AudioResampler(self._context.format.name, self._layout, self._rate)
+            self._input, self._resampler = (
+                layout,
+                av.AudioResampler(self._context.format.name, self._layout, self._rate),
+            )
         for converted in self._resampler.resample(_copy(frame)):
             yield from self._append(converted)
 

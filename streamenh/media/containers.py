@@ -51,7 +51,9 @@ _MATROSKA = Container(
 )
 _KNOWN = [
     _MP4,
-    replace(_MP4, muxer="mov", copied_audio=_names("aac mp3 ac3 eac3 alac pcm_s16le pcm_s16be pcm_s24le pcm_s24be pcm_u8")),
+    replace(
+        _MP4, muxer="mov", copied_audio=_names("aac mp3 ac3 eac3 alac pcm_s16le pcm_s16be pcm_s24le pcm_s24be pcm_u8")
+    ),
     _MATROSKA,
     replace(
         _MATROSKA,
@@ -64,9 +66,31 @@ _KNOWN = [
         copied_subtitles=_names("webvtt"),
         keeps_layout=False,
     ),
-    Container("mpegts", only_video=_names("h264 hevc mpeg1video mpeg2video mpeg4"), copied_audio=_names("aac mp2 mp3 ac3 eac3 dts"), copied_subtitles=_names("dvb_subtitle")),
-    Container("avi", "mpeg4", "libx264", "libmp3lame", _names("mp2 mp3 ac3 pcm_s16le pcm_u8 pcm_alaw pcm_mulaw"), constant_rate=True, file_options={"avoid_negative_ts": "disabled"}),
-    Container("yuv4mpegpipe", "rawvideo", "rawvideo", None, keeps_layout=True, constant_rate=True, file_options={"strict": "-1"}, stream_options={"strict": "-1"}),
+    Container(
+        "mpegts",
+        only_video=_names("h264 hevc mpeg1video mpeg2video mpeg4"),
+        copied_audio=_names("aac mp2 mp3 ac3 eac3 dts"),
+        copied_subtitles=_names("dvb_subtitle"),
+    ),
+    Container(
+        "avi",
+        "mpeg4",
+        "libx264",
+        "libmp3lame",
+        _names("mp2 mp3 ac3 pcm_s16le pcm_u8 pcm_alaw pcm_mulaw"),
+        constant_rate=True,
+        file_options={"avoid_negative_ts": "disabled"},
+    ),
+    Container(
+        "yuv4mpegpipe",
+        "rawvideo",
+        "rawvideo",
+        None,
+        keeps_layout=True,
+        constant_rate=True,
+        file_options={"strict": "-1"},
+        stream_options={"strict": "-1"},
+    ),
     Container("flv", copied_audio=_names("aac")),
     Container("nut", keeps_layout=True),
 ]
@@ -94,7 +118,9 @@ def container_for(output: Location, format: str | None) -> Container:
         ending = output.path.suffix.lower()[1:]
         if ending not in ENDINGS:
             endings = ", ".join(f".{each}" for each in ENDINGS)
-            raise UsageError(f"{output}: a video's name must end in one of {endings}; or name the container with --format")
+            raise UsageError(
+                f"{output}: a video's name must end in one of {endings}; or name the container with --format"
+            )
         return CONTAINERS[ENDINGS[ending]]
     muxer = ENDINGS.get(format.lower(), format.lower())
     return CONTAINERS.get(muxer) or _as_ffmpeg_has_it(muxer)

@@ -185,3 +185,8 @@ def copy_pixels(frame: av.VideoFrame, target_frame: av.VideoFrame) -> None:
             np.copyto(_row_bytes(target_frame, target, length), _row_bytes(frame, source, length))
         else:  # a palette
             target.update(bytes(source))
+
+
+def to_bgr(scaler: VideoReformatter, frame: av.VideoFrame, size: tuple[int, int] | None = None) -> Array:
+    """A new array. Works on a copy, because converting changes a frame's tags for a moment, and it may be shared."""
+    return np.ascontiguousarray(plane_array(convert(scaler, copy_of(frame), "bgr24", size=size), 0, 3))

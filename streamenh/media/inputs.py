@@ -5,6 +5,7 @@ import os
 import re
 import stat
 import sys
+import time
 from typing import Any
 
 import av
@@ -75,11 +76,15 @@ def _open_url(source: Location) -> InputContainer:
     url, options = source.text, _LIMITS | _BY_SCHEME[source.scheme.removesuffix("s")]
     if source.scheme == "rtsp" and url.endswith("#udp"):
         url, options = url.removesuffix("#udp"), options | {"rtsp_transport": "udp"}
+    began = time.monotonic()
     try:
         return av.open(url, "r", options=options, timeout=(TIMEOUT, TIMEOUT), **LENIENT_TAGS)
     except av.FFmpegError as error:
-        hint = "; write / ? and # in a password as %2F %3F and %23" if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", url) else ""
-        raise InputError(f"{source}: {network_cause(error)}{hint}") from None
+        hint = (
+            "; write / ? and # in a password as %2F %3F and %23" if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", url) else ""
+        )
+        waited = time.monotonic() - began >= TIMEOUT  # RTSP reports a time-out as bad data
+        raise InputError(f"{source}: {network_cause(TimeoutError() if waited else error)}{hint}") from None
 
 
 def network_cause(error: BaseException) -> str:

@@ -11,6 +11,7 @@ from ..errors import UsageError
 from ..redact import shown_url
 
 PHOTO_ENDINGS = frozenset({".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp"})
+PUBLISHED_AS = {"rtsp": "rtsp", "rtmp": "flv", "tcp": "mpegts", "udp": "mpegts"}
 _SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp")
 _OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
 
@@ -53,7 +54,11 @@ def ffmpeg_name(path: Path) -> str:
 
 def source_location(name: PathLike) -> Location:
     """A path object is always a file; text may also be `-`, a camera or a URL."""
-    if isinstance(name, str) and re.fullmatch(r"camera:.*|/dev/video\d+|/dev/v4l/.+", name) and not os.path.isfile(name):
+    if (
+        isinstance(name, str)
+        and re.fullmatch(r"camera:.*|/dev/video\d+|/dev/v4l/.+", name)
+        and not os.path.isfile(name)
+    ):
         return Location(Kind.CAMERA, name, name)
     return _location(name, "standard input", _SOURCE_SCHEMES)
 

@@ -76,7 +76,9 @@ def write_night_clip(path: Path, size: tuple[int, int] = (960, 540), count: int 
     try:
         with AtomicFile(output_location(path), overwrite=True) as file:
             with av.open(ffmpeg_name(file.path), "w", format="mp4") as output:
-                stream = output.add_stream("libx264", RATE, {"preset": "veryfast", "crf": "19"}, width=size[0], height=size[1])
+                stream = output.add_stream(
+                    "libx264", RATE, {"preset": "veryfast", "crf": "19"}, width=size[0], height=size[1]
+                )
                 for number, bgr in enumerate(night_frames(size, count)):
                     frame = av.VideoFrame.from_ndarray(bgr, format="bgr24")
                     frame.pts, frame.time_base = number, Fraction(1, RATE)

@@ -55,7 +55,9 @@ class Photo:
 
     def fitted_into(self, box: tuple[int, int]) -> "Photo":
         size = fitted(self.samples.shape[1::-1], box)  # type: ignore[arg-type]
-        layers = [Image.fromarray(layer).resize(size, Image.Resampling.LANCZOS) for layer in self.samples.transpose(2, 0, 1)]
+        layers = [
+            Image.fromarray(layer).resize(size, Image.Resampling.LANCZOS) for layer in self.samples.transpose(2, 0, 1)
+        ]
         return replace(self, samples=np.dstack([np.asarray(layer) for layer in layers]))
 
 
@@ -77,11 +79,15 @@ def read_photo(source: Location) -> Photo:
                 orientation, exif = orientation if deep else 1, _camera_tags(exif)
             exif.pop(ExifTags.Base.Orientation, None)
             kept = ("dpi", "xmp") if image.mode == "CMYK" else ("dpi", "xmp", "icc_profile")
-            extras = {name: image.info[name] for name in kept if image.info.get(name) and (name != "xmp" or orientation == 1)}
+            extras = {
+                name: image.info[name] for name in kept if image.info.get(name) and (name != "xmp" or orientation == 1)
+            }
             extras |= {"exif": exif.tobytes()} if len(exif) else {}
             more = getattr(image, "n_frames", 1) - 1
     except Image.DecompressionBombError:
-        raise InputError(f"{source}: the picture is too large: the limit is {MOST_PIXELS // 10**6} megapixels") from None
+        raise InputError(
+            f"{source}: the picture is too large: the limit is {MOST_PIXELS // 10**6} megapixels"
+        ) from None
     except UnidentifiedImageError:
         raise InputError(f"{source}: not a photo that can be read") from None
     except (OSError, ValueError, SyntaxError, av.FFmpegError) as error:

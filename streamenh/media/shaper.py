@@ -110,7 +110,7 @@ class Shaper:
         self._deinterlacer: _Filters | None = None
         self._turner = _Filters(source.turns) if upright and source.turns else None
         self._scaler = VideoReformatter()
-        self._next_slot = -math.inf
+        self._next_slot, self._slack = -math.inf, 0.25 * min(1, (self._fps or 1) / source.pace.rate)
         self._stored = source.width, source.height
         self._size, aspect = self._stored, source.pixel_aspect
         if settings.size:
@@ -141,11 +141,11 @@ class Shaper:
 
     def _finish(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
         if self._fps:
-            # The first frame in each slot stays, with its own time. The slack is for rounded timestamps.
-            slot = frame.time * self._fps + 0.1
-            if slot < self._next_slot:
+            # Frames that stay keep their own time. The slack is for timestamps that jitter.
+            slot = frame.time * float(self._fps)
+            if slot < self._next_slot - self._slack:
                 return
-            self._next_slot = math.floor(slot) + 1
+            self._next_slot = max(self._next_slot + 1, slot + 0.25) if self._next_slot > -math.inf else slot + 1
             frame.duration = max(frame.duration or 0, round(1 / self._fps / (frames.fraction(frame.time_base) or 1)))
         if (frame.width, frame.height) != self._size:
             frame = self._resize(frame)
@@ -158,7 +158,9 @@ class Shaper:
         if abs(stretch[0] / stretch[1] - 1) > 0.03:  # another shape gets bars
             size = fitted((size[0] * stretch[0], size[1] * stretch[1]), size)
         rgb = frames.is_rgb(frame.format) and frames.depth(frame.format) <= 8 and size == self._size
-        scaled = frames.convert(self._scaler, frame, "bgr24" if rgb else frames.workable_format(frame.format), size=size)
+        scaled = frames.convert(
+            self._scaler, frame, "bgr24" if rgb else frames.workable_format(frame.format), size=size
+        )
         return scaled if size == self._size else _centred(scaled, *self._size)
 
 
@@ -188,5 +190,7 @@ def padded(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
     canvas = frames.blank_like(frame, width, height)
     for index in range(len(frame.planes)):
         source, target = frames.plane_array(frame, index), frames.plane_array(canvas, index)
-        target[:] = np.pad(source, [(0, new - old) for new, old in zip(target.shape, source.shape, strict=True)], "edge")
+        target[:] = np.pad(
+            source, [(0, new - old) for new, old in zip(target.shape, source.shape, strict=True)], "edge"
+        )
     return canvas

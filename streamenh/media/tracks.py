@@ -20,8 +20,25 @@ from .frames import fraction
 
 _MILLISECOND = Fraction(1, 1000)
 # ISO 639-2 has two codes for these languages, and the QuickTime muxer knows only one.
-_QUICKTIME_LANGUAGES = {"deu": "ger", "fre": "fra", "nld": "dut", "zho": "chi", "ell": "gre", "isl": "ice", "fas": "per"}
-_STALE_TAGS = ("encoder", "duration", "bps", "number_of_", "_statistics_", "major_brand", "minor_version", "compatible_")
+_QUICKTIME_LANGUAGES = {
+    "deu": "ger",
+    "fre": "fra",
+    "nld": "dut",
+    "zho": "chi",
+    "ell": "gre",
+    "isl": "ice",
+    "fas": "per",
+}
+_STALE_TAGS = (
+    "encoder",
+    "duration",
+    "bps",
+    "number_of_",
+    "_statistics_",
+    "major_brand",
+    "minor_version",
+    "compatible_",
+)
 
 
 class Cue:
@@ -119,7 +136,9 @@ class _Copied:
 class _Sound:
     def __init__(self, output: OutputContainer, container: Container, source: Any) -> None:
         rate, channels = source.codec_context.sample_rate, source.codec_context.channels
-        self._encoder = AudioEncoder(output, container.audio or "", rate, channels, fill=math.inf if container.constant_rate else 0)
+        self._encoder = AudioEncoder(
+            output, container.audio or "", rate, channels, fill=math.inf if container.constant_rate else 0
+        )
         self.stream, self.flush = self._encoder.stream, self._encoder.flush
 
     def packets(self, cue: Cue) -> Iterator[av.Packet]:

@@ -15,7 +15,14 @@ from .containers import Container
 from .shaper import VideoInfo, padded
 
 _EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
-_ALIASES = {"h264": "libx264", "h265": "libx265", "hevc": "libx265", "vp8": "libvpx", "vp9": "libvpx-vp9", "av1": "libsvtav1"}
+_ALIASES = {
+    "h264": "libx264",
+    "h265": "libx265",
+    "hevc": "libx265",
+    "vp8": "libvpx",
+    "vp9": "libvpx-vp9",
+    "av1": "libsvtav1",
+}
 _USUAL_CRF = {"libx264": 19, "libx265": 21, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "flv", "wmv2", "h263", "h263p")
 _TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png")
@@ -31,7 +38,9 @@ def encoder_named(name: str) -> av.Codec:
     try:
         codec = av.Codec(_ALIASES.get(name, name), "w")
     except ValueError:
-        raise UsageError(f"codec {name!r} is not an encoder in this build of FFmpeg; try {', '.join(_USUAL_CRF)}") from None
+        raise UsageError(
+            f"codec {name!r} is not an encoder in this build of FFmpeg; try {', '.join(_USUAL_CRF)}"
+        ) from None
     if codec.type != "video":
         raise UsageError(f"codec {name!r} does not encode video")
     return codec
@@ -45,7 +54,15 @@ class VideoEncoder:
     """`sample` is a frame with the pixel format and colour tags of those to come."""
 
     def __init__(
-        self, output: OutputContainer, container: Container, sample: av.VideoFrame, info: VideoInfo, settings: Settings, *, live: bool, name: object
+        self,
+        output: OutputContainer,
+        container: Container,
+        sample: av.VideoFrame,
+        info: VideoInfo,
+        settings: Settings,
+        *,
+        live: bool,
+        name: object,
     ) -> None:
         deep = frames.depth(sample.format) > 8 and not live
         codec = encoder_named(settings.codec or (container.deep_video if deep else container.video))
@@ -92,11 +109,15 @@ class VideoEncoder:
         except av.FFmpegError as error:
             hardware = "; it needs its hardware and driver, which this machine may lack" * _is_hardware(codec)
             picture = f"{info.width}x{info.height} {self._format}"
-            raise OutputError(f"{name}: encoder {codec.name} cannot start for {picture} ({cause(error)}){hardware}") from None
+            raise OutputError(
+                f"{name}: encoder {codec.name} cannot start for {picture} ({cause(error)}){hardware}"
+            ) from None
 
     def encode(self, frame: av.VideoFrame, time: Fraction, length: Fraction) -> list[av.Packet]:
         """May change the frame's time, but not its pixels."""
-        frame = frames.convert(self._scaler, frame, self._format, size=self._size, full_range=self._full, matrix=self._matrix)
+        frame = frames.convert(
+            self._scaler, frame, self._format, size=self._size, full_range=self._full, matrix=self._matrix
+        )
         if self._coded_size != self._size:
             frame = padded(frame, *self._coded_size)
         self._count += 1
@@ -170,7 +191,9 @@ def _time_base(codec: av.Codec, container: Container, info: VideoInfo, source: F
     return Fraction(1, 60_000) if codec.name == "mpeg4" or source is None else source
 
 
-def _options(codec: av.Codec, container: Container, sample: av.VideoFrame, settings: Settings, live: bool) -> dict[str, str]:
+def _options(
+    codec: av.Codec, container: Container, sample: av.VideoFrame, settings: Settings, live: bool
+) -> dict[str, str]:
     options = _quality(codec, settings, sample, live) | _effort(codec, settings.encoder_preset, live)
     if live:
         options |= {"g": "300", "bf": "0"}
@@ -228,8 +251,12 @@ def _hdr_parameters(sample: av.VideoFrame) -> list[str]:
         *pairs, has_colours, has_light = struct.unpack("22i", packed[:88])
         if has_colours and has_light:
             numbers = [top / (bottom or 1) for top, bottom in zip(pairs[::2], pairs[1::2], strict=True)]
-            red, green, blue, white = (f"({numbers[at] * 50000:.0f},{numbers[at + 1] * 50000:.0f})" for at in (0, 2, 4, 6))
-            words.append(f"master-display=G{green}B{blue}R{red}WP{white}L({numbers[9] * 1e4:.0f},{numbers[8] * 1e4:.0f})")
+            red, green, blue, white = (
+                f"({numbers[at] * 50000:.0f},{numbers[at + 1] * 50000:.0f})" for at in (0, 2, 4, 6)
+            )
+            words.append(
+                f"master-display=G{green}B{blue}R{red}WP{white}L({numbers[9] * 1e4:.0f},{numbers[8] * 1e4:.0f})"
+            )
     if packed := found.get("CONTENT_LIGHT_LEVEL"):
         words.append("max-cll={},{}".format(*struct.unpack("2I", packed[:8])))
     return words

@@ -24,7 +24,14 @@ class Writer:
     """Everything that can be refused is refused on entering. The output appears on `commit`."""
 
     def __init__(
-        self, output: Location, container: Container, reader: Reader, sample: av.VideoFrame, info: VideoInfo, settings: Settings, cleanup: contextlib.ExitStack
+        self,
+        output: Location,
+        container: Container,
+        reader: Reader,
+        sample: av.VideoFrame,
+        info: VideoInfo,
+        settings: Settings,
+        cleanup: contextlib.ExitStack,
     ) -> None:
         self._name, self._container, self._settings = output, container, settings
         self._file = None if is_stream(output) else cleanup.enter_context(AtomicFile(output, settings.overwrite))
@@ -79,7 +86,9 @@ class Writer:
         chapters = []
         for chapter in reader.container.chapters():
             base = fraction(chapter["time_base"]) or 1
-            first, last = (min(max(chapter[edge] * base - start, 0), self._settings.duration or 1e9) for edge in ("start", "end"))  # type: ignore[literal-required]
+            first, last = (
+                min(max(chapter[edge] * base - start, 0), self._settings.duration or 1e9) for edge in ("start", "end")
+            )  # type: ignore[literal-required]
             if last > first:
                 times = {"start": round(first * 1000), "end": round(last * 1000), "time_base": Fraction(1, 1000)}
                 chapters.append(chapter | times | {"id": len(chapters) + 1})

@@ -72,7 +72,9 @@ class _Stream:
             noise = measure_noise(source, restless)
             rate = 1.0 if change.cut else replace(step, elapsed=self._unreviewed).rate()
             self._noise = noise if change.cut else self._noise.toward(noise, rate)
-            self._wanted = judge_exposure(cells(smooth, width), pooled[0], self._noise, step.strength, self._options.max_gain)
+            self._wanted = judge_exposure(
+                cells(smooth, width), pooled[0], self._noise, step.strength, self._options.max_gain
+            )
             self._unreviewed = 0.0
         self._means = means
         self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, change)

@@ -45,7 +45,9 @@ class Exposure(NamedTuple):
         return 2**self.stops
 
     def differs_from(self, other: "Exposure") -> bool:
-        return abs(self.stops - other.stops) + abs(self.opening - other.opening) + abs(self.stretch - other.stretch) > 0.1
+        return (
+            abs(self.stops - other.stops) + abs(self.opening - other.opening) + abs(self.stretch - other.stretch) > 0.1
+        )
 
     @property
     def global_activity(self) -> float:

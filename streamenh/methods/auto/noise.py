@@ -65,7 +65,9 @@ def measure_noise(picture: Picture, restless: float) -> Noise:
     hollow = ramp(seen.coarse / (seen.fine + 1e-3), 1.45, 1.9) * ramp(seen.fine / quantum, 1.2, 0.8)
     compressed = max(ramp(seen.fine / quantum, 0.5, 0.25), hollow)
     # An encoder flattens most blocks and leaves the noise whole in a few, so quiet blocks understate it.
-    leftover = min(restless, math.sqrt(np.sort(bands[1], axis=None)[bands[1].size * 7 // 10]) * 0.6, _MOST_LEFTOVER * quantum)
+    leftover = min(
+        restless, math.sqrt(np.sort(bands[1], axis=None)[bands[1].size * 7 // 10]) * 0.6, _MOST_LEFTOVER * quantum
+    )
     luma = sure.toward(seen, confirmed)
     luma = _at_least(Grain(luma.fine, max(luma.coarse, compressed * leftover)), quantum)
     if not picture.chroma:
@@ -74,7 +76,9 @@ def measure_noise(picture: Picture, restless: float) -> Noise:
     cb, cr = (_sample(plane, step)[:, : len(level)] for plane in picture.chroma)
     seen = _quiet((cb + cr) / 2, level)
     chroma = _at_least(_without_texture(seen, quantum).toward(seen, confirmed), quantum)
-    return Noise(luma, chroma, compressed, quantum, *_tint_and_cast(level.ravel(), np.stack([cb[0].ravel(), cr[0].ravel()])))
+    return Noise(
+        luma, chroma, compressed, quantum, *_tint_and_cast(level.ravel(), np.stack([cb[0].ravel(), cr[0].ravel()]))
+    )
 
 
 def _sample(plane: Plane, step: int) -> Array:
@@ -109,6 +113,9 @@ def _tint_and_cast(level: Array, colours: Array) -> tuple[Array, Array]:
     black = np.square(np.maximum(1 - level / _BLACK, 0)) * (level > 0.1)
     tint = (colours * black).sum(axis=1) / (black.sum() + 0.005 * len(level))
     colours = colours - tint[:, None]
-    weight = np.minimum(level / (2 * _BLACK), 1) ** 2 / (1 + np.square(colours).sum(axis=0) / np.square(0.2 * level + 1)) ** 2
+    weight = (
+        np.minimum(level / (2 * _BLACK), 1) ** 2
+        / (1 + np.square(colours).sum(axis=0) / np.square(0.2 * level + 1)) ** 2
+    )
     cast = (colours * weight).sum(axis=1) / ((weight * level).sum() + 0.02 * len(level))
     return tint, cast / math.hypot(1, math.hypot(*cast) / _STRONGEST_CAST)

@@ -44,7 +44,14 @@ class Renderer:
         self._fresh = True
 
     def render(
-        self, source: Picture, target: Picture, step: Step, row_gains: Array, local: Array, exposure: Exposure, noise: Noise
+        self,
+        source: Picture,
+        target: Picture,
+        step: Step,
+        row_gains: Array,
+        local: Array,
+        exposure: Exposure,
+        noise: Noise,
     ) -> None:
         if noise is not self._noise:
             self._tune(noise, exposure)
@@ -57,10 +64,14 @@ class Renderer:
                 tone.even_out(channel.state, block_count(width), 1.5 * channel.blotch, channel.even)
 
         most_extra = exposure.most_extra if exposure.opening > 1e-3 else 0.0
-        light = tone.Light(exposure.gain, exposure.straightness, exposure.black, exposure.stretch, local, self._cell, most_extra)
+        light = tone.Light(
+            exposure.gain, exposure.straightness, exposure.black, exposure.stretch, local, self._cell, most_extra
+        )
         channels, targets = _three(self._channels), _three([pixels(plane) for plane in target.planes])
         grids = _FOUR_GRIDS if self._fresh else _TWO_GRIDS
-        step.strips(self._restore, height, channels, targets, len(self._channels), grids, light, self._tint(noise, exposure))
+        step.strips(
+            self._restore, height, channels, targets, len(self._channels), grids, light, self._tint(noise, exposure)
+        )
         self._fresh = False
 
     def _tune(self, noise: Noise, exposure: Exposure) -> None:
@@ -95,7 +106,13 @@ class Renderer:
         return temporal.Blend(variance, coarse**2, weight, exposure.global_activity, shadow, *self._shift)
 
     def _accumulate(
-        self, top: int, bottom: int, planes: list[Pixels], row_gains: Array, luma: temporal.Blend, chroma: temporal.Blend
+        self,
+        top: int,
+        bottom: int,
+        planes: list[Pixels],
+        row_gains: Array,
+        luma: temporal.Blend,
+        chroma: temporal.Blend,
     ) -> None:
         first, down = self._channels[0], self._shift[0]
         temporal.accumulate(top, bottom, planes[0], row_gains, first.cleaned, first.state, first.state, False, luma)
@@ -122,7 +139,9 @@ class Renderer:
 def _channel(shape: tuple[int, ...], detail: float) -> restore.Channel:
     cleaned = aligned_zeros((8 * block_count(shape[0]), 8, grid_pitch(shape[1])), np.int16)
     boosts = restore.boosts(_DETAIL_BANDS * _DETAIL * detail)
-    return restore.Channel(cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0)
+    return restore.Channel(
+        cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0
+    )
 
 
 def _three(items: list[Any]) -> tuple[Any, ...]:

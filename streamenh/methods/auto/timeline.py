@@ -78,4 +78,6 @@ class Timeline:
         # Mains bands cover the whole picture; a few rows that change together are something wide that moves.
         bands = ramp(_middle(np.abs(common - whole) * trust) / (_middle(spread) + 0.004), 0.3, 0.8)
         offsets = whole * trust.mean() + (common - whole) * trust * np.float32(bands)
-        self._flicker = np.clip((self._flicker + offsets) * np.float32(1 - step.rate()), -_FLICKER_LIMIT, _FLICKER_LIMIT)
+        self._flicker = np.clip(
+            (self._flicker + offsets) * np.float32(1 - step.rate()), -_FLICKER_LIMIT, _FLICKER_LIMIT
+        )

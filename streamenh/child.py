@@ -1,0 +1,31 @@
+"""Starts one of this package's modules as a process of its own, for work that could hang or crash this one."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+
+def start_child(module: str) -> "subprocess.Popen[bytes]":
+    """The child must end when its stdin closes, which also happens if this process is killed."""
+    home = str(Path(__file__).resolve().parents[1])
+    program = f"import sys; sys.path.append(sys.argv[1]); from streamenh.{module} import main; main()"
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", program, home],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+        start_new_session=True,  # Ctrl-C is the parent's to handle
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def end_child(child: "subprocess.Popen[bytes]", patience: float) -> bytes:
+    """Close its stdin, and kill it if that does not end it. Returns the rest of what it printed."""
+    try:
+        return child.communicate(timeout=patience)[0] or b""
+    except (subprocess.TimeoutExpired, ValueError, OSError):
+        child.kill()
+        child.wait()
+        return b""

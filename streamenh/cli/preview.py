@@ -1,0 +1,25 @@
+"""`streamenh preview`."""
+
+from typing import Any
+
+import click
+
+from ..settings import PART, PICTURE, SHAPE
+from .flags import quiet_flag, setting_flags, settings_from
+from .terminal import stop_on_signals
+
+
+@click.command()
+@click.argument("source", default="camera:", metavar="[SOURCE]")
+@setting_flags([*PICTURE, *SHAPE, *PART])
+@quiet_flag
+def preview(source: str, quiet: bool, **flags: Any) -> None:
+    """Show a camera, a URL or a file in a window.
+
+    With no SOURCE, the first camera. The window lists its keys.
+    """
+    stop = stop_on_signals()
+    from ..jobs.preview import run_preview
+    from ..media.locations import source_location
+
+    run_preview(source_location(source), settings_from(flags), stop)
