@@ -18,6 +18,8 @@ _HOMES = {"Enhancer": "enhancer", "Summary": "jobs.summary", "enhance_file": "jo
 
 
 def __getattr__(name: str) -> Any:
+    if name == "metrics":
+        return importlib.import_module(".metrics", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

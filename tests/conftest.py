@@ -4,8 +4,10 @@ import subprocess
 
 import pytest
 from clips import dark_frame, make_clip
+from harness import case  # noqa: F401 - a fixture
 from hypothesis import settings
 from peers import running, web_server
+from selenium import webdriver
 
 from streamenh import Enhancer
 
@@ -45,3 +47,18 @@ def display():
             yield environment
         screen.terminate()
         screen.wait()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("chromium and chromedriver are not installed")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    for flag in (*flags.split(), "window-size=1200,900", *["no-sandbox"] * (os.geteuid() == 0)):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started

@@ -6,9 +6,9 @@ import sys
 
 PROGRAM = """
 import numpy as np
-from streamenh.kernels.blocks import follow_blocks
+from streamenh.kernels.blocks import Follow, follow_blocks
 smooth = np.full((1, 16), 100, np.float32)
-follow_blocks(smooth + 2, np.ones(1, np.float32), smooth, 0.5, 0.1)
+follow_blocks(smooth + 2, np.ones(1, np.float32), smooth, Follow(0.5, 1, 0.1))
 print(smooth[0, 0])
 """
 

@@ -24,7 +24,7 @@ def halves(display):
 
 def test_keys(display, camera, tmp_path):
     def press(*keys, until):
-        xdotool(display, "key", *keys)
+        xdotool(display, "key", "--delay", "100", *keys)
         eventually(until)
 
     with streamenh("preview", f"{camera.url}/mjpeg", env=display, cwd=tmp_path) as job:

@@ -11,6 +11,7 @@ import click
 from .. import __version__
 from ..errors import Error, UsageError, cause
 from .cameras import cameras
+from .compare import compare
 from .demo import demo
 from .enhance import enhance
 from .methods import methods
@@ -30,7 +31,7 @@ def streamenh() -> None:
     """
 
 
-for _command in (enhance, preview, methods, cameras, demo):
+for _command in (enhance, preview, compare, methods, cameras, demo):
     streamenh.add_command(_command)
 
 

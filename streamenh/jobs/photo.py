@@ -12,6 +12,7 @@ from ..media.atomic import AtomicFile
 from ..media.locations import Location
 from ..media.photos import photo_format, read_photo, write_photo
 from ..settings import Settings
+from .coefficients import run_on_coefficients
 from .summary import Summary
 
 
@@ -19,6 +20,8 @@ def run_photo(source: Location, outputs: Sequence[Location], settings: Settings)
     began, warnings = time.monotonic(), []
     for output in outputs:
         photo_format(output)
+    if settings.compressed_domain:
+        return run_on_coefficients(source, outputs, settings)
     with contextlib.ExitStack() as cleanup:
         photo = read_photo(source)
         files = [cleanup.enter_context(AtomicFile(output, settings.overwrite)) for output in outputs]

@@ -1,7 +1,7 @@
 """Between 8-bit BGR pixels and 16-bit YCbCr planes (BT.601), which keep the fractions that a gain would show."""
 
 from .compiler import Kernel, inline
-from .pixels import Pixels, flush, outlet, window
+from .pixels import Pixels, flush, get_words, outlet, put_words, window
 from .simd import LANES, Vector, address_of, clamp, every, join, magnitude, pack, scratch, split, unpack
 
 _RED, _GREEN, _BLUE = 0.299, 0.587, 0.114
@@ -32,21 +32,8 @@ def _write(bgr: Pixels, y: int, x: int, luma: Vector, blue: Vector, red: Vector)
 
 
 @inline
-def _put(plane: Pixels, y: int, x: int, span: int, samples: Vector) -> None:
-    spare = address_of(scratch(2))
-    address = outlet(plane, y, x, span, spare)
-    pack(address, samples, 16)
-    flush(plane, y, x, address, spare)
-
-
-@inline
 def _get4(plane: Pixels, y: int, x: int) -> Vector:
     return unpack(window(plane, y, x, _SPAN, address_of(scratch(2))), 4, 16)
-
-
-@inline
-def _get2(plane: Pixels, y: int, x: int) -> Vector:
-    return unpack(window(plane, y, x, _SPAN // 2, address_of(scratch(1))), 2, 16)
 
 
 @inline
@@ -64,11 +51,11 @@ def _double(pair: Vector) -> Vector:
 @inline
 def _slopes(plane: Pixels, y: int, x: int, scale: float) -> tuple[Vector, Vector]:
     """Half-size chroma at full width, for a block's upper and lower row. Each 2x2 keeps its mean."""
-    left, a = split(_get2(plane, y, x - 1))
-    b, right = split(_get2(plane, y, x + 1))
+    left, a = split(get_words(plane, y, x - 1))
+    b, right = split(get_words(plane, y, x + 1))
     across_a, across_b = (b - left) * 0.125, (right - a) * 0.125
     middle = (join((a - across_a, a + across_a, b - across_b, b + across_b)) - _NEUTRAL) * scale
-    down = _double((_get2(plane, y + 1, x) - _get2(plane, y - 1, x)) * (0.125 * scale))
+    down = _double((get_words(plane, y + 1, x) - get_words(plane, y - 1, x)) * (0.125 * scale))
     return middle - down, middle + down
 
 
@@ -77,9 +64,9 @@ def to_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels, cr: 
     for y in range(top, bottom):
         for x in range(0, bgr.width, _SPAN):
             level, blue, red = _read(bgr, y, x)
-            _put(luma, y, x, _SPAN, level * _UNIT)
-            _put(cb, y, x, _SPAN, blue * (_UNIT / _CB) + _NEUTRAL)
-            _put(cr, y, x, _SPAN, red * (_UNIT / _CR) + _NEUTRAL)
+            put_words(luma, y, x, _SPAN, level * _UNIT)
+            put_words(cb, y, x, _SPAN, blue * (_UNIT / _CB) + _NEUTRAL)
+            put_words(cr, y, x, _SPAN, red * (_UNIT / _CR) + _NEUTRAL)
 
 
 @Kernel
@@ -96,11 +83,11 @@ def to_half_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels,
     for y in range(top, bottom, 2):
         for x in range(0, bgr.width, _SPAN):
             level, blue, red = _read(bgr, y, x)
-            _put(luma, y, x, _SPAN, level * _UNIT)
+            put_words(luma, y, x, _SPAN, level * _UNIT)
             level, blue_below, red_below = _read(bgr, y + 1, x)
-            _put(luma, y + 1, x, _SPAN, level * _UNIT)
-            _put(cb, y >> 1, x >> 1, _SPAN // 2, _halve(blue, blue_below) * (_UNIT / _CB) + _NEUTRAL)
-            _put(cr, y >> 1, x >> 1, _SPAN // 2, _halve(red, red_below) * (_UNIT / _CR) + _NEUTRAL)
+            put_words(luma, y + 1, x, _SPAN, level * _UNIT)
+            put_words(cb, y >> 1, x >> 1, _SPAN // 2, _halve(blue, blue_below) * (_UNIT / _CB) + _NEUTRAL)
+            put_words(cr, y >> 1, x >> 1, _SPAN // 2, _halve(red, red_below) * (_UNIT / _CR) + _NEUTRAL)
 
 
 @inline
@@ -122,8 +109,8 @@ def from_half_planes(top: int, bottom: int, luma: Pixels, cb: Pixels, cr: Pixels
             blue_mean, red_mean = _double(_halve(blue, blue_below)), _double(_halve(red, red_below))
             blue_up, blue_down = _slopes(cb, y >> 1, x >> 1, _CB / _UNIT)
             red_up, red_down = _slopes(cr, y >> 1, x >> 1, _CR / _UNIT)
-            flat_blue = _double((_get2(cb, y >> 1, x >> 1) - _NEUTRAL) * (_CB / _UNIT))
-            flat_red = _double((_get2(cr, y >> 1, x >> 1) - _NEUTRAL) * (_CR / _UNIT))
+            flat_blue = _double((get_words(cb, y >> 1, x >> 1) - _NEUTRAL) * (_CB / _UNIT))
+            flat_red = _double((get_words(cr, y >> 1, x >> 1) - _NEUTRAL) * (_CR / _UNIT))
             _merge(luma, y, x, old, (blue_up, flat_blue, blue - blue_mean), (red_up, flat_red, red - red_mean), bgr)
             blues, reds = (blue_down, flat_blue, blue_below - blue_mean), (red_down, flat_red, red_below - red_mean)
             _merge(luma, y + 1, x, old_below, blues, reds, bgr)

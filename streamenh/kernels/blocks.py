@@ -1,17 +1,43 @@
 """Per-block statistics, and their smoothing across frames."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .compiler import Floats, Floats2, Floats3, Kernel
+from .compiler import Floats, Floats2, Floats3, Kernel, inline
 from .dct import ROW, read_coefficients
 from .maths import log2
 from .pixels import MARGIN, Pixels, read8
-from .simd import LANES, clamp, constants8, filled, load, load8, magnitude, maximum, scratch, store, total
+from .simd import (
+    LANES,
+    Memory,
+    Vector,
+    clamp,
+    constants8,
+    every,
+    split,
+    filled,
+    load,
+    load8,
+    magnitude,
+    maximum,
+    scratch,
+    store,
+    total,
+)
 
 DARK_OFFSET = 2.0  # levels added before a logarithm, so that noise about black is no large ratio
 
 _BAND = np.add.outer(np.arange(8), np.arange(8))
 _MIDDLE, _HIGH = ((band / band.sum()).astype(np.float32) for band in ((_BAND >= 2) & (_BAND <= 5), _BAND >= 8))
+
+
+class Follow(NamedTuple):
+    """How a value is smoothed across frames. A change counts as real from `least + share * value`, and fully at twice that."""
+
+    rate: float  # 1 ignores the past
+    least: float
+    share: float
 
 
 @Kernel
@@ -45,18 +71,42 @@ def sample_bands(plane: Pixels, step: int, out: Floats3) -> None:
 
 
 @Kernel
-def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, rate: float, tolerance: float) -> None:
-    """Move each block of `smooth` by `rate` of the way to `values`, and all the way where it really changed.
+def block_peaks(top: int, bottom: int, plane: Pixels, means: Floats2, peaks: Floats2) -> None:
+    """The mean and the highest level of each 8x8 block."""
+    for y in range(top, bottom, 8):
+        for x in range(0, plane.width, 8 * LANES):
+            sums = highest = filled(0.0, 8)
+            for row in range(y, y + 8):
+                levels = read8(plane, row, x)
+                sums += levels
+                highest = maximum(highest, levels)
+            a, b, c, d = split(maximum(every(highest, 0, 2), every(highest, 1, 2)))
+            at = (y >> 3) * means.shape[1] + MARGIN + (x >> 3)
+            store(means, at, total(sums) * (1 / 64))
+            store(peaks, at, maximum(maximum(a, b), maximum(c, d)))
 
-    A change counts from `tolerance`, as a share of the value, and counts fully at twice that. So nothing trails.
-    """
+
+@inline
+def followed(old: Vector, new: Vector, pace: Follow) -> Vector:
+    """Part of the way from `old` to `new`, and all the way where the change is real, so that nothing trails."""
+    change = new - old
+    real = clamp(magnitude(change) / (magnitude(old) * pace.share + pace.least) - 1.0, 0.0, 1.0)
+    return new - change * (1.0 - real) * (1 - pace.rate)
+
+
+@inline
+def follow_at(memory: Memory, at: int, new: Vector, pace: Follow) -> Vector:
+    smooth = followed(load(memory, at), new, pace)
+    store(memory, at, smooth)
+    return smooth
+
+
+@Kernel
+def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, pace: Follow) -> None:
     rows, pitch = values.shape
     for row in range(rows):
         for at in range(row * pitch, (row + 1) * pitch, LANES):
-            old = load(smooth, at)
-            change = load(values, at) * row_gains[row] - old
-            real = clamp(magnitude(change) / ((magnitude(old) + DARK_OFFSET) * tolerance) - 1.0, 0.0, 1.0)
-            store(smooth, at, old + change * (rate + (1 - rate) * real))
+            follow_at(smooth, at, load(values, at) * row_gains[row], pace)
 
 
 @Kernel

@@ -111,16 +111,31 @@ def flush(plane: Pixels, y: int, x: int, address: int, spare: int) -> None:
         copy_bytes(plane.address + y * plane.stride + x * plane.size, spare, (plane.width - x) * plane.size)
 
 
+@inline
+def get_words(plane: Pixels, y: int, x: int) -> Vector:
+    """Bare samples of a 16-bit plane, two in each lane."""
+    return unpack(window(plane, y, x, 2 * LANES, address_of(scratch(1))), 2, 16)
+
+
+@inline
+def put_words(plane: Pixels, y: int, x: int, span: int, samples: Vector) -> None:
+    """`span` bare samples into a 16-bit plane."""
+    spare = address_of(scratch(2))
+    address = outlet(plane, y, x, span, spare)
+    pack(address, samples, 16)
+    flush(plane, y, x, address, spare)
+
+
 def _accessors(count: int) -> tuple[Callable[[Pixels, int, int], Vector], Callable[[Pixels, int, int, Vector], None]]:
     """Functions that read and write levels, `count` adjacent pixels in each lane."""
 
     def read(plane: Pixels, y: int, x: int) -> Vector:
-        address = window(plane, y, x, count * LANES, address_of(scratch(4)))
+        address = window(plane, y, x, count * LANES, address_of(scratch(8)))
         samples = unpack(address, count, 8) if plane.size == 1 else unpack(address, count, 16)
         return samples * plane.scale + -plane.zero * plane.scale
 
     def write(plane: Pixels, y: int, x: int, levels: Vector) -> None:
-        spare = address_of(scratch(4))
+        spare = address_of(scratch(8))
         address = outlet(plane, y, x, count * LANES, spare)
         samples = clamp(levels * (1 / plane.scale) + plane.zero, 0.0, plane.top)
         if plane.size == 1:
@@ -132,5 +147,11 @@ def _accessors(count: int) -> tuple[Callable[[Pixels, int, int], Vector], Callab
     return inline(read), inline(write)
 
 
+read16, write16 = _accessors(16)
 read8, write8 = _accessors(8)
 read4, write4 = _accessors(4)
+
+
+def three(planes: tuple[Plane, ...]) -> tuple[Pixels, Pixels, Pixels]:
+    """For kernels that take three planes and a count. A grey picture's luma fills the other places."""
+    return pixels(planes[0]), pixels(planes[len(planes) // 2]), pixels(planes[-1])

@@ -54,8 +54,10 @@ class _Task:
             except BaseException as error:
                 self._error = error
 
-    def lead(self) -> None:
+    def run(self, threads: int) -> None:
         """Never waits for a helper that has not begun: the pool may be busy with other streams."""
+        for _ in range(threads - 1):
+            _pool().put(self)
         try:
             self._take_strips()
         finally:
@@ -91,10 +93,11 @@ class Strips:
         if threads < 2:
             work(0, height, *arguments)
             return
-        task = _Task(work, _strips(height, threads), arguments)
-        for _ in range(threads - 1):
-            _pool().put(task)
-        task.lead()
+        _Task(work, _strips(height, threads), arguments).run(threads)
+
+    def each(self, work: Callable[[int], None], count: int) -> None:
+        """Calls `work` with each number under `count`, for work that cannot be cut into strips."""
+        _Task(lambda index, _: work(index), [(index, 0) for index in range(count)], ()).run(min(self.threads, count))
 
 
 if hasattr(os, "register_at_fork"):

@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -114,7 +114,7 @@ class Reader:
             self._unreadable += packet is not None
             return []
 
-    def items(self, tracks: list[Stream]) -> Iterator[av.VideoFrame | av.Packet]:
+    def items(self, tracks: list[Stream]) -> Generator[av.VideoFrame | av.Packet, None, None]:
         """Video frames and the packets of `tracks`, in the file's order, with the start of the wanted part at time 0."""
         base = fraction(self.video.time_base) or Fraction(1, 90_000)
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}

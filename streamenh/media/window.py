@@ -82,12 +82,12 @@ def main() -> None:
     shown = False
     while not shown or cv2.getWindowProperty(_TITLE, cv2.WND_PROP_VISIBLE) >= 1:
         with contextlib.suppress(queue.Empty):
-            bgr = _overlay(cv2, *pictures.get(timeout=0.02))
+            bgr = _overlay(cv2, *pictures.get_nowait())
             cv2.imshow(_TITLE, bgr)
             if not shown:
                 scale = min(1, _LARGEST[0] / bgr.shape[1], _LARGEST[1] / bgr.shape[0])
                 cv2.resizeWindow(_TITLE, round(bgr.shape[1] * scale), round(bgr.shape[0] * scale))
             shown = True
-        if (key := cv2.waitKey(1)) >= 0:
+        if (key := cv2.waitKey(4)) >= 0:
             print(key & 0xFF, flush=True)
     os._exit(0)

@@ -13,6 +13,18 @@ if TYPE_CHECKING:
 METHODS = {
     "auto": "Auto",
     "band-contrast": "BandContrast",
+    "adaptive-contrast": "AdaptiveContrast",
+    "dc-scaling": "DcScaling",
+    "color-scaling": "ColorScaling",
+    "perceptual": "Perceptual",
+    "weber-blocks": "WeberBlocks",
+    "weber-morph": "WeberMorph",
+    "weber-reconstruction": "WeberReconstruction",
+    "alpha-root": "AlphaRoot",
+    "histeq": "Histeq",
+    "clahe": "Clahe",
+    "unsharp": "Unsharp",
+    "retinex": "Retinex",
 }
 
 

@@ -2,17 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..kernels.blocks import block_means, follow_blocks
+from ..kernels.blocks import Follow, block_means, block_peaks, follow_blocks
 from ..kernels.pixels import new_grid, pixels
 from ..kernels.strips import Strips
 from ..picture import Array, Picture, Plane, copy_planes
 
-_REAL_CHANGE = 0.08  # a block that changes by this share is followed faster, and by twice this at once
+DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,18 @@ class Method(ABC):
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         """Fill every plane of `target`, and leave `source` alone."""
 
+    def apply_to_coefficients(self, planes: list[Array], sampling: list[tuple[int, int]]) -> list[Array]:
+        """New planes of a JPEG's blocks. Methods that work on 8x8 blocks override this.
+
+        Each plane is rows x columns x 8 x 8 orthonormal coefficients of levels; the luma's DC has no level shift.
+        `sampling` tells how many luma blocks each plane's block spans, down and across.
+        """
+        raise NotImplementedError
+
+    @classmethod
+    def works_on_coefficients(cls) -> bool:
+        return cls.apply_to_coefficients is not Method.apply_to_coefficients
+
 
 class LumaMethod(Method):
     """A method that leaves the chroma as it is."""
@@ -61,16 +74,37 @@ class LumaMethod(Method):
 class SmoothedGrid:
     """Per-block values, smoothed across frames. The first frame's pass unchanged."""
 
-    def __init__(self) -> None:
-        self._values: Array | None = None
+    def __init__(self, least: float = DC_NOISE, share: float = 0.01) -> None:
+        self._least, self._share = least, share
+        self.values: Array = np.empty(0)
+
+    def pace(self, step: Step, make: Callable[[], Array]) -> Follow:
+        """For a kernel that smooths `values` itself. `make` gives their memory, at the first frame."""
+        first = not self.values.size
+        if first:
+            self.values = make()
+        return Follow(1.0 if first else step.rate(), self._least, self._share)
 
     def follow(self, values: Array, step: Step, row_gains: Array | None = None) -> Array:
-        if self._values is None:
-            self._values = values.copy()
-        else:
-            gains = np.ones(len(values), np.float32) if row_gains is None else row_gains
-            follow_blocks(values, gains, self._values, step.rate(), _REAL_CHANGE)
-        return self._values
+        pace = self.pace(step, values.copy)
+        follow_blocks(values, np.ones(len(values), np.float32) if row_gains is None else row_gains, self.values, pace)
+        return self.values
+
+
+class Peak:
+    """The frame's highest level, which noise would otherwise shake."""
+
+    def __init__(self) -> None:
+        self._level = 0.0
+
+    def measure(self, plane: Plane, step: Step) -> tuple[Array, float]:
+        """With the block means, which come from the same pass."""
+        means, peaks = new_grid(plane.shape, 2)
+        step.strips(block_peaks, plane.shape[0], pixels(plane), means, peaks)
+        level = max(float(peaks.max()), 1e-3)
+        sudden = not self._level or abs(level - self._level) > 4 + 0.25 * self._level
+        self._level += (level - self._level) * (1 if sudden else step.rate())
+        return means, self._level
 
 
 def dc_grid(plane: Plane, step: Step) -> Array:

@@ -15,6 +15,7 @@ from .noise import Noise, measure_noise, restlessness
 from .render import Renderer
 from .timeline import Timeline
 
+_REAL_CHANGE = (0.16, 0.08)  # levels, and a share of the level: a block that changes by more is followed at once
 _REVIEW_SECONDS = 0.1  # how often the noise and the wanted exposure are measured anew
 
 
@@ -51,7 +52,7 @@ class _Stream:
         self._light = LightMap(layout.luma.shape)
         self._renderer = Renderer(layout, self._light.cell, options.denoise, options.detail, options.color)
         self._timeline = Timeline()
-        self._blocks = SmoothedGrid()
+        self._blocks = SmoothedGrid(*_REAL_CHANGE)
         self._wanted = self._exposure = Exposure(0, 0, 0, 0, 0, 1)
         self._unreviewed = 0.0
 
@@ -60,7 +61,7 @@ class _Stream:
         logs = self._light.pool(means)[0]
         change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
         if change.cut:
-            self._blocks = SmoothedGrid()
+            self._blocks = SmoothedGrid(*_REAL_CHANGE)
             self._renderer.forget()
         row_gains = self._light.rows(np.exp2(-change.flicker))
         smooth = self._blocks.follow(means, step, np.ascontiguousarray(row_gains[4::8]))

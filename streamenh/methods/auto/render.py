@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels import restore, temporal, tone
-from ...kernels.pixels import Pixels, aligned_zeros, block_count, grid_pitch, new_grid, pixels
+from ...kernels.pixels import Pixels, aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
 from ...picture import Array, Picture, Plane
 from ..base import Step
 from .exposure import SHADOW_LEVEL, Exposure
@@ -67,7 +67,7 @@ class Renderer:
         light = tone.Light(
             exposure.gain, exposure.straightness, exposure.black, exposure.stretch, local, self._cell, most_extra
         )
-        channels, targets = _three(self._channels), _three([pixels(plane) for plane in target.planes])
+        channels, targets = tuple(self._channels * 3)[:3], three(target.planes)
         grids = _FOUR_GRIDS if self._fresh else _TWO_GRIDS
         step.strips(
             self._restore, height, channels, targets, len(self._channels), grids, light, self._tint(noise, exposure)
@@ -142,8 +142,3 @@ def _channel(shape: tuple[int, ...], detail: float) -> restore.Channel:
     return restore.Channel(
         cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0
     )
-
-
-def _three(items: list[Any]) -> tuple[Any, ...]:
-    """Grey pictures fill the chroma's places with the luma, which the kernel then ignores."""
-    return tuple(items * 3)[:3]

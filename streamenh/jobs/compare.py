@@ -1,0 +1,147 @@
+"""Runs several methods on samples of one input, and measures each."""
+
+import math
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from .. import metrics
+from ..enhancer import Enhancer
+from ..errors import Error, InputError
+from ..media import frames, stills
+from ..media.locations import Location
+from ..media.samples import read_run, run_starts
+from ..picture import Array
+from ..settings import Settings
+
+ORIGINAL = "original"
+_MEASURED = (720, 1280)  # larger pictures are measured on a middle part of this size
+
+
+@dataclass
+class Entry:
+    """One method's results, or the original's."""
+
+    name: str
+    settings: Settings | None
+    samples: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
+    brightness: list[list[tuple[float, float]]] = field(default_factory=list)  # for each run: time and mean level
+    view: bytes = b""  # JPEG
+    crop: bytes = b""  # PNG
+
+    def figures(self) -> dict[str, float | None]:
+        """None where a measure is undefined."""
+        finite = {name: [value for value in values if math.isfinite(value)] for name, values in self.samples.items()}
+        middle = {name: statistics.median if name == "ms" else statistics.fmean for name in finite}
+        return {name: middle[name](values) if values else None for name, values in finite.items()}
+
+
+@dataclass
+class Comparison:
+    source: Location
+    reference: Location | None
+    entries: list[Entry]
+    width: int = 0
+    height: int = 0
+    frames: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    def as_dict(self) -> dict[str, Any]:
+        facts = {"input": str(self.source), "reference": self.reference and str(self.reference)}
+        size = {"width": self.width, "height": self.height, "frames": self.frames, "warnings": self.warnings}
+        return facts | size | {"methods": {entry.name: entry.figures() for entry in self.entries}}
+
+
+def compare(
+    source: Location,
+    reference: Location | None,
+    candidates: Sequence[Settings],
+    progress: Callable[[float, float, str], None],
+) -> Comparison:
+    entries = [Entry(ORIGINAL, None), *(Entry(",".join(each.method), each) for each in candidates)]
+    result, starts = Comparison(source, reference, entries), run_starts(source, candidates[0])
+    for number, start in enumerate(starts):
+        run = read_run(source, start, candidates[0])
+        if not run:
+            continue
+        result.width, result.height, result.frames = run[0].width, run[0].height, result.frames + len(run)
+        before, truth = _bgr(run[-1]), reference and _truth(reference, start, candidates[0], run)
+        box = stills.telling_crop(before)
+        for done, entry in enumerate(list(entries)):
+            progress(number + done / len(entries), len(starts), entry.name)
+            try:
+                after = _measure(entry, run, start, before, truth)
+            except Error as error:  # such as OpenCV missing: the other methods are still worth seeing
+                entries.remove(entry)
+                result.warnings.append(str(error))
+                continue
+            if number <= len(starts) // 2 or not entry.view:
+                entry.view, entry.crop = stills.view_jpeg(after), stills.crop_png(after, box)
+    if not result.frames:
+        raise InputError(f"{source}: has no frames from {starts[0]:g} seconds on")
+    return result
+
+
+def _bgr(frame: av.VideoFrame) -> Array:
+    return frames.to_bgr(VideoReformatter(), frame)
+
+
+def _truth(reference: Location, start: float, settings: Settings, run: list[av.VideoFrame]) -> Array:
+    lit = read_run(reference, start, settings)[: len(run)]
+    if not lit:
+        raise InputError(f"{reference}: the reference ends before {start:g} seconds")
+    if (lit[-1].width, lit[-1].height) != (run[0].width, run[0].height):
+        raise InputError(
+            f"{reference}: the reference is {lit[-1].width}x{lit[-1].height}, and the input {run[0].width}x{run[0].height}"
+        )
+    return _bgr(lit[-1])
+
+
+def _middle(image: Array) -> Array:
+    """Cut on the 16-pixel grid, so that block borders stay where the measures look for them."""
+    top, left = (max(0, side - most) // 32 * 16 for side, most in zip(image.shape, _MEASURED, strict=False))
+    return (
+        image if image.size <= 3 * math.prod(_MEASURED) else image[top : top + _MEASURED[0], left : left + _MEASURED[1]]
+    )
+
+
+def _measure(entry: Entry, run: list[av.VideoFrame], start: float, before: Array, truth: Array | None) -> Array:
+    """Returns the run's last picture."""
+    enhance = entry.settings and Enhancer._of(entry.settings)
+    if enhance and not entry.brightness:  # so that loading its kernels is not timed
+        enhance(run[0])
+        enhance.reset()
+    lumas, scaler = [], VideoReformatter()
+    for frame in run:
+        began = time.perf_counter()
+        out = enhance(frame) if enhance else frame
+        entry.samples["ms"].append(1000 * (time.perf_counter() - began) if enhance else math.nan)
+        lumas.append(frames.plane_array(frames.convert(scaler, out, "gray", full_range=True), 0))
+    entry.brightness.append(
+        [(start + (frame.time or 0), float(luma.mean())) for frame, luma in zip(run, lumas, strict=True)]
+    )
+    whole = _bgr(out)
+    after, original = _middle(whole), _middle(before)
+    found = {
+        "brightness": entry.brightness[-1][-1][1],
+        "flicker": metrics.flicker(map(_middle, lumas[len(lumas) // 2 :])),
+        "cpbd": metrics.cpbd(after),
+        "jpqm": metrics.jpqm(after),
+        "blockiness": metrics.blockiness(after),
+        "entropy": metrics.entropy(after),
+        "entropy_ratio": metrics.entropy_ratio(after, original),
+        "colorfulness": metrics.colorfulness(after),
+        "cef": metrics.cef(after, original),
+        **{f"wbqm_{channel.lower()}": metrics.wbqm(after, original, channel) for channel in ("Y", "Cb", "Cr")},
+    }
+    if truth is not None:
+        found |= {"psnr": metrics.psnr(after, _middle(truth)), "ssim": metrics.ssim(after, _middle(truth))}
+    for name, value in found.items():
+        entry.samples[name].append(value)
+    return whole
