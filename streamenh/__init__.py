@@ -7,14 +7,31 @@ from .errors import Error, InputError, OutputError, UsageError
 
 if TYPE_CHECKING:
     from .enhancer import Enhancer
+    from .jobs.batch import enhance_batch
     from .jobs.file import enhance_file
     from .jobs.stream import stream
     from .jobs.summary import Summary
 
 __version__ = "1.0.0"
-__all__ = ["Enhancer", "Error", "InputError", "OutputError", "Summary", "UsageError", "enhance_file", "stream"]
+__all__ = [
+    "Enhancer",
+    "Error",
+    "InputError",
+    "OutputError",
+    "Summary",
+    "UsageError",
+    "enhance_batch",
+    "enhance_file",
+    "stream",
+]
 
-_HOMES = {"Enhancer": "enhancer", "Summary": "jobs.summary", "enhance_file": "jobs.file", "stream": "jobs.stream"}
+_HOMES = {
+    "Enhancer": "enhancer",
+    "Summary": "jobs.summary",
+    "enhance_batch": "jobs.batch",
+    "enhance_file": "jobs.file",
+    "stream": "jobs.stream",
+}
 
 
 def __getattr__(name: str) -> Any:

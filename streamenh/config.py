@@ -62,14 +62,20 @@ def with_preset(settings: Settings, name: Any) -> Settings:
     return settings.updated(read_toml(_PRESETS / f"{name}.toml"))
 
 
-def with_table(settings: Settings, table: Mapping[str, Any], where: object, preset: str | None = None) -> Settings:
+def with_table(
+    settings: Settings,
+    table: Mapping[str, Any],
+    where: object,
+    preset: str | None = None,
+    other_keys: Iterable[str] = (),
+) -> Settings:
     """Lay a file's table over `settings`, after `preset` or else the one that the table names."""
     settings = with_preset(settings, preset)
     try:
         if preset is None:
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
-        return settings.updated(own, [*declarations(Settings), "preset"])
+        return settings.updated(own, [*declarations(Settings), "preset", *other_keys])
     except UsageError as error:
         raise UsageError(f"{where}: {error}") from None
 

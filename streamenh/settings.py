@@ -86,6 +86,15 @@ class Settings:
             new["options"] = earlier | new["options"]
         return dataclasses.replace(self, **new)
 
+    def as_table(self) -> dict[str, Any]:
+        """What differs from the defaults, as plain values that `updated` takes."""
+        changed = {
+            name: getattr(self, name)
+            for name, each in declarations(self).items()
+            if getattr(self, name) != each.default
+        }
+        return {name: str(value) if isinstance(value, Fraction) else value for name, value in changed.items()}
+
     def with_method(self, method: tuple[str, ...]) -> Self:
         """Options that name no method were meant for the old one, so they stay behind."""
         if method == self.method:

@@ -52,8 +52,12 @@ def word(value: Any) -> str:
 
 def names(value: Any) -> tuple[str, ...]:
     parts = value.split(",") if isinstance(value, str) else value
-    if not isinstance(parts, list | tuple) or not parts or not all(isinstance(p, str) and p.strip() for p in parts):
-        raise ValueError("a name, or several joined by commas")
+    if (
+        not isinstance(parts, list | tuple)
+        or not 0 < len(parts) <= 8
+        or not all(isinstance(p, str) and p.strip() for p in parts)
+    ):
+        raise ValueError("a name, or up to 8 joined by commas")
     return tuple(part.strip() for part in parts)
 
 

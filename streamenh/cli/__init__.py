@@ -10,12 +10,14 @@ import click
 
 from .. import __version__
 from ..errors import Error, UsageError, cause
+from .batch import batch
 from .cameras import cameras
 from .compare import compare
 from .demo import demo
 from .enhance import enhance
 from .methods import methods
 from .preview import preview
+from .serve import serve
 from .terminal import LogHandler, say
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
@@ -31,7 +33,7 @@ def streamenh() -> None:
     """
 
 
-for _command in (enhance, preview, compare, methods, cameras, demo):
+for _command in (enhance, preview, serve, batch, compare, methods, cameras, demo):
     streamenh.add_command(_command)
 
 

@@ -24,8 +24,8 @@ quiet_flag = click.option("--quiet", "-q", is_flag=True, callback=_set_quiet, he
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 
 
-def _flag(name: str) -> Decorator:
-    default, _parse, help, metavar = declarations(Settings)[name]
+def flag_for(name: str, owner: type = Settings) -> Decorator:
+    default, _parse, help, metavar = declarations(owner)[name]
     flag = name.replace("_", "-")
     if name == "options":
         return click.option("--set", name, multiple=True, metavar=metavar, help=help)
@@ -39,7 +39,7 @@ def setting_flags(names: Iterable[str]) -> Decorator:
     flags = [
         click.option("--preset", metavar="NAME", help=f"Ready-made settings: {', '.join(preset_names())}."),
         click.option("--config", metavar="FILE", help="Settings in TOML. Flags win over it, and it over the preset."),
-        *map(_flag, names),
+        *map(flag_for, names),
     ]
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -66,7 +66,12 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[float, float | None, str], N
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        speed_estimate_period=3600,
     ) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda done, total, text: bar.update(

@@ -17,7 +17,7 @@ from ..media.feed import Feed, LiveClock, Sound
 from ..media.inputs import TIMEOUT
 from ..media.live_sinks import Shot
 from ..media.locations import Kind, Location
-from ..media.shaper import Shaper
+from ..media.shaper import Shaper, VideoInfo
 from ..settings import Settings
 from .meter import Meter
 from .outlet import Backoff
@@ -71,9 +71,16 @@ class LiveJob:
         self._enhance.settings = settings
 
     @property
+    def info(self) -> VideoInfo | None:
+        """Fixed from the first frame on."""
+        return self._shaper.info if self._shaper else None
+
+    @property
     def online(self) -> bool:
         patience = TIMEOUT + 2 / float(self.settings.fps or 1)  # a capture device can hang with no time-out
-        return self.problem is None and self.meter.idle < patience and not self.ended.is_set()
+        return (
+            self.problem is None and self.latest is not None and self.meter.idle < patience and not self.ended.is_set()
+        )
 
     @contextlib.contextmanager
     def listening(self, listener: Listener) -> Iterator[None]:

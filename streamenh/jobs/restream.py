@@ -84,12 +84,15 @@ class Outputs:
         for outlet in self._outlets.values():
             outlet.offer(item)
 
+    def problems(self) -> dict[str, str | None]:
+        return {str(output): None if outlet.alive else str(outlet.error) for output, outlet in self._outlets.items()}
+
     def any_alive(self) -> bool:
         return any(outlet.alive for outlet in self._outlets.values())
 
     def warn_of_dead(self) -> None:
         for output, outlet in self._outlets.items():
-            if not outlet.alive and output not in self._reported and self.any_alive():
+            if not outlet.alive and output not in self._reported:
                 self._reported.add(output)
                 _log.warning(f"{outlet.error}; going on without it")
 
@@ -140,8 +143,8 @@ def run_live(
 
 
 def summarise(job: LiveJob, outputs: tuple[str, ...], seconds: float) -> Summary:
-    meter, shot = job.meter, job.latest
-    width, height, duration = (shot.info.width, shot.info.height, shot.enhanced.time) if shot else (0, 0, 0.0)
+    meter, duration = job.meter, job.latest.enhanced.time if job.latest else 0.0
+    width, height = (job.info.width, job.info.height) if job.info else (0, 0)
     counts = meter.dropped, meter.reconnects, round(1000 * meter.delay_at(0.99), 1)
     width *= 1 + job.settings.side_by_side
     return Summary(

@@ -18,7 +18,7 @@ from .inputs import is_endless, network_cause, open_input, require_size, video_o
 from .locations import Kind, Location
 from .reader import Reader
 from .shaper import VideoInfo
-from .tracks import Cue
+from .tracks import Cue, copy_of_packet
 
 TIME_BASE = Fraction(1, 90_000)
 _JUMP = 2.0  # seconds by which a source's clock may run ahead of the wall's between two frames
@@ -87,6 +87,7 @@ class Feed:
             raise
         self._audio: Any = next((each for each in self._container.streams.audio if each.codec_context), None)
         self.sound_format = self._audio and (self._audio.codec_context.sample_rate, self._audio.codec_context.channels)
+        self._packets: Any = self._container.demux([self._video, *([self._audio] if self._audio else [])])
         self.codec = self._video.codec_context.name
         self.paced = self._reader is not None or self._container.format.name == "hls"
         clock.restart()
@@ -99,6 +100,7 @@ class Feed:
         return VideoInfo.of(first, Pace(rate, False, True), fraction(self._video.sample_aspect_ratio))
 
     def close(self) -> None:
+        self._packets.close()  # it may hold one of a camera's buffers, which must go back before the camera closes
         self._container.close()
 
     def __iter__(self) -> Iterator[av.VideoFrame | Sound]:
@@ -129,7 +131,9 @@ class Feed:
     def _received(self) -> Iterator[av.VideoFrame | av.Packet]:
         backlog, asked = _Backlog(), time.monotonic()
         try:
-            for packet in self._container.demux([self._video, *([self._audio] if self._audio else [])]):
+            for packet in self._packets:
+                if self._source.kind is Kind.CAMERA:
+                    packet = _own_copy(packet)
                 now = time.monotonic()
                 backlog.waited |= now - asked > 0.003
                 if self._stopped.is_set():
@@ -144,6 +148,13 @@ class Feed:
                 asked = time.monotonic()
         except (av.FFmpegError, IndexError) as error:
             raise InputError(f"{self._source}: {network_cause(error)}") from None
+
+
+def _own_copy(packet: av.Packet) -> av.Packet:
+    """A camera's packet, and a raw frame decoded from it, lie in the driver's memory, which goes when the camera does."""
+    copy = copy_of_packet(packet)
+    copy.stream = packet.stream
+    return copy
 
 
 class _Backlog:

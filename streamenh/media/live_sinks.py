@@ -83,7 +83,6 @@ class LiveMuxer:
         self._audio = None
         if first.sound_format and container.audio:
             self._audio = AudioEncoder(self._output, container.audio, *first.sound_format, fill=_SILENCE_FILLED)
-        self.force_key_frame = self._video.force_key_frame
 
     @property
     def write_error(self) -> BaseException | None:

@@ -63,6 +63,16 @@ class Track(Protocol):
     def flush(self) -> Iterable[av.Packet]: ...
 
 
+def copy_of_packet(source: av.Packet) -> av.Packet:
+    packet: av.Packet = av.Packet(source.size)
+    packet.update(source)
+    packet.pts, packet.dts, packet.duration = source.pts, source.dts, source.duration or 0
+    packet.time_base, packet.is_keyframe = source.time_base, source.is_keyframe
+    for side_data in source.iter_sidedata():
+        packet.set_sidedata(side_data)
+    return packet
+
+
 def kept_tags(tags: dict[str, str]) -> dict[str, str]:
     return {name: value for name, value in tags.items() if not name.lower().startswith(_STALE_TAGS)}
 
@@ -118,14 +128,10 @@ class _Copied:
         if self.stream.type == "audio" and source.is_corrupt:
             return
         self._last, self._next = stamp, stamp + (source.duration or 0)
-        packet = av.Packet(source.size)
-        packet.update(source)
-        packet.pts = packet.dts = stamp
-        packet.time_base, packet.duration, packet.is_keyframe = source.time_base, source.duration or 0, True
+        packet = copy_of_packet(source)
+        packet.pts, packet.dts, packet.is_keyframe = stamp, stamp, True
         if self.stream.type == "subtitle" and stamp < 0:  # it was already showing at --start
             packet.pts, packet.dts, packet.duration = 0, 0, max(0, (source.duration or 0) + stamp)
-        for side_data in source.iter_sidedata():
-            packet.set_sidedata(side_data)
         packet.stream = self.stream
         yield packet
 

@@ -132,9 +132,6 @@ class VideoEncoder:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
         return self._timed(self.stream.encode(frame))  # type: ignore[attr-defined]
 
-    def force_key_frame(self) -> None:
-        self._last_key = -float("inf")
-
     def flush(self) -> list[av.Packet]:
         packets = self.stream.encode(None)  # type: ignore[attr-defined]
         if self._count <= 2:  # x265 then gives decoding times from uninitialised memory

@@ -1,0 +1,79 @@
+"""`streamenh batch`."""
+
+import contextlib
+import dataclasses
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from ..settings import FILE
+from .flags import json_flag, quiet_flag, setting_flags, settings_from
+from .terminal import plain, print_json, progress_bar, say
+
+
+@click.command()
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.option("--output", "-o", "folder", required=True, metavar="FOLDER", help="Where to mirror the tree.")
+@click.option(
+    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Files at once.  [default: one for each core]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster whose workers see the same paths.")
+@click.option("--dry-run", is_flag=True, help="Only list what would be done.")
+@setting_flags(FILE)
+@quiet_flag
+@json_flag
+def batch(
+    paths: tuple[str, ...],
+    folder: str,
+    jobs: int | None,
+    scheduler: str | None,
+    dry_run: bool,
+    quiet: bool,
+    as_json: bool,
+    **flags: Any,
+) -> int:
+    """Enhance many files and folders. A rerun skips what is finished."""
+    from ..jobs.batch import run_batch
+    from ..jobs.batch_plan import Row, plan
+    from ..jobs.cluster import cluster_executor
+
+    began, settings = time.monotonic(), settings_from(flags)
+    rows = plan([Path(path) for path in paths], Path(folder), settings.format, settings.overwrite)
+    if not rows:
+        raise InputError(f"{', '.join(paths)}: no videos or photos found")
+    pending = [row for row in rows if row.status == "pending"]
+    if pending and not dry_run:
+        with (
+            cluster_executor(scheduler) if scheduler else contextlib.nullcontext() as executor,
+            progress_bar(quiet) as update,
+        ):
+            done: Counter[str] = Counter()
+            total = sum(row.bytes for row in pending)
+
+            def show(row: Row | None = None) -> None:
+                done.update({"files": 1, "bytes": row.bytes} if row else {})
+                update(done["bytes"], total, f"{done['files']} of {len(pending)} files, left:")
+
+            show()
+            run_batch(rows, settings, executor, jobs, show)
+
+    counts: Counter[str] = Counter(row.status for row in rows)
+    for row in rows:
+        for warning in row.warnings:
+            say(f"warning: {warning}")
+        if dry_run and not as_json and row.status != "failed":
+            click.echo(plain(f"{row.input} -> {row.output}{' (finished already)' * (row.status == 'skipped')}"))
+    for row in rows:
+        if row.error:
+            say(f"failed: {row.error}")
+    if as_json:
+        totals = {status: counts[status] for status in ("done", "skipped", "failed", "pending")}
+        print_json(totals | {"seconds": time.monotonic() - began, "files": [dataclasses.asdict(row) for row in rows]})
+    elif not quiet:
+        work = f"{counts['pending']} to do" if dry_run else f"{counts['done']} done in {time.monotonic() - began:.1f} s"
+        say(f"{folder}: {work}, {counts['skipped']} skipped, {counts['failed']} failed")
+    return 1 if counts["failed"] else 0

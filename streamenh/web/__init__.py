@@ -1,0 +1,1 @@
+"""`streamenh serve`: the web page, the streams and the API."""

@@ -1,0 +1,88 @@
+"""Who may look, and who may change settings."""
+
+import base64
+import hashlib
+import hmac
+import ipaddress
+import socket
+import urllib.parse
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from ..errors import UsageError
+from .setup import TOKEN_VARIABLE, ServerSettings
+
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" or (address is not None and address.is_loopback)
+
+
+def _digest(secret: bytes) -> bytes:
+    """Of one length, so that a comparison does not even tell the token's."""
+    return hashlib.sha256(secret).digest()
+
+
+def _offered_token(request: web.Request) -> bytes:
+    scheme, _, rest = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "bearer":
+        return rest.strip().encode(errors="surrogateescape")
+    try:
+        return base64.b64decode(rest).partition(b":")[2] if scheme.lower() == "basic" else b""
+    except ValueError:
+        return b""
+
+
+def _is_our_host(header: str, settings: ServerSettings) -> bool:
+    """A page elsewhere can point its own name at this machine, and would then be allowed to read the pictures."""
+    try:
+        host = urllib.parse.urlsplit(f"//{header}").hostname or ""
+    except ValueError:
+        return False
+    names = [settings.host, *settings.allowed_hosts]
+    if settings.open_to_anyone:
+        names += [socket.gethostname(), f"{socket.gethostname()}.local", *[host] * (_address(host) is not None)]
+    return _is_loopback(host) or host in map(str.lower, names)
+
+
+def _is_same_origin(request: web.Request) -> bool:
+    origin = request.headers.get("Origin")
+    ours = origin is None or origin.lower() in (f"{scheme}://{request.host.lower()}" for scheme in ("http", "https"))
+    return ours and request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
+
+
+def guard(settings: ServerSettings) -> Middleware:
+    if not (settings.token or settings.open_to_anyone or _is_loopback(settings.host)):
+        raise UsageError(
+            f"host {settings.host} lets other machines see the cameras: set a password with ${TOKEN_VARIABLE} or --token,"
+            " or waive it with --open-to-anyone"
+        )
+    token = settings.token and _digest(settings.token.encode(errors="surrogateescape"))
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not token and not _is_our_host(request.headers.get("Host", "localhost"), settings):
+            raise web.HTTPForbidden(text="unknown Host header; set a token, or add the name to --allowed-hosts\n")
+        if token and request.path != "/healthz" and not hmac.compare_digest(_digest(_offered_token(request)), token):
+            challenge = {"WWW-Authenticate": 'Basic realm="streamenh", charset="UTF-8"'}
+            raise web.HTTPUnauthorized(headers=challenge, text="give the token as the password, with any user name\n")
+        if request.method not in ("GET", "HEAD") and not _is_same_origin(request):
+            raise web.HTTPForbidden(text="changes from another origin are refused\n")
+        return await handler(request)
+
+    return check

@@ -1,0 +1,163 @@
+"""The routes. None opens a source or writes a file."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import AsyncGenerator
+from pathlib import Path
+
+import prometheus_client
+from aiohttp import web
+
+from ..errors import UsageError, unknown
+from ..media.jpeg import VIEWS
+from ..methods import METHODS, describe
+from . import prometheus
+from .access import HEADERS
+from .camera import Camera
+
+LARGEST_REQUEST = 16 * 2**10
+_STALLED = 20  # seconds that a viewer may take nothing before it is cut off
+_FIRST_FRAME = 8  # seconds to wait for a camera that is still connecting
+_SEND_BUFFER = 256 * 2**10  # the kernel's own would let a slow viewer fall many seconds behind
+_PAGE = Path(__file__).with_name("page")
+_FILES = {
+    "/": ("index.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/page.css": ("page.css", "text/css"),
+}
+
+
+class Routes:
+    def __init__(self, cameras: dict[str, Camera], max_viewers: int) -> None:
+        self._cameras, self._max_viewers = cameras, max_viewers
+        self._registry = prometheus.registry(cameras.values())
+        self._methods = {name: describe(name) for name in METHODS}
+        self._files = {path: ((_PAGE / name).read_bytes(), kind) for path, (name, kind) in _FILES.items()}
+
+    def add_to(self, app: web.Application) -> None:
+        camera = "/cameras/{name:[^/]+}"
+        app.add_routes(
+            [
+                *(web.get(path, self._file) for path in _FILES),
+                web.get(f"{camera}/snapshot.jpg", self._snapshot),
+                web.get(f"{camera}/stream.mjpg", self._mjpeg),
+                web.get(f"{camera}/stream.ts", self._transport),
+                web.get("/api/cameras", self._list),
+                web.get(f"/api{camera}", self._one),
+                web.patch(f"/api{camera}", self._change),
+                web.get("/api/methods", self._list_methods),
+                web.get("/healthz", self._health),
+                web.get("/metrics", self._metrics),
+            ]
+        )
+        app.on_response_prepare.append(_add_headers)
+
+    def _camera(self, request: web.Request) -> Camera:
+        if request.match_info["name"] not in self._cameras:
+            raise web.HTTPNotFound(text="no such camera\n")
+        return self._cameras[request.match_info["name"]]
+
+    async def _started_camera(self, request: web.Request) -> Camera:
+        camera = self._camera(request)
+        if not camera.job.meter.frames and not camera.job.problem:
+            await camera.next_frame(_FIRST_FRAME)
+        return camera
+
+    async def _file(self, request: web.Request) -> web.Response:
+        body, kind = self._files[request.path]
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    async def _snapshot(self, request: web.Request) -> web.Response:
+        view = _view(request)
+        found = await (await self._started_camera(request)).jpeg(view)
+        if found is None:
+            raise _offline()
+        return web.Response(body=found[1], content_type="image/jpeg")
+
+    async def _mjpeg(self, request: web.Request) -> web.StreamResponse:
+        view, camera = _view(request), await self._started_camera(request)
+        if camera.job.info is None:  # a card now would have another size than the pictures later
+            raise _offline()
+
+        async def parts() -> AsyncGenerator[bytes, None]:
+            async with contextlib.aclosing(camera.jpegs(view)) as jpegs:
+                async for jpeg in jpegs:
+                    yield b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (len(jpeg), jpeg)
+
+        return await self._stream(request, camera, "multipart/x-mixed-replace; boundary=frame", parts())
+
+    async def _transport(self, request: web.Request) -> web.StreamResponse:
+        camera = await self._started_camera(request)
+        if not camera.job.online:
+            raise _offline()
+        return await self._stream(request, camera, "video/mp2t", camera.transport_stream())
+
+    async def _stream(
+        self, request: web.Request, camera: Camera, kind: str, chunks: AsyncGenerator[bytes, None]
+    ) -> web.StreamResponse:
+        if sum(each.viewers for each in self._cameras.values()) >= self._max_viewers:
+            raise web.HTTPServiceUnavailable(text=f"the limit of {self._max_viewers} viewers is reached\n")
+        response, transport = web.StreamResponse(headers={"Content-Type": kind}), request.transport
+        if request.method == "HEAD" or transport is None:
+            return response
+        camera.viewers += 1
+        try:
+            transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+            await response.prepare(request)
+            async for chunk in chunks:
+                async with asyncio.timeout(_STALLED):
+                    await response.write(chunk)
+        except OSError:  # gone, or stalled
+            transport.abort()
+        finally:
+            camera.viewers -= 1
+            await chunks.aclose()
+        return response
+
+    async def _list(self, _request: web.Request) -> web.Response:
+        return web.json_response({"cameras": [camera.state() for camera in self._cameras.values()]})
+
+    async def _one(self, request: web.Request) -> web.Response:
+        return web.json_response(self._camera(request).state())
+
+    async def _list_methods(self, _request: web.Request) -> web.Response:
+        return web.json_response(self._methods)
+
+    async def _change(self, request: web.Request) -> web.Response:
+        camera = self._camera(request)
+        try:
+            changes = await request.json()
+        except (ValueError, LookupError, RecursionError):
+            changes = None
+        try:
+            if not isinstance(changes, dict):
+                raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
+            camera.change(changes)
+        except UsageError as error:
+            return web.json_response({"error": str(error)}, status=400)
+        return web.json_response(camera.state())
+
+    async def _health(self, _request: web.Request) -> web.Response:
+        """A camera that is away is no reason to restart the server; a job that has died is."""
+        healthy = not any(camera.job.error for camera in self._cameras.values())
+        return web.json_response({"status": "ok" if healthy else "failed"}, status=200 if healthy else 503)
+
+    async def _metrics(self, _request: web.Request) -> web.Response:
+        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+        return web.Response(body=prometheus_client.generate_latest(self._registry), headers=headers)
+
+
+def _view(request: web.Request) -> str:
+    view = request.query.get("view", VIEWS[0])
+    if view not in VIEWS:
+        raise web.HTTPBadRequest(text=f"{unknown('view', view, VIEWS)}\n")
+    return view
+
+
+def _offline() -> web.HTTPException:
+    return web.HTTPServiceUnavailable(text="the camera is offline\n", headers={"Retry-After": "2"})
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)

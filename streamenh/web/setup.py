@@ -1,0 +1,138 @@
+"""What to serve and where, from a config file and the command line."""
+
+import os
+import re
+import urllib.parse
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from .. import methods, values
+from ..config import SERVER_TABLES, read_toml, with_table
+from ..errors import UsageError, unknown
+from ..settings import Settings, declarations, declare, parsed
+
+TOKEN_VARIABLE = "STREAMENH_TOKEN"
+_VARIABLE = re.compile(r"\$\{([^}]*)\}")
+
+
+def _secret(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise UsageError("token must be text in quotes, and not empty")  # without showing what was given
+    return value
+
+
+@dataclass(frozen=True, repr=False)
+class ServerSettings:
+    host: str = declare("127.0.0.1", values.word, "The address to listen on.", "ADDRESS")
+    port: int = declare(8080, values.integer(0, 65535), "The port; 0 takes a free one.", "N")
+    token: str | None = declare(
+        None, _secret, f"The password that viewers must give. Safer in ${TOKEN_VARIABLE}.", "TEXT"
+    )
+    open_to_anyone: bool = declare(False, values.switch, "Serve beyond this machine with no token.")
+    allowed_hosts: tuple[str, ...] = declare(
+        (), values.names, "More names to answer to when there is no token.", "NAME[,NAME...]"
+    )
+    max_viewers: int = declare(100, values.integer(1, 10_000), "Streams that may be open at once.", "N")
+
+
+class CameraSetup(NamedTuple):
+    name: str
+    source: str
+    outputs: list[str]
+    settings: Settings
+
+
+def read_setup(
+    words: Sequence[str],
+    config: str | None,
+    preset: str | None,
+    flags: Mapping[str, Any],
+    server_flags: Mapping[str, Any],
+) -> tuple[ServerSettings, list[CameraSetup]]:
+    """A camera's settings are laid in order: the preset, the file's top, the camera's own table, the flags."""
+    file = {} if config is None else _expanded(read_toml(config), config)
+    shared = with_table(
+        Settings(), {key: value for key, value in file.items() if key not in SERVER_TABLES}, config, preset
+    )
+    tables = _table(file.get("cameras", {}), f"{config}: cameras")
+    cameras = [_from_table(name, table, f"{config}: camera {name!r}", shared, flags) for name, table in tables.items()]
+    for word in words:
+        name, source = _name_and_source(word, [camera.name for camera in cameras])
+        cameras.append(CameraSetup(name, source, [], shared.updated(flags)))
+        methods.build(cameras[-1].settings)
+    if not cameras:
+        raise UsageError(
+            "name a source, as in `streamenh serve door=rtsp://...`, or give --config with [cameras.NAME] tables"
+        )
+    names = [camera.name for camera in cameras]
+    for index, name in enumerate(names):
+        if not (0 < len(name) <= 64 and name.isprintable()) or re.search(r"[/\\]|^\.+$", name):
+            raise UsageError(f"camera name {name!r} must be 1 to 64 printable characters, with no slash")
+        if name in names[:index]:
+            raise UsageError(f"two cameras are named {name!r}")
+
+    server = _server(ServerSettings(), _table(file.get("server", {}), f"{config}: server"), f"{config}: ")
+    return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), server_flags, ""), cameras
+
+
+def _table(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise UsageError(f"{where} must be a table; see configs/serve.toml")
+    return value
+
+
+def _server(settings: ServerSettings, changes: Mapping[str, Any], where: str) -> ServerSettings:
+    declared = declarations(ServerSettings)
+    try:
+        for key, value in changes.items():
+            if (name := key.replace("-", "_")) not in declared:
+                raise unknown("server setting", key, declared)
+            if value is not None:
+                settings = replace(settings, **{name: parsed(key, declared[name], value)})
+    except UsageError as error:
+        raise UsageError(f"{where}{error}") from None
+    return settings
+
+
+def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapping[str, Any]) -> CameraSetup:
+    own = dict(_table(table, where))
+    source, outputs = own.pop("source", None), own.pop("outputs", [])
+    settings = with_table(shared, own, where, other_keys=("source", "outputs")).updated(flags)
+    if not isinstance(source, str):
+        raise UsageError(f'{where} needs a source, as in source = "rtsp://..."')
+    outputs = [outputs] if isinstance(outputs, str) else outputs
+    if not isinstance(outputs, list) or not all(isinstance(output, str) for output in outputs):
+        raise UsageError(f"{where}: outputs must be a list of names")
+    try:
+        methods.build(settings)
+    except UsageError as error:
+        raise UsageError(f"{where}: {error}") from None
+    return CameraSetup(name, source, outputs, settings)
+
+
+def _name_and_source(word: str, taken: list[str]) -> tuple[str, str]:
+    name, equals, source = word.partition("=")
+    if equals and "://" not in name and not os.path.exists(word):
+        return name, source
+    stem = os.path.splitext(os.path.basename(word))[0][:60] if os.path.isfile(word) else ""
+    numbered = (f"{stem or 'camera'}{number}" for number in range(1 + bool(stem), len(taken) + 3))
+    return next(each for each in (stem, *numbered) if each and each not in taken), word
+
+
+def _expanded(value: Any, config: str) -> Any:
+    """With each ${VAR} filled in. Within a URL's user name or password it is percent-encoded."""
+    if isinstance(value, dict):
+        return {key: _expanded(item, config) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_expanded(item, config) for item in value]
+    if not isinstance(value, str):
+        return value
+
+    def fill(found: re.Match[str]) -> str:
+        if found[1] not in os.environ:
+            raise UsageError(f"{config}: the environment variable {found[1]} is not set")
+        in_login = re.fullmatch(r"\w+://[^/@]*", value[: found.start()]) and re.match(r"[^/@]*@", value[found.end() :])
+        return urllib.parse.quote(os.environ[found[1]], safe=":") if in_login else os.environ[found[1]]
+
+    return _VARIABLE.sub(fill, value)
