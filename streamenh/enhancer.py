@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, Self, overload
 
 import av
 import numpy as np
@@ -20,8 +20,6 @@ from .methods.chain import Chain
 from .methods.hdr import HdrBridge, hlg_light, pq_light
 from .picture import Array, Picture, Plane
 from .settings import PICTURE, Settings
-
-Image = TypeVar("Image", Array, av.VideoFrame)
 
 _USUAL_RATE = 30
 _HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
@@ -81,7 +79,13 @@ class Enhancer:
             self._time: float | None = None
             self._interval = 1 / float(self._settings.fps or _USUAL_RATE)
 
-    def __call__(self, image: Image, *, time: float | None = None) -> Image:
+    @overload
+    def __call__(self, image: av.VideoFrame, *, time: float | None = None) -> av.VideoFrame: ...
+
+    @overload
+    def __call__(self, image: Array, *, time: float | None = None) -> Array: ...
+
+    def __call__(self, image: av.VideoFrame | Array, *, time: float | None = None) -> av.VideoFrame | Array:
         """Return a new, enhanced image and leave `image` alone.
 
         `image` is an av.VideoFrame, or a full-range uint8 array: HxWx3 in BGR order, or HxW grey.

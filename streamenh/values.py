@@ -1,4 +1,4 @@
-"""Parsers for settings. Each takes a flag's text or a TOML or Python value, and raises ValueError with what it wants."""
+"""Parsers for settings. Each takes a flag's text or a TOML or Python value; its ValueError says what it wants."""
 
 import math
 import numbers
@@ -104,7 +104,7 @@ def table(value: Any) -> dict[str, Any]:
     """Flattens `{"auto": {"denoise": 2}}` to `{"auto.denoise": 2}`."""
     if not isinstance(value, Mapping):
         raise ValueError("a table of names and values")
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, entry in value.items():
         if isinstance(entry, Mapping):
             flat |= {f"{name}.{inner}": item for inner, item in entry.items()}

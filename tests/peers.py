@@ -63,7 +63,8 @@ def rtsp_server(port, mode, pipeline, *login):
 
 
 def rtsp_camera(port, size=(320, 240), login=(), sound=False):
-    video = f"videotestsrc is-live=true horizontal-speed=2 ! video/x-raw,format=I420,width={size[0]},height={size[1]},framerate=20/1"
+    video = "videotestsrc is-live=true horizontal-speed=2"
+    video += f" ! video/x-raw,format=I420,width={size[0]},height={size[1]},framerate=20/1"
     video += (
         " ! videobalance contrast=0.15 saturation=0.15 ! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10"
     )

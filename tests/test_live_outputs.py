@@ -73,7 +73,8 @@ def test_publishing_to_rtsp_goes_on_after_the_server_restarts(camera, tmp_path):
     url = f"rtsp://127.0.0.1:{(port := free_port())}/door"
     with streamenh("enhance", f"{camera.url}/mjpeg", "-o", url) as job:
         for path in tmp_path / "1.h264", tmp_path / "2.h264":
-            pipeline = f"rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream ! filesink location={path} buffer-mode=2"
+            pipeline = "rtph264depay name=depay0 ! video/x-h264,stream-format=byte-stream"
+            pipeline += f" ! filesink location={path} buffer-mode=2"
             with rtsp_server(port, "record", pipeline):
                 eventually(lambda path=path: len(readable_frames(path)) > 10)
             assert readable_frames(path)[5].to_ndarray(format="gray").mean() > 60

@@ -244,7 +244,8 @@ def test_other_addresses_need_a_token_or_a_waiver():
 
 def test_a_config_file_gives_each_camera_its_settings_and_outputs(looping, tmp_path):
     (tmp_path / "a.toml").write_text(
-        'fps = 5\n[cameras.a]\nsource = "${CLIP}"\nsize = "160x90"\noutputs = ["a.mp4"]\n[cameras.b]\nsource = "${CLIP}"'
+        'fps = 5\n[cameras.a]\nsource = "${CLIP}"\nsize = "160x90"\noutputs = ["a.mp4"]\n'
+        '[cameras.b]\nsource = "${CLIP}"'
     )
     with serving("--config", "a.toml", cwd=tmp_path, env=os.environ | {"CLIP": str(looping)}) as server:
         assert (server.picture("a").shape, server.picture("b").shape) == ((90, 160), (180, 320))

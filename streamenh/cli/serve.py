@@ -23,7 +23,7 @@ from .terminal import stop_on_signals
 def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     """Serve many cameras: a web page, MJPEG, H.264 and snapshots.
 
-    A SOURCE is a camera, a URL, or a file, which loops. A config file can give each camera its own settings and outputs.
+    A SOURCE is a camera, a URL, or a file, which loops. A config file can give each camera its settings and outputs.
 
     \b
     streamenh serve door=rtsp://192.0.2.7/live desk=camera:0

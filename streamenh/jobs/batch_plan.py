@@ -10,8 +10,9 @@ from ..errors import UsageError, cause, unknown
 from ..media.containers import ENDINGS
 from ..media.locations import PHOTO_ENDINGS
 
-_READ_ONLY = "mpg mpeg m2v mpe vob mod tod mxf 3gp 3g2 asf wmv ogv ivf gif dv dav f4v qt h261 h263 h264 264 h265 265 hevc mjpg mjpeg"
-_VIDEO_ENDINGS = frozenset(f".{ending}" for ending in (*ENDINGS, *_READ_ONLY.split()))
+_READ_ONLY = "mpg mpeg m2v mpe vob mod tod mxf 3gp 3g2 asf wmv ogv ivf gif dv dav f4v qt"
+_RAW = "h261 h263 h264 264 h265 265 hevc mjpg mjpeg"
+_VIDEO_ENDINGS = frozenset(f".{ending}" for ending in (*ENDINGS, *_READ_ONLY.split(), *_RAW.split()))
 
 
 @dataclass(slots=True)
@@ -34,7 +35,7 @@ def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: boo
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder}: is a file, and the output must be a folder")
     paths = list({os.path.abspath(path): path for path in paths}.values())
-    rows, seen, taken = [], set(), set()
+    rows, seen, taken = [], set[str](), set[str]()
     for path, place in zip(paths, _places(paths), strict=True):
         for file, problem in _files(path, folder):
             if (real := os.path.abspath(file)) in seen:

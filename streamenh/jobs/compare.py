@@ -71,7 +71,7 @@ def compare(
         if not run:
             continue
         result.width, result.height, result.frames = run[0].width, run[0].height, result.frames + len(run)
-        before, truth = _bgr(run[-1]), reference and _truth(reference, start, candidates[0], run)
+        before, truth = _bgr(run[-1]), _truth(reference, start, candidates[0], run) if reference else None
         box = stills.telling_crop(before)
         for done, entry in enumerate(list(entries)):
             progress(number + done / len(entries), len(starts), entry.name)
@@ -97,9 +97,8 @@ def _truth(reference: Location, start: float, settings: Settings, run: list[av.V
     if not lit:
         raise InputError(f"{reference}: the reference ends before {start:g} seconds")
     if (lit[-1].width, lit[-1].height) != (run[0].width, run[0].height):
-        raise InputError(
-            f"{reference}: the reference is {lit[-1].width}x{lit[-1].height}, and the input {run[0].width}x{run[0].height}"
-        )
+        theirs, ours = (f"{frame.width}x{frame.height}" for frame in (lit[-1], run[0]))
+        raise InputError(f"{reference}: the reference is {theirs}, and the input {ours}")
     return _bgr(lit[-1])
 
 

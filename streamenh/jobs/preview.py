@@ -53,7 +53,7 @@ class _Preview:
             self._events.put("")
 
     def _listen_to_keys(self) -> None:
-        for key in self._window.keys():
+        for key in self._window.presses():
             self._events.put(key)
 
     def run(self, stop: threading.Event) -> None:

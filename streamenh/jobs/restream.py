@@ -101,7 +101,7 @@ class Outputs:
             outlet.finish(0.5)
 
     def join(self, deadline: float, stopped: bool) -> list[Exception]:
-        """The outputs' failures. A reader that leaves a pipe is none, nor is a server that is away when we are stopped."""
+        """Failures. A reader that leaves a pipe is none, nor is a server that is away when the run is stopped."""
         for outlet in self._outlets.values():
             outlet.join(deadline - time.monotonic())
         excused = (Kind.PIPE, Kind.URL) if stopped else (Kind.PIPE,)

@@ -15,13 +15,13 @@ from .simd import (
     clamp,
     constants8,
     every,
-    split,
     filled,
     load,
     load8,
     magnitude,
     maximum,
     scratch,
+    split,
     store,
     total,
 )
@@ -33,7 +33,7 @@ _MIDDLE, _HIGH = ((band / band.sum()).astype(np.float32) for band in ((_BAND >= 
 
 
 class Follow(NamedTuple):
-    """How a value is smoothed across frames. A change counts as real from `least + share * value`, and fully at twice that."""
+    """Smoothing across frames. A change counts as real from `least + share * value`, and fully at twice that."""
 
     rate: float  # 1 ignores the past
     least: float

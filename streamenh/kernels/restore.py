@@ -1,7 +1,7 @@
 """Noise reduction in space, detail and gain, in one pass from the cleaned plane to the output.
 
 Blocks on shifted grids are transformed, shrunk, transformed back and summed under a window, so that no grid shows.
-Going down 4 rows at a time, a ring of 8 rows holds the sums, and each finished row goes straight through the tone curve.
+Going down 4 rows at a time, a ring of 8 rows holds the sums, and each finished row goes straight to the tone curve.
 """
 
 from typing import NamedTuple

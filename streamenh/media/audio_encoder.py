@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.container import OutputContainer
@@ -12,7 +13,7 @@ _BITS_A_CHANNEL = 80_000
 
 
 class AudioEncoder:
-    """Gaps of up to `fill` seconds become silence, also before the first sound. Longer ones stay gaps in the timestamps."""
+    """Gaps of up to `fill` seconds become silence, also before the first sound. Longer ones stay gaps."""
 
     def __init__(self, output: OutputContainer, codec: str, rate: int, channels: int, *, fill: float) -> None:
         rates = av.Codec(codec, "w").audio_rates
@@ -20,8 +21,7 @@ class AudioEncoder:
         if codec != "aac" and channels > 2 and (codec, channels) not in (("libopus", 6), ("libopus", 8)):
             channels = 2
         self._layout = _LAYOUTS.get(channels, "stereo")
-        self.stream = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
-        assert isinstance(self.stream, av.AudioStream)
+        self.stream: Any = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
         self._context = self.stream.codec_context
         self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
         self._resampler = av.AudioResampler()
@@ -52,10 +52,10 @@ class AudioEncoder:
     def _append(self, frame: av.AudioFrame) -> list[av.Packet]:
         frame.sample_rate, frame.time_base, frame.pts = self._rate, Fraction(1, self._rate), self._next
         self._next += frame.samples
-        return self.stream.encode(frame)  # type: ignore[attr-defined]
+        return self.stream.encode(frame)
 
     def flush(self) -> list[av.Packet]:
-        return self.stream.encode(None) if self._input else []  # type: ignore[attr-defined]
+        return self.stream.encode(None) if self._input else []
 
 
 def _copy(frame: av.AudioFrame) -> av.AudioFrame:

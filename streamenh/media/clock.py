@@ -62,7 +62,7 @@ class Joins:
         self._ends: dict[int, Fraction] = {}
         self._interval = interval
         self._back = max(Fraction(1, 4), 4 * interval)
-        self._ahead = max(_LONGEST_GAP, 20 * interval) if may_jump_ahead else None
+        self._ahead = max(Fraction(_LONGEST_GAP), 20 * interval) if may_jump_ahead else None
         self.count = 0
         self.end = Fraction()
 

@@ -86,7 +86,7 @@ class Feed:
             self._container.close()
             raise
         self._audio: Any = next((each for each in self._container.streams.audio if each.codec_context), None)
-        self.sound_format = self._audio and (self._audio.codec_context.sample_rate, self._audio.codec_context.channels)
+        self.sound_format = (self._audio.sample_rate, self._audio.channels) if self._audio else None
         self._packets: Any = self._container.demux([self._video, *([self._audio] if self._audio else [])])
         self.codec = self._video.codec_context.name
         self.paced = self._reader is not None or self._container.format.name == "hls"
@@ -151,7 +151,7 @@ class Feed:
 
 
 def _own_copy(packet: av.Packet) -> av.Packet:
-    """A camera's packet, and a raw frame decoded from it, lie in the driver's memory, which goes when the camera does."""
+    """A camera's packet, and a raw frame decoded from it, lie in driver memory that goes with the camera."""
     copy = copy_of_packet(packet)
     copy.stream = packet.stream
     return copy

@@ -7,7 +7,7 @@ from typing import Any
 import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
-from av.video.reformatter import Interpolation, VideoReformatter
+from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
 from ..picture import BT601, BT709, BT2020, Array, Picture, Plane
 
@@ -17,7 +17,7 @@ RGB_MATRIX, BT709_MATRIX, BT601_MATRIX = 0, 1, 6
 PQ, HLG = 16, 18
 
 _MATRICES = {BT709_MATRIX: BT709, 9: BT2020, 10: BT2020}
-_SCALER_MATRICES = {BT709_MATRIX: "itu709", 9: "bt2020", 10: "bt2020"}
+_SCALER_MATRICES = {BT709_MATRIX: Colorspace.ITU709, 9: Colorspace.BT2020, 10: Colorspace.BT2020}
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _WORKABLE = re.compile(r"(yuv[aj]?4(20|22|40|44)p|gray)((9|10|12|14|16)le)?")
 _TAGS = ("colorspace", "color_range", "color_primaries", "color_trc")
@@ -106,7 +106,7 @@ def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
     """By FFmpeg's names. `frame.side_data` would tie the frame in a cycle, and so keep it in memory."""
-    return {kind.name: bytes(data) for kind, data in SideDataContainer(frame).items()}
+    return {kind.name: bytes(data) for kind, data in SideDataContainer(frame).items()}  # type: ignore[call-arg]
 
 
 def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> av.VideoFrame:
@@ -155,8 +155,8 @@ def convert(
         width,
         height,
         format,
-        src_colorspace=_SCALER_MATRICES.get(frame.colorspace, "itu601"),
-        dst_colorspace=_SCALER_MATRICES.get(matrix, "itu601"),
+        src_colorspace=_SCALER_MATRICES.get(frame.colorspace, Colorspace.ITU601),
+        dst_colorspace=_SCALER_MATRICES.get(matrix, Colorspace.ITU601),
         interpolation=_CAREFUL,
         src_color_range=FULL if was_full else LIMITED,
         dst_color_range=FULL if full else LIMITED,

@@ -68,7 +68,7 @@ def _why_unreadable(source: Location, error: av.FFmpegError) -> str:
     if source.kind is Kind.FILE and source.path.is_file():
         with open(source.text, "rb") as file:
             if file.read(8)[4:] in (b"ftyp", b"mdat", b"wide"):
-                return "the MP4 has no index (moov atom), as when a recording is cut off; a tool such as untrunc may rebuild it"
+                return "the MP4 has no index (moov atom), as when a recording is cut off; untrunc may rebuild it"
     return "not a video that can be read"
 
 

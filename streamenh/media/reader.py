@@ -49,7 +49,7 @@ class Reader:
             raise
         self._format = self.container.format.name.partition(",")[0]
         self._origin = Fraction(self.container.start_time or 0, av.time_base)
-        may_jump = bool(self.container.format.flags & av.format.Flags.ts_discont.value)
+        may_jump = bool(av.format.Flags(self.container.format.flags) & av.format.Flags.ts_discont)
         self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)))
         self._joins = Joins(self._origin + self._start, 1 / self.info.pace.rate, may_jump)
 
@@ -115,7 +115,7 @@ class Reader:
             return []
 
     def items(self, tracks: list[Stream]) -> Generator[av.VideoFrame | av.Packet, None, None]:
-        """Video frames and the packets of `tracks`, in the file's order, with the start of the wanted part at time 0."""
+        """Video frames and the packets of `tracks`, in the file's order. The wanted part starts at time 0."""
         base = fraction(self.video.time_base) or Fraction(1, 90_000)
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
         wanted = {track.index for track in tracks}
@@ -128,7 +128,7 @@ class Reader:
                 index, time, lasts = self.video.index, (item.pts or 0) * fine_base(base), Fraction()
             else:
                 index, time = item.stream_index, packet_time(item) or Fraction()
-                lasts = (item.duration or 0) * (fraction(item.time_base) or 0)
+                lasts = (item.duration or 0) * (fraction(item.time_base) or Fraction())
             if self._length is not None and time >= self._length:
                 unfinished.discard(index)
                 if not unfinished or (self.video.index not in unfinished and time > self._length + _TRACK_LAG):

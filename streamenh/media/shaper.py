@@ -103,21 +103,21 @@ class _Filters:
 
 
 class Shaper:
-    """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs that have no tag for them."""
+    """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs with no tag for them."""
 
     def __init__(self, source: VideoInfo, settings: Settings, *, upright: bool, square: bool) -> None:
         self._may_deinterlace, self._fps = settings.deinterlace, settings.fps
         self._deinterlacer: _Filters | None = None
         self._turner = _Filters(source.turns) if upright and source.turns else None
         self._scaler = VideoReformatter()
-        self._next_slot, self._slack = -math.inf, 0.25 * min(1, (self._fps or 1) / source.pace.rate)
+        self._next_slot, self._slack = -math.inf, 0.25 * min(1.0, float((self._fps or 1) / source.pace.rate))
         self._stored = source.width, source.height
         self._size, aspect = self._stored, source.pixel_aspect
         if settings.size:
             box = settings.size[::-1] if source.sideways else settings.size
             self._size, aspect = fitted((source.width * float(aspect), source.height), box), Fraction(1)
         elif square and aspect != 1:
-            wide, tall = source.width * max(aspect, 1), source.height / min(aspect, Fraction(1))
+            wide, tall = source.width * max(aspect, Fraction(1)), source.height / min(aspect, Fraction(1))
             self._size, aspect = (2 * round(wide / 2), 2 * round(tall / 2)), Fraction(1)
         pace = source.pace
         if self._fps and self._fps < pace.rate:

@@ -65,7 +65,7 @@ class Track(Protocol):
 
 def copy_of_packet(source: av.Packet) -> av.Packet:
     packet: av.Packet = av.Packet(source.size)
-    packet.update(source)
+    packet.update(bytes(source))
     packet.pts, packet.dts, packet.duration = source.pts, source.dts, source.duration or 0
     packet.time_base, packet.is_keyframe = source.time_base, source.is_keyframe
     for side_data in source.iter_sidedata():
@@ -81,7 +81,8 @@ def add_track(output: OutputContainer, container: Container, source: Stream, lat
     """None if this container has no place for the track. `late` says that it starts after time 0."""
     if source.codec_context is None:
         return None
-    codec, track = source.codec_context.codec.canonical_name, None
+    codec = source.codec_context.codec.canonical_name
+    track: Track | None = None
     if source.type == "audio" and container.audio:
         expected = container.copied_audio is None or codec in container.copied_audio
         if expected and not (late and container.constant_rate) and _muxer_takes(container, source):
@@ -114,13 +115,16 @@ def _muxer_takes(container: Container, source: Stream) -> bool:
 
 
 class _Copied:
+    stream: Stream
+
     def __init__(self, output: OutputContainer, source: Stream) -> None:
         self.stream = output.add_stream_from_template(source)
-        self._next = self._last = None
+        self._last: int | None = None
+        self._next = 0
 
     def packets(self, cue: Cue) -> Iterator[av.Packet]:
         source = cue.packet
-        stamp = source.dts if source.dts is not None else source.pts if source.pts is not None else self._next or 0
+        stamp = source.dts if source.dts is not None else source.pts if source.pts is not None else self._next
         if self._last is not None and stamp <= self._last:
             if self.stream.type == "audio" and self._last - stamp > 2 * (source.duration or 0) > 0:
                 return  # an overlap at a join
@@ -145,7 +149,10 @@ class _Sound:
         self._encoder = AudioEncoder(
             output, container.audio or "", rate, channels, fill=math.inf if container.constant_rate else 0
         )
-        self.stream, self.flush = self._encoder.stream, self._encoder.flush
+        self.stream = self._encoder.stream
+
+    def flush(self) -> list[av.Packet]:
+        return self._encoder.flush()
 
     def packets(self, cue: Cue) -> Iterator[av.Packet]:
         for index, frame in enumerate(cue.decoded):
@@ -153,9 +160,11 @@ class _Sound:
 
 
 class _Text:
+    stream: Any
+
     def __init__(self, output: OutputContainer, codec: str, source: Any) -> None:
         source.codec_context.open(strict=False)
-        self.stream: Any = output.add_stream(codec, time_base=_MILLISECOND)
+        self.stream = output.add_stream(codec, time_base=_MILLISECOND)
         self.stream.codec_context.subtitle_header = source.codec_context.subtitle_header
         self.stream.time_base = _MILLISECOND
         self._last = -1

@@ -3,6 +3,7 @@
 import os
 import struct
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.container import OutputContainer
@@ -89,16 +90,15 @@ class VideoEncoder:
         try:
             if container.only_video and codec.canonical_name not in container.only_video:
                 raise ValueError(codec.name)
-            self.stream = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
+            self.stream: Any = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
         except ValueError:
             raise UsageError(f"{name}: the {container.muxer} container cannot hold {codec.name}") from None
-        assert isinstance(self.stream, av.VideoStream)
         context = self.stream.codec_context
         context.width, context.height = self._coded_size
         context.pix_fmt, context.sample_aspect_ratio = self._format, info.pixel_aspect
         context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
-        context.thread_count, context.thread_type = settings.threads, "SLICE" if live else "AUTO"  # type: ignore[assignment]
+        context.thread_count, context.thread_type = settings.threads, "SLICE" if live else "AUTO"
         context.options = _options(codec, container, sample, settings, live)
         if codec.canonical_name == "hevc" and container.turns:
             context.codec_tag = "hvc1"  # Apple's players open no other
@@ -130,10 +130,10 @@ class VideoEncoder:
         frame.pict_type = av.video.frame.PictureType.NONE
         if self._live and time >= self._last_key + _LIVE_KEY_SECONDS:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
-        return self._timed(self.stream.encode(frame))  # type: ignore[attr-defined]
+        return self._timed(self.stream.encode(frame))
 
     def flush(self) -> list[av.Packet]:
-        packets = self.stream.encode(None)  # type: ignore[attr-defined]
+        packets = self.stream.encode(None)
         if self._count <= 2:  # x265 then gives decoding times from uninitialised memory
             for packet in packets:
                 packet.dts = packet.pts
@@ -202,6 +202,8 @@ def _options(
         options["g"] = "50"
     if sample.interlaced_frame and not settings.deinterlace and codec.name in ("libx264", "mpeg4", "mpeg2video"):
         options["flags"] = options.get("flags", "") + "+ildct+ilme"
+    if codec.name == "libx264":  # its AVX-512 rate control otherwise gives slightly different files from run to run
+        options["x264-params"] = "cpu-independent=1"
     if codec.name == "libx265":
         options["x265-params"] = ":".join(["log-level=none", *_hdr_parameters(sample)])
     return options

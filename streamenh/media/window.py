@@ -20,10 +20,12 @@ _LARGEST = (1280, 800)  # the window's first size
 
 
 class Window:
+    _child: Any
+
     def __init__(self) -> None:
         if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
             raise OutputError(_NO_DISPLAY)
-        self._child: Any = start_child("media.window")
+        self._child = start_child("media.window")
         if (answer := self._child.stdout.readline().decode().strip()) != "ready":
             end_child(self._child, 1)
             raise OutputError(
@@ -31,11 +33,11 @@ class Window:
             )
 
     def show(self, bgr: Array, lines: list[str]) -> None:
-        with contextlib.suppress(OSError, ValueError):  # `keys` reports a window that has gone
+        with contextlib.suppress(OSError, ValueError):  # `presses` reports a window that has gone
             pickle.dump((bgr, lines), self._child.stdin, pickle.HIGHEST_PROTOCOL)
             self._child.stdin.flush()
 
-    def keys(self) -> Iterator[str]:
+    def presses(self) -> Iterator[str]:
         """Each key pressed, and then CLOSED."""
         with contextlib.suppress(ValueError):
             yield from (chr(int(line)) for line in self._child.stdout)

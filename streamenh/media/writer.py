@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from typing import Any
 
 import av
 from av.stream import Disposition, Stream
@@ -83,7 +84,7 @@ class Writer:
         if self._video.stream.metadata.pop("alpha_mode", None) or self._video.stream.metadata.pop("ALPHA_MODE", None):
             self.dropped.append("transparency")
         start = (reader.container.start_time or 0) / av.time_base + self._settings.start
-        chapters = []
+        chapters: list[Any] = []
         for chapter in reader.container.chapters():
             base = fraction(chapter["time_base"]) or 1
             first, last = (
@@ -93,7 +94,7 @@ class Writer:
                 times = {"start": round(first * 1000), "end": round(last * 1000), "time_base": Fraction(1, 1000)}
                 chapters.append(chapter | times | {"id": len(chapters) + 1})
         if chapters and self._container.chapters:
-            self._output.set_chapters(chapters)  # type: ignore[arg-type]
+            self._output.set_chapters(chapters)
         elif chapters:
             self.dropped.append("chapters")
 
@@ -119,8 +120,9 @@ class Writer:
 
     def finish(self) -> None:
         with self._errors():
-            for encoder in (self._video, *self.tracks.values()):
-                self._mux(encoder.flush())
+            self._mux(self._video.flush())
+            for track in self.tracks.values():
+                self._mux(track.flush())
             self._output.close()
 
     def commit(self) -> None:

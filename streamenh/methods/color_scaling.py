@@ -41,7 +41,8 @@ class ColorScaling(Method):
     def apply_to_coefficients(self, planes: list[Array], sampling: list[tuple[int, int]]) -> list[Array]:
         moments = quarter_moments(planes[0])
         peak = peak_level(planes[0])
-        whole, sigma = self._factor(*(_pooled(each, (2, 2)).repeat(2, 0).repeat(2, 1) for each in moments), peak=peak)
+        mean, square = (_pooled(each, (2, 2)).repeat(2, 0).repeat(2, 1) for each in moments)
+        whole, sigma = self._factor(mean, square, peak)
         factors = np.where(sigma > self.options.threshold, self._factor(*moments, peak=peak)[0], whole)
         factors = sliding_window_view(np.pad(factors, 1, "edge"), (3, 3)).mean(axis=(2, 3))
         scaled = []

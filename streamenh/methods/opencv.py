@@ -13,7 +13,7 @@ from .base import LumaMethod, Step
 
 
 class OpenCvMethod(LumaMethod):
-    """Works on 8-bit, full-range luma. OpenCV is loaded only when a picture comes, as servers may lack its libraries."""
+    """Works on 8-bit, full-range luma. OpenCV is loaded at the first picture, as servers may lack its libraries."""
 
     @abstractmethod
     def change(self, cv2: Any, luma: Array, step: Step) -> Array: ...

@@ -47,7 +47,8 @@ def filtered(image: Array, weights: Array) -> Array:
     """Along both axes, where the window fits."""
     for _ in range(2):
         rows = len(image) - len(weights) + 1
-        image = sum(weight * image[index : index + rows] for index, weight in enumerate(weights)).swapaxes(0, 1)  # type: ignore[attr-defined]
+        shifted = (weight * image[index : index + rows] for index, weight in enumerate(weights))
+        image = sum(shifted, np.zeros(())).swapaxes(0, 1)
     return image
 
 

@@ -15,7 +15,7 @@ def psnr(image: Array, reference: Array) -> float:
 
 
 def _moments(a: Array, b: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
-    """In each window: the product of the means, the sum of their squares, the covariance, and the sum of the variances."""
+    """For each window: the means' product and summed squares, the covariance, and the summed variances."""
     mean_a, mean_b = filtered(a, weights), filtered(b, weights)
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
     return product, squares, filtered(a * b, weights) - product, filtered(a * a + b * b, weights) - squares

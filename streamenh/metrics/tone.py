@@ -37,7 +37,7 @@ def cef(image: Array, original: Array) -> float:
 
 
 def flicker(images: Iterable[Array]) -> float:
-    """The mean change of 8x8 block means between consecutive frames, in percent of the mean level. Motion counts too."""
+    """The mean change of 8x8 block means from frame to frame, in percent of the mean level. Motion counts too."""
     grids = [_block_means(component(image)) for image in images]
     if len(grids) < 2:
         return math.nan

@@ -69,8 +69,8 @@ def _is_same_origin(request: web.Request) -> bool:
 def guard(settings: ServerSettings) -> Middleware:
     if not (settings.token or settings.open_to_anyone or _is_loopback(settings.host)):
         raise UsageError(
-            f"host {settings.host} lets other machines see the cameras: set a password with ${TOKEN_VARIABLE} or --token,"
-            " or waive it with --open-to-anyone"
+            f"host {settings.host} lets other machines see the cameras: set a password with ${TOKEN_VARIABLE}"
+            " or --token, or waive it with --open-to-anyone"
         )
     token = settings.token and _digest(settings.token.encode(errors="surrogateescape"))
 

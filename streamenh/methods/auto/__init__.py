@@ -1,6 +1,7 @@
 """The default method. docs/auto.md tells how its steps fit together."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Auto(Method):
     heeds_strength = True
     half_chroma = True
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._stream: _Stream | None = None
 

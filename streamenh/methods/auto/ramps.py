@@ -9,5 +9,5 @@ def ramp(value: float, zero_at: float, one_at: float) -> float:
     return float(t * t * (3 - 2 * t))
 
 
-def between(start: float, end: float, share: Any) -> Any:
+def between(start: Any, end: Any, share: Any) -> Any:
     return start + (end - start) * share
