@@ -125,6 +125,7 @@ class LiveJob:
 
     def _read(self) -> None:
         backoff = Backoff()
+        self._enhance.wait_unless_cold()
         while not self._stopped.is_set():
             began, frames = time.monotonic(), self.meter.frames
             try:
@@ -147,8 +148,6 @@ class LiveJob:
         with contextlib.closing(
             Feed(self.source, replace(self.settings, duration=None), self._clock, self._stopped, opened)
         ) as feed:
-            if feed.paced:
-                self._enhance.wait_unless_cold()
             first = True
             for item in feed:
                 if isinstance(item, Sound):

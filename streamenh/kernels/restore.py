@@ -161,13 +161,13 @@ def _guide_chroma(work: Workspace, line: int, x: int, before: Vector, after: Vec
 def restore(
     top: int,
     bottom: int,
+    work: Workspace,
     channels: tuple[Channel, Channel, Channel],
     targets: tuple[Pixels, Pixels, Pixels],
     planes: int,
     grid: Grids,
     light: Light,
     tint: Tint,
-    work: Workspace,
 ) -> None:
     """Write the first `planes` of `targets`, from the luma's row `top` to its row `bottom`."""
     size = work.rings.shape[1] * work.rings.shape[2]

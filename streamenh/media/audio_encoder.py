@@ -15,13 +15,15 @@ _BITS_A_CHANNEL = 80_000
 class AudioEncoder:
     """Gaps of up to `fill` seconds become silence, also before the first sound. Longer ones stay gaps."""
 
+    stream: Any
+
     def __init__(self, output: OutputContainer, codec: str, rate: int, channels: int, *, fill: float) -> None:
         rates = av.Codec(codec, "w").audio_rates
         self._rate = rate if rate and (not rates or rate in rates) else 48_000
         if codec != "aac" and channels > 2 and (codec, channels) not in (("libopus", 6), ("libopus", 8)):
             channels = 2
         self._layout = _LAYOUTS.get(channels, "stereo")
-        self.stream: Any = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
+        self.stream = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
         self._context = self.stream.codec_context
         self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
         self._resampler = av.AudioResampler()

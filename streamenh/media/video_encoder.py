@@ -54,6 +54,8 @@ def tags_pixel_shape(container: Container, settings: Settings) -> bool:
 class VideoEncoder:
     """`sample` is a frame with the pixel format and colour tags of those to come."""
 
+    stream: Any
+
     def __init__(
         self,
         output: OutputContainer,
@@ -90,7 +92,7 @@ class VideoEncoder:
         try:
             if container.only_video and codec.canonical_name not in container.only_video:
                 raise ValueError(codec.name)
-            self.stream: Any = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
+            self.stream = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
         except ValueError:
             raise UsageError(f"{name}: the {container.muxer} container cannot hold {codec.name}") from None
         context = self.stream.codec_context

@@ -125,7 +125,7 @@ class Renderer:
             workspace = self._idle_workspaces.pop()
         except IndexError:
             workspace = self._workspace()
-        restore.restore(top, bottom, *(*arguments, workspace[0]))
+        restore.restore(top, bottom, workspace[0], *arguments)
         self._idle_workspaces.append(workspace)
 
     def _workspace(self) -> tuple[restore.Workspace, list[Plane]]:
