@@ -1,5 +1,6 @@
 """The `streamenh` command. Commands import the heavy libraries only when they run, so that `--help` is quick."""
 
+import gc
 import logging
 import os
 import signal
@@ -62,6 +63,7 @@ def _run() -> int:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     log = logging.getLogger("streamenh")
     log.addHandler(LogHandler())
     log.setLevel(logging.INFO)

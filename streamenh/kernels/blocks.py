@@ -6,7 +6,6 @@ import numpy as np
 
 from .compiler import Floats, Floats2, Floats3, Kernel, inline
 from .dct import ROW, read_coefficients
-from .maths import log2
 from .pixels import MARGIN, Pixels, read8
 from .simd import (
     LANES,
@@ -107,49 +106,3 @@ def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, pace: Fol
     for row in range(rows):
         for at in range(row * pitch, (row + 1) * pitch, LANES):
             follow_at(smooth, at, load(values, at) * row_gains[row], pace)
-
-
-@Kernel
-def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
-    """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square."""
-    rows, pitch = means.shape
-    sums = scratch(2)
-    for row in range(out.shape[1]):
-        for column in range(out.shape[2]):
-            out[0, row, column] = out[1, row, column] = 0
-        count = min(side, rows - row * side)
-        cell = taken = 0
-        for first in range(0, columns, LANES):
-            logs = squares = filled(0.0, 1)
-            for line in range(row * side, row * side + count):
-                value = log2(maximum(load(means, line * pitch + MARGIN + first), 0.0) + DARK_OFFSET)
-                logs += value
-                squares += value * value
-            store(sums, 0, logs)
-            store(sums, LANES, squares)
-            for lane in range(min(LANES, columns - first)):
-                share = 1 / (count * min(side, columns - cell * side))
-                out[0, row, cell] += sums[lane] * share
-                out[1, row, cell] += sums[LANES + lane] * share
-                taken += 1
-                if taken == side:
-                    cell, taken = cell + 1, 0
-
-
-@Kernel
-def box_blur(layers: Floats3, radius: int, spare: Floats2, out: Floats3) -> None:
-    """The mean over a square of cells, cut off at the edges."""
-    count, rows, columns = layers.shape
-    for layer in range(count):
-        for row in range(rows):
-            first, end = max(row - radius, 0), min(row + radius + 1, rows)
-            for column in range(columns):
-                down = 0.0
-                for line in range(first, end):
-                    down += layers[layer, line, column]
-                spare[row, column] = down / (end - first)
-            for column in range(columns):
-                across, left, right = 0.0, max(column - radius, 0), min(column + radius + 1, columns)
-                for place in range(left, right):
-                    across += spare[row, place]
-                out[layer, row, column] = across / (right - left)

@@ -17,6 +17,7 @@ import numba
 import platformdirs
 from numba import types
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from ..picture import Array
 
@@ -95,12 +96,25 @@ def _compile_cached(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     # Without the lock, workers that fill a cold cache together can pair one's index with another's code.
     with filelock.FileLock(folder / "lock"):
         try:
-            return dispatcher.compile(signature)
+            return _load_bare(dispatcher, signature) or dispatcher.compile(signature)
         except Exception:  # a damaged cache file can raise anything, and a full disk fails the save
             if not dispatcher.signatures:
                 with contextlib.suppress(OSError):
                     dispatcher.recompile()  # empties this kernel's index
             return dispatcher.compile(signature)
+
+
+def _load_bare(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    """numba's own loading first imports all that a compile might need, SciPy too, which doubles the time to start."""
+    try:
+        load = dispatcher._cache._load_overload
+    except AttributeError:
+        return None
+    with global_compiler_lock:
+        found = load(signature, dispatcher.targetctx)
+        if found is not None:
+            dispatcher.add_overload(found)
+    return found and found.entry_point
 
 
 @functools.cache

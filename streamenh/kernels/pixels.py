@@ -82,8 +82,8 @@ def _fetch_below(plane: Pixels, address: int, span: int) -> None:
     """Kernels walk 8 rows abreast, a pattern that the CPU's own prefetcher does not follow."""
     below = address + 8 * plane.stride
     for offset in range(0, span, 64):
-        prefetch(below + offset * plane.size)
-        prefetch(below + offset * plane.size + 64 * (plane.size >> 1))
+        for line in (0, plane.size >> 1, plane.size - 1):  # 64 pixels take 1, 2 or 3 cache lines
+            prefetch(below + offset * plane.size + 64 * line)
 
 
 @inline

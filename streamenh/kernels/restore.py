@@ -12,12 +12,27 @@ from ..picture import Array
 from .compiler import Floats2, Floats3, Ints2, Kernel, Shorts3, inline, routine
 from .dct import ROW, SCALE, forward, inverse
 from .pixels import MARGIN, Pixels, read8, write4, write8
-from .simd import LANES, Vector, clamp, constants8, every, filled, load, load8, maximum, scratch, store8
+from .simd import (
+    LANES,
+    Vector,
+    address_of,
+    clamp,
+    constants8,
+    every,
+    filled,
+    likely,
+    load,
+    load8,
+    maximum,
+    prefetch,
+    scratch,
+    store8,
+)
 from .temporal import AMOUNT, MEAN, SHARE, UNIT, fetch_cleaned
 from .tone import Light, Tint, brighten, colour_gain, flatten, recolour, rows_around
 
 _UNSCALE = SCALE * SCALE
-_MOST_LIFTED = 12 * UNIT / float(SCALE.mean())  # larger coefficients are strong edges, which would ring
+_MOST_LIFTED = 12 * UNIT * float(SCALE.mean())  # larger coefficients are strong edges, which would ring
 
 
 class Grids(NamedTuple):
@@ -32,7 +47,7 @@ class Channel(NamedTuple):
     state: Floats3
     even: Floats2  # from `even_out`
     thresholds: Floats2  # 8x8, from `thresholds`
-    boosts: Floats2  # 8x8, from `boosts`
+    boosts: Floats2  # 8x8: the share to add to the luma coefficients that are kept
     blotch: float  # levels this close to `even` are pulled onto it
     tint: float  # chroma to remove everywhere
     cast: float  # chroma to remove, for each level of luma
@@ -60,12 +75,7 @@ def grids(shifts: list[list[int]]) -> Grids:
 
 def thresholds(levels: Array) -> Array:
     """The kernel's form of an 8x8 table of thresholds for orthonormal coefficients."""
-    return np.square(levels * UNIT / SCALE).astype(np.float32)
-
-
-def boosts(shares: Array) -> Array:
-    """The kernel's form of an 8x8 table of how much to add to the coefficients that are kept."""
-    return (shares * _UNSCALE).astype(np.float32)
+    return ((levels * UNIT / SCALE) ** 4 * _UNSCALE).astype(np.float32)
 
 
 @inline
@@ -87,20 +97,25 @@ def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3,
         shift = grid.shifts[half, index]
         shifted = 1 if shift else 0
         for block in range(0, blocks + shifted, LANES):
+            fetch_cleaned(cleaned, y + 8, 4, block // LANES, (blocks + LANES - 1) // LANES)
             for row in range(8):
-                fetch_cleaned(cleaned, y + 8, block + row * (LANES // 8), LANES // 8, 4)
                 line = y + row
-                line = -1 - line if line < 0 else line if line < height else 2 * height - 1 - line
-                samples = load8(cleaned, line * 8 * pitch + MARGIN + block, pitch, shift)
-                store8(tile, row * ROW, LANES, 0, forward(samples))
+                if not likely((line >= 0) & (line < height)):
+                    line = -1 - line if line < 0 else 2 * height - 1 - line
+                store8(
+                    tile, row * ROW, LANES, 0, forward(load8(cleaned, line * 8 * pitch + MARGIN + block, pitch, shift))
+                )
             amount = _around(state, AMOUNT * layer + upper + block, AMOUNT * layer + lower + block, shifted)
             noise = _around(state, SHARE * layer + upper + block, SHARE * layer + lower + block, shifted) * amount
+            noise, most = noise * noise, amount * _MOST_LIFTED
             for column in range(8):
                 c = forward(load8(tile, column * LANES, ROW, 0))
-                doubt = noise / (c * c + 1e-3) * constants8(channel.thresholds, 8 * column)
-                c *= maximum(1.0 - doubt * doubt, 0.0)
-                lift = clamp(c, -_MOST_LIFTED, _MOST_LIFTED) * amount * constants8(channel.boosts, 8 * column)
-                store8(tile, column * LANES, ROW, 0, inverse(c * constants8(_UNSCALE, 8 * column) + lift))
+                square = c * c
+                doubt = noise / (square * square + 1e-3)
+                c *= maximum(constants8(_UNSCALE, 8 * column) - doubt * constants8(channel.thresholds, 8 * column), 0.0)
+                if not ring:
+                    c += clamp(c, 0.0 - most, most) * constants8(channel.boosts, 8 * column)
+                store8(tile, column * LANES, ROW, 0, inverse(c))
             for row in range(8):
                 at = ring + ((y + row) & 7) * 8 * pitch + MARGIN + block
                 window = constants8(grid.windows, 64 * (half * count + index) + 8 * row)
@@ -118,6 +133,10 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
     light_rows = rows_around(y, light.cell, light.local.shape[1], light.local.shape[2])
     for x in range(0, target.width, 8 * LANES):
         block = x >> 3
+        below = ((y >> 3) + 2) * pitch + MARGIN + block
+        prefetch(address_of(channel.even) + 4 * below)
+        for layer in (SHARE, AMOUNT, MEAN):
+            prefetch(address_of(channel.state) + 4 * (layer * rows * pitch + below))
         blotch = load(channel.state, (AMOUNT * rows + (y >> 3)) * pitch + MARGIN + block) * channel.blotch
         if not ring:  # near black, a step of one level is a speck rather than detail
             mean = load(channel.state, (MEAN * rows + (y >> 3)) * pitch + MARGIN + block)

@@ -25,8 +25,8 @@ from .simd import (
     total,
 )
 
-UNIT = 112.0  # int16 steps in a level: fractions must survive until after the gain
-_LIMIT = 32767 / UNIT
+UNIT = 92.0  # int16 steps in a level: fractions must survive until after the gain
+MOST_GAIN = 1.25  # of a row; with more, a level above white would overflow
 
 # Layers of a plane's per-block state.
 SHARE = 0  # the part of the noise's variance that is left
@@ -65,6 +65,12 @@ def _luma_at(luma: Floats3, layer: int, row: int, block: int, blend: Blend, out:
 
 
 @inline
+def _scaled(plane: Pixels, gain: float) -> Pixels:
+    address, stride, width, height, size, zero, scale, top = plane
+    return Pixels(address, stride, width, height, size, zero, scale * gain, top)
+
+
+@inline
 def _quarters(sums: Vector) -> Vector:
     a, b, c, d, e, f, g, h = split(sums)
     left, right = a + b + c + d, e + f + g + h
@@ -72,11 +78,13 @@ def _quarters(sums: Vector) -> Vector:
 
 
 @inline
-def fetch_cleaned(cleaned: Shorts3, y: int, block: int, blocks: int, rows: int) -> None:
-    """Prefetch a share of `rows` rows from `y` on, so that a walk along the blocks fetches them all, in order."""
-    start = address_of(cleaned) + 2 * 8 * (y * cleaned.shape[2] + rows * block)
-    for offset in range(0, 2 * 8 * rows * blocks, 64):
-        prefetch(start + offset)
+def fetch_cleaned(cleaned: Shorts3, y: int, rows: int, part: int, parts: int) -> None:
+    """Prefetch one part of `rows` rows from `y` on, so that a walk along the blocks fetches them all, in order."""
+    row_bytes = 2 * 8 * cleaned.shape[2]
+    lines = rows * row_bytes // (64 * parts) + 1
+    start = address_of(cleaned) + y * row_bytes + 64 * lines * part
+    for line in range(lines):
+        prefetch(start + 64 * line)
 
 
 @Kernel
@@ -102,9 +110,9 @@ def accumulate(
             energy = sums = filled(0.0, 8)
             quarters = drift = filled(0.0, 1)
             for row in range(8):
-                fetch_cleaned(cleaned, y + 8, block + row * (LANES // 8), LANES // 8, 8)
-                now = clamp(read8(plane, y + row, 8 * block) * row_gains[y + row], -_LIMIT, _LIMIT)
-                change = now - load8(cleaned, (y + row) * 8 * pitch + MARGIN + block, pitch, 0) * (1 / UNIT)
+                fetch_cleaned(cleaned, y + 8, 8, 8 * block // LANES + row, 8 * ((blocks + LANES - 1) // LANES))
+                now = read8(_scaled(plane, row_gains[y + row] * UNIT), y + row, 8 * block)
+                change = now - load8(cleaned, (y + row) * 8 * pitch + MARGIN + block, pitch, 0)
                 store8(tile, row * ROW, LANES, 0, change)
                 energy += change * change
                 sums += change
@@ -116,8 +124,8 @@ def accumulate(
             at = (y >> 3) * pitch + MARGIN + block
             share, mean = load(state, SHARE * layer + at), load(state, MEAN * layer + at)
             motion = maximum(
-                total(energy) * (1 / (64 * blend.fine_variance)) - (share + 1.0) * _ENERGY_SLACK,
-                quarters * (1 / (64 * blend.coarse_variance)) - (share + 1.0) * _QUARTER_SLACK,
+                total(energy) * (1 / (64 * UNIT**2 * blend.fine_variance)) - (share + 1.0) * _ENERGY_SLACK,
+                quarters * (1 / (64 * UNIT**2 * blend.coarse_variance)) - (share + 1.0) * _QUARTER_SLACK,
             )
             motion = maximum(motion, 0.0)
             if is_chroma:
@@ -126,7 +134,7 @@ def accumulate(
                 _luma_at(luma, AMOUNT, y >> 3, block, blend, spare)
                 amount = load(spare, 0)
             else:
-                level = mean + drift * (1 / 64)
+                level = mean + drift * (1 / (64 * UNIT))
                 amount = clamp(2.0 - level * (1 / blend.shadow), blend.least_amount, 1.0)
             # A Kalman filter's gain, with motion as the doubt about the past.
             doubt = share + motion * (motion + 2.0)
@@ -135,7 +143,7 @@ def accumulate(
             sums = filled(0.0, 8)
             for row in range(8):
                 place = (y + row) * 8 * pitch + MARGIN + block
-                blended = load8(cleaned, place, pitch, 0) + load8(tile, row * ROW, LANES, 0) * (weight * UNIT)
+                blended = load8(cleaned, place, pitch, 0) + load8(tile, row * ROW, LANES, 0) * weight
                 store8(cleaned, place, pitch, 0, blended)
                 sums += blended
             store(state, SHARE * layer + at, weight)

@@ -1,8 +1,10 @@
 """Views of an av.VideoFrame's planes, and new frames that carry another's time and colour tags."""
 
+import functools
 import re
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import av
 import numpy as np
@@ -10,6 +12,8 @@ from av.sidedata.sidedata import SideDataContainer
 from av.video.reformatter import Colorspace, Interpolation, VideoReformatter
 
 from ..picture import BT601, BT709, BT2020, Array, Picture, Plane
+
+Fact = TypeVar("Fact")
 
 LIMITED, FULL = 1, 2  # FFmpeg's numbers, here and below
 UNSPECIFIED = 2
@@ -36,6 +40,13 @@ def time_and_length(frame: av.VideoFrame) -> tuple[Fraction, Fraction]:
     return (frame.pts or 0) * base, (frame.duration or 0) * base
 
 
+def _by_name(fact: Callable[[av.VideoFormat], Fact]) -> Callable[[av.VideoFormat], Fact]:
+    """Asking PyAV about a format's components is slow, and is needed several times for each frame."""
+    known = functools.cache(lambda name: fact(av.VideoFormat(name)))
+    return functools.wraps(fact)(lambda format: known(format.name))
+
+
+@_by_name
 def depth(format: av.VideoFormat) -> int:
     return max(component.bits for component in format.components)
 
@@ -44,10 +55,12 @@ def is_rgb(format: av.VideoFormat) -> bool:
     return format.is_rgb or format.has_palette or format.is_bayer
 
 
+@_by_name
 def has_alpha(format: av.VideoFormat) -> bool:
     return any(component.is_alpha for component in format.components)
 
 
+@_by_name
 def is_grey(format: av.VideoFormat) -> bool:
     return not is_rgb(format) and len(format.components) < 3
 
@@ -65,6 +78,7 @@ def subsampling(format: av.VideoFormat) -> str:
     return "420" if format.chroma_height(16) < 16 else "422" if format.chroma_width(16) < 16 else "444"
 
 
+@_by_name
 def workable_format(format: av.VideoFormat) -> str:
     """Itself if methods can work on its planes, else the nearest format on which they can."""
     if _WORKABLE.fullmatch(format.name):

@@ -17,7 +17,7 @@ from .render import Renderer
 from .timeline import Timeline
 
 _REAL_CHANGE = (0.16, 0.08)  # levels, and a share of the level: a block that changes by more is followed at once
-_REVIEW_SECONDS = 0.1  # how often the noise and the wanted exposure are measured anew
+_REVIEW_SECONDS = 0.19  # how often the noise and the wanted exposure are measured anew
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class _Stream:
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         means, width = dc_grid(source.luma, step), source.luma.shape[1]
-        logs = self._light.pool(means)[0]
+        logs = self._light.pool(means)
         change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
         if change.cut:
             self._blocks = SmoothedGrid(*_REAL_CHANGE)
@@ -75,7 +75,7 @@ class _Stream:
             rate = 1.0 if change.cut else replace(step, elapsed=self._unreviewed).rate()
             self._noise = noise if change.cut else self._noise.toward(noise, rate)
             self._wanted = judge_exposure(
-                cells(smooth, width), pooled[0], self._noise, step.strength, self._options.max_gain
+                cells(smooth, width), pooled, self._noise, step.strength, self._options.max_gain
             )
             self._unreviewed = 0.0
         self._means = means
@@ -85,6 +85,6 @@ class _Stream:
             self._renderer.forget()
             copy_planes(source.planes, target.planes)
         else:
-            local = self._light.extra_gain(pooled, self._exposure)
+            local = self._light.extra_gain(self._exposure)
             row_gains = 1 + (row_gains - 1) * np.float32(self._exposure.activity)
             self._renderer.render(source, target, step, row_gains, local, self._exposure, self._noise)

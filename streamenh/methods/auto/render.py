@@ -34,7 +34,7 @@ class Renderer:
         self._cell, self._denoise, self._color = cell, denoise, color
         self._shapes = [plane.shape for plane in layout.planes]
         self._shift = layout.chroma_shift
-        self._channels = [_channel(shape, 0 if index else detail) for index, shape in enumerate(self._shapes)]
+        self._channels = [_channel(shape, detail) for shape in self._shapes]
         self._idle_workspaces: list[tuple[restore.Workspace, list[Plane]]] = []
         self._ones = np.ones(len(self._channels[0].cleaned), np.float32)
         self._fresh = True
@@ -138,7 +138,7 @@ class Renderer:
 
 def _channel(shape: tuple[int, ...], detail: float) -> restore.Channel:
     cleaned = aligned_zeros((8 * block_count(shape[0]), 8, grid_pitch(shape[1])), np.int16)
-    boosts = restore.boosts(_DETAIL_BANDS * _DETAIL * detail)
+    boosts = _DETAIL_BANDS * np.float32(_DETAIL * detail)
     return restore.Channel(
         cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0
     )

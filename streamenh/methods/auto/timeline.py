@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.temporal import MOST_GAIN
 from ...picture import Array
 from ..base import Step
 from .ramps import ramp
 
 _CUT = 0.5  # median change of a cell between two frames
-_FLICKER_LIMIT = 0.3
+_FLICKER_LIMIT = math.log2(MOST_GAIN)
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
 _FADE_SPEED = 0.25  # stops a second
 _FADE_SECONDS = 0.3
@@ -27,7 +28,9 @@ class Change(NamedTuple):
 
 
 def _middle(values: Array) -> float:
-    return float(np.sort(values, axis=None)[values.size // 2])
+    ordered = values.flatten()
+    ordered.sort()  # quicker than np.median on so few
+    return float(ordered[len(ordered) // 2])
 
 
 class Timeline:
@@ -48,7 +51,7 @@ class Timeline:
         change, self._last = logs - self._last, logs
         # Cells that stay black, such as a letterbox, say nothing either way.
         live = np.maximum(logs, logs - change) > 1.3
-        lit = change[live] if live.mean() > 0.1 else change
+        lit = change[live] if 0.1 * live.size < np.count_nonzero(live) < live.size else change
         common = _middle(lit)
         fading = self._fade_age > step.elapsed
         if _middle(np.abs(lit)) > _CUT and not (fading and common < 0 and lit.max() < _SETTLED):
@@ -74,10 +77,10 @@ class Timeline:
         common = ordered[:, count // 2]
         spread = ordered[:, count * 3 // 4] - ordered[:, count // 4]
         whole = np.float32(_middle(common))
-        trust = np.clip(2 - spread / (_AGREEMENT + 0.5 * np.abs(common)), 0, 1)
+        trust = (2 - spread / (_AGREEMENT + 0.5 * np.abs(common))).clip(0, 1)
         # Mains bands cover the whole picture; a few rows that change together are something wide that moves.
         bands = ramp(_middle(np.abs(common - whole) * trust) / (_middle(spread) + 0.004), 0.3, 0.8)
-        offsets = whole * trust.mean() + (common - whole) * trust * np.float32(bands)
+        offsets = whole * trust.sum() / len(trust) + (common - whole) * trust * np.float32(bands)
         self._flicker = np.clip(
             (self._flicker + offsets) * np.float32(1 - step.rate()), -_FLICKER_LIMIT, _FLICKER_LIMIT
         )
