@@ -17,6 +17,7 @@ from .simd import (
     load,
     load8,
     maximum,
+    minimum,
     prefetch,
     scratch,
     split,
@@ -37,6 +38,8 @@ LAYERS = 4
 
 _ENERGY_SLACK = 1.4  # the mean square of 64 differences rarely passes this many times the noise's
 _QUARTER_SLACK = 3.0  # likewise for the means of the four quarters, which show a dim figure that single pixels hide
+_SLIP = 1.2  # a change under this many times a block's own variance is its texture moving by a pixel or so
+_CREEPING = 0.55  # the motion that such a block is given: it keeps a third of its past, which stops it shimmering
 
 
 class Blend(NamedTuple):
@@ -107,7 +110,7 @@ def accumulate(
         for block in range(0, blocks, LANES):
             for index in range(LAYERS):
                 prefetch(address_of(state) + 4 * (index * layer + ((y >> 3) + 1) * pitch + MARGIN + block))
-            energy = sums = filled(0.0, 8)
+            energy = squares = sums = filled(0.0, 8)
             quarters = drift = filled(0.0, 1)
             for row in range(8):
                 fetch_cleaned(cleaned, y + 8, 8, 8 * block // LANES + row, 8 * ((blocks + LANES - 1) // LANES))
@@ -115,6 +118,7 @@ def accumulate(
                 change = now - load8(cleaned, (y + row) * 8 * pitch + MARGIN + block, pitch, 0)
                 store8(tile, row * ROW, LANES, 0, change)
                 energy += change * change
+                squares += now * now
                 sums += change
                 if row & 3 == 3:
                     quarters += _quarters(sums)
@@ -127,14 +131,20 @@ def accumulate(
                 total(energy) * (1 / (64 * UNIT**2 * blend.fine_variance)) - (share + 1.0) * _ENERGY_SLACK,
                 quarters * (1 / (64 * UNIT**2 * blend.coarse_variance)) - (share + 1.0) * _QUARTER_SLACK,
             )
-            motion = maximum(motion, 0.0)
+            level = mean + drift * (1 / (64 * UNIT))
+            texture = maximum(total(squares) - level * level * (64 * UNIT**2), 1.0)
+            # A change of the mean counts more, because a slip keeps the mean.
+            real = clamp((total(energy) + drift * drift * (3 / 64)) / (texture * _SLIP) - 1.0, 0.0, 1.0)
+            motion = minimum(motion, _CREEPING) + maximum(motion - _CREEPING, 0.0) * real
+            # Without a memory of it, slow motion would stick and jump by turns.
+            lingering = minimum(load(state, MOTION * layer + at), _CREEPING) * (1 - blend.least_weight) ** 2
+            motion = maximum(motion, lingering)
             if is_chroma:
                 _luma_at(luma, MOTION, y >> 3, block, blend, spare)
                 motion = maximum(motion, load(spare, 0))
                 _luma_at(luma, AMOUNT, y >> 3, block, blend, spare)
                 amount = load(spare, 0)
             else:
-                level = mean + drift * (1 / (64 * UNIT))
                 amount = clamp(2.0 - level * (1 / blend.shadow), blend.least_amount, 1.0)
             # A Kalman filter's gain, with motion as the doubt about the past.
             doubt = share + motion * (motion + 2.0)

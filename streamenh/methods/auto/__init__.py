@@ -12,7 +12,7 @@ from ...settings import declare
 from ..base import Method, SmoothedGrid, Step, dc_grid
 from .exposure import Exposure, judge_exposure
 from .light import LightMap
-from .noise import Noise, measure_noise, restlessness
+from .noise import Noise, measure_noise
 from .render import Renderer
 from .timeline import Timeline
 
@@ -70,8 +70,7 @@ class _Stream:
 
         self._unreviewed += step.elapsed
         if change.cut or self._unreviewed >= _REVIEW_SECONDS:
-            restless = 0.0 if change.cut else restlessness(cells(means, width), cells(self._means, width))
-            noise = measure_noise(source, restless)
+            noise = measure_noise(source, cells(means - (means if change.cut else self._means), width))
             rate = 1.0 if change.cut else replace(step, elapsed=self._unreviewed).rate()
             self._noise = noise if change.cut else self._noise.toward(noise, rate)
             self._wanted = judge_exposure(

@@ -15,7 +15,7 @@ _QUIET = 0.1  # the blocks at this quantile hold noise alone; the median mistake
 _MIDDLE_BIAS, _HIGH_BIAS = 0.60, 0.68  # that quantile of the mean of 18, and of 28, squared unit normals
 _GRAIN_SLOPE = 1.25  # sensor noise is about this much stronger in the middle bands than in the high; texture, more
 _CODEC_NOISE = 0.55  # quanta: a codec leaves about this much error, even where it empties the bands
-_MOST_LEFTOVER = 1.2  # quanta
+_MOST_LEFTOVER = 0.9  # quanta
 _STRONGEST_CAST = 0.15  # more than this is the colour of the scene itself
 _BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
 
@@ -43,30 +43,32 @@ class Noise(NamedTuple):
         return Noise(*grains, *(between(old, new, rate) for old, new in zip(self[2:], other[2:], strict=True)))
 
 
-def restlessness(means: Array, earlier: Array) -> float:
-    """The noise that two frames' block means imply. Texture adds nothing to it while the camera is still."""
-    step = max(1, means.size // _SAMPLED_BLOCKS)
-    change = np.sort((means[::step] - earlier[::step])[means[::step] > 0.5])
-    if not change.size:
+def _restlessness(changes: Array) -> float:
+    """The noise that changes of block means from one frame to the next imply."""
+    if not changes.size:
         return 0.0
-    spread = change[change.size * 4 // 5] - change[change.size // 5]  # 1.68 sigmas of a normal
+    ordered = np.sort(changes, axis=None)
+    spread = ordered[len(ordered) * 4 // 5] - ordered[len(ordered) // 5]  # 1.68 sigmas of a normal
     return float(spread) / 1.68 * 8 / math.sqrt(2)
 
 
-def measure_noise(picture: Picture, restless: float) -> Noise:
+def measure_noise(picture: Picture, changes: Array) -> Noise:
+    """`changes` tells how each block's mean has changed since the frame before; all zeros if there was none."""
     quantum = max(2.0 ** (8 - picture.depth), 0.25)
-    height, width = picture.luma.shape
     down, across = picture.chroma_shift
-    step = max(1, block_count(height) * block_count(width) // _SAMPLED_BLOCKS >> down)
-    bands = _sample(picture.luma, step << down)
+    step = max(1, changes.size // _SAMPLED_BLOCKS >> down)
+    bands, changes = _sample(picture.luma, step << down), changes[:: step << down]
+    middle, lit = np.sort(bands[1], axis=None), bands[0] > 0.5
     seen = _quiet(bands, bands[0])
     sure = _without_texture(seen, quantum)
-    confirmed = ramp(restless, sure.coarse, seen.coarse + 1e-3)
+    # Noise moves the plainest blocks too. Texture does not, even when the camera moves.
+    plainest = lit & (bands[1] <= 2 * seen.coarse**2 * _MIDDLE_BIAS)
+    confirmed = ramp(_restlessness(changes[plainest]), sure.coarse, seen.coarse + 1e-3)
     hollow = ramp(seen.coarse / (seen.fine + 1e-3), 1.45, 1.9) * ramp(seen.fine / quantum, 1.2, 0.8)
     compressed = max(ramp(seen.fine / quantum, 0.5, 0.25), hollow)
     # An encoder flattens most blocks and leaves the noise whole in a few, so quiet blocks understate it.
     leftover = min(
-        restless, math.sqrt(np.sort(bands[1], axis=None)[bands[1].size * 7 // 10]) * 0.6, _MOST_LEFTOVER * quantum
+        _restlessness(changes[lit]), math.sqrt(middle[len(middle) * 7 // 10]) * 0.6, _MOST_LEFTOVER * quantum
     )
     luma = sure.toward(seen, confirmed)
     luma = _at_least(Grain(luma.fine, max(luma.coarse, compressed * leftover)), quantum)

@@ -19,7 +19,7 @@ _FOUR_GRIDS = restore.grids([[0, 4], [2, 6]])  # for a frame with no past to lea
 _BAND = np.add.outer(np.arange(8), np.arange(8))
 _COARSENESS = np.clip((9 - _BAND) / 6, 0, 1)  # how far a band's noise is the middle bands' rather than the high ones'
 _DETAIL_BANDS = np.interp(_BAND, [1, 3, 6, 10], [0, 1, 1, 0]).astype(np.float32)
-_DETAIL = 0.15  # added to the middle bands that survive the shrinking
+_DETAIL = (0.15, 0.04)  # added to the middle bands that survive the shrinking: clean, and full of a codec's errors
 _LUMA_THRESHOLDS = np.select([_BAND == 0, _BAND == 1], [0, 2.0], 2.6)  # sigmas
 _CHROMA_THRESHOLDS = 3.5 * (_BAND > 0)
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
@@ -31,10 +31,10 @@ _UNCAST = 0.6  # of the overall cast and of the tint of black; a warm room shoul
 
 class Renderer:
     def __init__(self, layout: Picture, cell: int, denoise: float, detail: float, color: float) -> None:
-        self._cell, self._denoise, self._color = cell, denoise, color
+        self._cell, self._denoise, self._detail, self._color = cell, denoise, detail, color
         self._shapes = [plane.shape for plane in layout.planes]
         self._shift = layout.chroma_shift
-        self._channels = [_channel(shape, detail) for shape in self._shapes]
+        self._channels = [_channel(shape) for shape in self._shapes]
         self._idle_workspaces: list[tuple[restore.Workspace, list[Plane]]] = []
         self._ones = np.ones(len(self._channels[0].cleaned), np.float32)
         self._fresh = True
@@ -84,6 +84,7 @@ class Renderer:
             blotch = _CHROMA_BLOTCH * max(codec_step, coarse / 2) if index else _LUMA_BLOTCH * codec_step
             self._channels[index] = channel._replace(
                 thresholds=restore.thresholds(sigmas * (_CHROMA_THRESHOLDS if index else _LUMA_THRESHOLDS)),
+                boosts=_DETAIL_BANDS * np.float32(between(*_DETAIL, noise.compressed) * self._detail),
                 blotch=blotch * self._denoise,
                 tint=noise.tint[index - 1] * uncast,
                 cast=noise.cast[index - 1] * uncast,
@@ -136,9 +137,8 @@ class Renderer:
         return restore.Workspace(rings, pixels(guides[0]), pixels(guides[1]), *self._shift), guides
 
 
-def _channel(shape: tuple[int, ...], detail: float) -> restore.Channel:
+def _channel(shape: tuple[int, ...]) -> restore.Channel:
+    """With its memory; `_tune` sets the rest."""
     cleaned = aligned_zeros((8 * block_count(shape[0]), 8, grid_pitch(shape[1])), np.int16)
-    boosts = _DETAIL_BANDS * np.float32(_DETAIL * detail)
-    return restore.Channel(
-        cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), np.zeros_like(boosts), boosts, 0, 0, 0
-    )
+    unset = np.zeros((8, 8), np.float32)
+    return restore.Channel(cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), unset, unset, 0, 0, 0)
