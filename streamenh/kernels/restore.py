@@ -28,7 +28,7 @@ from .simd import (
     scratch,
     store8,
 )
-from .temporal import AMOUNT, MEAN, SHARE, UNIT, fetch_cleaned
+from .temporal import AMOUNT, MEAN, SHRINK, UNIT, fetch_cleaned
 from .tone import Light, Tint, brighten, colour_gain, flatten, recolour, rows_around
 
 _UNSCALE = SCALE * SCALE
@@ -106,7 +106,7 @@ def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3,
                     tile, row * ROW, LANES, 0, forward(load8(cleaned, line * 8 * pitch + MARGIN + block, pitch, shift))
                 )
             amount = _around(state, AMOUNT * layer + upper + block, AMOUNT * layer + lower + block, shifted)
-            noise = _around(state, SHARE * layer + upper + block, SHARE * layer + lower + block, shifted) * amount
+            noise = _around(state, SHRINK * layer + upper + block, SHRINK * layer + lower + block, shifted)
             noise, most = noise * noise, amount * _MOST_LIFTED
             for column in range(8):
                 c = forward(load8(tile, column * LANES, ROW, 0))
@@ -135,7 +135,7 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
         block = x >> 3
         below = ((y >> 3) + 2) * pitch + MARGIN + block
         prefetch(address_of(channel.even) + 4 * below)
-        for layer in (SHARE, AMOUNT, MEAN):
+        for layer in (SHRINK, AMOUNT, MEAN):
             prefetch(address_of(channel.state) + 4 * (layer * rows * pitch + below))
         blotch = load(channel.state, (AMOUNT * rows + (y >> 3)) * pitch + MARGIN + block) * channel.blotch
         if not ring:  # near black, a step of one level is a speck rather than detail

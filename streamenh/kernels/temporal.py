@@ -34,7 +34,8 @@ SHARE = 0  # the part of the noise's variance that is left
 AMOUNT = 1  # 0 where the block is lit well enough to be left alone, up to 1
 MEAN = 2
 MOTION = 3
-LAYERS = 4
+SHRINK = 4  # the part of the noise's variance that is to be removed in space
+LAYERS = 5
 
 _ENERGY_SLACK = 1.4  # the mean square of 64 differences rarely passes this many times the noise's
 _QUARTER_SLACK = 3.0  # likewise for the means of the four quarters, which show a dim figure that single pixels hide
@@ -48,6 +49,7 @@ class Blend(NamedTuple):
     least_weight: float  # of the new frame; 1 ignores the past
     least_amount: float
     shadow: float  # the amount rises to 1 from twice this level down to it
+    texture_spared: float  # how far moving texture escapes the shrinking
     shift_down: int  # of chroma against luma
     shift_across: int
 
@@ -157,6 +159,10 @@ def accumulate(
                 store8(cleaned, place, pitch, 0, blended)
                 sums += blended
             store(state, SHARE * layer + at, weight)
+            # Shrinking coefficients makes moving texture crawl, and where a codec has been, it hides little noise.
+            textured = clamp(texture * (1 / (64 * UNIT**2 * blend.coarse_variance)) - 1.0, 0.0, 1.0)
+            spared = textured * minimum(motion * (1 / _CREEPING), 1.0) * blend.texture_spared
+            store(state, SHRINK * layer + at, weight * amount * (1.0 - spared))
             store(state, AMOUNT * layer + at, amount)
             store(state, MEAN * layer + at, total(sums) * (1 / (64 * UNIT)))
             store(state, MOTION * layer + at, motion)

@@ -26,6 +26,7 @@ _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat pa
 _SATURATION = (0.88, 0.75)  # the share of the luma's gain that chroma gets: clean, and compressed
 _DOUBTFUL_SIGMAS = 5.0  # clipped noise exaggerates colour up to about this far above black
 _EMPTY_COLOUR = 7.0  # quanta of luma under which a codec's colour is mostly error
+_TEXTURE_SPARED = 0.75  # of the shrinking, for moving texture in compressed footage
 _UNCAST = 0.6  # of the overall cast and of the tint of black; a warm room should stay a little warm
 
 
@@ -104,7 +105,8 @@ class Renderer:
         weight = 1.0 if self._fresh or not self._denoise else step.rate(0.5 * self._denoise)
         shadow = max(SHADOW_LEVEL / exposure.gain * exposure.opening * min(exposure.most_extra, 1), 1e-3)
         variance = max((fine**2 + coarse**2) / 2, (0.5 * noise.quantum) ** 2)
-        return temporal.Blend(variance, coarse**2, weight, exposure.global_activity, shadow, *self._shift)
+        spared = _TEXTURE_SPARED * noise.compressed
+        return temporal.Blend(variance, coarse**2, weight, exposure.global_activity, shadow, spared, *self._shift)
 
     def _accumulate(
         self,
