@@ -1,0 +1,87 @@
+"""Whole runs on files: against ffmpeg, from a cold start, at length, and in batches."""
+
+import os
+import shutil
+import statistics
+from pathlib import Path
+
+import av
+
+from streamenh.media.night_scene import write_night_clip
+
+from . import FFMPEG, STREAMENH, Cost, cost, ffmpeg, table
+
+_FILTERS = "hqdn3d,eq=gamma=2:saturation=1.5,unsharp"
+
+
+def generated_footage(folder: Path) -> Path:
+    write_night_clip(folder / "night.mp4", (1920, 1080), 150)
+    ffmpeg("-stream_loop", 1, "-i", folder / "night.mp4", "-c", "copy", folder / "footage.mp4")
+    return folder / "footage.mp4"
+
+
+def _enhance(source: Path, folder: Path, *flags: object, **options: object) -> Cost:
+    return cost(*STREAMENH, "enhance", source, "-o", folder / "out.mp4", "--overwrite", "--quiet", *flags, **options)
+
+
+def file_to_file(footage: Path, folder: Path) -> None:
+    with av.open(str(footage)) as container:
+        frames = sum(bool(packet.size) for packet in container.demux(video=0))
+    peer = [*FFMPEG, "-i", footage, "-c:v", "libx264", "-preset", "veryfast", "-crf", 20]
+    _enhance(footage, folder, "--duration", 0.1)
+    runs = {
+        "streamenh": lambda: _enhance(
+            footage, folder, "--codec", "libx264", "--encoder-preset", "veryfast", "--crf", 20
+        ),
+        "ffmpeg, no filter": lambda: cost(*peer, folder / "out.mp4"),
+        f"ffmpeg, {_FILTERS}": lambda: cost(*peer, "-vf", _FILTERS, folder / "out.mp4"),
+    }
+    rounds = [[run() for run in runs.values()] for _ in range(3)]
+    rows = [
+        (
+            name,
+            frames / statistics.median(each[index].seconds for each in rounds),
+            statistics.median(each[index].seconds / each[-1].seconds for each in rounds),
+            max(each[index].megabytes for each in rounds),
+        )
+        for index, name in enumerate(runs)
+    ]
+    table(["file to file", "frames/s", "time over ffmpeg with filters", "peak MB"], rows)
+
+
+def start_up(footage: Path, folder: Path) -> None:
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cold")}
+    cold, *warm = (_enhance(footage, folder, "--duration", 0.01, env=environment).seconds for _ in range(6))
+    table(["a whole run of one frame", "seconds"], [("cold cache", cold), ("warm cache", statistics.median(warm))])
+
+
+def memory_and_length(footage: Path, folder: Path) -> None:
+    ffmpeg("-i", footage, "-t", 10, "-an", "-s", "640x360", "-preset", "veryfast", short := folder / "short.mp4")
+    sounds = {
+        "sound throughout": ("sine", ["-shortest"]),
+        "sound ends after 1 s": ("sine=d=1", []),
+        "sound stored far ahead": ("sine", ["-shortest", "-audio_preload", 2 * 10**9, "-max_interleave_delta", 0]),
+    }
+
+    def peak(loops: int, sound: str, flags: list[object]) -> float:
+        inputs = ["-stream_loop", loops - 1, "-i", short, "-f", "lavfi", "-i", sound]
+        ffmpeg(*inputs, "-c:v", "copy", "-c:a", "pcm_s16le", *flags, folder / "long.mkv")
+        return _enhance(folder / "long.mkv", folder).megabytes
+
+    table(
+        ["peak MB at 360p", "3 loops", "30 loops"],
+        ((name, peak(3, *how), peak(30, *how)) for name, how in sounds.items()),
+    )
+
+
+def batches(footage: Path, folder: Path) -> None:
+    ffmpeg("-i", footage, "-frames:v", 10, "-s", "320x180", small := folder / "small.mp4")
+
+    def run(count: int) -> tuple[object, ...]:
+        (inputs := folder / f"in{count}").mkdir()
+        for number in range(count):
+            shutil.copy(small, inputs / f"{number}.mp4")
+        spent = cost(*STREAMENH, "batch", inputs, "-o", folder / f"out{count}", "--quiet")
+        return count, spent.seconds, 1000 * spent.seconds / count, spent.megabytes
+
+    table(["files of 10 frames", "seconds", "ms a file", "peak MB, all processes"], map(run, (100, 1000)))

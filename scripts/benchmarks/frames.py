@@ -1,0 +1,65 @@
+"""Time a frame for every method, taken turn by turn with the peers."""
+
+import itertools
+import statistics
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import av
+import cv2
+
+from streamenh import Enhancer
+from streamenh.kernels.simd import LANES
+from streamenh.kernels.strips import core_count
+from streamenh.methods import METHODS
+
+from . import table
+
+SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
+_FRAMES, _ROUNDS = 12, 5
+_CLAHE, _BGR = "OpenCV CLAHE, luma alone", "auto, BGR array"
+
+
+def _contenders(
+    source: list[av.VideoFrame], size: tuple[int, int], threads: int
+) -> dict[str, tuple[Callable, list[Any]]]:
+    frames = [frame.reformat(*size, "yuv420p") for frame in source]
+    planes = [frame.to_ndarray() for frame in frames]
+    return {
+        **{name: (Enhancer(name, threads=threads), frames) for name in METHODS},
+        _BGR: (Enhancer(threads=threads), [frame.to_ndarray(format="bgr24") for frame in frames]),
+        _CLAHE: (cv2.createCLAHE(2.0, (8, 8)).apply, [plane[: size[1]].copy() for plane in planes]),
+        "plain copy": (lambda plane: plane.copy(), planes),
+    }
+
+
+def every_method(footage: Path, _folder: Path) -> None:
+    with av.open(str(footage)) as container:
+        source = list(itertools.islice(container.decode(video=0), _FRAMES))
+    columns = list(itertools.product(SIZES, dict.fromkeys((1, core_count()))))
+    times: dict[str, dict[tuple[str, int], list[float]]] = defaultdict(lambda: defaultdict(list))
+    for _round, (size, threads) in itertools.product(range(_ROUNDS), columns):
+        cv2.setNumThreads(threads)
+        for name, (work, inputs) in _contenders(source, SIZES[size], threads).items():
+            work(inputs[0])
+            deadline = time.perf_counter() + 0.25  # so that slow methods do not take all day
+            for item in itertools.takewhile(lambda _, end=deadline: time.perf_counter() < end, inputs[1:]):
+                began = time.perf_counter()
+                work(item)
+                times[name][size, threads].append(1000 * (time.perf_counter() - began))
+    ms = {name: {column: statistics.median(each) for column, each in found.items()} for name, found in times.items()}
+    most = core_count()
+    heads = [
+        f"ms a frame, {LANES} lanes",
+        *(f"{size} x{threads}" for size, threads in columns),
+        f"1080p x{most} over CLAHE",
+    ]
+    table(heads, ([name, *row.values(), row["1080p", most] / ms[_CLAHE]["1080p", most]] for name, row in ms.items()))
+    ratios = {
+        "a BGR array over a YUV frame": ms[_BGR]["1080p", most] / ms["auto"]["1080p", most],
+        "4K's time a pixel over 720p's": ms["auto"]["4K", most] / ms["auto"]["720p", most] / 9,
+    }
+    table(["auto", "ratio"], ratios.items())
