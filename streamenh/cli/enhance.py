@@ -30,24 +30,22 @@ def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **
     INPUT   a file, camera:0, camera:NAME, an rtsp, rtmp, http, tcp or udp URL, or - for a pipe
     OUTPUT  a file, an rtsp, rtmp, tcp or udp URL, virtualcam, or - for a pipe
     """
-    from ..jobs.restream import choose_job
     from ..media.locations import Kind, output_location, source_location
 
-    settings = settings_from(flags)
     source, targets = source_location(input), [output_location(name) for name in outputs]
+    surely_live = source.kind in (Kind.URL, Kind.CAMERA) and not source.scheme.startswith("http")
+    stop = stop_on_signals() if surely_live else None  # before the slow imports, so that an early signal counts too
+    from ..jobs.restream import choose_job, run_live
+
+    settings = settings_from(flags)
     live, opened = choose_job(source, targets, settings)
-    summary = (_run_live if live else run_with_progress)(source, targets, settings, quiet, opened)
+    if live:
+        with progress_bar(quiet) as update:
+            summary = run_live(source, targets, settings, stop or stop_on_signals(), update, opened)
+    else:
+        summary = run_with_progress(source, targets, settings, quiet, opened)
     report(summary, quiet, as_json, any(target.kind is Kind.PIPE for target in targets))
     return 0
-
-
-def _run_live(
-    source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any
-) -> "Summary":
-    from ..jobs.restream import run_live
-
-    with progress_bar(quiet) as update:
-        return run_live(source, targets, settings, stop_on_signals(), update, opened)
 
 
 def run_with_progress(

@@ -1,5 +1,7 @@
 """Morphology and Weber's law, on int16 planes of UNIT steps a level whose rows are whole vectors long."""
 
+from numba import uintp
+
 from .blocks import Follow, followed
 from .compiler import Ints, Kernel, Shorts2, inline
 from .maths import log2
@@ -73,11 +75,13 @@ def _sweep(marker: Shorts2, mask: Shorts2, width: int, forwards: bool) -> None:
                 x = rest if rest > vectors else 0
                 beside = max(marker[before, max(x - 1, 0)], marker[before, min(x + 1, width - 1)])
                 marker[y, x] = max(marker[y, x], marker[before, x], beside)
-        value = marker[y, 0 if forwards else width - 1]
+        line, limit = marker[y], mask[y]
+        value = line[0 if forwards else width - 1]
         for step in range(width):
-            x = step if forwards else width - 1 - step
-            value = min(max(value, marker[y, x]), mask[y, x])
-            marker[y, x] = value
+            place = uintp(
+                step if forwards else width - 1 - step
+            )  # unsigned, or each access checks for a negative index
+            line[place] = value = min(max(value, line[place]), limit[place])
 
 
 @Kernel
@@ -87,33 +91,30 @@ def reconstruct(marker: Shorts2, mask: Shorts2, width: int, queue: Ints, queued:
     `queue` has a place for each pixel, and `queued` is all zeros before and after.
     """
     height = len(marker)
-    for turn in range(4):  # two rounds cost less than the queue that they spare
-        _sweep(marker, mask, width, turn % 2 == 0)
+    for forwards in (True, False):
+        _sweep(marker, mask, width, forwards)
     head = count = 0
-    for y in range(height):
-        above = max(y - 1, 0)
-        for x in range(width):  # after a backward pass, only neighbours above or to the left can still raise a pixel
-            near = max(
-                marker[above, max(x - 1, 0)],
-                marker[above, x],
-                marker[above, min(x + 1, width - 1)],
-                marker[y, max(x - 1, 0)],
-            )
-            if min(near, mask[y, x]) > marker[y, x]:
-                marker[y, x] = min(near, mask[y, x])
-                queue[count], queued[y, x] = y << 16 | x, 1
+    for y in range(height):  # after a backward pass, only neighbours above or to the left can still raise a pixel
+        above, line, limit = marker[max(y - 1, 0)], marker[y], mask[y]
+        for x in range(width):
+            left, here, right = uintp(max(x - 1, 0)), uintp(x), uintp(min(x + 1, width - 1))
+            raised = min(max(above[left], above[here], above[right], line[left]), limit[here])
+            if raised > line[here]:
+                line[here], queue[count], queued[y, x] = raised, y << 16 | x, 1
                 count += 1
+    tail = count if count < len(queue) else 0
     while count:
         y, x = queue[head] >> 16, queue[head] & 0xFFFF
-        head, count, queued[y, x] = head + 1 if head + 1 < len(queue) else 0, count - 1, 0
+        head, count, queued[y, x], value = head + 1 if head + 1 < len(queue) else 0, count - 1, 0, marker[y, x]
         for row in range(max(y - 1, 0), min(y + 2, height)):
             for column in range(max(x - 1, 0), min(x + 2, width)):
-                raised = min(marker[y, x], mask[row, column])
-                if raised > marker[row, column]:
-                    marker[row, column] = raised
-                    if not queued[row, column]:
-                        queue[(head + count) % len(queue)], queued[row, column] = row << 16 | column, 1
-                        count += 1
+                at = uintp(row), uintp(column)
+                raised = min(value, mask[at])
+                if raised > marker[at]:
+                    marker[at] = raised
+                    if not queued[at]:
+                        queue[tail], queued[at] = row << 16 | column, 1
+                        tail, count = tail + 1 if tail + 1 < len(queue) else 0, count + 1
 
 
 @Kernel

@@ -1,0 +1,141 @@
+"""The direction of imports, the public names, and what loads when."""
+
+import ast
+import dataclasses
+import importlib.util
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import streamenh
+from streamenh import cli
+from streamenh.jobs.batch_plan import Row
+from streamenh.methods import METHODS, options_of
+
+PACKAGE = Path(streamenh.__file__).parent
+FLOORS = [
+    "picture settings errors values config redact child",
+    "kernels",
+    "methods metrics",
+    "enhancer media",
+    "jobs",
+    "cli web report __main__",
+]
+FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
+KNOWS_NOTHING_OF = {
+    "cli web report": "numpy av cv2 PIL numba",
+    "jobs enhancer media": "click rich aiohttp",
+    "media": "streamenh.methods",
+    "methods metrics kernels": "av PIL",
+}
+
+
+def imports_of(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_only_point_down():
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        banned = [name for parts, names in KNOWS_NOTHING_OF.items() if part in parts.split() for name in names.split()]
+        for name in imports_of(path):
+            assert not any(f"{name}.".startswith(f"{each}.") for each in banned), f"{path} imports {name}"
+            if name.startswith("streamenh.") and name != "streamenh.__version__":
+                assert FLOOR_OF[name.split(".")[1]] <= FLOOR_OF[part], f"{path} imports {name}"
+
+
+@pytest.mark.parametrize(
+    ("owner", "names"),
+    [
+        (streamenh.Enhancer, "method preset config settings"),
+        (streamenh.Enhancer.__call__, "self image time"),
+        (streamenh.enhance_file, "input output preset config progress settings"),
+        (streamenh.enhance_batch, "paths folder executor jobs dry_run preset config progress settings"),
+        (streamenh.stream, "source preset config settings"),
+    ],
+)
+def test_released_arguments(owner, names):
+    assert list(inspect.signature(owner).parameters) == names.split()
+
+
+def test_released_names():
+    def holds(found, names):
+        return set(names.split()) <= set(found)
+
+    assert (
+        " ".join(streamenh.__all__)
+        == "Enhancer Error InputError OutputError Summary UsageError enhance_batch enhance_file stream"
+    )
+    assert all(getattr(streamenh, name).__doc__ for name in streamenh.__all__)
+    assert holds(
+        streamenh.metrics.__all__, "blockiness cef colorfulness cpbd entropy entropy_ratio flicker jpqm psnr ssim wbqm"
+    )
+    summary, row = ([field.name for field in dataclasses.fields(each)] for each in (streamenh.Summary, Row))
+    assert holds(
+        summary, "input outputs method width height frames duration seconds warnings dropped reconnects delay_p99_ms"
+    )
+    assert holds(row, "input output status error warnings frames seconds bytes")
+    assert {name: " ".join(options_of(name)) for name in METHODS}.items() >= {
+        "auto": "denoise detail color max_gain",
+        "band-contrast": "factor",
+        "adaptive-contrast": "factor falloff",
+        "dc-scaling": "",
+        "color-scaling": "k threshold",
+        "perceptual": "alpha_max distance",
+        **dict.fromkeys(["weber-blocks", "weber-morph", "weber-reconstruction"], "radius"),
+        "alpha-root": "alpha",
+        "histeq": "",
+        "clahe": "clip tiles",
+        "unsharp": "amount sigma",
+        "retinex": "spread",
+    }.items()
+
+
+PICTURE = "preset config strength smoothing set threads quiet"
+FILE = f"{PICTURE} method output json size fps deinterlace start duration side-by-side overwrite compressed-domain"
+ENCODING = "codec crf bitrate encoder-preset format"
+RELEASED_FLAGS = {
+    "enhance": f"{FILE} {ENCODING} segment",
+    "batch": f"{FILE} {ENCODING} jobs scheduler dry-run",
+    "preview": f"{PICTURE} method size fps deinterlace start duration",
+    "serve": f"{PICTURE} method size fps crf bitrate host port token open-to-anyone allowed-hosts max-viewers",
+    "compare": f"{PICTURE} output methods reference json size fps start duration overwrite",
+    "demo": f"{PICTURE} method output overwrite",
+    "methods": "json",
+    "cameras": "json",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_FLAGS)
+def test_released_flags_are_there_and_in_the_docs(name):
+    flags = {flag for parameter in cli.streamenh.commands[name].params for flag in parameter.opts if flag[:2] == "--"}
+    assert {f"--{flag}" for flag in RELEASED_FLAGS[name].split()} <= flags
+    manual = "".join(path.read_text() for path in (Path(__file__).parents[1] / "docs").glob("*.md"))
+    assert flags - {"--output"} <= set(re.findall(r"--[a-z-]+", manual))
+
+
+def loaded_by(program):
+    report = "import sys; print('\\n', *sorted({'av', 'cv2', 'numba'} & set(sys.modules)))"
+    done = subprocess.run([sys.executable, "-c", f"{program}\n{report}"], capture_output=True, text=True, check=True)
+    return done.stdout.splitlines()[-1].split()
+
+
+def test_importing_and_help_load_nothing_heavy():
+    helps = "[cli.streamenh([*name, '--help'], standalone_mode=False) for name in [[], *zip(cli.streamenh.commands)]]"
+    assert loaded_by(f"from streamenh import cli; {helps}") == []
+
+
+def test_auto_never_loads_opencv(clip):
+    run = f"streamenh.enhance_file({str(clip)!r}, {str(clip.with_name('out.mp4'))!r})"
+    table = "[streamenh.methods.describe(name) for name in streamenh.methods.METHODS]"
+    assert loaded_by(f"import streamenh.web.server, streamenh.jobs.batch; {run}; {table}") == ["av", "numba"]
