@@ -163,7 +163,7 @@ class Enhancer:
             self._bridges[frame.color_trc].apply(self._chain, source, target, elapsed)
         else:
             self._chain.apply(source, target, elapsed)
-        if len(frame.planes) == 4:
+        if frames.has_alpha(frame.format):
             np.copyto(frames.plane_array(out, 3), frames.plane_array(frame, 3))
         return out
 

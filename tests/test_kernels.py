@@ -149,7 +149,9 @@ def test_restore(case, shifts):
         even = np.zeros_like(state[0])
         tone.even_out(state, means_of(plane).shape[1], 3, even)
         channels.append(
-            restore.Channel(cleaned, state, even, restore.thresholds(threshold), boost.astype("f4"), 1, 0.5, 0.02)
+            restore.Channel(
+                cleaned, state, even, restore.thresholds(threshold), boost.astype("f4") * (index == 0), 1, 0.5, 0.02
+            )
         )
         levels = shrunk(levels_in(cleaned, plane.shape[1]), shifts, threshold, boost * (index == 0))
         blotch = 1 if index else spread(np.clip(2.25 - means_of(plane) / 10, 1, 2), 8, levels.shape)
@@ -172,12 +174,8 @@ def test_restore(case, shifts):
     case.agrees(target.luma, after[: case.shape[0], : case.shape[1]], steps)
     for plane, chroma in zip(target.chroma, clean[1:], strict=True):
         rows, columns = plane.shape
-        old, new = (
-            np.minimum(each, 255)
-            .reshape(-1, 1 + down, each.shape[1] >> across, 1 + across)
-            .mean(axis=(1, 3))[:rows, :columns]
-            for each in (before, after)
-        )
+        pairs = (each.reshape(-1, 1 + down, each.shape[1] // 2, 2).mean(axis=(1, 3)) for each in (before, after))
+        old, new = (np.minimum(each, 255).repeat(2 - across, 1)[:rows, :columns] for each in pairs)
         gain = np.maximum(0.8 * (new - old) * old**2 / (old**2 * (old + 2) + 27), 0)
         chroma = chroma[:rows, :columns] - 0.5 - 0.02 * old
         case.agrees(plane, chroma * (1 + gain * chroma**2 / (chroma**2 + 1)), steps)

@@ -20,12 +20,14 @@ from .simd import (
     constants8,
     every,
     filled,
+    join,
     likely,
     load,
     load8,
     maximum,
     prefetch,
     scratch,
+    split,
     store8,
 )
 from .temporal import AMOUNT, MEAN, SHRINK, UNIT, fetch_cleaned
@@ -47,7 +49,7 @@ class Channel(NamedTuple):
     state: Floats3
     even: Floats2  # from `even_out`
     thresholds: Floats2  # 8x8, from `thresholds`
-    boosts: Floats2  # 8x8: the share to add to the luma coefficients that are kept
+    boosts: Floats2  # 8x8: the share to add to the coefficients that are kept; all zeros if [2, 2] is
     blotch: float  # levels this close to `even` are pulled onto it
     tint: float  # chroma to remove everywhere
     cast: float  # chroma to remove, for each level of luma
@@ -91,6 +93,7 @@ def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3,
     tile, cleaned, state = scratch(64), channel.cleaned, channel.state
     height, _, pitch = cleaned.shape
     layer, half, count = state.shape[1] * pitch, (y >> 2) & 1, grid.shifts.shape[1]
+    sharpens = channel.boosts[2, 2] > 0
     upper = (y >> 3 if y > 0 else 0) * pitch + MARGIN
     lower = ((y + 7) >> 3 if y + 7 < height else y >> 3) * pitch + MARGIN
     for index in range(count):
@@ -113,7 +116,7 @@ def _advance(y: int, blocks: int, channel: Channel, grid: Grids, rings: Floats3,
                 square = c * c
                 doubt = noise / (square * square + 1e-3)
                 c *= maximum(constants8(_UNSCALE, 8 * column) - doubt * constants8(channel.thresholds, 8 * column), 0.0)
-                if not ring:
+                if sharpens:
                     c += clamp(c, 0.0 - most, most) * constants8(channel.boosts, 8 * column)
                 store8(tile, column * LANES, ROW, 0, inverse(c))
             for row in range(8):
@@ -142,7 +145,7 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
             mean = load(channel.state, (MEAN * rows + (y >> 3)) * pitch + MARGIN + block)
             blotch *= clamp(2.25 - mean * 0.1, 1.0, 2.0)
         steepness = 1.0 / (blotch * blotch + 1e-9)
-        before = after = filled(0.0, 8)
+        before = after = filled(0.0, 4)  # sums of pairs, for chroma of half the width
         for line in range(4):
             levels = load8(work.rings, ring + ((y & 4) + line) * 8 * pitch + MARGIN + block, pitch, 0)
             if channel.blotch > 0:
@@ -154,26 +157,24 @@ def _finish(y: int, channel: Channel, ring: int, work: Workspace, light: Light, 
             else:
                 levels = maximum(levels, 0.0)
                 out = brighten(levels, light, light_rows, line, block)
-                before += levels
-                after += out
+                before += every(levels, 0, 2) + every(levels, 1, 2)
+                after += every(out, 0, 2) + every(out, 1, 2)
                 if (line + 1) & work.shift_down == 0:
-                    _guide_chroma(work, ((y + line) >> work.shift_down) & 3, x, before, after, tint)
-                    before = after = filled(0.0, 8)
+                    row, share = ((y + line) >> work.shift_down) & 3, 0.25 if work.shift_down else 0.5
+                    _guide_chroma(work, row, x, before * share, colour_gain(before * share, after * share, tint))
+                    before = after = filled(0.0, 4)
             write8(target, y + line, x, out)
 
 
 @inline
-def _guide_chroma(work: Workspace, line: int, x: int, before: Vector, after: Vector, tint: Tint) -> None:
-    share = 0.5 if work.shift_down else 1.0
-    if work.shift_across:
-        luma = (every(before, 0, 2) + every(before, 1, 2)) * (share / 2)
-        write4(work.luma, line, x >> 1, luma)
-        write4(
-            work.gain, line, x >> 1, colour_gain(luma, (every(after, 0, 2) + every(after, 1, 2)) * (share / 2), tint)
-        )
-    elif work.luma.height:
-        write8(work.luma, line, x, before * share)
-        write8(work.gain, line, x, colour_gain(before * share, after * share, tint))
+def _guide_chroma(work: Workspace, line: int, x: int, luma: Vector, gain: Vector) -> None:
+    """Both are for pairs of pixels. Chroma of full width gets each twice."""
+    for plane, values in ((work.luma, luma), (work.gain, gain)):
+        if work.shift_across:
+            write4(plane, line, x >> 1, values)
+        elif plane.height:
+            a, b, c, d = split(values)
+            write8(plane, line, x, join((a, a, b, b, c, c, d, d)))
 
 
 @Kernel

@@ -51,6 +51,7 @@ def depth(format: av.VideoFormat) -> int:
     return max(component.bits for component in format.components)
 
 
+@_by_name
 def is_rgb(format: av.VideoFormat) -> bool:
     return format.is_rgb or format.has_palette or format.is_bayer
 
@@ -91,8 +92,11 @@ def workable_format(format: av.VideoFormat) -> str:
 
 def plane_array(frame: av.VideoFrame, index: int, channels: int = 1) -> Array:
     """A view through `line_size`, because rows are padded and may run bottom-up."""
-    plane = frame.planes[index]
-    item = 1 if depth(frame.format) <= 8 else 2
+    return _samples(frame, frame.planes[index], depth(frame.format), channels)
+
+
+def _samples(frame: av.VideoFrame, plane: Any, bits: int, channels: int) -> Array:
+    item = 1 if bits <= 8 else 2
     if channels == 1:
         return _view(frame, plane, (plane.height, plane.width), (plane.line_size, item), item)
     return _view(frame, plane, (plane.height, plane.width, channels), (plane.line_size, item * channels, item), item)
@@ -111,11 +115,11 @@ class _Memory:
 def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:
     """A view of a frame in a workable format, without its alpha."""
     bits, full = depth(frame.format), is_full_range(frame)
-    planes = [
-        Plane.coded(plane_array(frame, index), bits, full_range=full, chroma=index > 0)
-        for index in range(min(len(frame.planes), 3))
-    ]
-    return Picture(planes[0], tuple(planes[1:]), _MATRICES.get(frame.colorspace, BT601), source_depth or bits)
+    luma, *chroma = (
+        Plane.coded(_samples(frame, plane, bits, 1), bits, full_range=full, chroma=index > 0)
+        for index, plane in enumerate(frame.planes[:3])
+    )
+    return Picture(luma, tuple(chroma), _MATRICES.get(frame.colorspace, BT601), source_depth or bits)
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:

@@ -19,7 +19,7 @@ _FOUR_GRIDS = restore.grids([[0, 4], [2, 6]])  # for a frame with no past to lea
 _BAND = np.add.outer(np.arange(8), np.arange(8))
 _COARSENESS = np.clip((9 - _BAND) / 6, 0, 1)  # how far a band's noise is the middle bands' rather than the high ones'
 _DETAIL_BANDS = np.interp(_BAND, [1, 3, 6, 10], [0, 1, 1, 0]).astype(np.float32)
-_DETAIL = (0.15, 0.04)  # added to the middle bands that survive the shrinking: clean, and full of a codec's errors
+_DETAIL = 0.15  # added to the luma's middle bands that survive the shrinking
 _LUMA_THRESHOLDS = np.select([_BAND == 0, _BAND == 1], [0, 2.0], 2.6)  # sigmas
 _CHROMA_THRESHOLDS = 3.5 * (_BAND > 0)
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
@@ -78,6 +78,7 @@ class Renderer:
     def _tune(self, noise: Noise, exposure: Exposure) -> None:
         self._noise = noise
         codec_step = noise.compressed * noise.quantum
+        detail = max(self._detail - ramp(noise.compressed, 0, 0.9), 0)  # by default, a codec's errors are not sharpened
         uncast = _UNCAST * ramp(exposure.stops, 0.5, 3)
         for index, channel in enumerate(self._channels):
             fine, coarse = noise.chroma if index else noise.luma
@@ -85,7 +86,7 @@ class Renderer:
             blotch = _CHROMA_BLOTCH * max(codec_step, coarse / 2) if index else _LUMA_BLOTCH * codec_step
             self._channels[index] = channel._replace(
                 thresholds=restore.thresholds(sigmas * (_CHROMA_THRESHOLDS if index else _LUMA_THRESHOLDS)),
-                boosts=_DETAIL_BANDS * np.float32(between(*_DETAIL, noise.compressed) * self._detail),
+                boosts=_DETAIL_BANDS * np.float32(0 if index else _DETAIL * detail),
                 blotch=blotch * self._denoise,
                 tint=noise.tint[index - 1] * uncast,
                 cast=noise.cast[index - 1] * uncast,
