@@ -51,7 +51,7 @@ def test_a_feed_that_returns_with_another_size_and_clock_goes_on():
         frames.close()
     assert {(frame.width, frame.height) for frame in seen} == {(320, 240)}
     assert np.diff([frame.time for frame in seen]).min() > 0
-    assert seen[-1].to_ndarray(format="gray")[:24].max() < 10  # the wider picture got bars
+    assert seen[-1].to_ndarray(format="gray")[:24].mean() < 4  # the wider picture got bars
 
 
 @needs_rtsp

@@ -23,6 +23,7 @@ from .tracks import Cue, copy_of_packet
 TIME_BASE = Fraction(1, 90_000)
 _JUMP = 2.0  # seconds by which a source's clock may run ahead of the wall's between two frames
 _MOST_LAG = 1.0  # seconds behind the source at which decoding skips to the next key frame
+_NO_PICTURE = 15  # seconds; longer than any camera takes to send a key frame
 _UNTIMED = ("mpjpeg", "mjpeg", "h264", "hevc", "jpeg_pipe")  # FFmpeg makes their timestamps up
 
 
@@ -129,22 +130,27 @@ class Feed:
             self._stopped.wait(float(interval * TIME_BASE))
 
     def _received(self) -> Iterator[av.VideoFrame | av.Packet]:
-        backlog, asked = _Backlog(), time.monotonic()
+        backlog = _Backlog()
+        asked = last_picture = time.monotonic()
         try:
             for packet in self._packets:
-                if self._source.kind is Kind.CAMERA:
+                if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
                     packet = _own_copy(packet)
                 now = time.monotonic()
                 backlog.waited |= now - asked > 0.003
                 if self._stopped.is_set():
                     return
+                if now - last_picture > _NO_PICTURE:
+                    raise InputError(f"{self._source}: data comes, but no picture for {_NO_PICTURE} seconds")
                 if packet.stream_index != self._video.index:
                     yield packet
                 elif not self.paced and backlog.skips(packet, now):
                     self.skipped += 1
                 else:
                     self.arrived = now
-                    yield from Cue(packet).decoded
+                    for frame in Cue(packet).decoded:
+                        last_picture = now
+                        yield frame
                 asked = time.monotonic()
         except (av.FFmpegError, IndexError) as error:
             raise InputError(f"{self._source}: {network_cause(error)}") from None
