@@ -40,15 +40,16 @@ def make_clip(
     times = times or [number / Fraction(rate) for number in range(count)]
     with av.open(f"file:{path}", "w", format=format, container_options=options or {}) as output:
         video = output.add_stream(codec, rate, width=size[0], height=size[1], pix_fmt=pixels, time_base=base)
-        video.bit_rate = 2_000_000
-        video.options = {"libx265": {"x265-params": "log-level=none"}, "libsvtav1": {"crf": "30", "b": "0"}}.get(
-            codec, {}
-        )
+        video.codec_context.bit_rate = 2_000_000
+        video.codec_context.options = {
+            "libx265": {"x265-params": "log-level=none"},
+            "libsvtav1": {"crf": "30", "b": "0"},
+        }.get(codec, {})
         for name, value in context.items():
             setattr(video.codec_context, name, value)
         tracks = [output.add_stream(name, sample_rate, layout="mono") for name, sample_rate in audio]
         for track in tracks:
-            track.bit_rate = 32_000
+            track.codec_context.bit_rate = 32_000
         packets = list(prepare(output, video) or []) if prepare else []
         for number, time in enumerate(times):
             frame = dark_frame(size, number, light).reformat(format=pixels)

@@ -318,7 +318,7 @@ def test_hdr_keeps_its_depth_tags_and_mastering_data(tmp_path):
     master = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=1000,400"
 
     def prepare(_, video):
-        video.options = {"x265-params": f"log-level=none:{master}"}
+        video.codec_context.options = {"x265-params": f"log-level=none:{master}"}
 
     tags = {"colorspace": 9, "color_primaries": 9, "color_trc": 16}
     source = make_clip(tmp_path / "a.mp4", "libx265", pixels="yuv420p10le", light=0.3, prepare=prepare, **tags)

@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from typing import NoReturn
 
 import click
@@ -64,6 +65,8 @@ def _run() -> int:
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
     gc.set_threshold(50_000)  # imports make many objects and no garbage
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # those of libraries are for programmers
     log = logging.getLogger("streamenh")
     log.addHandler(LogHandler())
     log.setLevel(logging.INFO)

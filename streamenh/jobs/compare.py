@@ -123,7 +123,7 @@ def _measure(entry: Entry, run: list[av.VideoFrame], start: float, before: Array
         entry.samples["ms"].append(1000 * (time.perf_counter() - began) if enhance else math.nan)
         lumas.append(frames.plane_array(frames.convert(scaler, out, "gray", full_range=True), 0))
     entry.brightness.append(
-        [(start + (frame.time or 0), float(luma.mean())) for frame, luma in zip(run, lumas, strict=True)]
+        [(start + frames.seconds(frame), float(luma.mean())) for frame, luma in zip(run, lumas, strict=True)]
     )
     whole = _bgr(out)
     after, original = _middle(whole), _middle(before)

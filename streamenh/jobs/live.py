@@ -14,6 +14,7 @@ from av.container import InputContainer
 
 from ..errors import Error, InputError, UsageError
 from ..media.feed import Feed, LiveClock, Sound
+from ..media.frames import seconds
 from ..media.inputs import TIMEOUT
 from ..media.live_sinks import Shot
 from ..media.locations import Kind, Location
@@ -156,7 +157,7 @@ class LiveJob:
                 if first:
                     self._connected(feed, item)
                     first = False
-                if item.time >= (self.settings.duration or float("inf")):
+                if seconds(item) >= (self.settings.duration or float("inf")):
                     return False
                 self.meter.drop(feed.skipped)
                 feed.skipped = 0
@@ -188,7 +189,7 @@ class LiveJob:
 
     def _drop_oldest(self) -> None:
         frame, _ = self._waiting.popleft()
-        self.meter.drop(frame.time > 1.5)  # opening a stream buffers its first second, which is old news by then
+        self.meter.drop(seconds(frame) > 1.5)  # opening a stream buffers its first second, which is old news by then
 
     def _work(self) -> None:
         while True:

@@ -74,7 +74,7 @@ class Outlet:
             self._changed.wait_for(lambda: self._shots or (sound_too and self._sounds) or self._deadline)
             if self._deadline and time.monotonic() > self._deadline:
                 return None
-            if sound_too and self._sounds and not (self._shots and self._shots[0].enhanced.time < self._sounds[0].time):
+            if sound_too and self._sounds and not (self._shots and self._shots[0].time < self._sounds[0].time):
                 return self._sounds.popleft()
             return self._shots.popleft() if self._shots else None
 

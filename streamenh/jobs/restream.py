@@ -132,7 +132,7 @@ def run_live(
                 if job.online
                 else "waiting"
             )
-            progress(job.latest.enhanced.time if job.latest else 0, settings.duration, state)
+            progress(job.latest.time if job.latest else 0, settings.duration, state)
         job.request_stop()
         sinks.finish()
         failures = sinks.join(time.monotonic() + (1.2 if stop.is_set() else 10), stop.is_set())
@@ -143,7 +143,7 @@ def run_live(
 
 
 def summarise(job: LiveJob, outputs: tuple[str, ...], seconds: float) -> Summary:
-    meter, duration = job.meter, job.latest.enhanced.time if job.latest else 0.0
+    meter, duration = job.meter, job.latest.time if job.latest else 0.0
     width, height = (job.info.width, job.info.height) if job.info else (0, 0)
     counts = meter.dropped, meter.reconnects, round(1000 * meter.delay_at(0.99), 1)
     width *= 1 + job.settings.side_by_side

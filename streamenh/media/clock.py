@@ -53,6 +53,10 @@ def packet_time(packet: av.Packet) -> Fraction | None:
     return None if stamp is None or base is None else stamp * base
 
 
+def kind_of(packet: av.Packet) -> str:
+    return packet.stream.type if packet.stream else "unknown"
+
+
 class Joins:
     """Moves packets so that the source starts at 0, and each joined recording follows the one before, in step."""
 
@@ -71,7 +75,8 @@ class Joins:
         if base is None:
             return
         offset = self._offsets.setdefault(index, self._newest)
-        if packet.stream.type == "subtitle":
+        kind = kind_of(packet)
+        if kind == "subtitle":
             offset = self._newest
         elif packet.dts is not None:
             time = packet.dts * base
@@ -81,7 +86,7 @@ class Joins:
                     self.count += 1
                 offset = self._offsets[index] = self._newest
             length = (packet.duration or 0) * base
-            self._ends[index] = time + offset + (length or (self._interval if packet.stream.type == "video" else 0))
+            self._ends[index] = time + offset + (length or (self._interval if kind == "video" else 0))
             self.end = max(self.end, self._ends[index])
         ticks = round(offset / base)
         packet.pts = None if packet.pts is None else packet.pts + ticks

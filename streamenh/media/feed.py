@@ -87,7 +87,8 @@ class Feed:
             self._container.close()
             raise
         self._audio: Any = next((each for each in self._container.streams.audio if each.codec_context), None)
-        self.sound_format = (self._audio.sample_rate, self._audio.channels) if self._audio else None
+        sound = self._audio and self._audio.codec_context
+        self.sound_format = (sound.sample_rate, sound.channels) if sound else None
         self._packets: Any = self._container.demux([self._video, *([self._audio] if self._audio else [])])
         self.codec = self._video.codec_context.name
         self.paced = self._reader is not None or self._container.format.name == "hls"

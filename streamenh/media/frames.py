@@ -34,6 +34,10 @@ def fraction(value: Any) -> Fraction | None:
     return Fraction(value.numerator, value.denominator)
 
 
+def seconds(frame: av.VideoFrame) -> float:
+    return frame.time or 0.0
+
+
 def time_and_length(frame: av.VideoFrame) -> tuple[Fraction, Fraction]:
     """In seconds, exactly."""
     base = fraction(frame.time_base) or Fraction(1)

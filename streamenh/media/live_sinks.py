@@ -39,6 +39,10 @@ class Shot(NamedTuple):
     info: VideoInfo
     sound_format: tuple[int, int] | None  # rate and channels
 
+    @property
+    def time(self) -> float:
+        return frames.seconds(self.enhanced)
+
 
 class Sink(Protocol):
     """Made with the first Shot, which is then written like any other. Failures are OutputErrors."""
@@ -146,7 +150,7 @@ class Recording:
             raise OutputError(f"{self._output}: cannot write: {cause(error)}") from None
 
     def write(self, item: Shot | Sound) -> None:
-        if self._settings.segment and isinstance(item, Shot) and item.enhanced.time >= self._ends - 0.001:
+        if self._settings.segment and isinstance(item, Shot) and item.time >= self._ends - 0.001:
             self.close()
             self._open(item)
         self._muxer.write(item)

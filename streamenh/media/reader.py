@@ -13,7 +13,7 @@ from av.stream import Stream
 
 from ..errors import InputError, cause
 from ..settings import Settings
-from .clock import FrameClock, Joins, fine_base, measure_pace, packet_time, stated_rates
+from .clock import FrameClock, Joins, fine_base, kind_of, measure_pace, packet_time, stated_rates
 from .frames import fraction
 from .inputs import open_input, require_size, video_of
 from .locations import Kind, Location
@@ -118,8 +118,8 @@ class Reader:
         """Video frames and the packets of `tracks`, in the file's order. The wanted part starts at time 0."""
         base = fraction(self.video.time_base) or Fraction(1, 90_000)
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
-        wanted = {track.index for track in tracks}
-        items = self._decoded(wanted)
+        subtitles = {track.index for track in tracks if track.type == "subtitle"}
+        items = self._decoded({track.index for track in tracks})
         for item in _in_time_order(items) if self._format in _STAMPS_IN_CODING_ORDER else items:
             if isinstance(item, av.VideoFrame):
                 self._clock.stamp(item, base)
@@ -134,7 +134,7 @@ class Reader:
                 if not unfinished or (self.video.index not in unfinished and time > self._length + _TRACK_LAG):
                     self._cut_short = True
                     return
-            elif not self._start or time + lasts / 2 >= 0 or (time + lasts > 0 and item.stream.type == "subtitle"):  # type: ignore[union-attr]
+            elif not self._start or time + lasts / 2 >= 0 or (time + lasts > 0 and index in subtitles):
                 yield item
 
     def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
@@ -143,7 +143,7 @@ class Reader:
             self._packets, self._cut_short = self._demux(), True
         held: list[av.Packet | None] = []
         for packet in itertools.chain(self._packets, [None]):
-            if packet is not None and (packet.stream_index in wanted or packet.stream.type in ("video", "audio")):
+            if packet is not None and (packet.stream_index in wanted or kind_of(packet) in ("video", "audio")):
                 self._joins.move(packet)
             if packet is not None:
                 self._watch_for_holes(packet)

@@ -142,7 +142,7 @@ class Shaper:
     def _finish(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
         if self._fps:
             # Frames that stay keep their own time. The slack is for timestamps that jitter.
-            slot = frame.time * float(self._fps)
+            slot = frames.seconds(frame) * float(self._fps)
             if slot < self._next_slot - self._slack:
                 return
             self._next_slot = max(self._next_slot + 1, slot + 0.25) if self._next_slot > -math.inf else slot + 1

@@ -20,8 +20,8 @@ def _step_features(image: Array) -> tuple[float, float, float]:
     for steps in (np.diff(luma, axis=1), np.diff(luma, axis=0).T):
         borders = np.abs(steps[:, 7 : 8 * ((steps.shape[1] + 1) // 8 - 1) : 8]).mean()
         found.append((borders, (8 * np.abs(steps).mean() - borders) / 7, (steps[:, :-1] * steps[:, 1:] < 0).mean()))
-    borders, activity, crossings = map(float, np.mean(found, axis=0))
-    return borders, activity, crossings
+    b, a, z = np.mean(found, axis=0).tolist()
+    return b, a, z
 
 
 def jpqm(image: Array) -> float:

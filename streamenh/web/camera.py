@@ -65,9 +65,9 @@ class Camera:
         if shot is None or not self.job.online:
             return None
         current = self._jpegs.get(view)
-        if current is None or (current[0] != shot.enhanced.time and current[1].done()):
+        if current is None or (current[0] != shot.time and current[1].done()):
             encoding = self._loop.run_in_executor(None, self.jpeg_encoders[view].encode, shot)
-            current = self._jpegs[view] = shot.enhanced.time, encoding
+            current = self._jpegs[view] = shot.time, encoding
         return current[0], await asyncio.shield(current[1])
 
     async def jpegs(self, view: str) -> AsyncGenerator[bytes, None]:
