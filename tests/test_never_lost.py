@@ -144,6 +144,14 @@ def test_damage_in_the_middle_is_passed_over(tmp_path, name):
     assert facts(tmp_path / "out.mp4").times[-1] == pytest.approx(59 / 25)
 
 
+@pytest.mark.parametrize("name", ["a.mov", "a.mkv", "a.ts"])
+def test_a_pause_in_a_healthy_recording_is_not_damage(tmp_path, name):
+    times = [number / 25 for number in range(70) if not 50 <= number < 55]
+    source = make_clip(tmp_path / name, times=times, size=(640, 360), audio=[("aac", 48000)])
+    summary = enhance_file(source, tmp_path / "out.mp4")
+    assert (summary.frames, list(summary.warnings)) == (65, [])
+
+
 def test_every_error_is_a_streamenh_error(clip):
     for source, output in (None, "a.mp4"), (clip, 3), (clip, []), ("ftp://host/a", "a.mp4"), ("camera:0", "a.mp4"):
         with pytest.raises(Error):

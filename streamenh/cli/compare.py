@@ -87,7 +87,7 @@ def compare(
     if as_json:
         print_json(result.as_dict())
     elif not quiet:
-        say(f"{', '.join(outputs)}: {len(result.entries) - 1} methods on {result.frames} frame(s)")
+        say(f"{', '.join(outputs)}: {len(result.entries) - 1} method(s) on {result.frames} frame(s)")
 
 
 def _candidates(settings: Settings, chains: list[tuple[str, ...]]) -> list[Settings]:

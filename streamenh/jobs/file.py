@@ -119,7 +119,8 @@ def _run_video(
         stages.append(Ahead(_enhanced(stages[0], enhance, settings.side_by_side), "enhance"))
         count, end = _write(stages[1], writers, progress, reader.seconds)
         if not count:
-            raise InputError(f"{source}: has no frames from {settings.start:g} seconds on")
+            until = "on" if settings.duration is None else f"to {settings.start + settings.duration:g}"
+            raise InputError(f"{source}: has no frames from {settings.start:g} seconds {until}")
         for writer in writers:
             writer.finish()
         for writer in writers:

@@ -25,7 +25,7 @@ _PACKET_COST = 1000  # bytes that a packet takes beyond its data
 _SEEKS_EXACTLY = ("mov", "matroska")
 _STAMPS_IN_CODING_ORDER = ("avi", "asf")
 _LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
-_LARGEST_HEADER = 4096  # bytes between packets
+_USUAL_HEADER, _LARGEST_HEADER = 188, 4096  # bytes between packets
 _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 
 
@@ -165,9 +165,12 @@ class Reader:
     def _watch_for_holes(self, packet: av.Packet) -> None:
         """Demuxers pass over garbage without a word. It shows as bytes that belong to no packet."""
         self._has_holes |= packet.is_corrupt
-        if packet.pos is not None:
+        if packet.stream_index == self.video.index and packet.pos is not None and self._format != "mov":
+            # Only the video's places are compared: tracks do not come out in the order that they are stored in.
             self._has_holes |= 0 < self._read_up_to < packet.pos - _LARGEST_HEADER
-            self._read_up_to = max(self._read_up_to, packet.pos + packet.size * 11 // 10)
+            self._read_up_to = packet.pos
+        if self._read_up_to:
+            self._read_up_to += packet.size * 11 // 10 + _USUAL_HEADER
 
     def warnings(self) -> list[str]:
         """What was wrong with the recording. Ask after reading it."""
@@ -189,7 +192,9 @@ class Reader:
             return max(0, len(self.video.index_entries) - self._video_packets)
         if self._format == "avi":
             promised = self.video.frames * (fraction(self.video.time_base) or 0)
-        elif self._format in ("matroska", "flv", "asf") and not self.container.streams.subtitles:
+        elif self._format == "asf":  # the container's length would count a late track's delay twice
+            promised = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) - self._origin
+        elif self._format in ("matroska", "flv") and not self.container.streams.subtitles:
             promised = Fraction(self.container.duration or 0, av.time_base) - self._origin
         else:
             return 0
