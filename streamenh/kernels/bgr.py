@@ -2,7 +2,21 @@
 
 from .compiler import Kernel, inline
 from .pixels import Pixels, flush, get_words, outlet, put_words, window
-from .simd import LANES, Vector, address_of, clamp, every, join, magnitude, pack, scratch, split, unpack
+from .simd import (
+    LANES,
+    Vector,
+    address_of,
+    any_positive,
+    clamp,
+    every,
+    join,
+    magnitude,
+    maximum,
+    pack,
+    scratch,
+    split,
+    unpack,
+)
 
 _RED, _GREEN, _BLUE = 0.299, 0.587, 0.114
 _CB, _CR = 2 * (1 - _BLUE), 2 * (1 - _RED)
@@ -91,12 +105,13 @@ def to_half_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels,
 
 
 @inline
-def _merge(luma: Pixels, y: int, x: int, old: Vector, blues: tuple, reds: tuple, bgr: Pixels) -> None:
-    """Each tuple holds the new colour with and without slopes, and the source's fine colour."""
-    new = _get4(luma, y, x) * (1 / _UNIT)
-    keep = clamp(1.0 - magnitude(new - old) * _FADE / (old + 1.0), 0.0, 1.0)
-    blue = blues[0] + (blues[1] + blues[2] - blues[0]) * keep
-    _write(bgr, y, x, new, blue, reds[0] + (reds[1] + reds[2] - reds[0]) * keep)
+def _kept_share(old: Vector, new: Vector) -> Vector:
+    return maximum(1.0 - magnitude(new - old) * _FADE / (old + 1.0), 0.0)
+
+
+@inline
+def _flat(plane: Pixels, y: int, x: int, scale: float) -> Vector:
+    return _double((get_words(plane, y, x) - _NEUTRAL) * scale)
 
 
 @Kernel
@@ -104,13 +119,18 @@ def from_half_planes(top: int, bottom: int, luma: Pixels, cb: Pixels, cr: Pixels
     """Where the luma has hardly changed, the colour detail that half-size chroma cannot hold comes from `source`."""
     for y in range(top, bottom, 2):
         for x in range(0, bgr.width, _SPAN):
+            new, new_below = _get4(luma, y, x) * (1 / _UNIT), _get4(luma, y + 1, x) * (1 / _UNIT)
             old, blue, red = _read(source, y, x)
             old_below, blue_below, red_below = _read(source, y + 1, x)
-            blue_mean, red_mean = _double(_halve(blue, blue_below)), _double(_halve(red, red_below))
             blue_up, blue_down = _slopes(cb, y >> 1, x >> 1, _CB / _UNIT)
             red_up, red_down = _slopes(cr, y >> 1, x >> 1, _CR / _UNIT)
-            flat_blue = _double((get_words(cb, y >> 1, x >> 1) - _NEUTRAL) * (_CB / _UNIT))
-            flat_red = _double((get_words(cr, y >> 1, x >> 1) - _NEUTRAL) * (_CR / _UNIT))
-            _merge(luma, y, x, old, (blue_up, flat_blue, blue - blue_mean), (red_up, flat_red, red - red_mean), bgr)
-            blues, reds = (blue_down, flat_blue, blue_below - blue_mean), (red_down, flat_red, red_below - red_mean)
-            _merge(luma, y + 1, x, old_below, blues, reds, bgr)
+            keep, keep_below = _kept_share(old, new), _kept_share(old_below, new_below)
+            if any_positive(keep + keep_below):  # seldom so in a lifted picture
+                blue_shift = _flat(cb, y >> 1, x >> 1, _CB / _UNIT) - _double(_halve(blue, blue_below))
+                red_shift = _flat(cr, y >> 1, x >> 1, _CR / _UNIT) - _double(_halve(red, red_below))
+                blue_up += (blue + blue_shift - blue_up) * keep
+                red_up += (red + red_shift - red_up) * keep
+                blue_down += (blue_below + blue_shift - blue_down) * keep_below
+                red_down += (red_below + red_shift - red_down) * keep_below
+            _write(bgr, y, x, new, blue_up, red_up)
+            _write(bgr, y + 1, x, new_below, blue_down, red_down)

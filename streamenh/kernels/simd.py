@@ -207,6 +207,18 @@ def every(_: Node, vector: Node, start: Node, step: Node) -> Node:
 
 
 @intrinsic
+def any_positive(_: Node, vector: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        mask = ir.IntType(LANES)
+        found = mask(0)
+        for part in _parts(context, builder, vector, values[0]):
+            found = builder.or_(found, builder.bitcast(builder.fcmp_ordered(">", part, _FLOATS([0.0] * LANES)), mask))
+        return builder.icmp_unsigned("!=", found, mask(0))
+
+    return types.boolean(vector), lower
+
+
+@intrinsic
 def total(_: Node, vector: Node) -> Node:
     """The sum of the parts, lane by lane."""
 
