@@ -12,8 +12,8 @@ import av
 import cv2
 
 from streamenh import Enhancer
-from streamenh.kernels.simd import LANES
 from streamenh.kernels.strips import core_count
+from streamenh.kernels.vector import LANES
 from streamenh.methods import METHODS
 
 from . import table

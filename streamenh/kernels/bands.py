@@ -6,8 +6,10 @@ from .blocks import Follow, follow_at
 from .compiler import Floats2, Floats3, Kernel, inline
 from .dct import ROW, read_coefficients, write_coefficients
 from .maths import exp2, log2
+from .memory import Memory, load, load8, scratch, store, store8
 from .pixels import MARGIN, Pixels, read8, write8
-from .simd import LANES, Memory, Vector, filled, load, load8, magnitude, maximum, scratch, store, store8, where_above
+from .simd import filled, magnitude, maximum, where_above
+from .vector import LANES, Vector
 
 _LOG2_E = math.log2(math.e)
 _NOTHING = 1e-4  # band sums under this are rounding errors

@@ -1,22 +1,10 @@
 """Between 8-bit BGR pixels and 16-bit YCbCr planes (BT.601), which keep the fractions that a gain would show."""
 
 from .compiler import Kernel, inline
+from .memory import address_of, pack, scratch, unpack
 from .pixels import Pixels, flush, get_words, outlet, put_words, window
-from .simd import (
-    LANES,
-    Vector,
-    address_of,
-    any_positive,
-    clamp,
-    every,
-    join,
-    magnitude,
-    maximum,
-    pack,
-    scratch,
-    split,
-    unpack,
-)
+from .simd import any_positive, clamp, every, join, magnitude, maximum, split
+from .vector import LANES, Vector
 
 _RED, _GREEN, _BLUE = 0.299, 0.587, 0.114
 _CB, _CR = 2 * (1 - _BLUE), 2 * (1 - _RED)

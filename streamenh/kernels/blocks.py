@@ -6,24 +6,10 @@ import numpy as np
 
 from .compiler import Floats, Floats2, Floats3, Kernel, inline
 from .dct import ROW, read_coefficients
+from .memory import Memory, constants8, load, load8, scratch, store
 from .pixels import MARGIN, Pixels, read8
-from .simd import (
-    LANES,
-    Memory,
-    Vector,
-    clamp,
-    constants8,
-    every,
-    filled,
-    load,
-    load8,
-    magnitude,
-    maximum,
-    scratch,
-    split,
-    store,
-    total,
-)
+from .simd import clamp, every, filled, magnitude, maximum, split, total
+from .vector import LANES, Vector
 
 DARK_OFFSET = 2.0  # levels added before a logarithm, so that noise about black is no large ratio
 

@@ -9,8 +9,10 @@ import math
 import numpy as np
 
 from .compiler import inline
+from .memory import Memory, constants8, load8, store8
 from .pixels import Pixels, read8, write8
-from .simd import LANES, Memory, Vector, constants8, join, load8, split, store8
+from .simd import join, split
+from .vector import LANES, Vector
 
 ROW = 8 * LANES  # elements in one row of a tile
 

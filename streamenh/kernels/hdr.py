@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from .compiler import Floats, Kernel, routine
+from .memory import load, scratch, store
 from .pixels import Pixels, read4, read8, write4
-from .simd import LANES, Vector, clamp, every, join, load, maximum, scratch, split, store
+from .simd import clamp, every, join, maximum, split
+from .vector import LANES, Vector
 
 TABLE_STEPS = 16  # entries for each level
 

@@ -3,8 +3,10 @@
 from .blocks import DARK_OFFSET
 from .compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
 from .maths import log2
+from .memory import load, scratch, store
 from .pixels import MARGIN
-from .simd import LANES, filled, load, maximum, scratch, store
+from .simd import filled, maximum
+from .vector import LANES
 
 EDGE = 0.5  # stops: variation under this is texture and keeps its contrast; over it, a change of light
 

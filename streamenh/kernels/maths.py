@@ -1,7 +1,8 @@
 """Logarithm and power for vectors, from a float's own exponent and a polynomial."""
 
 from .compiler import inline
-from .simd import Vector, bits_of, floor, from_bits
+from .simd import bits_of, floor, from_bits
+from .vector import Vector
 
 _ONE = float(2**23)  # one step of a float32's exponent
 

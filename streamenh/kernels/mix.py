@@ -2,7 +2,7 @@
 
 from .compiler import Kernel
 from .pixels import Pixels, read4, write4
-from .simd import LANES
+from .vector import LANES
 
 
 @Kernel

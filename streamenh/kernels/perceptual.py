@@ -8,24 +8,10 @@ import numpy as np
 from .blocks import Follow, follow_at
 from .compiler import Floats, Floats2, Floats3, Ints, Kernel, inline, routine
 from .maths import exp2, log2
+from .memory import Memory, constants8, load, load8, scratch, store, store8
 from .pixels import Pixels, read16, write16
-from .simd import (
-    LANES,
-    Memory,
-    Vector,
-    constants8,
-    every,
-    filled,
-    join,
-    load,
-    load8,
-    magnitude,
-    minimum,
-    scratch,
-    store,
-    store8,
-    where_above,
-)
+from .simd import every, filled, join, magnitude, minimum, where_above
+from .vector import LANES, Vector
 
 SIDE = 16
 _ROW = SIDE * LANES

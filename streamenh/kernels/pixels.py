@@ -8,7 +8,9 @@ import numpy as np
 
 from ..picture import Array, Plane
 from .compiler import inline, routine
-from .simd import LANES, Vector, address_of, clamp, copy_bytes, likely, pack, prefetch, scratch, unpack
+from .memory import address_of, copy_bytes, pack, prefetch, scratch, unpack
+from .simd import clamp, likely
+from .vector import LANES, Vector
 
 MARGIN = LANES  # spare cells at each end of a grid's rows, so that loads of neighbours stay inside
 

@@ -11,27 +11,12 @@ import numpy as np
 from ..picture import Array
 from .compiler import Floats2, Floats3, Ints2, Kernel, Shorts3, inline, routine
 from .dct import ROW, SCALE, forward, inverse
+from .memory import address_of, constants8, load, load8, prefetch, scratch, store8
 from .pixels import MARGIN, Pixels, read8, write4, write8
-from .simd import (
-    LANES,
-    Vector,
-    address_of,
-    clamp,
-    constants8,
-    every,
-    filled,
-    join,
-    likely,
-    load,
-    load8,
-    maximum,
-    prefetch,
-    scratch,
-    split,
-    store8,
-)
+from .simd import clamp, every, filled, join, likely, maximum, split
 from .temporal import AMOUNT, MEAN, SHRINK, UNIT, fetch_cleaned
 from .tone import Light, Tint, brighten, colour_gain, flatten, recolour, rows_around
+from .vector import LANES, Vector
 
 _UNSCALE = SCALE * SCALE
 _MOST_LIFTED = 12 * UNIT * float(SCALE.mean())  # larger coefficients are strong edges, which would ring

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from .compiler import Kernel
 from .pixels import Pixels, read4, read8, write4, write8
-from .simd import LANES, every, filled, floor, join, split
+from .simd import every, filled, floor, join, split
+from .vector import LANES
 
 
 class Colours(NamedTuple):

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 from .blocks import Follow, follow_at
 from .compiler import Floats2, Floats3, Kernel, inline
+from .memory import load
 from .pixels import MARGIN, Pixels, get_words, put_words, read4, read8, write4, write8
-from .simd import LANES, Vector, clamp, filled, join, load, maximum, minimum, split, sqrt, total, where_above
+from .simd import clamp, filled, join, maximum, minimum, split, sqrt, total, where_above
+from .vector import LANES, Vector
 
 _UNIT = 16384.0  # 16-bit steps in a factor of 1
 

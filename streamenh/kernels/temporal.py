@@ -7,24 +7,10 @@ from typing import NamedTuple
 
 from .compiler import Floats, Floats3, Kernel, Shorts3, inline, routine
 from .dct import ROW
+from .memory import address_of, load, load8, prefetch, scratch, store, store8
 from .pixels import MARGIN, Pixels, read8
-from .simd import (
-    LANES,
-    Vector,
-    address_of,
-    clamp,
-    filled,
-    load,
-    load8,
-    maximum,
-    minimum,
-    prefetch,
-    scratch,
-    split,
-    store,
-    store8,
-    total,
-)
+from .simd import clamp, filled, maximum, minimum, split, total
+from .vector import LANES, Vector
 
 UNIT = 92.0  # int16 steps in a level: fractions must survive until after the gain
 MOST_GAIN = 1.25  # of a row; with more, a level above white would overflow

@@ -7,9 +7,11 @@ import numpy as np
 from .blocks import DARK_OFFSET
 from .compiler import Floats2, Floats3, Kernel, inline
 from .maths import rough_exp2, rough_log2
+from .memory import Memory, constants8, load, store
 from .pixels import MARGIN
-from .simd import LANES, Memory, Vector, clamp, constants8, filled, join, load, maximum, minimum, store
+from .simd import clamp, filled, join, maximum, minimum
 from .temporal import MEAN
+from .vector import LANES, Vector
 
 _ACROSS = ((np.arange(8) + 0.5) / 8).astype(np.float32)  # each pixel's place in its block
 _FROM_CENTRE = np.abs(_ACROSS - 0.5)

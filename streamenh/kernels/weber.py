@@ -5,7 +5,9 @@ from numba import uintp
 from .blocks import Follow, followed
 from .compiler import Ints, Kernel, Shorts2, inline
 from .maths import log2
-from .simd import LANES, load, maximum, minimum, store, where_above
+from .memory import load, store
+from .simd import maximum, minimum, where_above
+from .vector import LANES
 
 UNIT = 128.0
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import values
 from ..kernels.bands import band_contrast, band_contrast_tiles
 from ..kernels.pixels import new_grid, pixels
-from ..kernels.simd import LANES
+from ..kernels.vector import LANES
 from ..picture import Array, Plane
 from ..settings import declare
 from .base import LumaMethod, SmoothedGrid, Step

@@ -10,7 +10,7 @@ from .. import values
 from ..kernels import rgb, weber
 from ..kernels.mix import recode
 from ..kernels.pixels import aligned_zeros, pixels, three
-from ..kernels.simd import LANES
+from ..kernels.vector import LANES
 from ..picture import Array, Picture, Plane
 from ..settings import declare
 from .base import Method, SmoothedGrid, Step

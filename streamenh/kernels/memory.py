@@ -1,0 +1,182 @@
+"""Moves Vectors to and from memory. Access is by flat element index or by address, and is not checked."""
+
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, parts_of, repeat
+
+Memory: TypeAlias = Any  # a C-ordered float32 or int16 array, or a pointer from `scratch`
+_ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's low bits
+
+
+@intrinsic(prefer_literal=True)
+def scratch(_: Node, vectors: Node) -> Node:
+    """Unfilled stack memory for that many parts."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> Node:
+        with builder.goto_entry_block():
+            slot = builder.alloca(ir.ArrayType(FLOATS, vectors.literal_value))
+        return builder.bitcast(slot, ir.FloatType().as_pointer())
+
+    return types.CPointer(types.float32)(vectors), lower
+
+
+def _element(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:
+    base = context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
+    return builder.gep(base, [at], inbounds=True)
+
+
+def _lanes_at(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:
+    pointer = ir.VectorType(context.get_data_type(kind.dtype), LANES).as_pointer()
+    return builder.bitcast(_element(context, builder, kind, memory, at), pointer)
+
+
+def _rounded(builder: Node, part: Node) -> Node:
+    return builder.bitcast(builder.fadd(part, FLOATS([_ROUNDER] * LANES), flags=("contract",)), INTS)
+
+
+def _load(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:
+    value = builder.load(_lanes_at(context, builder, kind, memory, at), align=1)
+    return value if kind.dtype == types.float32 else builder.sitofp(value, FLOATS)
+
+
+def _store(context: Node, builder: Node, kind: Node, memory: Node, at: Node, part: Node) -> None:
+    if kind.dtype == types.int16:
+        part = builder.trunc(_rounded(builder, part), ir.VectorType(ir.IntType(16), LANES))
+    builder.store(part, _lanes_at(context, builder, kind, memory, at), align=1)
+
+
+def _row_places(builder: Node, at: Node, step: Node, shift: Node) -> list[Node]:
+    pixels = [builder.sub(at.type(index), shift) for index in range(8)]
+    phases = [builder.mul(builder.and_(pixel, at.type(7)), step) for pixel in pixels]
+    offsets = [builder.add(phase, builder.ashr(pixel, at.type(3))) for phase, pixel in zip(phases, pixels, strict=True)]
+    return [builder.add(at, offset) for offset in offsets]
+
+
+@intrinsic
+def load(_: Node, memory: Node, at: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return cgutils.pack_array(builder, [_load(context, builder, memory, *values)])
+
+    return VectorType(1)(memory, types.intp), lower
+
+
+@intrinsic
+def store(_: Node, memory: Node, at: Node, vector: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        _store(context, builder, memory, values[0], values[1], builder.extract_value(values[2], 0))
+
+    return types.void(memory, types.intp, VectorType(1)), lower
+
+
+@intrinsic
+def load8(_: Node, memory: Node, at: Node, step: Node, shift: Node) -> Node:
+    """8 parts, `step` apart. With a `shift`, the blocks start that many pixels to the left of the stored ones."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        places = _row_places(builder, *values[1:])
+        return cgutils.pack_array(builder, [_load(context, builder, memory, values[0], place) for place in places])
+
+    return VectorType(8)(memory, types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def store8(_: Node, memory: Node, at: Node, step: Node, shift: Node, vector: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        for index, place in enumerate(_row_places(builder, *values[1:4])):
+            _store(context, builder, memory, values[0], place, builder.extract_value(values[4], index))
+
+    return types.void(memory, types.intp, types.intp, types.intp, VectorType(8)), lower
+
+
+@intrinsic
+def constants8(_: Node, table: Node, at: Node) -> Node:
+    """8 adjacent float32 numbers, each repeated across one part."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        places = [builder.add(values[1], values[1].type(index)) for index in range(8)]
+        numbers = [builder.load(_element(context, builder, table, values[0], place)) for place in places]
+        return cgutils.pack_array(builder, [repeat(builder, number) for number in numbers])
+
+    return VectorType(8)(table, types.intp), lower
+
+
+@intrinsic(prefer_literal=True)
+def unpack(_: Node, address: Node, count: Node, bits: Node) -> Node:
+    """Deal adjacent samples out, `count` to a lane. They move as 32-bit words, which every CPU shuffles well."""
+    width = bits.literal_value
+    words = count.literal_value * width // 32
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        packed = builder.load(builder.inttoptr(values[0], ir.VectorType(I32, words * LANES).as_pointer()), align=1)
+        parts = []
+        for word in range(words):
+            lanes = builder.shuffle_vector(packed, packed, INTS(list(range(word, words * LANES, words))))
+            for shift in range(0, 32, width):
+                sample = builder.and_(builder.lshr(lanes, INTS([shift] * LANES)), INTS([2**width - 1] * LANES))
+                parts.append(builder.sitofp(sample, FLOATS))
+        return cgutils.pack_array(builder, parts)
+
+    return VectorType(count.literal_value)(types.intp, count, bits), lower
+
+
+@intrinsic(prefer_literal=True)
+def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
+    """The reverse of `unpack`, rounding. Values must already fit in `bits`."""
+    width = bits.literal_value
+    words = vector.count * width // 32
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        parts = iter(parts_of(context, builder, vector, values[1]))
+        packed = []
+        for _word in range(words):
+            lanes = INTS([0] * LANES)
+            for shift in range(0, 32, width):
+                sample = builder.and_(_rounded(builder, next(parts)), INTS([2**width - 1] * LANES))
+                lanes = builder.or_(lanes, builder.shl(sample, INTS([shift] * LANES)))
+            packed.append(lanes)
+        while len(packed) > 1:
+            packed += packed[-1:] * (len(packed) % 2)
+            both = list(range(2 * packed[0].type.count))
+            pairs = zip(packed[::2], packed[1::2], strict=True)
+            packed = [builder.shuffle_vector(a, b, ir.VectorType(I32, len(both))(both)) for a, b in pairs]
+        kind = ir.VectorType(I32, words * LANES)
+        order = kind([word * LANES + lane for lane in range(LANES) for word in range(words)])
+        woven = builder.shuffle_vector(packed[0], packed[0], order)
+        builder.store(woven, builder.inttoptr(values[0], kind.as_pointer()), align=1)
+
+    return types.void(types.intp, vector, bits), lower
+
+
+@intrinsic
+def address_of(_: Node, memory: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        kind = context.get_value_type(types.intp)
+        return builder.ptrtoint(_element(context, builder, memory, values[0], kind(0)), kind)
+
+    return types.intp(memory), lower
+
+
+@intrinsic
+def copy_bytes(_: Node, target: Node, source: Node, count: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        pointers = [builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2]]
+        cgutils.raw_memcpy(builder, *pointers, values[2], 1)
+
+    return types.void(types.intp, types.intp, types.intp), lower
+
+
+@intrinsic
+def prefetch(_: Node, address: Node) -> Node:
+    """Start fetching a cache line into L2. Any address is safe."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(values[0], cgutils.voidptr_t), I32(0), I32(2), I32(1)])
+
+    return types.void(types.intp), lower

@@ -1,0 +1,56 @@
+"""Explicit vectors for numba, so that speed does not hang on LLVM's auto-vectoriser.
+
+A `Vector` is one or more registers ("parts") of LANES float32 values. Kernels put one block in each lane, so a row of
+8 pixels from LANES blocks is a Vector of 8 parts. Arithmetic works part by part; a one-part Vector or a number is
+repeated to fit.
+"""
+
+from typing import Any, TypeAlias
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import config, types
+from numba.extending import models, register_model
+
+Vector: TypeAlias = Any
+Node: TypeAlias = Any  # a numba type, or an LLVM value
+
+
+def _cpu_features() -> str:
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES)
+    try:
+        return str(llvmlite.binding.get_host_cpu_features().flatten())
+    except RuntimeError:
+        return ""
+
+
+LANES = 16 if "+avx512bw" in _cpu_features() else 8
+
+I32 = ir.IntType(32)
+FLOATS = ir.VectorType(ir.FloatType(), LANES)
+INTS = ir.VectorType(I32, LANES)
+
+
+class VectorType(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Vector{count}x{LANES}")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Node, kind: VectorType) -> None:
+        super().__init__(manager, kind, ir.ArrayType(FLOATS, kind.count))
+
+
+def repeat(builder: Node, scalar: Node) -> Node:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, INTS([0] * LANES))
+
+
+def parts_of(context: Node, builder: Node, kind: Node, value: Node, count: int = 1) -> list[Node]:
+    if not isinstance(kind, VectorType):
+        return [repeat(builder, context.cast(builder, value, kind, types.float32))] * count
+    parts = [builder.extract_value(value, index) for index in range(kind.count)]
+    return parts * count if kind.count == 1 else parts
