@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ..picture import Array
 from .compiler import inline
 from .memory import Memory, constants8, load8, store8
 from .pixels import Pixels, read8, write8
@@ -20,6 +21,12 @@ _ROOT_HALF = math.sqrt(0.5)
 _TAN1, _TAN2, _TAN3 = (math.tan(step * math.pi / 16) for step in (1, 2, 3))
 _SCALE_1D = np.cos(np.array([4, 1, 2, 3, 4, 3, 2, 1]) * np.pi / 16) / 2
 SCALE = np.outer(_SCALE_1D, _SCALE_1D).astype(np.float32)
+
+
+def basis_of(size: int) -> Array:
+    """The orthonormal DCT as a matrix."""
+    index = np.arange(size)
+    return np.cos(np.outer(index, 2 * index + 1) * np.pi / (2 * size)) * np.sqrt((2 - (index == 0)) / size)[:, None]
 
 
 @inline

@@ -7,6 +7,7 @@ import numpy as np
 
 from .blocks import Follow, follow_at
 from .compiler import Floats, Floats2, Floats3, Ints, Kernel, inline, routine
+from .dct import basis_of
 from .maths import exp2, log2
 from .memory import Memory, constants8, load, load8, scratch, store, store8
 from .pixels import Pixels, read16, write16
@@ -15,8 +16,7 @@ from .vector import LANES, Vector
 
 SIDE = 16
 _ROW = SIDE * LANES
-_INDEX = np.arange(SIDE)
-_BASIS = np.cos(np.outer(_INDEX, 2 * _INDEX + 1) * np.pi / (2 * SIDE)) * np.sqrt((2 - (_INDEX == 0)) / SIDE)[:, None]
+_BASIS = basis_of(SIDE)
 _FORWARD, _INVERSE = np.ascontiguousarray(_BASIS.T, np.float32), _BASIS.astype(np.float32)
 _FUZZ = 0.25  # the paper's epsilon
 _HIGHEST_RATIO = 200.0  # nothing changes beyond it

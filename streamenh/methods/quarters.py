@@ -2,16 +2,11 @@
 
 import numpy as np
 
+from ..kernels.dct import basis_of
 from ..picture import Array
 
-
-def _basis(size: int) -> Array:
-    index = np.arange(size)
-    return np.cos(np.outer(index, 2 * index + 1) * np.pi / (2 * size)) * np.sqrt((2 - (index == 0)) / size)[:, None]
-
-
 # For each half of a block: from its 8 coefficients to the 4 of that half.
-_SPLIT = np.stack([_basis(4) @ half for half in np.split(_basis(8).T, 2)]).astype(np.float32)
+_SPLIT = np.stack([basis_of(4) @ half for half in np.split(basis_of(8).T, 2)]).astype(np.float32)
 
 
 def quarter_moments(blocks: Array) -> tuple[Array, Array]:
@@ -24,7 +19,7 @@ def quarter_moments(blocks: Array) -> tuple[Array, Array]:
 
 def peak_level(blocks: Array) -> float:
     """The highest level that the blocks stand for."""
-    basis = _basis(8).astype(np.float32)
+    basis = basis_of(8).astype(np.float32)
     return float(np.clip(max((basis.T @ row @ basis).max() for row in blocks), 1e-3, 255))
 
 
