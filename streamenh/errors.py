@@ -33,6 +33,10 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
     return UsageError(f"unknown {kind} {name!r}.{hint} Accepted: {', '.join(names) or 'none'}")
 
 
+def cannot_write(output: object, error: BaseException) -> OutputError:
+    return OutputError(f"{output}: cannot write: {cause(error)}")
+
+
 def cause(error: BaseException) -> str:
     """The reason alone: the full text of a PyAV error also holds the URL, password included."""
     return str(getattr(error, "strerror", None) or error) or type(error).__name__

@@ -8,7 +8,7 @@ import click
 
 from .. import methods as method_table
 from ..config import layered
-from ..errors import OutputError, UsageError, cause, unknown
+from ..errors import UsageError, cannot_write, unknown
 from ..settings import PART, SHAPE, Settings
 from .flags import given_settings, json_flag, quiet_flag, setting_flags
 from .terminal import print_json, progress_bar, say
@@ -80,7 +80,7 @@ def compare(
                     contact_sheet(views, sheet) if sheet else report.render(result).encode(errors="replace")
                 )
             except OSError as error:
-                raise OutputError(f"{target}: cannot write: {cause(error)}") from None
+                raise cannot_write(target, error) from None
             file.commit()
     for warning in result.warnings:
         say(f"warning: {warning}")

@@ -33,7 +33,7 @@ def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **
     from ..media.locations import Kind, output_location, source_location
 
     source, targets = source_location(input), [output_location(name) for name in outputs]
-    surely_live = source.kind in (Kind.URL, Kind.CAMERA) and not source.scheme.startswith("http")
+    surely_live = source.may_be_live and not source.scheme.startswith("http")
     stop = stop_on_signals() if surely_live else None  # before the slow imports, so that an early signal counts too
     from ..jobs.restream import choose_job, run_live
 

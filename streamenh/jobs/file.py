@@ -83,8 +83,8 @@ def run_file(
         raise UsageError(f"{source}: compressed-domain works from JPEG to JPEG only")
     if source.scheme.startswith("http"):
         opened = opened or open_input(source, settings)
-    live = [each for each in outputs if each.kind in (Kind.URL, Kind.CAMERA)]
-    if live or (is_endless(opened, source) if opened else source.kind in (Kind.URL, Kind.CAMERA)):
+    live = [each for each in outputs if each.may_be_live]
+    if live or (is_endless(opened, source) if opened else source.may_be_live):
         raise UsageError(f"{(*live, source)[0]}: is live; use streamenh.stream, or the `streamenh enhance` command")
     return _run_video(source, outputs, settings, progress, opened)
 
@@ -106,14 +106,12 @@ def _run_video(
         reader = Reader(source, settings, opened)
         cleanup.callback(_close, reader, stages)
         # Matroska has a tag for rotation that many players ignore, so only a source that relied on it keeps it.
-        tagged = all(each.turns or each.muxer == reader.container.format.name.split(",")[0] for each in containers)
+        tagged = all(each.turns or each.muxer == reader.format for each in containers)
         shaper = Shaper(reader.info, settings, upright=settings.side_by_side or not tagged, square=square)
-        info, sample = shaper.info, reader.sample
+        info = shaper.info
         if settings.side_by_side:
             info = replace(info, width=2 * info.width)
-        writers = [
-            Writer(*pair, reader, sample, info, settings, cleanup) for pair in zip(outputs, containers, strict=True)
-        ]
+        writers = [Writer(*pair, reader, info, settings, cleanup) for pair in zip(outputs, containers, strict=True)]
         tracks = [stream for stream in reader.container.streams if any(stream.index in each.tracks for each in writers)]
         stages.append(Ahead(_shaped(reader.items(tracks), shaper), "decode"))
         stages.append(Ahead(_enhanced(stages[0], enhance, settings.side_by_side), "enhance"))

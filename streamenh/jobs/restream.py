@@ -30,11 +30,11 @@ _log = logging.getLogger("streamenh")
 
 def choose_job(source: Location, outputs: Sequence[Location], settings: Settings) -> tuple[bool, InputContainer | None]:
     """Whether this is a live run. Only opening an HTTP source tells, so that is returned too."""
-    opened, live = None, source.kind in (Kind.URL, Kind.CAMERA)
+    opened, live = None, source.may_be_live
     if source.scheme.startswith("http"):
         opened = open_input(source, settings)
         live = is_endless(opened, source)
-    live |= any(output.kind in (Kind.URL, Kind.CAMERA) for output in outputs)
+    live |= any(output.may_be_live for output in outputs)
     if settings.segment and not live:
         raise UsageError(f"{source}: segment is for live sources; for a part of a file, use --start and --duration")
     return live, opened

@@ -126,7 +126,7 @@ def require_size(source: Location, width: int, height: int) -> None:
 def is_endless(container: InputContainer, source: Location) -> bool:
     """Whether an opened source is a live feed. Over HTTP, a plain file or a finished playlist is not."""
     if not source.scheme.startswith("http"):
-        return source.kind in (Kind.URL, Kind.CAMERA)
+        return source.may_be_live
     if container.format.name == "hls":
         return not container.duration
     return container.format.name == "mpjpeg" or not ((container.size or 0) > 0 or (container.duration or 0) > 0)

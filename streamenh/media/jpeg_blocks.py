@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ..errors import Error, InputError, OutputError, cause
+from ..errors import Error, InputError, cannot_write, cause
 from ..picture import Array
 from .inputs import require_file, require_size
 from .locations import Location
@@ -55,4 +55,4 @@ class JpegBlocks:
         try:
             self._jpeg.write_dct(os.fspath(path))
         except OSError as error:
-            raise OutputError(f"{output}: cannot write: {cause(error)}") from None
+            raise cannot_write(output, error) from None

@@ -16,7 +16,7 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from ..child import end_child, start_child
-from ..errors import OutputError, cause
+from ..errors import OutputError, cannot_write
 from ..settings import Settings
 from . import frames
 from .atomic import is_stream
@@ -105,9 +105,9 @@ class LiveMuxer:
             if then_close:
                 self._output.close()
         except av.FFmpegError as error:
-            raise OutputError(f"{self._name}: cannot write: {cause(error)}") from None
+            raise cannot_write(self._name, error) from None
         if self._file.error:
-            raise OutputError(f"{self._name}: cannot write: {cause(self._file.error)}")
+            raise cannot_write(self._name, self._file.error)
 
     def close(self) -> None:
         try:
@@ -147,7 +147,7 @@ class Recording:
                     return open(path.with_stem(f"{path.stem}_{number:03}") if number else path, "xb", buffering=0)
             raise AssertionError
         except OSError as error:
-            raise OutputError(f"{self._output}: cannot write: {cause(error)}") from None
+            raise cannot_write(self._output, error) from None
 
     def write(self, item: Shot | Sound) -> None:
         if self._settings.segment and isinstance(item, Shot) and item.time >= self._ends - 0.001:

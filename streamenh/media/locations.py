@@ -43,6 +43,11 @@ class Location:
         return self.text.partition("://")[0] if self.kind is Kind.URL else ""
 
     @property
+    def may_be_live(self) -> bool:
+        """Certain, except over HTTP, where only opening it tells."""
+        return self.kind in (Kind.URL, Kind.CAMERA)
+
+    @property
     def is_photo(self) -> bool:
         return self.kind is Kind.FILE and self.path.suffix.lower() in PHOTO_ENDINGS
 

@@ -8,7 +8,7 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..errors import OutputError, cause
+from ..errors import cannot_write
 from ..picture import Array
 from .atomic import AtomicFile
 from .locations import ffmpeg_name, output_location
@@ -86,4 +86,4 @@ def write_night_clip(path: Path, size: tuple[int, int] = (960, 540), count: int 
                 output.mux(stream.encode(None))
             file.commit()
     except av.FFmpegError as error:
-        raise OutputError(f"{path}: cannot write: {cause(error)}") from None
+        raise cannot_write(path, error) from None

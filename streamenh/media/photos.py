@@ -11,7 +11,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 from PIL import ExifTags, Image, UnidentifiedImageError
 
-from ..errors import InputError, OutputError, UsageError, cause
+from ..errors import InputError, UsageError, cannot_write, cause
 from ..picture import Array
 from ..values import MOST_PIXELS
 from . import frames
@@ -158,7 +158,7 @@ def write_photo(photo: Photo, output: Location, path: Path) -> list[str]:
             image.save(data, format, **_SAVING.get(format, {}), **photo.extras)
         path.write_bytes(data.getbuffer() if plain else _deep_file(samples, format))
     except (OSError, ValueError, av.FFmpegError) as error:
-        raise OutputError(f"{output}: cannot write: {cause(error)}") from None
+        raise cannot_write(output, error) from None
     return dropped
 
 

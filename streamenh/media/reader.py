@@ -47,11 +47,11 @@ class Reader:
         except BaseException:
             self.container.close()
             raise
-        self._format = self.container.format.name.partition(",")[0]
-        self._origin = Fraction(self.container.start_time or 0, av.time_base)
+        self.format = self.container.format.name.partition(",")[0]
+        self.origin = Fraction(self.container.start_time or 0, av.time_base)
         may_jump = bool(av.format.Flags(self.container.format.flags) & av.format.Flags.ts_discont)
         self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)))
-        self._joins = Joins(self._origin + self._start, 1 / self.info.pace.rate, may_jump)
+        self._joins = Joins(self.origin + self._start, 1 / self.info.pace.rate, may_jump)
 
     @property
     def seconds(self) -> float | None:
@@ -120,7 +120,7 @@ class Reader:
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
         subtitles = {track.index for track in tracks if track.type == "subtitle"}
         items = self._decoded({track.index for track in tracks})
-        for item in _in_time_order(items) if self._format in _STAMPS_IN_CODING_ORDER else items:
+        for item in _in_time_order(items) if self.format in _STAMPS_IN_CODING_ORDER else items:
             if isinstance(item, av.VideoFrame):
                 self._clock.stamp(item, base)
                 if not self.info.pace.timed:
@@ -138,34 +138,37 @@ class Reader:
                 yield item
 
     def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
-        if self._start > 30 and self._format in _SEEKS_EXACTLY and (self.container.size or 0) > 0:
-            self.container.seek(int((self._origin + self._start - _TRACK_LAG) * av.time_base))
+        if self._start > 30 and self.format in _SEEKS_EXACTLY and (self.container.size or 0) > 0:
+            self.container.seek(int((self.origin + self._start - _TRACK_LAG) * av.time_base))
             self._packets, self._cut_short = self._demux(), True
-        held: list[av.Packet | None] = []
-        for packet in itertools.chain(self._packets, [None]):
-            if packet is not None and (packet.stream_index in wanted or kind_of(packet) in ("video", "audio")):
+        held: list[av.Packet] = []
+        for packet in self._packets:
+            if packet.stream_index in wanted or kind_of(packet) in ("video", "audio"):
                 self._joins.move(packet)
-            if packet is not None:
-                self._watch_for_holes(packet)
-            if packet is not None and packet.stream_index != self.video.index:
-                yield from [packet] * (packet.stream_index in wanted)
+            self._watch_for_holes(packet)
+            if packet.stream_index != self.video.index:
+                if packet.stream_index in wanted:
+                    yield packet
                 continue
-            if packet is not None:
-                self._video_packets += 1
-                time = packet_time(packet) if self._start and self.info.pace.timed else None
-                if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
-                    held = [packet] if packet.is_keyframe and self._format != "avi" else [*held, packet]
-                    continue
-            for each in (*held, packet):
-                for frame in self._decode(each):
-                    self._damaged += frame.is_corrupt
-                    yield frame
+            self._video_packets += 1
+            time = packet_time(packet) if self._start and self.info.pace.timed else None
+            if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
+                held = [packet] if packet.is_keyframe and self.format != "avi" else [*held, packet]
+                continue
+            yield from self._frames(*held, packet)
             held = []
+        yield from self._frames(*held, None)
+
+    def _frames(self, *packets: av.Packet | None) -> Iterator[av.VideoFrame]:
+        for packet in packets:
+            for frame in self._decode(packet):
+                self._damaged += frame.is_corrupt
+                yield frame
 
     def _watch_for_holes(self, packet: av.Packet) -> None:
         """Demuxers pass over garbage without a word. It shows as bytes that belong to no packet."""
         self._has_holes |= packet.is_corrupt
-        if packet.stream_index == self.video.index and packet.pos is not None and self._format != "mov":
+        if packet.stream_index == self.video.index and packet.pos is not None and self.format != "mov":
             # Only the video's places are compared: tracks do not come out in the order that they are stored in.
             self._has_holes |= 0 < self._read_up_to < packet.pos - _LARGEST_HEADER
             self._read_up_to = packet.pos
@@ -188,14 +191,14 @@ class Reader:
         if self._cut_short:
             return 0
         reached = self._joins.end + self._start
-        if self._format == "mov":
+        if self.format == "mov":
             return max(0, len(self.video.index_entries) - self._video_packets)
-        if self._format == "avi":
+        if self.format == "avi":
             promised = self.video.frames * (fraction(self.video.time_base) or 0)
-        elif self._format == "asf":  # the container's length would count a late track's delay twice
-            promised = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) - self._origin
-        elif self._format in ("matroska", "flv") and not self.container.streams.subtitles:
-            promised = Fraction(self.container.duration or 0, av.time_base) - self._origin
+        elif self.format == "asf":  # the container's length would count a late track's delay twice
+            promised = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) - self.origin
+        elif self.format in ("matroska", "flv") and not self.container.streams.subtitles:
+            promised = Fraction(self.container.duration or 0, av.time_base) - self.origin
         else:
             return 0
         short = (promised - reached) * self.info.pace.rate

@@ -8,7 +8,7 @@ from typing import Any
 import av
 from av.stream import Disposition, Stream
 
-from ..errors import OutputError, UsageError, cause
+from ..errors import UsageError, cannot_write
 from ..settings import Settings
 from .atomic import AtomicFile, is_stream
 from .containers import Container
@@ -29,7 +29,6 @@ class Writer:
         output: Location,
         container: Container,
         reader: Reader,
-        sample: av.VideoFrame,
         info: VideoInfo,
         settings: Settings,
         cleanup: contextlib.ExitStack,
@@ -41,13 +40,13 @@ class Writer:
         name = "pipe:1" if output.kind is Kind.PIPE else ffmpeg_name(path)
         self._output = av.open(name, "w", format=container.muxer, container_options=options, **LENIENT_TAGS)
         cleanup.callback(self._abandon)
-        self._video = VideoEncoder(self._output, container, sample, info, settings, live=False, name=output)
+        self._video = VideoEncoder(self._output, container, reader.sample, info, settings, live=False, name=output)
         self._video.stream.metadata.update(kept_tags(reader.video.metadata))
         self.dropped = list(self._video.losses)
         self.tracks: dict[int, Track] = {}
         for stream in reader.container.streams:
             if stream.index != reader.video.index:
-                self._add(stream, Fraction(reader.container.start_time or 0, av.time_base))
+                self._add(stream, reader.origin)
         self._copy_tags(reader)
         if container.muxer == "yuv4mpegpipe" and not info.pace.steady:
             self.dropped.append("the frames' own times")
@@ -83,7 +82,7 @@ class Writer:
         self._output.metadata.update(tags)
         if self._video.stream.metadata.pop("alpha_mode", None) or self._video.stream.metadata.pop("ALPHA_MODE", None):
             self.dropped.append("transparency")
-        start = (reader.container.start_time or 0) / av.time_base + self._settings.start
+        start = float(reader.origin) + self._settings.start
         chapters: list[Any] = []
         for chapter in reader.container.chapters():
             base = fraction(chapter["time_base"]) or 1
@@ -103,7 +102,7 @@ class Writer:
         try:
             yield
         except av.FFmpegError as error:
-            raise OutputError(f"{self._name}: cannot write: {cause(error)}") from None
+            raise cannot_write(self._name, error) from None
 
     def _mux(self, packets: Iterable[av.Packet]) -> None:
         for packet in packets:
