@@ -4,15 +4,15 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import Error, InputError, OutputError, UsageError
+from .version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .enhancer import Enhancer
-    from .jobs.batch import enhance_batch
-    from .jobs.file import enhance_file
-    from .jobs.stream import stream
+    from .jobs.batch.job import enhance_batch
+    from .jobs.file.job import enhance_file
+    from .jobs.live.stream import stream
     from .jobs.summary import Summary
 
-__version__ = "1.0.0"
 __all__ = [
     "Enhancer",
     "Error",
@@ -28,9 +28,9 @@ __all__ = [
 _HOMES = {
     "Enhancer": "enhancer",
     "Summary": "jobs.summary",
-    "enhance_batch": "jobs.batch",
-    "enhance_file": "jobs.file",
-    "stream": "jobs.stream",
+    "enhance_batch": "jobs.batch.job",
+    "enhance_file": "jobs.file.job",
+    "stream": "jobs.live.stream",
 }
 
 

@@ -1,28 +1,13 @@
 """The public Enhancer: arrays and av.VideoFrames in, the same kind out."""
 
-import math
-import threading
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
-from typing import Any, Self, overload
+from typing import Any
 
-import av
-import numpy as np
-from av.video.reformatter import VideoReformatter
-
-from . import methods
-from .config import PathLike, layered
-from .errors import UsageError, cause, unknown
-from .kernels import bgr as bgr_kernels
-from .kernels.pixels import pixels
-from .media import frames
-from .methods.chain import Chain
-from .methods.hdr import HdrBridge, hlg_light, pq_light
-from .picture import Array, Picture, Plane
-from .settings import PICTURE, Settings
-
-_USUAL_RATE = 30
-_HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
+from .engine import Engine
+from .errors import unknown
+from .methods import build, options_of
+from .settings.groups import PICTURE, Settings
+from .settings.layers import PathLike, layered
 
 
 def settings_from_keywords(
@@ -31,17 +16,17 @@ def settings_from_keywords(
     """Checked settings from a Python call, where a method's options may stand among the keywords."""
     accepted = list(accepted)
     settings = layered(preset, config, {name: keywords[name] for name in accepted if name in keywords})
-    offered = [option for name in settings.method for option in methods.options_of(name)]
+    offered = [option for name in settings.method for option in options_of(name)]
     options = {name: value for name, value in keywords.items() if name not in accepted}
     for name in options:
         if name not in offered:
             raise unknown("setting or option", name, [*accepted, *offered])
     settings = settings.updated({"options": options})
-    methods.build(settings)
+    build(settings.look)
     return settings
 
 
-class Enhancer:
+class Enhancer(Engine):
     """Enhances the frames of one stream, in order. It remembers the frames before; `reset` forgets them.
 
     Keywords: `strength`, `smoothing`, `threads`, `fps` (the rate of frames that have no time; 30 unless given), and
@@ -56,122 +41,5 @@ class Enhancer:
         config: PathLike | None = None,
         **settings: Any,
     ) -> None:
-        self._start(settings_from_keywords(preset, config, {"method": method, **settings}, (*PICTURE, "fps")))
-
-    @classmethod
-    def _of(cls, settings: Settings) -> Self:
-        enhancer = cls.__new__(cls)
-        enhancer._start(settings)
-        return enhancer
-
-    def _start(self, settings: Settings) -> None:
-        self._settings = settings
-        self._busy = threading.Lock()  # two threads in one stream's memory could crash the kernels
-        self._to_workable, self._from_workable = VideoReformatter(), VideoReformatter()
-        self._bridges: dict[int, HdrBridge] = {}
-        self._array_planes: tuple[Picture, Picture] | None = None
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget the frames seen so far, as before another stream."""
-        with self._busy:
-            self._chain = Chain(self._settings)
-            self._time: float | None = None
-            self._interval = 1 / float(self._settings.fps or _USUAL_RATE)
-
-    @overload
-    def __call__(self, image: av.VideoFrame, *, time: float | None = None) -> av.VideoFrame: ...
-
-    @overload
-    def __call__(self, image: Array, *, time: float | None = None) -> Array: ...
-
-    def __call__(self, image: av.VideoFrame | Array, *, time: float | None = None) -> av.VideoFrame | Array:
-        """Return a new, enhanced image and leave `image` alone.
-
-        `image` is an av.VideoFrame, or a full-range uint8 array: HxWx3 in BGR order, or HxW grey.
-        `time` is in seconds, and overrides a frame's own.
-        """
-        if time is not None and not (isinstance(time, Real) and math.isfinite(time)):
-            raise UsageError(f"time must be a number of seconds, not {time!r}")
-        with self._busy:
-            if isinstance(image, av.VideoFrame):
-                if time is None and image.pts is not None and frames.fraction(image.time_base):
-                    time = image.time
-                return self._enhance_frame(image, self._elapsed(time))
-            return self._enhance_array(_checked(image), self._elapsed(time))
-
-    def _elapsed(self, time: float | None) -> float:
-        if time is not None and self._time is not None and time > self._time:
-            self._interval = time - self._time
-        self._time = time
-        return self._interval
-
-    def _enhance_array(self, image: Array, elapsed: float) -> Array:
-        if not self._settings.strength:
-            return image.copy()
-        out = np.empty(image.shape, np.uint8)
-        if image.ndim == 2:
-            self._chain.apply(Picture(Plane(image)), Picture(Plane(out)), elapsed)
-        else:
-            self._enhance_bgr(image, out, elapsed)
-        return out
-
-    def _enhance_bgr(self, image: Array, out: Array, elapsed: float) -> None:
-        chain, (height, width) = self._chain, image.shape[:2]
-        if self._array_planes is None or self._array_planes[0].luma.shape != (height, width):
-            shape = ((height + 1) // 2, (width + 1) // 2) if chain.half_chroma else (height, width)
-            blank = Picture(Plane.fine((height, width)), tuple(Plane.fine(shape, chroma=True) for _ in range(2)))
-            self._array_planes = blank, blank.blank()
-        source, target = self._array_planes
-        packed = pixels(Plane(image))
-        split = bgr_kernels.to_half_planes if chain.half_chroma else bgr_kernels.to_planes
-        chain.strips(split, height, packed, *map(pixels, source.planes))
-        chain.apply(source, target, elapsed)
-        if chain.half_chroma:
-            chain.strips(bgr_kernels.from_half_planes, height, *map(pixels, target.planes), packed, pixels(Plane(out)))
-        else:
-            chain.strips(bgr_kernels.from_planes, height, *map(pixels, target.planes), pixels(Plane(out)))
-
-    def _enhance_frame(self, frame: av.VideoFrame, elapsed: float) -> av.VideoFrame:
-        name = frame.format.name
-        if not (frame.width and frame.height):
-            raise UsageError("cannot enhance a frame with no pixels")
-        if not self._settings.strength:
-            return frames.copy_of(frame)
-        workable = frames.workable_format(frame.format)
-        if workable == name:
-            return self._enhance_planar(frame, elapsed, None)
-        try:
-            if frames.is_rgb(frame.format) and frames.depth(frame.format) <= 8 and not frames.has_alpha(frame.format):
-                source = self._to_workable.reformat(frame, format="bgr24")
-                out = frames.blank_like(source)
-                self._enhance_bgr(frames.plane_array(source, 0, 3), frames.plane_array(out, 0, 3), elapsed)
-            else:
-                source = frames.convert(self._to_workable, frame, workable)
-                out = self._enhance_planar(source, elapsed, frames.depth(frame.format))
-            unwritable = frame.format.has_palette or frame.format.is_bayer
-            return frames.copy_tags(frame, frames.convert(self._from_workable, out, "bgra" if unwritable else name))
-        except av.FFmpegError as error:
-            raise UsageError(f"cannot enhance frames in pixel format {name}: {cause(error)}") from None
-
-    def _enhance_planar(self, frame: av.VideoFrame, elapsed: float, depth: int | None) -> av.VideoFrame:
-        out = frames.blank_like(frame)
-        source, target = frames.picture_of(frame, depth), frames.picture_of(out, depth)
-        if frame.color_trc in _HDR_CURVES:
-            if frame.color_trc not in self._bridges:
-                self._bridges[frame.color_trc] = HdrBridge(_HDR_CURVES[frame.color_trc])
-            self._bridges[frame.color_trc].apply(self._chain, source, target, elapsed)
-        else:
-            self._chain.apply(source, target, elapsed)
-        if frames.has_alpha(frame.format):
-            np.copyto(frames.plane_array(out, 3), frames.plane_array(frame, 3))
-        return out
-
-
-def _checked(image: Any) -> Array:
-    accepted = "expected an av.VideoFrame, or a uint8 array of shape HxWx3 (BGR) or HxW (grey)"
-    if not isinstance(image, np.ndarray):
-        raise UsageError(f"{accepted}, not {type(image).__name__}")
-    if image.dtype != np.uint8 or not image.size or not (image.ndim == 2 or image.shape[2:] == (3,)):
-        raise UsageError(f"{accepted}, not {image.dtype} of shape {image.shape}")
-    return image if image.strides[1:] == ((1,) if image.ndim == 2 else (3, 1)) else image.copy()
+        chosen = settings_from_keywords(preset, config, {"method": method, **settings}, (*PICTURE, "fps"))
+        super().__init__(chosen.look, chosen.fps)

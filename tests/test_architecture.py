@@ -13,24 +13,25 @@ import pytest
 
 import streamenh
 from streamenh import cli
-from streamenh.jobs.batch_plan import Row
+from streamenh.jobs.batch.plan import Row
 from streamenh.methods import METHODS, options_of
 
 PACKAGE = Path(streamenh.__file__).parent
 FLOORS = [
-    "picture settings errors values config redact child",
-    "kernels",
+    "picture settings errors redact child version",
+    "simd",
     "methods metrics",
-    "enhancer media",
+    "enhancer engine media",
+    "scenes",
     "jobs",
     "cli web report __main__",
 ]
 FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
 KNOWS_NOTHING_OF = {
     "cli web report": "numpy av cv2 PIL numba",
-    "jobs enhancer media": "click rich aiohttp",
+    "jobs enhancer engine media": "click rich aiohttp",
     "media": "streamenh.methods",
-    "methods metrics kernels": "av PIL",
+    "methods metrics simd": "av PIL",
 }
 
 
@@ -52,6 +53,16 @@ def test_imports_only_point_down():
             assert not any(f"{name}.".startswith(f"{each}.") for each in banned), f"{path} imports {name}"
             if name.startswith("streamenh.") and name != "streamenh.__version__":
                 assert FLOOR_OF[name.split(".")[1]] <= FLOOR_OF[part], f"{path} imports {name}"
+
+
+def test_no_module_uses_the_private_name_of_another():
+    for path in PACKAGE.rglob("*.py"):
+        assert not [name for name in imports_of(path) if re.search(r"^streamenh.*\._[^_]", name)], path
+
+
+def test_jobs_do_not_import_the_top_of_the_package():
+    for path in (PACKAGE / "jobs").rglob("*.py"):
+        assert not [name for name in imports_of(path) if re.fullmatch(r"streamenh(\.\w+)?", name)], path
 
 
 @pytest.mark.parametrize(

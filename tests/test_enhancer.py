@@ -10,12 +10,13 @@ import pytest
 from clips import dark_frame
 from hypothesis import given
 from hypothesis import strategies as st
-from scenes import film, photo, worst
+from pictures import photo, worst
 
 from streamenh import Enhancer, Error, UsageError
 from streamenh.media import frames
 from streamenh.methods import METHODS
-from streamenh.methods.hdr import hlg_light, pq_light
+from streamenh.methods.convert.hdr import hlg_light, pq_light
+from streamenh.scenes.filming import film
 
 every_method = pytest.mark.parametrize("method", METHODS)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import av
 
-from streamenh.media.night_scene import write_night_clip
+from streamenh.scenes.street import write_night_clip
 
 from . import FFMPEG, STREAMENH, Cost, cost, ffmpeg, table
 

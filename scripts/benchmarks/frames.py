@@ -12,9 +12,9 @@ import av
 import cv2
 
 from streamenh import Enhancer
-from streamenh.kernels.strips import core_count
-from streamenh.kernels.vector import LANES
 from streamenh.methods import METHODS
+from streamenh.simd.strips import core_count
+from streamenh.simd.vector import LANES
 
 from . import table
 

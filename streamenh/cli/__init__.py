@@ -10,8 +10,8 @@ from typing import NoReturn
 
 import click
 
-from .. import __version__
 from ..errors import Error, UsageError, cause
+from ..version import __version__
 from .batch import batch
 from .cameras import cameras
 from .compare import compare

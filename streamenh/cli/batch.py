@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from ..settings import FILE
+from ..settings.groups import FILE
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
 from .terminal import plain, print_json, progress_bar, say
 
@@ -37,9 +37,9 @@ def batch(
     **flags: Any,
 ) -> int:
     """Enhance many files and folders. A rerun skips what is finished."""
-    from ..jobs.batch import run_batch
-    from ..jobs.batch_plan import Row, plan
-    from ..jobs.cluster import cluster_executor
+    from ..jobs.batch.cluster import cluster_executor
+    from ..jobs.batch.job import run_batch
+    from ..jobs.batch.plan import Row, plan
 
     began, settings = time.monotonic(), settings_from(flags)
     rows = plan([Path(path) for path in paths], Path(folder), settings.format, settings.overwrite)

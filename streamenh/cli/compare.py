@@ -7,9 +7,9 @@ from typing import Any
 import click
 
 from .. import methods as method_table
-from ..config import layered
 from ..errors import UsageError, cannot_write, unknown
-from ..settings import PART, SHAPE, Settings
+from ..settings.groups import PART, SHAPE, Settings
+from ..settings.layers import layered
 from .flags import given_settings, json_flag, quiet_flag, setting_flags
 from .terminal import print_json, progress_bar, say
 
@@ -45,10 +45,10 @@ def compare(
     """Compare the methods on your own video or photo."""
     from .. import report
     from ..jobs import compare as job
-    from ..jobs.file import check_outputs
-    from ..media.atomic import AtomicFile
+    from ..jobs.file.job import check_outputs
+    from ..media.files.atomic import AtomicFile
     from ..media.locations import Kind, output_location, source_location
-    from ..media.stills import contact_sheet
+    from ..media.photos.stills import contact_sheet
 
     settings = layered(flags["preset"], flags["config"], given_settings(flags))
     names = [name.strip() for word in methods for name in word.split(",")] or list(method_table.METHODS)

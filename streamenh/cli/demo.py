@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..settings import PICTURE
+from ..settings.groups import PICTURE
 from .enhance import run_with_progress
 from .flags import quiet_flag, setting_flags, settings_from
 from .terminal import plain, report, say
@@ -23,7 +23,7 @@ def demo(file: str | None, folder: str, quiet: bool, **flags: Any) -> None:
     """Make a dark clip, or take FILE, and write a before-and-after."""
     from ..media.inputs import require_file
     from ..media.locations import output_location, source_location
-    from ..media.night_scene import write_night_clip
+    from ..scenes.street import write_night_clip
 
     settings = replace(settings_from(flags), side_by_side=True)
 

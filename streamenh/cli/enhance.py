@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..settings import FILE, Settings
+from ..settings.groups import FILE, Settings
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
 from .terminal import progress_bar, report, stop_on_signals
 
@@ -35,7 +35,7 @@ def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **
     source, targets = source_location(input), [output_location(name) for name in outputs]
     surely_live = source.may_be_live and not source.scheme.startswith("http")
     stop = stop_on_signals() if surely_live else None  # before the slow imports, so that an early signal counts too
-    from ..jobs.restream import choose_job, run_live
+    from ..jobs.live.restream import choose_job, run_live
 
     settings = settings_from(flags)
     live, opened = choose_job(source, targets, settings)
@@ -51,7 +51,7 @@ def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **
 def run_with_progress(
     source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any = None
 ) -> "Summary":
-    from ..jobs.file import run_file
+    from ..jobs.file.job import run_file
 
     first: list[float] = []
     with progress_bar(quiet) as update:

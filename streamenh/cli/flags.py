@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 from .. import methods
-from ..config import layered, preset_names
 from ..errors import UsageError
-from ..settings import Settings, declarations
+from ..settings.declaration import declarations
+from ..settings.groups import Settings
+from ..settings.layers import layered, preset_names
 from .terminal import be_quiet
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -62,5 +63,5 @@ def given_settings(flags: dict[str, Any]) -> dict[str, Any]:
 
 def settings_from(flags: dict[str, Any]) -> Settings:
     settings = layered(flags["preset"], flags["config"], given_settings(flags))
-    methods.build(settings)
+    methods.build(settings.look)
     return settings

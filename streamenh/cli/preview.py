@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..settings import PART, PICTURE, SHAPE
+from ..settings.groups import PART, PICTURE, SHAPE
 from .flags import quiet_flag, setting_flags, settings_from
 from .terminal import stop_on_signals
 
@@ -19,7 +19,7 @@ def preview(source: str, quiet: bool, **flags: Any) -> None:
     With no SOURCE, the first camera. The window lists its keys.
     """
     stop = stop_on_signals()
-    from ..jobs.preview import run_preview
+    from ..jobs.live.preview import run_preview
     from ..media.locations import source_location
 
     run_preview(source_location(source), settings_from(flags), stop)

@@ -4,7 +4,8 @@ from typing import Any
 
 import click
 
-from ..settings import PICTURE, SHAPE, declarations
+from ..settings.declaration import declarations
+from ..settings.groups import PICTURE, SHAPE
 from ..web.setup import ServerSettings, read_setup
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals

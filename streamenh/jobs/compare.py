@@ -11,14 +11,15 @@ from typing import Any
 import av
 from av.video.reformatter import VideoReformatter
 
-from .. import metrics
-from ..enhancer import Enhancer
+from ..engine import Engine
 from ..errors import Error, InputError
-from ..media import frames, stills
+from ..media import frames
+from ..media.files.samples import read_run, run_starts
 from ..media.locations import Location
-from ..media.samples import read_run, run_starts
+from ..media.photos import stills
+from ..metrics import blockiness, cef, colorfulness, cpbd, entropy, entropy_ratio, flicker, jpqm, psnr, ssim, wbqm
 from ..picture import Array
-from ..settings import Settings
+from ..settings.groups import Framing, Settings
 
 ORIGINAL = "original"
 _MEASURED = (720, 1280)  # larger pictures are measured on a middle part of this size
@@ -65,13 +66,14 @@ def compare(
     progress: Callable[[float, float, str], None],
 ) -> Comparison:
     entries = [Entry(ORIGINAL, None), *(Entry(",".join(each.method), each) for each in candidates)]
-    result, starts = Comparison(source, reference, entries), run_starts(source, candidates[0])
+    framing = candidates[0].framing
+    result, starts = Comparison(source, reference, entries), run_starts(source, framing)
     for number, start in enumerate(starts):
-        run = read_run(source, start, candidates[0])
+        run = read_run(source, start, framing)
         if not run:
             continue
         result.width, result.height, result.frames = run[0].width, run[0].height, result.frames + len(run)
-        before, truth = _bgr(run[-1]), _truth(reference, start, candidates[0], run) if reference else None
+        before, truth = _bgr(run[-1]), _truth(reference, start, framing, run) if reference else None
         box = stills.telling_crop(before)
         for done, entry in enumerate(list(entries)):
             progress(number + done / len(entries), len(starts), entry.name)
@@ -92,8 +94,8 @@ def _bgr(frame: av.VideoFrame) -> Array:
     return frames.to_bgr(VideoReformatter(), frame)
 
 
-def _truth(reference: Location, start: float, settings: Settings, run: list[av.VideoFrame]) -> Array:
-    lit = read_run(reference, start, settings)[: len(run)]
+def _truth(reference: Location, start: float, framing: Framing, run: list[av.VideoFrame]) -> Array:
+    lit = read_run(reference, start, framing)[: len(run)]
     if not lit:
         raise InputError(f"{reference}: the reference ends before {start:g} seconds")
     if (lit[-1].width, lit[-1].height) != (run[0].width, run[0].height):
@@ -112,7 +114,7 @@ def _middle(image: Array) -> Array:
 
 def _measure(entry: Entry, run: list[av.VideoFrame], start: float, before: Array, truth: Array | None) -> Array:
     """Returns the run's last picture."""
-    enhance = entry.settings and Enhancer._of(entry.settings)
+    enhance = entry.settings and Engine(entry.settings.look, entry.settings.fps)
     if enhance and not entry.brightness:  # so that loading its kernels is not timed
         enhance(run[0])
         enhance.reset()
@@ -129,18 +131,18 @@ def _measure(entry: Entry, run: list[av.VideoFrame], start: float, before: Array
     after, original = _middle(whole), _middle(before)
     found = {
         "brightness": entry.brightness[-1][-1][1],
-        "flicker": metrics.flicker(map(_middle, lumas[len(lumas) // 2 :])),
-        "cpbd": metrics.cpbd(after),
-        "jpqm": metrics.jpqm(after),
-        "blockiness": metrics.blockiness(after),
-        "entropy": metrics.entropy(after),
-        "entropy_ratio": metrics.entropy_ratio(after, original),
-        "colorfulness": metrics.colorfulness(after),
-        "cef": metrics.cef(after, original),
-        **{f"wbqm_{channel.lower()}": metrics.wbqm(after, original, channel) for channel in ("Y", "Cb", "Cr")},
+        "flicker": flicker(map(_middle, lumas[len(lumas) // 2 :])),
+        "cpbd": cpbd(after),
+        "jpqm": jpqm(after),
+        "blockiness": blockiness(after),
+        "entropy": entropy(after),
+        "entropy_ratio": entropy_ratio(after, original),
+        "colorfulness": colorfulness(after),
+        "cef": cef(after, original),
+        **{f"wbqm_{channel.lower()}": wbqm(after, original, channel) for channel in ("Y", "Cb", "Cr")},
     }
     if truth is not None:
-        found |= {"psnr": metrics.psnr(after, _middle(truth)), "ssim": metrics.ssim(after, _middle(truth))}
+        found |= {"psnr": psnr(after, _middle(truth)), "ssim": ssim(after, _middle(truth))}
     for name, value in found.items():
         entry.samples[name].append(value)
     return whole

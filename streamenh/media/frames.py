@@ -84,7 +84,7 @@ def subsampling(format: av.VideoFormat) -> str:
 
 
 @_by_name
-def workable_format(format: av.VideoFormat) -> str:
+def planar_format(format: av.VideoFormat) -> str:
     """Itself if methods can work on its planes, else the nearest format on which they can."""
     if _WORKABLE.fullmatch(format.name):
         return format.name
@@ -92,6 +92,14 @@ def workable_format(format: av.VideoFormat) -> str:
         return "gray" if depth(format) <= 8 else "gray16le"
     deep = depth(format) > 8 or is_rgb(format)  # 8-bit YCbCr cannot hold the colours of dark 8-bit RGB
     return f"yuv{'a' * has_alpha(format)}{subsampling(format)}p{'16le' * deep}"
+
+
+@_by_name
+def working_format(format: av.VideoFormat) -> str:
+    """The format in which a frame is enhanced: packed BGR for plain 8-bit RGB, and else planes."""
+    if is_rgb(format) and depth(format) <= 8 and not has_alpha(format):
+        return "bgr24"
+    return planar_format(format)
 
 
 def plane_array(frame: av.VideoFrame, index: int, channels: int = 1) -> Array:
@@ -117,7 +125,7 @@ class _Memory:
 
 
 def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:
-    """A view of a frame in a workable format, without its alpha."""
+    """A view of a frame in a `planar_format`, without its alpha."""
     bits, full = depth(frame.format), is_full_range(frame)
     luma, *chroma = (
         Plane.coded(_samples(frame, plane, bits, 1), bits, full_range=full, chroma=index > 0)

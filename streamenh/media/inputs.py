@@ -14,9 +14,9 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from ..errors import InputError, cause
-from ..settings import Settings
-from ..values import LARGEST_SIDE, MOST_PIXELS
-from .cameras import open_camera
+from ..settings.groups import Framing
+from ..settings.values import LARGEST_SIDE, MOST_PIXELS
+from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
 
 TIMEOUT = 5.0  # seconds, for opening and for each read
@@ -35,9 +35,9 @@ _BY_SCHEME = {
 LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
-def open_input(source: Location, settings: Settings) -> InputContainer:
+def open_input(source: Location, framing: Framing) -> InputContainer:
     if source.kind is Kind.CAMERA:
-        return open_camera(source, settings.size, settings.fps)
+        return open_camera(source, framing.size, framing.fps)
     if source.kind is Kind.URL:
         return _open_url(source)
     if source.kind is Kind.FILE:

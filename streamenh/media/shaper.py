@@ -12,7 +12,7 @@ import av.filter
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
-from ..settings import Settings
+from ..settings.groups import Framing
 from . import frames
 from .clock import Pace
 
@@ -37,6 +37,7 @@ class VideoInfo:
     pace: Pace
     pixel_aspect: Fraction = Fraction(1)
     display_matrix: tuple[int, ...] | None = None
+    keeps_fields: bool = False  # interlaced frames stay interlaced
 
     @classmethod
     def of(cls, frame: av.VideoFrame, pace: Pace, pixel_aspect: Fraction | None) -> "VideoInfo":
@@ -105,16 +106,16 @@ class _Filters:
 class Shaper:
     """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs with no tag for them."""
 
-    def __init__(self, source: VideoInfo, settings: Settings, *, upright: bool, square: bool) -> None:
-        self._may_deinterlace, self._fps = settings.deinterlace, settings.fps
+    def __init__(self, source: VideoInfo, framing: Framing, *, upright: bool, square: bool) -> None:
+        self._may_deinterlace, self._fps = framing.deinterlace, framing.fps
         self._deinterlacer: _Filters | None = None
         self._turner = _Filters(source.turns) if upright and source.turns else None
         self._scaler = VideoReformatter()
         self._next_slot, self._slack = -math.inf, 0.25 * min(1.0, float((self._fps or 1) / source.pace.rate))
         self._stored = source.width, source.height
         self._size, aspect = self._stored, source.pixel_aspect
-        if settings.size:
-            box = settings.size[::-1] if source.sideways else settings.size
+        if framing.size:
+            box = framing.size[::-1] if source.sideways else framing.size
             self._size, aspect = fitted((source.width * float(aspect), source.height), box), Fraction(1)
         elif square and aspect != 1:
             wide, tall = source.width * max(aspect, Fraction(1)), source.height / min(aspect, Fraction(1))
@@ -123,6 +124,7 @@ class Shaper:
         if self._fps and self._fps < pace.rate:
             pace = Pace(self._fps, pace.steady and (pace.rate / self._fps).denominator == 1, True)
         self.info = replace(source, width=self._size[0], height=self._size[1], pixel_aspect=aspect, pace=pace)
+        self.info = replace(self.info, keeps_fields=not framing.deinterlace)
         if self._turner and source.sideways:
             self.info = replace(self.info, width=self._size[1], height=self._size[0], pixel_aspect=1 / aspect)
         if self._turner:
@@ -157,11 +159,9 @@ class Shaper:
         size = self._size
         if abs(stretch[0] / stretch[1] - 1) > 0.03:  # another shape gets bars
             size = fitted((size[0] * stretch[0], size[1] * stretch[1]), size)
-        rgb = frames.is_rgb(frame.format) and frames.depth(frame.format) <= 8 and size == self._size
-        scaled = frames.convert(
-            self._scaler, frame, "bgr24" if rgb else frames.workable_format(frame.format), size=size
-        )
-        return scaled if size == self._size else _centred(scaled, *self._size)
+        if size == self._size:
+            return frames.convert(self._scaler, frame, frames.working_format(frame.format), size=size)
+        return _centred(frames.convert(self._scaler, frame, frames.planar_format(frame.format), size=size), *self._size)
 
 
 def _centred(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
@@ -175,9 +175,9 @@ def _centred(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
 
 def side_by_side(left: av.VideoFrame, right: av.VideoFrame) -> av.VideoFrame:
     """Of two frames in one format. A subsampled picture of odd width loses its left half's last column."""
-    if frames.workable_format(right.format) != right.format.name or left.format.name != right.format.name:
-        workable = frames.workable_format(right.format)
-        left, right = (frames.convert(VideoReformatter(), frame, workable) for frame in (left, right))
+    if frames.planar_format(right.format) != right.format.name or left.format.name != right.format.name:
+        planar = frames.planar_format(right.format)
+        left, right = (frames.convert(VideoReformatter(), frame, planar) for frame in (left, right))
     edge = left.width if frames.subsampling(left.format) == "444" else left.width // 2 * 2
     canvas = frames.blank_like(right, edge + right.width, right.height)
     frames.paste(left, canvas, 0, 0)

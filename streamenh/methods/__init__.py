@@ -4,34 +4,36 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ..errors import unknown
-from ..settings import Declaration, Settings, declarations, parsed
+from ..settings.declaration import Declaration, declarations, parsed
+from ..settings.groups import Look
 
 if TYPE_CHECKING:
     from .base import Method
 
-# Name: class. The module is the name with underscores, imported on first use.
+# Name: module and class. The module is imported on first use.
 METHODS = {
-    "auto": "Auto",
-    "band-contrast": "BandContrast",
-    "adaptive-contrast": "AdaptiveContrast",
-    "dc-scaling": "DcScaling",
-    "color-scaling": "ColorScaling",
-    "perceptual": "Perceptual",
-    "weber-blocks": "WeberBlocks",
-    "weber-morph": "WeberMorph",
-    "weber-reconstruction": "WeberReconstruction",
-    "alpha-root": "AlphaRoot",
-    "histeq": "Histeq",
-    "clahe": "Clahe",
-    "unsharp": "Unsharp",
-    "retinex": "Retinex",
+    "auto": "auto.Auto",
+    "band-contrast": "published.band_contrast.BandContrast",
+    "adaptive-contrast": "published.adaptive_contrast.AdaptiveContrast",
+    "dc-scaling": "published.dc_scaling.DcScaling",
+    "color-scaling": "published.color_scaling.ColorScaling",
+    "perceptual": "published.perceptual.Perceptual",
+    "weber-blocks": "published.weber_blocks.WeberBlocks",
+    "weber-morph": "published.weber_morph.WeberMorph",
+    "weber-reconstruction": "published.weber_reconstruction.WeberReconstruction",
+    "alpha-root": "baselines.alpha_root.AlphaRoot",
+    "histeq": "baselines.histeq.Histeq",
+    "clahe": "baselines.clahe.Clahe",
+    "unsharp": "baselines.unsharp.Unsharp",
+    "retinex": "baselines.retinex.Retinex",
 }
 
 
 def method_class(name: str) -> "type[Method]":
     if name not in METHODS:
         raise unknown("method", name, METHODS)
-    return getattr(importlib.import_module(f".{name.replace('-', '_')}", __name__), METHODS[name])
+    module, _, class_name = METHODS[name].rpartition(".")
+    return getattr(importlib.import_module(f".{module}", __name__), class_name)
 
 
 def describe(name: str) -> dict[str, Any]:
@@ -44,10 +46,10 @@ def options_of(name: str) -> dict[str, Declaration]:
     return declarations(method_class(name).Options)
 
 
-def build(settings: Settings) -> "list[Method]":
+def build(look: Look) -> "list[Method]":
     """Fresh methods for one stream. A plain option goes to each that has it; `method.option` to that method alone."""
-    chosen: dict[str, dict[str, Any]] = {name: {} for name in settings.method}
-    for key, value in settings.options.items():
+    chosen: dict[str, dict[str, Any]] = {name: {} for name in look.method}
+    for key, value in look.options.items():
         owner, _, option = key.rpartition(".")
         option = option.replace("-", "_")
         offers = {name: options_of(name) for name in ([owner] if owner else chosen)}
@@ -56,5 +58,5 @@ def build(settings: Settings) -> "list[Method]":
             raise unknown(f"option of {','.join(offers)}", key, [n for offered in offers.values() for n in offered])
         for name in takers:
             chosen.get(name, {})[option] = parsed(key, offers[name][option], value)
-    classes = [(method_class(name), chosen[name]) for name in settings.method]
+    classes = [(method_class(name), chosen[name]) for name in look.method]
     return [kind(kind.Options(**options)) for kind, options in classes]

@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..kernels.blocks import Follow, block_means, block_peaks, follow_blocks
-from ..kernels.pixels import new_grid, pixels
-from ..kernels.strips import Strips
 from ..picture import Array, Picture, Plane, copy_planes
+from ..simd.pixels import new_grid, pixels
+from ..simd.strips import Strips
+from .block_kernels import Follow, block_means, block_peaks, follow_blocks
 
 DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
 

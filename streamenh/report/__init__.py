@@ -11,7 +11,7 @@ import jinja2
 from ..jobs.compare import Comparison, Entry
 from ..media.locations import Kind
 from ..methods import describe, options_of
-from ..settings import Settings
+from ..settings.groups import Settings
 
 _PLOT = (860, 220)
 

@@ -9,13 +9,13 @@ from collections.abc import AsyncGenerator
 from typing import Any
 
 from .. import methods
-from ..jobs.live import LiveJob
-from ..jobs.outlet import Outlet
-from ..jobs.restream import Outputs
-from ..media.feed import Sound
-from ..media.jpeg import VIEWS, JpegEncoder, offline_card
-from ..media.live_sinks import Shot
-from ..media.transport import TransportSink, from_first_key_frame
+from ..jobs.live.job import LiveJob
+from ..jobs.live.outlet import Outlet
+from ..jobs.live.restream import Outputs
+from ..media.live.feed import Sound
+from ..media.live.jpeg import VIEWS, JpegEncoder, offline_card
+from ..media.live.sinks import Shot
+from ..media.live.transport import TransportSink, from_first_key_frame
 
 MOST_BACKLOG = 4 * 2**20  # bytes of transport stream that a viewer may fall behind
 _CHANGEABLE = ("method", "strength", "smoothing", "options")
@@ -90,7 +90,9 @@ class Camera:
             self._backlogs = []
             deliver = functools.partial(self._soon, _share, self._backlogs)
             self._transport = Outlet(
-                functools.partial(TransportSink, self.job.settings, deliver), depth=8, on_drop=self.job.meter.drop
+                functools.partial(TransportSink, self.job.settings.encoding, deliver),
+                depth=8,
+                on_drop=self.job.meter.drop,
             )
             self.transport_encoders += 1
         transport, backlogs, joined = self._transport, self._backlogs, False
@@ -115,7 +117,7 @@ class Camera:
         settings = self.job.settings
         method = settings.updated(changes, _CHANGEABLE).method
         settings = settings.with_method(method).updated(changes, _CHANGEABLE)
-        methods.build(settings)
+        methods.build(settings.look)
         self.job.settings = settings
 
     def state(self) -> dict[str, Any]:

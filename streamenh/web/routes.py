@@ -10,7 +10,7 @@ import prometheus_client
 from aiohttp import web
 
 from ..errors import UsageError, unknown
-from ..media.jpeg import VIEWS
+from ..media.live.jpeg import VIEWS
 from ..methods import METHODS, describe
 from . import prometheus
 from .access import HEADERS

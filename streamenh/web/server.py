@@ -12,11 +12,11 @@ from dataclasses import replace
 from aiohttp import web
 
 from ..errors import Error, UsageError
-from ..jobs.live import LiveJob
-from ..jobs.restream import Outputs
-from ..kernels.strips import core_count
+from ..jobs.live.job import LiveJob
+from ..jobs.live.restream import Outputs
 from ..media.inputs import require_file
 from ..media.locations import Kind, output_location, source_location
+from ..simd.strips import core_count
 from .access import guard
 from .camera import Camera
 from .routes import LARGEST_REQUEST, Routes

@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from .. import methods, values
-from ..config import SERVER_TABLES, read_toml, with_table
+from .. import methods
 from ..errors import UsageError, unknown
-from ..settings import Settings, declarations, declare, parsed
+from ..settings import values
+from ..settings.declaration import declarations, declare, parsed
+from ..settings.groups import Settings
+from ..settings.layers import SERVER_TABLES, read_toml, with_table
 
 TOKEN_VARIABLE = "STREAMENH_TOKEN"
 _VARIABLE = re.compile(r"\$\{([^}]*)\}")
@@ -60,7 +62,7 @@ def read_setup(
     for word in words:
         name, source = _name_and_source(word, [camera.name for camera in cameras])
         cameras.append(CameraSetup(name, source, [], shared.updated(flags)))
-        methods.build(cameras[-1].settings)
+        methods.build(cameras[-1].settings.look)
     if not cameras:
         raise UsageError(
             "name a source, as in `streamenh serve door=rtsp://...`, or give --config with [cameras.NAME] tables"
@@ -105,7 +107,7 @@ def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapp
     if not isinstance(outputs, list) or not all(isinstance(output, str) for output in outputs):
         raise UsageError(f"{where}: outputs must be a list of names")
     try:
-        methods.build(settings)
+        methods.build(settings.look)
     except UsageError as error:
         raise UsageError(f"{where}: {error}") from None
     return CameraSetup(name, source, outputs, settings)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import values
-from ...kernels.pixels import cells
 from ...picture import Array, Picture, copy_planes
-from ...settings import declare
+from ...settings import values
+from ...settings.declaration import declare
+from ...simd.pixels import cells
 from ..base import Method, SmoothedGrid, Step, dc_grid
 from .exposure import Exposure, judge_exposure
 from .light import LightMap

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.blocks import DARK_OFFSET
 from ...picture import Array
+from ..block_kernels import DARK_OFFSET
 from .noise import Noise
 from .ramps import between, ramp
 from .timeline import Change

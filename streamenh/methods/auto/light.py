@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ...kernels.blocks import DARK_OFFSET
-from ...kernels.light import guided_gain, pool_blocks
-from ...kernels.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
 from ...picture import Array
+from ...simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
+from ..block_kernels import DARK_OFFSET
 from .exposure import SHADOW_LEVEL, Exposure
+from .light_kernels import guided_gain, pool_blocks
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
 _RADIUS = 1 / 14  # of the shorter side

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.blocks import sample_bands
-from ...kernels.pixels import aligned_zeros, block_count, cells, grid_pitch, pixels
 from ...picture import Array, Picture, Plane
+from ...simd.pixels import aligned_zeros, block_count, cells, grid_pitch, pixels
+from ..block_kernels import sample_bands
 from .ramps import between, ramp
 
 _SAMPLED_BLOCKS = 2000

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels import restore, temporal, tone
-from ...kernels.pixels import Pixels, aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
 from ...picture import Array, Picture, Plane
+from ...simd.pixels import Pixels, aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
 from ..base import Step
+from . import restore_kernels, temporal_kernels, tone_kernels
 from .exposure import SHADOW_LEVEL, Exposure
 from .noise import Noise
 from .ramps import between, ramp
 
-_TWO_GRIDS = restore.grids([[0], [4]])
-_FOUR_GRIDS = restore.grids([[0, 4], [2, 6]])  # for a frame with no past to lean on
+_TWO_GRIDS = restore_kernels.grids([[0], [4]])
+_FOUR_GRIDS = restore_kernels.grids([[0, 4], [2, 6]])  # for a frame with no past to lean on
 
 _BAND = np.add.outer(np.arange(8), np.arange(8))
 _COARSENESS = np.clip((9 - _BAND) / 6, 0, 1)  # how far a band's noise is the middle bands' rather than the high ones'
@@ -36,7 +36,7 @@ class Renderer:
         self._shapes = [plane.shape for plane in layout.planes]
         self._shift = layout.chroma_shift
         self._channels = [_channel(shape) for shape in self._shapes]
-        self._idle_workspaces: list[tuple[restore.Workspace, list[Plane]]] = []
+        self._idle_workspaces: list[tuple[restore_kernels.Workspace, list[Plane]]] = []
         self._ones = np.ones(len(self._channels[0].cleaned), np.float32)
         self._fresh = True
         self._noise: Noise | None = None
@@ -62,10 +62,10 @@ class Renderer:
         step.strips(self._accumulate, height, [pixels(plane) for plane in source.planes], row_gains, luma, chroma)
         for channel, (_, width) in zip(self._channels, self._shapes, strict=True):
             if channel.blotch:
-                tone.even_out(channel.state, block_count(width), 1.5 * channel.blotch, channel.even)
+                tone_kernels.even_out(channel.state, block_count(width), 1.5 * channel.blotch, channel.even)
 
         most_extra = exposure.most_extra if exposure.opening > 1e-3 else 0.0
-        light = tone.Light(
+        light = tone_kernels.Light(
             exposure.gain, exposure.straightness, exposure.black, exposure.stretch, local, self._cell, most_extra
         )
         channels, targets = tuple(self._channels * 3)[:3], three(target.planes)
@@ -85,16 +85,16 @@ class Renderer:
             sigmas = between(max(fine, coarse / 2), coarse, _COARSENESS) * self._denoise
             blotch = _CHROMA_BLOTCH * max(codec_step, coarse / 2) if index else _LUMA_BLOTCH * codec_step
             self._channels[index] = channel._replace(
-                thresholds=restore.thresholds(sigmas * (_CHROMA_THRESHOLDS if index else _LUMA_THRESHOLDS)),
+                thresholds=restore_kernels.thresholds(sigmas * (_CHROMA_THRESHOLDS if index else _LUMA_THRESHOLDS)),
                 boosts=_DETAIL_BANDS * np.float32(0 if index else _DETAIL * detail),
                 blotch=blotch * self._denoise,
                 tint=noise.tint[index - 1] * uncast,
                 cast=noise.cast[index - 1] * uncast,
             )
 
-    def _tint(self, noise: Noise, exposure: Exposure) -> tone.Tint:
+    def _tint(self, noise: Noise, exposure: Exposure) -> tone_kernels.Tint:
         grain = math.sqrt(max(min(noise.luma.fine, 1.2) ** 2 - (0.3 * noise.quantum) ** 2, 0))
-        return tone.Tint(
+        return tone_kernels.Tint(
             between(*_SATURATION, noise.compressed) * self._color,
             between(_DOUBTFUL_SIGMAS * grain, 2 * noise.quantum, noise.compressed),
             between(1.0, _EMPTY_COLOUR, noise.compressed) * noise.quantum,
@@ -102,12 +102,16 @@ class Renderer:
             (exposure.stretch - 1) * 0.8 * self._color,
         )
 
-    def _blend(self, fine: float, coarse: float, step: Step, exposure: Exposure, noise: Noise) -> temporal.Blend:
+    def _blend(
+        self, fine: float, coarse: float, step: Step, exposure: Exposure, noise: Noise
+    ) -> temporal_kernels.Blend:
         weight = 1.0 if self._fresh or not self._denoise else step.rate(0.5 * self._denoise)
         shadow = max(SHADOW_LEVEL / exposure.gain * exposure.opening * min(exposure.most_extra, 1), 1e-3)
         variance = max((fine**2 + coarse**2) / 2, (0.5 * noise.quantum) ** 2)
         spared = _TEXTURE_SPARED * noise.compressed
-        return temporal.Blend(variance, coarse**2, weight, exposure.global_activity, shadow, spared, *self._shift)
+        return temporal_kernels.Blend(
+            variance, coarse**2, weight, exposure.global_activity, shadow, spared, *self._shift
+        )
 
     def _accumulate(
         self,
@@ -115,33 +119,39 @@ class Renderer:
         bottom: int,
         planes: list[Pixels],
         row_gains: Array,
-        luma: temporal.Blend,
-        chroma: temporal.Blend,
+        luma: temporal_kernels.Blend,
+        chroma: temporal_kernels.Blend,
     ) -> None:
         first, down = self._channels[0], self._shift[0]
-        temporal.accumulate(top, bottom, planes[0], row_gains, first.cleaned, first.state, first.state, False, luma)
+        temporal_kernels.accumulate(
+            top, bottom, planes[0], row_gains, first.cleaned, first.state, first.state, False, luma
+        )
         rows = top >> down, (bottom + down) >> down
         for plane, channel in zip(planes[1:], self._channels[1:], strict=True):
-            temporal.accumulate(*rows, plane, self._ones, channel.cleaned, channel.state, first.state, True, chroma)
+            temporal_kernels.accumulate(
+                *rows, plane, self._ones, channel.cleaned, channel.state, first.state, True, chroma
+            )
 
     def _restore(self, top: int, bottom: int, *arguments: Any) -> None:
         try:
             workspace = self._idle_workspaces.pop()
         except IndexError:
             workspace = self._workspace()
-        restore.restore(top, bottom, workspace[0], *arguments)
+        restore_kernels.restore(top, bottom, workspace[0], *arguments)
         self._idle_workspaces.append(workspace)
 
-    def _workspace(self) -> tuple[restore.Workspace, list[Plane]]:
+    def _workspace(self) -> tuple[restore_kernels.Workspace, list[Plane]]:
         """With the planes that it points to, which must be kept alive."""
         rings = aligned_zeros((3, 64, grid_pitch(self._shapes[0][1])))
         shape = (4, 8 * grid_pitch(self._shapes[-1][1])) if len(self._shapes) > 1 else (0, 0)
         guides = [Plane.fine(shape), Plane.fine(shape)]
-        return restore.Workspace(rings, pixels(guides[0]), pixels(guides[1]), *self._shift), guides
+        return restore_kernels.Workspace(rings, pixels(guides[0]), pixels(guides[1]), *self._shift), guides
 
 
-def _channel(shape: tuple[int, ...]) -> restore.Channel:
+def _channel(shape: tuple[int, ...]) -> restore_kernels.Channel:
     """With its memory; `_tune` sets the rest."""
     cleaned = aligned_zeros((8 * block_count(shape[0]), 8, grid_pitch(shape[1])), np.int16)
     unset = np.zeros((8, 8), np.float32)
-    return restore.Channel(cleaned, new_grid(shape, temporal.LAYERS), new_grid(shape), unset, unset, 0, 0, 0)
+    return restore_kernels.Channel(
+        cleaned, new_grid(shape, temporal_kernels.LAYERS), new_grid(shape), unset, unset, 0, 0, 0
+    )

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.temporal import MOST_GAIN
 from ...picture import Array
 from ..base import Step
 from .ramps import ramp
+from .temporal_kernels import MOST_GAIN
 
 _CUT = 0.5  # median change of a cell between two frames
 _FLICKER_LIMIT = math.log2(MOST_GAIN)

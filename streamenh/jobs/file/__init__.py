@@ -1,0 +1,1 @@
+"""One recording or photo, from start to end."""

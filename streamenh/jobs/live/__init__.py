@@ -1,0 +1,1 @@
+"""A source that does not wait, and what listens to it."""

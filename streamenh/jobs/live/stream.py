@@ -1,0 +1,49 @@
+"""Live frames for Python."""
+
+import contextlib
+import queue
+from collections.abc import Generator
+from typing import Any
+
+import av
+
+from ...enhancer import settings_from_keywords
+from ...media.live.feed import Sound
+from ...media.live.sinks import Shot
+from ...media.locations import source_location
+from ...settings.groups import PART, PICTURE, SHAPE
+from ...settings.layers import PathLike
+from .job import LiveJob
+
+
+def stream(
+    source: PathLike, *, preset: str | None = None, config: PathLike | None = None, **settings: Any
+) -> Generator[av.VideoFrame, None, None]:
+    """Yield enhanced frames from a camera, a URL, or a file at its own pace. Leaving the loop closes the source.
+
+    Each frame is the newest there is: those that a slow loop misses are dropped. A feed that breaks off is reopened for
+    as long as it takes; one that cannot be opened at first raises InputError. All frames have the first one's size.
+    Keywords are those of `Enhancer`, and `size`, `fps`, `deinterlace`, `start` and `duration`.
+    """
+    chosen = settings_from_keywords(preset, config, settings, (*PICTURE, *SHAPE, *PART))
+    return _newest_frames(LiveJob(source_location(source), chosen))
+
+
+def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:
+    newest: queue.Queue[av.VideoFrame] = queue.Queue(1)
+
+    def keep(item: Shot | Sound) -> None:
+        if isinstance(item, Shot):
+            with contextlib.suppress(queue.Empty):
+                newest.get_nowait()
+            newest.put(item.enhanced)
+
+    with job.listening(keep), job:
+        while not (job.ended.is_set() and newest.empty()):
+            try:
+                frame = newest.get(timeout=0.1)
+            except queue.Empty:
+                continue
+            yield frame
+    if job.error:
+        raise job.error

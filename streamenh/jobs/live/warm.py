@@ -1,0 +1,74 @@
+"""Keeps a live run going while kernels compile, or while its settings change."""
+
+import threading
+import time
+
+import av
+import numpy as np
+from av.video.reformatter import VideoReformatter
+
+from ...engine import Engine
+from ...media import frames
+from ...settings.groups import Settings
+from ...simd.compiler import compilations
+
+_LONGEST_LOAD = 3.0  # seconds; a cache that takes longer is being filled by another process
+
+
+class _Rehearsal(threading.Thread):
+    """Runs an Engine on made-up dark frames, so that every kernel it needs is loaded."""
+
+    def __init__(self, settings: Settings, format: str, transfer: int) -> None:
+        super().__init__(name="streamenh-compile", daemon=True)
+        self.enhancer = Engine(settings.look, settings.fps)
+        self.error: Exception | None = None
+        self._began, self._compilations = time.monotonic(), compilations()
+        self._format, self._transfer = format, transfer
+        self.start()
+
+    def is_loading(self) -> bool:
+        """From a warm cache, as opposed to compiling."""
+        return (
+            self.is_alive() and compilations() == self._compilations and time.monotonic() < self._began + _LONGEST_LOAD
+        )
+
+    def run(self) -> None:
+        squares = np.kron(np.random.default_rng(0).integers(4, 40, (8, 8, 3)), np.ones((8, 8, 1))).astype(np.uint8)
+        try:
+            frame = frames.convert(
+                VideoReformatter(), av.VideoFrame.from_ndarray(squares, format="bgr24"), self._format
+            )
+            frame.color_trc = self._transfer
+            for _ in range(2):
+                self.enhancer(frame)
+            self.enhancer.reset()
+        except Exception as error:
+            self.error = error
+
+
+class WarmEnhancer:
+    """Until new kernels are ready, frames get the settings from before, or pass through untouched."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._ready: Engine | None = None
+        self._wanted = (settings, "yuv420p", frames.UNSPECIFIED)
+        self._rehearsal: _Rehearsal | None = _Rehearsal(*self._wanted)
+
+    def wait_unless_cold(self) -> None:
+        """Loading from the cache takes a moment, and that is better than a dark first second."""
+        rehearsal = self._rehearsal
+        while rehearsal and rehearsal.is_loading():
+            rehearsal.join(0.01)
+
+    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        wanted = (self.settings, frames.working_format(frame.format), frame.color_trc)
+        if wanted != self._wanted:
+            self._wanted, self._rehearsal = wanted, _Rehearsal(*wanted)
+        if self._ready is None:
+            self.wait_unless_cold()
+        if self._rehearsal and not self._rehearsal.is_alive():
+            if self._rehearsal.error:
+                raise self._rehearsal.error
+            self._ready, self._rehearsal = self._rehearsal.enhancer, None
+        return self._ready(frame) if self._ready else frames.copy_of(frame)

@@ -1,1 +1,0 @@
-"""Compiled functions of arrays and scalars, and what compiles and runs them."""

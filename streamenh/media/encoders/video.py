@@ -1,0 +1,263 @@
+"""Chooses an encoder, its pixel format and its options for one output, and feeds it."""
+
+import os
+import struct
+from fractions import Fraction
+from typing import Any
+
+import av
+from av.container import OutputContainer
+from av.video.reformatter import VideoReformatter
+
+from ...errors import OutputError, UsageError, cause, unknown
+from ...settings.groups import Encoding
+from .. import frames
+from ..shaper import VideoInfo, padded
+from .containers import Container
+
+_EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
+_ALIASES = {
+    "h264": "libx264",
+    "h265": "libx265",
+    "hevc": "libx265",
+    "vp8": "libvpx",
+    "vp9": "libvpx-vp9",
+    "av1": "libsvtav1",
+}
+_USUAL_CRF = {"libx264": 19, "libx265": 21, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
+_BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "flv", "wmv2", "h263", "h263p")
+_TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png")
+_TAGS_PIXEL_SHAPE = ("libx264", "libx265", "mpeg4")
+_SIGNALS_RANGE = ("h264", "hevc", "vp9", "av1", "ffv1", "rawvideo")
+_PLANAR = [f"yuv{chroma}p{bits}" for bits in ("", "10le", "12le", "16le") for chroma in ("420", "422", "444")]
+_LIVE_KEY_SECONDS = 2
+
+os.environ.setdefault("SVT_LOG", "0")  # the AV1 encoder prints a page on stderr otherwise
+
+
+def encoder_named(name: str) -> av.Codec:
+    try:
+        codec = av.Codec(_ALIASES.get(name, name), "w")
+    except ValueError:
+        raise UsageError(
+            f"codec {name!r} is not an encoder in this build of FFmpeg; try {', '.join(_USUAL_CRF)}"
+        ) from None
+    if codec.type != "video":
+        raise UsageError(f"codec {name!r} does not encode video")
+    return codec
+
+
+def tags_pixel_shape(container: Container, encoding: Encoding) -> bool:
+    return container.turns or encoder_named(encoding.codec or container.video).name in _TAGS_PIXEL_SHAPE
+
+
+class VideoEncoder:
+    """`sample` is a frame with the pixel format and colour tags of those to come."""
+
+    stream: Any
+
+    def __init__(
+        self,
+        output: OutputContainer,
+        container: Container,
+        sample: av.VideoFrame,
+        info: VideoInfo,
+        encoding: Encoding,
+        *,
+        live: bool,
+        name: object,
+    ) -> None:
+        deep = frames.depth(sample.format) > 8 and not live
+        codec = encoder_named(encoding.codec or (container.deep_video if deep else container.video))
+        keep_layout = not live and (container.keeps_layout or encoding.codec is not None)
+        self._format = _pixel_format(codec, sample.format, keep_layout, deep)
+        self._scaler, self._live, self._container = VideoReformatter(), live, container
+        self._last = self._count = 0
+        self._last_key = -float("inf")
+        self._lengths: dict[int, int] = {}
+        coded = av.VideoFormat(self._format)
+        self.losses = _losses(sample, coded)
+        self._size = self._coded_size = info.width, info.height
+        if frames.subsampling(coded) != "444" and codec.name not in _TAKES_ODD_SIZES:
+            self._coded_size = info.width + info.width % 2, info.height + info.height % 2
+        rgb = frames.is_rgb(sample.format)
+        self._full = self._format.startswith("yuvj") or frames.is_rgb(coded)
+        colours_anew = rgb or frames.is_grey(sample.format) != frames.is_grey(coded)
+        self._full |= frames.is_full_range(sample) and not colours_anew and codec.canonical_name in _SIGNALS_RANGE
+        self._matrix = frames.RGB_MATRIX if frames.is_rgb(coded) else sample.colorspace
+        if not frames.is_rgb(coded) and (rgb or self._matrix == frames.RGB_MATRIX):
+            self._matrix = frames.BT709_MATRIX if info.height > 576 else frames.BT601_MATRIX
+        self._base = _time_base(codec, container, info, frames.fraction(sample.time_base))
+
+        try:
+            if container.only_video and codec.canonical_name not in container.only_video:
+                raise ValueError(codec.name)
+            self.stream = output.add_stream(codec.name, info.pace.rate, time_base=self._base)
+        except ValueError:
+            raise UsageError(f"{name}: the {container.muxer} container cannot hold {codec.name}") from None
+        context = self.stream.codec_context
+        context.width, context.height = self._coded_size
+        context.pix_fmt, context.sample_aspect_ratio = self._format, info.pixel_aspect
+        context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
+        context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
+        context.thread_count, context.thread_type = encoding.threads, "SLICE" if live else "AUTO"
+        context.options = _options(codec, container, sample, info, encoding, live)
+        if codec.canonical_name == "hevc" and container.turns:
+            context.codec_tag = "hvc1"  # Apple's players open no other
+        if info.display_matrix:
+            self.stream.set_display_matrix(info.display_matrix)
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            hardware = "; it needs its hardware and driver, which this machine may lack" * _is_hardware(codec)
+            picture = f"{info.width}x{info.height} {self._format}"
+            raise OutputError(
+                f"{name}: encoder {codec.name} cannot start for {picture} ({cause(error)}){hardware}"
+            ) from None
+
+    def encode(self, frame: av.VideoFrame, time: Fraction, length: Fraction) -> list[av.Packet]:
+        """May change the frame's time, but not its pixels."""
+        frame = frames.convert(
+            self._scaler, frame, self._format, size=self._size, full_range=self._full, matrix=self._matrix
+        )
+        if self._coded_size != self._size:
+            frame = padded(frame, *self._coded_size)
+        self._count += 1
+        if self._count == 1:
+            self._last = 0 if self._container.constant_rate else round(time / self._base)  # AVI cannot start late
+        else:
+            self._last = max(self._last + 1, round(time / self._base))
+        self._lengths[self._last] = max(1, round(length / self._base))
+        frame.pts, frame.time_base, frame.duration = self._last, self._base, self._lengths[self._last]
+        frame.pict_type = av.video.frame.PictureType.NONE
+        if self._live and time >= self._last_key + _LIVE_KEY_SECONDS:
+            frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
+        return self._timed(self.stream.encode(frame))
+
+    def flush(self) -> list[av.Packet]:
+        packets = self.stream.encode(None)
+        if self._count <= 2:  # x265 then gives decoding times from uninitialised memory
+            for packet in packets:
+                packet.dts = packet.pts
+        return self._timed(packets)
+
+    def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
+        """Without a length, the last frame would fall outside an MP4's edit list."""
+        for packet in packets:
+            packet.duration = self._lengths.pop(packet.pts or 0, 1)
+        return packets
+
+
+def _is_hardware(codec: av.Codec) -> bool:
+    return codec.name.rpartition("_")[2] in ("nvenc", "qsv", "amf", "vaapi", "v4l2m2m", "videotoolbox", "mf", "vulkan")
+
+
+def _pixel_format(codec: av.Codec, source: av.VideoFormat, keep_layout: bool, deep: bool) -> str:
+    """The offered format that loses least of what is to be kept, and then the smallest."""
+    if codec.name == "rawvideo" or not codec.video_formats:
+        offered = [av.VideoFormat(name) for name in (*_PLANAR, "gray", "gray16le")]
+    else:
+        offered = [each for each in codec.video_formats if each.components]
+    bits = frames.depth(source) if keep_layout else 10 if deep else 8
+    chroma = int(frames.subsampling(source)) if keep_layout and not frames.is_grey(source) else 420
+    grey = frames.is_grey(source) and codec.name in ("ffv1", "rawvideo", "png")
+
+    def cost(each: av.VideoFormat) -> tuple[object, ...]:
+        depth, own = frames.depth(each), int(frames.subsampling(each))
+        usual = each.name.startswith("yuvj") if codec.name == "mjpeg" else each.name in _PLANAR
+        losses = frames.is_grey(each) != grey, max(bits - depth, 0), max(chroma - own, 0)
+        return *losses, frames.has_alpha(each), not usual, depth, own
+
+    return min(offered, key=cost).name if offered else "yuv420p"
+
+
+def _losses(sample: av.VideoFrame, coded: av.VideoFormat) -> list[str]:
+    source, lost = sample.format, []
+    if frames.depth(coded) < frames.depth(source):
+        lost.append(f"depth beyond {frames.depth(coded)} bits")
+    if not frames.is_grey(source) and frames.subsampling(coded) < frames.subsampling(source):
+        lost.append(f"colour detail beyond {':'.join(frames.subsampling(coded))} (an .mkv keeps it)")
+    if frames.has_alpha(source) and sample.to_ndarray(format="rgba")[..., 3].min() < 255:
+        lost.append("transparency")
+    return lost
+
+
+def _time_base(codec: av.Codec, container: Container, info: VideoInfo, source: Fraction | None) -> Fraction:
+    if container.muxer == "yuv4mpegpipe" or codec.name in ("mpeg1video", "mpeg2video"):
+        return 1 / info.pace.rate
+    if container.constant_rate:  # AVI marks each tick that has no frame, so ticks must not be tiny
+        return 1 / info.pace.rate if info.pace.steady else Fraction(1, 600)
+    return Fraction(1, 60_000) if codec.name == "mpeg4" or source is None else source
+
+
+def _options(
+    codec: av.Codec, container: Container, sample: av.VideoFrame, info: VideoInfo, encoding: Encoding, live: bool
+) -> dict[str, str]:
+    options = _quality(codec, encoding, sample, live) | _effort(codec, encoding.encoder_preset, live)
+    if live:
+        options |= {"g": "300", "bf": "0"}
+    if live and codec.name in ("libx264", "libx265"):
+        options |= {"tune": "zerolatency", "forced-idr": "1"}
+    if container.constant_rate:
+        options["bf"] = "0"
+    if codec.name in _BY_QUANTISER:
+        options["g"] = "50"
+    if sample.interlaced_frame and info.keeps_fields and codec.name in ("libx264", "mpeg4", "mpeg2video"):
+        options["flags"] = options.get("flags", "") + "+ildct+ilme"
+    if codec.name == "libx264":  # its AVX-512 rate control otherwise gives slightly different files from run to run
+        options["x264-params"] = "cpu-independent=1"
+    if codec.name == "libx265":
+        options["x265-params"] = ":".join(["log-level=none", *_hdr_parameters(sample)])
+    return options
+
+
+def _quality(codec: av.Codec, encoding: Encoding, sample: av.VideoFrame, live: bool) -> dict[str, str]:
+    if encoding.bitrate:
+        capped = {"maxrate": str(encoding.bitrate), "bufsize": str(encoding.bitrate)}
+        return {"b": str(encoding.bitrate)} | (capped if live and codec.name != "libsvtav1" else {})
+    if codec.name in _USUAL_CRF:
+        crf = _USUAL_CRF[codec.name] + 4 * live if encoding.crf is None else encoding.crf
+        if codec.name.startswith("libx26"):
+            if crf > 51:
+                raise UsageError(f"crf must be at most 51 for {codec.name}, not {crf:g}")
+            return {"crf": f"{crf:g}"}
+        return {"crf": str(round(crf))} | ({"b": "50M"} if codec.name == "libvpx" else {})
+    if codec.name in _BY_QUANTISER:  # 6 steps of x264's scale double the quantiser
+        quantiser = str(min(31, max(1, round(2 ** (((encoding.crf or 19) - 13) / 6)))))
+        return {"qmin": quantiser, "qmax": quantiser}
+    if codec.name.endswith("_nvenc"):
+        return {"cq": f"{encoding.crf or 21:g}"}
+    return {"b": str(sample.width * sample.height * 5)} if _is_hardware(codec) else {}
+
+
+def _effort(codec: av.Codec, preset: str | None, live: bool) -> dict[str, str]:
+    """x264's names work for every encoder that has such a dial, so that a preset suits any container."""
+    if preset is not None and preset not in _EFFORTS:
+        if codec.name.startswith(("libx26", "libvpx")) or not (preset.isdigit() or _is_hardware(codec)):
+            raise unknown("encoder preset", preset, _EFFORTS)
+        return {"preset": preset}
+    rank = _EFFORTS.index(preset or ("superfast" if live else "veryfast"))
+    if codec.name.startswith("libx26"):
+        return {"preset": _EFFORTS[rank]}
+    if codec.name.startswith("libvpx"):
+        quick = {"deadline": "realtime", "lag-in-frames": "0"} if live or rank < 2 else {"deadline": "good"}
+        return quick | {"cpu-used": str(max(0, 8 - rank if rank < 2 else 7 - rank)), "row-mt": "1"}
+    return {"preset": str(12 - rank)} if codec.name == "libsvtav1" else {}
+
+
+def _hdr_parameters(sample: av.VideoFrame) -> list[str]:
+    """The mastering screen and the light levels, from FFmpeg's structs into x265's words."""
+    found, words = frames.side_data(sample), []
+    if packed := found.get("MASTERING_DISPLAY_METADATA"):
+        *pairs, has_colours, has_light = struct.unpack("22i", packed[:88])
+        if has_colours and has_light:
+            numbers = [top / (bottom or 1) for top, bottom in zip(pairs[::2], pairs[1::2], strict=True)]
+            red, green, blue, white = (
+                f"({numbers[at] * 50000:.0f},{numbers[at + 1] * 50000:.0f})" for at in (0, 2, 4, 6)
+            )
+            words.append(
+                f"master-display=G{green}B{blue}R{red}WP{white}L({numbers[9] * 1e4:.0f},{numbers[8] * 1e4:.0f})"
+            )
+    if packed := found.get("CONTENT_LIGHT_LEVEL"):
+        words.append("max-cll={},{}".format(*struct.unpack("2I", packed[:8])))
+    return words

@@ -1,0 +1,93 @@
+"""Output files that appear whole or not at all."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+from pathlib import Path
+
+from ...errors import OutputError, cause
+from ..locations import Kind, Location
+
+
+def check_target(output: Location, source: Location, overwrite: bool) -> None:
+    """Refuse at once what could never be written, or must not be."""
+    if output.kind is not Kind.FILE:
+        return
+    try:
+        if output.path.is_dir() or output.text.endswith(("/", os.sep)):
+            raise OutputError(f"{output}: is a folder; name a file")
+        if output.path.is_file():
+            if _is_source(output.path, source):
+                raise OutputError(f"{output}: is the input, which is never replaced")
+            if not overwrite:
+                raise OutputError(f"{output}: exists already; --overwrite replaces it")
+        elif not output.path.parent.is_dir():
+            raise OutputError(f"{output}: its folder does not exist")
+    except OSError as error:
+        raise OutputError(f"{output}: {cause(error)}") from None
+
+
+def _is_source(path: Path, source: Location) -> bool:
+    try:
+        return source.kind in (Kind.FILE, Kind.PIPE) and os.path.samestat(
+            path.stat(), os.fstat(0) if source.kind is Kind.PIPE else source.path.stat()
+        )
+    except OSError:
+        return False
+
+
+def is_stream(output: Location) -> bool:
+    """A pipe or a device, which is written in place."""
+    return output.kind is Kind.PIPE or (output.path.exists() and not output.path.is_file())
+
+
+def part_path(target: Path) -> Path:
+    """Always the same for one target, so that the next run clears what a killed one left."""
+    return target.with_name(f".streamenh-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.part")
+
+
+class AtomicFile:
+    """Write to `path`, then `commit`. Leaving the `with` block before that removes it."""
+
+    def __init__(self, output: Location, overwrite: bool) -> None:
+        self._output, self._overwrite = output, overwrite
+        self._target = Path(os.path.realpath(output.path))
+        self.path = part_path(self._target)
+
+    def __enter__(self) -> "AtomicFile":
+        try:
+            self.path.unlink(missing_ok=True)
+            self._file = open(self.path, "xb")
+        except OSError as error:
+            raise OutputError(f"{self._output}: cannot write in its folder: {cause(error)}") from None
+        self._identity = os.fstat(self._file.fileno())
+        return self
+
+    def _is_ours(self) -> bool:
+        try:
+            return os.path.samestat(self.path.stat(), self._identity)
+        except OSError:
+            return False
+
+    def commit(self) -> None:
+        if not self._is_ours():
+            raise OutputError(f"{self._output}: another run took over writing it")
+        try:
+            os.fsync(self._file.fileno())
+            self._file.close()
+            if self._target.exists():
+                if not self._overwrite:
+                    raise OutputError(f"{self._output}: appeared meanwhile; --overwrite replaces it")
+                with contextlib.suppress(OSError):
+                    shutil.copymode(self._target, self.path)
+            os.replace(self.path, self._target)
+        except OSError as error:
+            raise OutputError(f"{self._output}: {cause(error)}") from None
+
+    def __exit__(self, *_error: object) -> None:
+        ours = self._is_ours()
+        self._file.close()
+        if ours:
+            with contextlib.suppress(OSError):
+                self.path.unlink()

@@ -1,0 +1,39 @@
+"""Takes a few short runs of frames from a video, without reading it all."""
+
+import contextlib
+import itertools
+from dataclasses import replace
+
+import av
+
+from ...settings.groups import Framing
+from ..locations import Location
+from ..photos.photo import read_photo
+from ..shaper import Shaper
+from .reader import Reader
+
+RUN_FRAMES = 15
+_MOST_RUNS = 5
+_RUN_SPACING = 0.8  # seconds, at the least
+
+
+def run_starts(source: Location, framing: Framing) -> list[float]:
+    if source.is_photo:
+        return [0.0]
+    reader = Reader(source, framing)
+    with contextlib.closing(reader.container):
+        seconds = reader.seconds or 0.0
+    count = max(1, min(_MOST_RUNS, int(seconds / _RUN_SPACING)))
+    return [framing.start + seconds * index / count for index in range(count)]
+
+
+def read_run(source: Location, start: float, framing: Framing) -> list[av.VideoFrame]:
+    """Upright frames with square pixels, timed from `start`. None at all if the video is shorter than it says."""
+    if source.is_photo:
+        photo = read_photo(source)
+        return [(photo.fitted_into(framing.size) if framing.size else photo).frame()]
+    reader = Reader(source, replace(framing, start=start))
+    with contextlib.closing(reader.container), contextlib.closing(reader.items([])) as items:
+        shaper = Shaper(reader.info, framing, upright=True, square=True)
+        shaped = (frame for item in items if isinstance(item, av.VideoFrame) for frame in shaper.push(item))
+        return list(itertools.islice(itertools.chain(shaped, shaper.flush()), RUN_FRAMES))

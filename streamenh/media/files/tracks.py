@@ -1,0 +1,184 @@
+"""Carries a recording's sound and subtitles into an output: copied where it can be, else converted."""
+
+import contextlib
+import functools
+import io
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any, Protocol
+
+import av
+from av.container import OutputContainer
+from av.stream import Stream
+from av.subtitles.subtitle import AssSubtitle, SubtitleSet
+
+from ..clock import packet_time
+from ..encoders.audio import AudioEncoder
+from ..encoders.containers import Container
+from ..frames import fraction
+
+_MILLISECOND = Fraction(1, 1000)
+# ISO 639-2 has two codes for these languages, and the QuickTime muxer knows only one.
+_QUICKTIME_LANGUAGES = {
+    "deu": "ger",
+    "fre": "fra",
+    "nld": "dut",
+    "zho": "chi",
+    "ell": "gre",
+    "isl": "ice",
+    "fas": "per",
+}
+_STALE_TAGS = (
+    "encoder",
+    "duration",
+    "bps",
+    "number_of_",
+    "_statistics_",
+    "major_brand",
+    "minor_version",
+    "compatible_",
+)
+
+
+class Cue:
+    """A packet of a track. However many outputs need it decoded, that happens once."""
+
+    def __init__(self, packet: av.Packet) -> None:
+        self.packet = packet
+
+    @functools.cached_property
+    def decoded(self) -> list[Any]:
+        try:
+            return self.packet.decode()
+        except av.FFmpegError:  # a damaged packet becomes a gap
+            return []
+
+
+class Track(Protocol):
+    stream: Stream
+
+    def packets(self, cue: Cue) -> Iterable[av.Packet]: ...
+
+    def flush(self) -> Iterable[av.Packet]: ...
+
+
+def copy_of_packet(source: av.Packet) -> av.Packet:
+    packet: av.Packet = av.Packet(source.size)
+    packet.update(bytes(source))
+    packet.pts, packet.dts, packet.duration = source.pts, source.dts, source.duration or 0
+    packet.time_base, packet.is_keyframe = source.time_base, source.is_keyframe
+    for side_data in source.iter_sidedata():
+        packet.set_sidedata(side_data)
+    return packet
+
+
+def kept_tags(tags: dict[str, str]) -> dict[str, str]:
+    return {name: value for name, value in tags.items() if not name.lower().startswith(_STALE_TAGS)}
+
+
+def add_track(output: OutputContainer, container: Container, source: Stream, late: bool) -> Track | None:
+    """None if this container has no place for the track. `late` says that it starts after time 0."""
+    if source.codec_context is None:
+        return None
+    codec = source.codec_context.codec.canonical_name
+    track: Track | None = None
+    if source.type == "audio" and container.audio:
+        expected = container.copied_audio is None or codec in container.copied_audio
+        if expected and not (late and container.constant_rate) and _muxer_takes(container, source):
+            track = _Copied(output, source)
+        else:
+            track = _Sound(output, container, source)
+    elif source.type == "subtitle":
+        if codec in container.copied_subtitles and _muxer_takes(container, source):
+            track = _Copied(output, source)
+        elif container.subtitles and source.codec_context.codec.text_sub:
+            track = _Text(output, container.subtitles, source)
+    if track:
+        track.stream.metadata.update(kept_tags(source.metadata))
+        if container.muxer == "mov" and source.language in _QUICKTIME_LANGUAGES:
+            track.stream.metadata["language"] = _QUICKTIME_LANGUAGES[source.language]
+        track.stream.disposition = source.disposition
+    return track
+
+
+def _muxer_takes(container: Container, source: Stream) -> bool:
+    try:
+        with av.open(io.BytesIO(), "w", format=container.muxer) as trial:
+            trial.add_stream_from_template(source)
+            trial.start_encoding()
+            with contextlib.suppress(av.FFmpegError):  # an empty track may upset the trailer
+                trial.close()
+    except (ValueError, av.FFmpegError):
+        return False
+    return True
+
+
+class _Copied:
+    stream: Stream
+
+    def __init__(self, output: OutputContainer, source: Stream) -> None:
+        self.stream = output.add_stream_from_template(source)
+        self._last: int | None = None
+        self._next = 0
+
+    def packets(self, cue: Cue) -> Iterator[av.Packet]:
+        source = cue.packet
+        stamp = source.dts if source.dts is not None else source.pts if source.pts is not None else self._next
+        if self._last is not None and stamp <= self._last:
+            if self.stream.type == "audio" and self._last - stamp > 2 * (source.duration or 0) > 0:
+                return  # an overlap at a join
+            stamp = self._last + max(1, round(_MILLISECOND / source.time_base))
+        if self.stream.type == "audio" and source.is_corrupt:
+            return
+        self._last, self._next = stamp, stamp + (source.duration or 0)
+        packet = copy_of_packet(source)
+        packet.pts, packet.dts, packet.is_keyframe = stamp, stamp, True
+        if self.stream.type == "subtitle" and stamp < 0:  # it was already showing at --start
+            packet.pts, packet.dts, packet.duration = 0, 0, max(0, (source.duration or 0) + stamp)
+        packet.stream = self.stream
+        yield packet
+
+    def flush(self) -> list[av.Packet]:
+        return []
+
+
+class _Sound:
+    def __init__(self, output: OutputContainer, container: Container, source: Any) -> None:
+        rate, channels = source.codec_context.sample_rate, source.codec_context.channels
+        self._encoder = AudioEncoder(
+            output, container.audio or "", rate, channels, fill=math.inf if container.constant_rate else 0
+        )
+        self.stream = self._encoder.stream
+
+    def flush(self) -> list[av.Packet]:
+        return self._encoder.flush()
+
+    def packets(self, cue: Cue) -> Iterator[av.Packet]:
+        for index, frame in enumerate(cue.decoded):
+            yield from self._encoder.encode(frame, None if index or frame.pts is None else frame.time)
+
+
+class _Text:
+    stream: Any
+
+    def __init__(self, output: OutputContainer, codec: str, source: Any) -> None:
+        source.codec_context.open(strict=False)
+        self.stream = output.add_stream(codec, time_base=_MILLISECOND)
+        self.stream.codec_context.subtitle_header = source.codec_context.subtitle_header
+        self.stream.time_base = _MILLISECOND
+        self._last = -1
+
+    def packets(self, cue: Cue) -> Iterator[av.Packet]:
+        start = round((packet_time(cue.packet) or 0) / _MILLISECOND)
+        end = start + round((cue.packet.duration or 0) * (fraction(cue.packet.time_base) or 0) / _MILLISECOND)
+        for line in cue.decoded:
+            if isinstance(line, AssSubtitle) and line.dialogue:
+                self._last = max(start, self._last + 1)
+                text = SubtitleSet.create(line.ass, 0, max(end - self._last, 1), self._last)
+                packet = self.stream.codec_context.encode_subtitle(text)
+                packet.time_base, packet.stream, packet.is_keyframe = _MILLISECOND, self.stream, True
+                yield packet
+
+    def flush(self) -> list[av.Packet]:
+        return []

@@ -1,0 +1,1 @@
+"""Live sources, and the places where their frames go."""

@@ -1,0 +1,88 @@
+"""The map of the light: block means pooled into cells, and a guided filter on them."""
+
+from ...simd.arithmetic import filled, maximum
+from ...simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
+from ...simd.maths import log2
+from ...simd.memory import load, scratch, store
+from ...simd.pixels import MARGIN
+from ...simd.vector import LANES
+from ..block_kernels import DARK_OFFSET
+
+EDGE = 0.5  # stops: variation under this is texture and keeps its contrast; over it, a change of light
+
+
+@Kernel
+def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
+    """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square. Both have margins."""
+    rows, pitch = means.shape
+    sums = scratch(2)
+    for row in range(out.shape[1]):
+        count = min(side, rows - row * side)
+        cell, taken, log_sum, square_sum = MARGIN, 0, 0.0, 0.0
+        for first in range(0, columns, LANES):
+            logs = squares = filled(0.0, 1)
+            for line in range(row * side, row * side + count):
+                value = log2(maximum(load(means, line * pitch + MARGIN + first), 0.0) + DARK_OFFSET)
+                logs += value
+                squares += value * value
+            store(sums, 0, logs)
+            store(sums, LANES, squares)
+            for lane in range(min(LANES, columns - first)):
+                taken, log_sum, square_sum = taken + 1, log_sum + sums[lane], square_sum + sums[LANES + lane]
+                if taken == side or first + lane == columns - 1:
+                    out[0, row, cell], out[1, row, cell] = log_sum / (count * taken), square_sum / (count * taken)
+                    cell, taken, log_sum, square_sum = cell + 1, 0, 0.0, 0.0
+
+
+@routine
+def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
+    """Over a square of cells. Cells outside the picture hold zeros."""
+    count, rows, pitch = layers.shape
+    for layer in range(count):
+        for row in range(rows):
+            for column in range(MARGIN, pitch - MARGIN, LANES):
+                sums = filled(0.0, 1)
+                for line in range(max(row - radius, 0), min(row + radius + 1, rows)):
+                    for step in range(-radius, radius + 1):
+                        sums += load(layers, (layer * rows + line) * pitch + column + step)
+                store(out, (layer * rows + row) * pitch + column, sums)
+
+
+@Kernel
+def guided_gain(
+    cells: Floats3,
+    radius: int,
+    pivot: float,
+    opening: float,
+    left: Ints,
+    share: Floats,
+    spare: Floats3,
+    sums: Floats3,
+    out: Floats3,
+) -> None:
+    """Slope and offset from a pixel's log2 level to stops of gain: `opening` for each stop of light under `pivot`.
+
+    `cells` is from `pool_blocks`, with a third layer of ones. `out` is for places `share` of a cell right of `left`.
+    """
+    rows, pitch = cells.shape[1:]
+    layer = rows * pitch
+    _box_sums(cells, radius, sums)
+    for at in range(0, layer, LANES):
+        count, inside = maximum(load(sums, 2 * layer + at), 1.0), load(cells, 2 * layer + at)
+        mean = load(sums, at) / count
+        variance = maximum(load(sums, layer + at) / count - mean * mean, 0.0)
+        # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
+        store(spare, at, variance * inside)
+        store(spare, layer + at, mean * EDGE**2 * inside)
+        store(spare, 2 * layer + at, (variance + EDGE**2) * inside)
+    _box_sums(spare, radius, sums)
+    for at in range(0, layer, LANES):
+        weight = maximum(load(sums, 2 * layer + at), 1e-6)
+        store(spare, at, load(sums, at) / weight * -opening)
+        store(spare, layer + at, (pivot - load(sums, layer + at) / weight) * opening)
+    for index in range(2):
+        for row in range(rows):
+            for place in range(len(left)):
+                cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
+                near = spare[index, row, cell]
+                out[index, row, place] = near + (spare[index, row, cell + 1] - near) * share[place]

@@ -1,0 +1,100 @@
+"""Per-block statistics, and their smoothing across frames."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..simd.arithmetic import clamp, every, filled, magnitude, maximum, split, total
+from ..simd.compiler import Floats, Floats2, Floats3, Kernel, inline
+from ..simd.dct import ROW, read_coefficients
+from ..simd.memory import Memory, constants8, load, load8, scratch, store
+from ..simd.pixels import MARGIN, Pixels, read8
+from ..simd.vector import LANES, Vector
+
+DARK_OFFSET = 2.0  # levels added before a logarithm, so that noise about black is no large ratio
+
+_BAND = np.add.outer(np.arange(8), np.arange(8))
+_MIDDLE, _HIGH = ((band / band.sum()).astype(np.float32) for band in ((_BAND >= 2) & (_BAND <= 5), _BAND >= 8))
+
+
+class Follow(NamedTuple):
+    """Smoothing across frames. A change counts as real from `least + share * value`, and fully at twice that."""
+
+    rate: float  # 1 ignores the past
+    least: float
+    share: float
+
+
+@Kernel
+def block_means(top: int, bottom: int, plane: Pixels, means: Floats2) -> None:
+    """The DC of each 8x8 block, as a level."""
+    for y in range(top, bottom, 8):
+        for x in range(0, plane.width, 8 * LANES):
+            sums = filled(0.0, 8)
+            for row in range(y, y + 8):
+                sums += read8(plane, row, x)
+            store(means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), total(sums) * (1 / 64))
+
+
+@Kernel
+def sample_bands(plane: Pixels, step: int, out: Floats3) -> None:
+    """For every `step`th row of blocks: the mean, and the mean square of the middle and of the high coefficients."""
+    tile = scratch(64)
+    rows, pitch = out.shape[1:]
+    for row in range(rows):
+        for x in range(0, plane.width, 8 * LANES):
+            read_coefficients(plane, 8 * row * step, x, tile)
+            middle = high = filled(0.0, 8)
+            for v in range(8):
+                coefficients = load8(tile, v * ROW, LANES, 0)
+                middle += coefficients * coefficients * constants8(_MIDDLE, 8 * v)
+                high += coefficients * coefficients * constants8(_HIGH, 8 * v)
+            at = row * pitch + MARGIN + (x >> 3)
+            store(out, at, load(tile, 0) * 0.125)
+            store(out, at + rows * pitch, total(middle))
+            store(out, at + 2 * rows * pitch, total(high))
+
+
+@Kernel
+def block_peaks(top: int, bottom: int, plane: Pixels, means: Floats2, peaks: Floats2) -> None:
+    """The mean and the highest level of each 8x8 block."""
+    for y in range(top, bottom, 8):
+        for x in range(0, plane.width, 8 * LANES):
+            sums = highest = filled(0.0, 8)
+            for row in range(y, y + 8):
+                levels = read8(plane, row, x)
+                sums += levels
+                highest = maximum(highest, levels)
+            a, b, c, d = split(maximum(every(highest, 0, 2), every(highest, 1, 2)))
+            at = (y >> 3) * means.shape[1] + MARGIN + (x >> 3)
+            store(means, at, total(sums) * (1 / 64))
+            store(peaks, at, maximum(maximum(a, b), maximum(c, d)))
+
+
+@inline
+def followed(old: Vector, new: Vector, pace: Follow) -> Vector:
+    """Part of the way from `old` to `new`, and all the way where the change is real, so that nothing trails."""
+    change = new - old
+    real = clamp(magnitude(change) / (magnitude(old) * pace.share + pace.least) - 1.0, 0.0, 1.0)
+    return new - change * (1.0 - real) * (1 - pace.rate)
+
+
+@inline
+def follow_at(memory: Memory, at: int, new: Vector, pace: Follow) -> Vector:
+    smooth = followed(load(memory, at), new, pace)
+    store(memory, at, smooth)
+    return smooth
+
+
+@Kernel
+def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, pace: Follow) -> None:
+    rows, pitch = values.shape
+    for row in range(rows):
+        for at in range(row * pitch, (row + 1) * pitch, LANES):
+            follow_at(smooth, at, load(values, at) * row_gains[row], pace)
+
+
+@inline
+def steady_dc(tile: Memory, steady: Floats2, y: int, x: int, pace: Follow) -> None:
+    at = (y >> 3) * steady.shape[1] + MARGIN + (x >> 3)
+    store(tile, 0, follow_at(steady, at, load(tile, 0) * 0.125, pace) * 8.0)

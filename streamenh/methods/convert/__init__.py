@@ -1,0 +1,1 @@
+"""Brings other kinds of picture into the planes that methods work on, and back: BGR, RGB, HDR and other depths."""

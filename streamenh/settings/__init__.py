@@ -1,0 +1,1 @@
+"""Every setting: its declaration, its parser, and the layers that give it a value."""

@@ -1,0 +1,133 @@
+"""Every setting, declared once, in its group. Flags, TOML keys and Python keywords are flat, and come from these."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, Self, TypeVar
+
+from ..errors import UsageError, unknown
+from . import values
+from .declaration import declarations, declare, parsed
+
+Group = TypeVar("Group")
+
+
+@dataclass(frozen=True)
+class _Threaded:
+    threads: int = declare(0, values.integer(0, 1024), "Threads to work with; 0 uses every core.", "N")
+
+
+@dataclass(frozen=True)
+class Look(_Threaded):
+    """How the picture is enhanced."""
+
+    method: tuple[str, ...] = declare(("auto",), values.names, "The method; several run in turn.", "NAME[,NAME...]")
+    strength: float = declare(1.0, values.number(0, 2), "0 leaves the picture alone, 2 is the most.")
+    smoothing: float = declare(
+        0.5, values.number(0, 60), "Time constant of the smoothing across frames; 0 turns it off.", "SECONDS"
+    )
+    options: dict[str, Any] = declare(  # noqa: RUF009 - `declare` makes a default_factory
+        {}, values.table, "One of the method's own options; see `streamenh methods`.", "NAME=VALUE"
+    )
+
+
+@dataclass(frozen=True)
+class Framing:
+    """The part of the source to take, and the shape to give it."""
+
+    size: tuple[int, int] | None = declare(None, values.size, "Fit the picture into this, keeping its shape.", "WxH")
+    fps: Fraction | None = declare(None, values.rate, "Keep at most this many frames a second.", "RATE")  # noqa: RUF009
+    deinterlace: bool = declare(True, values.switch, "Deinterlace interlaced video, one frame for each frame.")
+    start: float = declare(0.0, values.seconds, "Begin this far into a file.", "TIME")
+    duration: float | None = declare(None, values.length, "Stop after this long.", "TIME")
+    side_by_side: bool = declare(False, values.switch, "Put the original to the left of the result.")
+
+
+@dataclass(frozen=True)
+class Encoding(_Threaded):
+    """How an output is encoded and written."""
+
+    codec: str | None = declare(None, values.word, "The video encoder, as FFmpeg names it.", "NAME")
+    crf: float | None = declare(None, values.number(0, 63), "Constant quality; lower is better and larger.", "N")
+    bitrate: int | None = declare(None, values.bits_a_second, "Aim for a bit rate instead, such as 4M.", "RATE")
+    encoder_preset: str | None = declare(None, values.word, "The encoder's effort, ultrafast to veryslow.", "NAME")
+    format: str | None = declare(None, values.word, "The container, where the name does not say.", "NAME")
+    overwrite: bool = declare(False, values.switch, "Replace an output that exists.")
+    compressed_domain: bool = declare(False, values.switch, "JPEG to JPEG on the file's own coefficients.")
+
+
+@dataclass(frozen=True)
+class Live:
+    """What only a live run heeds."""
+
+    segment: float | None = declare(
+        None, values.length, "Live: start a new file this often; the name is a strftime pattern.", "SECONDS"
+    )
+
+
+@dataclass(frozen=True)
+class Settings(Live, Encoding, Framing, Look):
+    """All that a job is told. It hands each of its parts the group that the part needs."""
+
+    @property
+    def look(self) -> Look:
+        return self._group(Look)
+
+    @property
+    def framing(self) -> Framing:
+        return self._group(Framing)
+
+    @property
+    def encoding(self) -> Encoding:
+        return self._group(Encoding)
+
+    @property
+    def live(self) -> Live:
+        return self._group(Live)
+
+    def _group(self, kind: type[Group]) -> Group:
+        return kind(**{name: getattr(self, name) for name in declarations(kind)})
+
+    def updated(self, changes: Mapping[str, Any], accepted: Iterable[str] = ()) -> Self:
+        """These settings with `changes` checked and laid over them. None changes nothing."""
+        declared = declarations(self)
+        known = list(accepted or declared)
+        new = {}
+        for key, value in changes.items():
+            name = key.replace("-", "_")
+            if name not in known:
+                raise unknown("setting", key, known)
+            if value is not None:
+                new[name] = parsed(key, declared[name], value)
+        if "crf" in new and "bitrate" in new:
+            raise UsageError("crf and bitrate exclude each other: give one")
+        if "crf" in new or "bitrate" in new:
+            new = {"crf": None, "bitrate": None} | new
+        if "options" in new:  # kept in order, because the last word on an option counts
+            earlier = {name: value for name, value in self.options.items() if name not in new["options"]}
+            new["options"] = earlier | new["options"]
+        return dataclasses.replace(self, **new)
+
+    def as_table(self) -> dict[str, Any]:
+        """What differs from the defaults, as plain values that `updated` takes."""
+        changed = {
+            name: getattr(self, name)
+            for name, each in declarations(self).items()
+            if getattr(self, name) != each.default
+        }
+        return {name: str(value) if isinstance(value, Fraction) else value for name, value in changed.items()}
+
+    def with_method(self, method: tuple[str, ...]) -> Self:
+        """Options that name no method were meant for the old one, so they stay behind."""
+        if method == self.method:
+            return self
+        options = {name: value for name, value in self.options.items() if "." in name}
+        return dataclasses.replace(self, method=method, options=options)
+
+
+PICTURE = ("method", "strength", "smoothing", "options", "threads")
+SHAPE = ("size", "fps", "deinterlace")
+PART = ("start", "duration")
+ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
+FILE = (*PICTURE, *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "compressed_domain")

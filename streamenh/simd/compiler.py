@@ -1,0 +1,103 @@
+"""Compiles kernels at their first call."""
+
+import logging
+import os
+import threading
+import typing
+from collections.abc import Callable
+from typing import Annotated, Any, Generic, ParamSpec, TypeVar
+
+import numba
+from numba import types
+from numba.core import event
+
+from ..picture import Array
+from .cache import compile_cached
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# A kernel's annotations are its signature. Arrays must be C-ordered and of just this type.
+Floats = Annotated[Array, types.float32[::1]]
+Floats2 = Annotated[Array, types.float32[:, ::1]]
+Floats3 = Annotated[Array, types.float32[:, :, ::1]]
+Shorts2 = Annotated[Array, types.int16[:, ::1]]
+Shorts3 = Annotated[Array, types.int16[:, :, ::1]]
+Ints = Annotated[Array, types.int32[::1]]
+Ints2 = Annotated[Array, types.int32[:, ::1]]
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}  # kernels allocate nothing
+_log = logging.getLogger("streamenh")
+_compiling = threading.Lock()
+
+
+def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A helper for kernels, merged into its caller."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A helper for kernels that LLVM may leave as a call."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+class Kernel(Generic[Arguments, Result]):
+    """A function that Python calls and that runs without the GIL. One compiled version serves every format."""
+
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
+        self._function = function
+        self._compiled: Callable[Arguments, Result] | None = None
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        return (self._compiled or self._load())(*args, **kwargs)
+
+    def signature(self) -> tuple[Any, ...]:
+        hints = typing.get_type_hints(self._function, include_extras=True)
+        return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+    def dispatcher(self) -> Any:
+        return numba.njit(nogil=True, **_OPTIONS)(self._function)
+
+    def _load(self) -> Callable[Arguments, Result]:
+        with _compiling, event.install_listener("numba:compile", _Notice()):
+            if self._compiled is None:
+                self._dispatcher = self.dispatcher()  # owns the machine code
+                self._compiled = compile_cached(self._dispatcher, self.signature())
+        return self._compiled
+
+
+def _numba_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is Annotated:
+        return hint.__metadata__[0]
+    if typing.get_origin(hint) is tuple:
+        return types.BaseTuple.from_types([_numba_type(item) for item in typing.get_args(hint)])
+    if issubclass(hint, tuple):
+        fields = typing.get_type_hints(hint, include_extras=True).values()
+        return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    return {int: types.intp, float: types.float64, bool: types.boolean}[hint]
+
+
+def compilations() -> int:
+    """Grows while this process is compiling rather than loading from the cache."""
+    return _Notice.count
+
+
+class _Notice(event.Listener):
+    count = 0
+
+    def on_start(self, _event: Any) -> None:
+        _Notice.count += 1
+        if _Notice.count == 1:
+            _log.warning("compiling kernels for this CPU; only the first run does this", extra={"notice": True})
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def _unlock_in_child() -> None:
+    global _compiling
+    _compiling = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock_in_child)

@@ -1,0 +1,171 @@
+"""`streamenh batch`, on this machine and on a real Dask cluster."""
+
+import contextlib
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import cv2
+import psutil
+import pytest
+from clips import command, facts, make_clip
+from peers import eventually, free_port, running, streamenh
+from pictures import photo
+
+from streamenh import UsageError, __version__, enhance_batch
+from streamenh.jobs.batch.worker import run_task
+from streamenh.scenes.filming import film
+
+
+def tree(folder):
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
+
+
+@pytest.fixture
+def archive(tmp_path):
+    (folder := tmp_path / "in" / "2020").mkdir(parents=True)
+    make_clip(folder / "a.MP4", audio=[("aac", 48000)])
+    make_clip(folder / "a.mpg", "mpeg2video")
+    cv2.imwrite(str(folder.parent / "b.JPG"), film(photo() * 0.15))
+    (folder / "notes.txt").write_text("not a video")
+    (folder / "._a.MP4").write_text("a Mac's resource fork")
+    return folder.parent
+
+
+@pytest.fixture(scope="module")
+def long_clips(tmp_path_factory):
+    first = make_clip(tmp_path_factory.mktemp("long") / "0.mp4", count=250, size=(480, 360), audio=[("aac", 48000)])
+    for number in 1, 2:
+        shutil.copy(first, first.with_stem(str(number)))
+    return first.parent
+
+
+def test_the_tree_is_mirrored_a_bad_file_is_named_and_a_rerun_redoes_only_the_rest(archive):
+    (archive / "bad.mkv").write_text("not a video")
+    out = archive / "bright"  # inside the input
+    done = command("batch", archive, "-o", out, "--strength", 1.2)
+    assert (done.returncode, tree(out)) == (1, ["2020/a.MP4", "2020/a.mpg.mp4", "b.JPG"])
+    assert f"failed: {archive / 'bad.mkv'}: not a video" in done.stderr
+    assert facts(out / "2020/a.MP4").level > 60
+
+    (archive / "bad.mkv").unlink()
+    (out / "b.JPG").write_bytes(b"")
+    again = command("batch", archive, "-o", out, "--json")
+    rows = {Path(row["input"]).name: row["status"] for row in json.loads(again.stdout)["files"]}
+    assert (again.returncode, rows) == (0, {"a.MP4": "skipped", "a.mpg": "skipped", "b.JPG": "done"})
+
+
+def test_a_dry_run_writes_nothing(archive, tmp_path):
+    done = command("batch", "in", "-o", "out", "--dry-run", "--format", "mkv", cwd=tmp_path)
+    assert done.stdout.splitlines() == [
+        "in/b.JPG -> out/b.JPG",
+        "in/2020/a.MP4 -> out/2020/a.MP4.mkv",
+        "in/2020/a.mpg -> out/2020/a.mpg.mkv",
+    ]
+    assert not (tmp_path / "out").exists()
+
+
+def test_two_inputs_never_map_to_one_output(tmp_path):
+    for name in "x/cam/a.mp4", "x/cam/A.MP4", "x/cam/a.mpg", "x/cam/a.mpg.mp4", "y/cam/a.mp4":
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("x")
+    rows = enhance_batch(
+        [tmp_path / "x/cam", tmp_path / "y/cam", tmp_path / "y/cam/a.mp4"], tmp_path / "out", dry_run=True
+    )
+    assert len({row.output.lower() for row in rows}) == len(rows) == 5
+    assert rows[-1].output == str(tmp_path / "out/y/cam/a.mp4")
+    with pytest.raises(UsageError, match="is an input"):
+        enhance_batch(tmp_path / "y", tmp_path / "y", overwrite=True)
+
+
+def test_any_executor_gives_the_same_files(archive, tmp_path):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        rows = enhance_batch(archive, tmp_path / "pool", executor=pool, denoise=2, fps="25/2")
+    enhance_batch(archive, tmp_path / "own", denoise=2, fps=12.5)
+    assert [(row.status, row.frames) for row in rows] == [("done", 1), ("done", 6), ("done", 6)]
+    assert all(
+        (tmp_path / "pool" / name).read_bytes() == (tmp_path / "own" / name).read_bytes()
+        for name in tree(tmp_path / "own")
+    )
+
+
+def writer_under(process):
+    """The descendant that has an unfinished output open."""
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            if any(file.path.endswith(".part") for file in child.open_files()):
+                return child
+    return None
+
+
+def test_a_file_that_crashes_its_worker_fails_alone(long_clips, tmp_path):
+    with streamenh("batch", long_clips, "-o", tmp_path, "--jobs", 2) as job:
+        eventually(lambda: writer_under(job)).send_signal(signal.SIGSEGV)
+        errors = job.communicate(timeout=120)[1]
+    assert (job.returncode, errors.count("its worker process crashed (Segmentation fault)"), len(tree(tmp_path))) == (
+        1,
+        1,
+        2,
+    )
+
+
+def test_ctrl_c_leaves_no_litter_and_no_process(long_clips, tmp_path):
+    with streamenh("batch", long_clips, "-o", tmp_path) as job:
+        child = eventually(lambda: writer_under(job))
+        job.send_signal(signal.SIGINT)
+        assert job.wait(30) == 130
+    assert (tree(tmp_path), child.is_running()) == ([], False)
+
+
+def test_a_worker_without_the_files_or_with_another_version_says_so(clip, tmp_path):
+    task = {
+        "input": str(clip),
+        "output": str(tmp_path / "out.mp4"),
+        "settings": {},
+        "version": __version__,
+        "batch": "",
+    }
+    assert (
+        "cannot see /no/such/a.mp4; workers need the same storage"
+        in run_task(task | {"input": "/no/such/a.mp4"})["error"]
+    )
+    assert f"has streamenh {__version__}, and the batch needs 0.1" in run_task(task | {"version": "0.1"})["error"]
+
+
+def test_a_dask_cluster_that_loses_a_worker_mid_file_gives_what_a_local_run_gives(long_clips, tmp_path):
+    dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{(port := free_port())}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [dask, "worker", address, "--nthreads", 1, "--no-nanny", *local]
+    options = {
+        "stderr": subprocess.DEVNULL,
+        "cwd": tmp_path,
+        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cold")},
+    }
+    with (
+        running(dask, "scheduler", "--port", port, *local, **options),
+        running(*worker, **options) as doomed,
+        running(*worker, **options),
+        streamenh("batch", long_clips, "-o", tmp_path / "cluster", "--scheduler", address) as job,
+    ):
+        eventually(lambda: writer_under(doomed), 90)
+        doomed.kill()
+        errors = job.communicate(timeout=240)[1]
+    assert job.returncode == 0, errors
+    enhance_batch(long_clips, tmp_path / "local")
+    assert tree(tmp_path / "cluster") == ["0.mp4", "1.mp4", "2.mp4"]
+    for name in tree(tmp_path / "cluster"):
+        assert (tmp_path / "cluster" / name).read_bytes() == (tmp_path / "local" / name).read_bytes()
+
+
+def test_an_absent_scheduler_is_named(clip, tmp_path):
+    done = command("batch", clip, "-o", tmp_path / "out", "--scheduler", address := f"tcp://127.0.0.1:{free_port()}")
+    assert (done.returncode, done.stderr) == (
+        1,
+        f"streamenh: error: scheduler {address}: no Dask scheduler answers there\n",
+    )

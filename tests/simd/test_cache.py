@@ -1,0 +1,69 @@
+"""Compiled code is kept on disk, wherever there is room for it."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import streamenh
+from streamenh.simd import cache
+
+PACKAGE = Path(streamenh.__file__).parent
+
+PROGRAM = """
+import numpy as np
+from streamenh.methods.block_kernels import Follow, follow_blocks
+smooth = np.full((1, 16), 100, np.float32)
+follow_blocks(smooth + 2, np.ones(1, np.float32), smooth, Follow(0.5, 1, 0.1))
+print(smooth[0, 0])
+"""
+
+
+def start(**environment):
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | environment
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, text=True, **pipes)
+
+
+def compiled(process):
+    out, errors = process.communicate(timeout=120)
+    assert out == "101.0\n", errors
+    return "compiling" in errors
+
+
+def test_with_no_writable_home_the_first_run_compiles_and_the_second_does_not(tmp_path):
+    places = {"HOME": "/proc/none", "XDG_CACHE_HOME": "/proc/none", "TMPDIR": str(tmp_path)}
+    assert [compiled(start(**places)) for _ in range(2)] == [True, False]
+
+
+def test_workers_that_start_together_compile_once(tmp_path):
+    workers = [start(NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(4)]
+    assert sum(map(compiled, workers)) == 1
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    compiled(start(NUMBA_CACHE_DIR=str(tmp_path)))
+    for path in tmp_path.rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert [compiled(start(NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2)] == [True, False]
+
+
+def test_the_name_changes_with_every_file_that_holds_kernel_code(tmp_path, monkeypatch):
+    copy = shutil.copytree(PACKAGE, tmp_path / "streamenh", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(cache, "_TOOLKIT", copy / "simd")
+    marks = re.compile(r"^@(Kernel|inline|routine|intrinsic|register_model)", re.MULTILINE)
+    holders = [path for path in copy.rglob("*.py") if marks.search(path.read_text())]
+    names = {cache.cache_name()}
+    for path in holders:
+        path.write_text(path.read_text() + "\n")
+        names.add(cache.cache_name())
+    assert len(names) == len(holders) + 1 > 15
+
+
+def test_kernel_code_takes_its_constants_from_files_that_name_the_cache():
+    sources = cache.kernel_sources()
+    for path in sources:
+        imported = re.findall(r"^from \.[\w.]*?(\w+) import", path.read_text(), re.MULTILINE)
+        assert set(imported) <= {"picture", *(each.stem for each in sources)}, path
