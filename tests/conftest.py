@@ -41,7 +41,9 @@ def display():
     if missing := [tool for tool in ("Xvfb", "xdotool", "openbox") if not shutil.which(tool)]:
         pytest.skip(f"not installed: {', '.join(missing)}")
     quiet = {"stderr": subprocess.DEVNULL}
-    with running("Xvfb", "-displayfd", 1, "-screen", 0, "800x600x24", stdout=subprocess.PIPE, **quiet) as screen:
+    # Without -noreset, the server refuses new clients for a moment each time that its last one leaves.
+    xvfb = "Xvfb", "-noreset", "-displayfd", 1, "-screen", 0, "800x600x24"
+    with running(*xvfb, stdout=subprocess.PIPE, **quiet) as screen:
         environment = os.environ | {"DISPLAY": f":{int(screen.stdout.readline())}"}
         with running("openbox", env=environment, stdout=subprocess.DEVNULL, **quiet):
             yield environment
