@@ -18,6 +18,10 @@ def methods(as_json: bool) -> None:
     for name, method in table.items():
         click.echo(f"{click.style(f'{name:<22}', bold=True)}{method['summary']}")
         for option, facts in method["options"].items():
-            setting = f"{option}={facts['default']:g}"
+            setting = f"{option}={_written(facts['default'])}"
             click.echo(f"  {setting:<20}{facts['help']}")
     click.echo("\nChoose with --method NAME[,NAME...], and set an option with --set NAME=VALUE.")
+
+
+def _written(value: float) -> str:
+    return str(value).lower() if isinstance(value, bool) else f"{value:g}"

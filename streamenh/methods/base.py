@@ -24,6 +24,7 @@ class Step:
     elapsed: float  # seconds since the picture before
     smoothing: float
     strength: float
+    live: bool = False  # the source does not wait, so slow work must run beside it
 
     def rate(self, slower: float = 1.0) -> float:
         """The share of the way to move now, for a time constant `slower` times the smoothing."""
@@ -85,9 +86,9 @@ class SmoothedGrid:
             self.values = make()
         return Follow(1.0 if first else step.rate(), self._least, self._share)
 
-    def follow(self, values: Array, step: Step, row_gains: Array | None = None) -> Array:
+    def follow(self, values: Array, step: Step) -> Array:
         pace = self.pace(step, values.copy)
-        follow_blocks(values, np.ones(len(values), np.float32) if row_gains is None else row_gains, self.values, pace)
+        follow_blocks(values, self.values, pace)
         return self.values
 
 

@@ -2,19 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..simd.arithmetic import clamp, every, filled, magnitude, maximum, split, total
-from ..simd.compiler import Floats, Floats2, Floats3, Kernel, inline
-from ..simd.dct import ROW, read_coefficients
-from ..simd.memory import Memory, constants8, load, load8, scratch, store
+from ..simd.compiler import Floats2, Kernel, inline
+from ..simd.memory import Memory, load, store
 from ..simd.pixels import MARGIN, Pixels, read8
 from ..simd.vector import LANES, Vector
 
 DARK_OFFSET = 2.0  # levels added before a logarithm, so that noise about black is no large ratio
-
-_BAND = np.add.outer(np.arange(8), np.arange(8))
-_MIDDLE, _HIGH = ((band / band.sum()).astype(np.float32) for band in ((_BAND >= 2) & (_BAND <= 5), _BAND >= 8))
 
 
 class Follow(NamedTuple):
@@ -34,25 +28,6 @@ def block_means(top: int, bottom: int, plane: Pixels, means: Floats2) -> None:
             for row in range(y, y + 8):
                 sums += read8(plane, row, x)
             store(means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), total(sums) * (1 / 64))
-
-
-@Kernel
-def sample_bands(plane: Pixels, step: int, out: Floats3) -> None:
-    """For every `step`th row of blocks: the mean, and the mean square of the middle and of the high coefficients."""
-    tile = scratch(64)
-    rows, pitch = out.shape[1:]
-    for row in range(rows):
-        for x in range(0, plane.width, 8 * LANES):
-            read_coefficients(plane, 8 * row * step, x, tile)
-            middle = high = filled(0.0, 8)
-            for v in range(8):
-                coefficients = load8(tile, v * ROW, LANES, 0)
-                middle += coefficients * coefficients * constants8(_MIDDLE, 8 * v)
-                high += coefficients * coefficients * constants8(_HIGH, 8 * v)
-            at = row * pitch + MARGIN + (x >> 3)
-            store(out, at, load(tile, 0) * 0.125)
-            store(out, at + rows * pitch, total(middle))
-            store(out, at + 2 * rows * pitch, total(high))
 
 
 @Kernel
@@ -87,11 +62,9 @@ def follow_at(memory: Memory, at: int, new: Vector, pace: Follow) -> Vector:
 
 
 @Kernel
-def follow_blocks(values: Floats2, row_gains: Floats, smooth: Floats2, pace: Follow) -> None:
-    rows, pitch = values.shape
-    for row in range(rows):
-        for at in range(row * pitch, (row + 1) * pitch, LANES):
-            follow_at(smooth, at, load(values, at) * row_gains[row], pace)
+def follow_blocks(values: Floats2, smooth: Floats2, pace: Follow) -> None:
+    for at in range(0, values.size, LANES):
+        follow_at(smooth, at, load(values, at), pace)
 
 
 @inline

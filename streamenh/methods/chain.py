@@ -10,9 +10,9 @@ from .convert.level_kernels import mix
 
 
 class Chain:
-    def __init__(self, look: Look) -> None:
+    def __init__(self, look: Look, live: bool = False) -> None:
         self.strips = Strips(look.threads)
-        self._look = look
+        self._look, self._live = look, live
         self._methods = build(look)
         self._layout: object = None
         self._between: list[Picture] = []
@@ -23,7 +23,7 @@ class Chain:
         if layout != self._layout:
             self._layout, self._methods = layout, build(self._look)
             self._between = [source.blank() for _ in self._methods[1:]]
-        step = Step(self.strips, elapsed, self._look.smoothing, self._look.strength)
+        step = Step(self.strips, elapsed, self._look.smoothing, self._look.strength, self._live)
         for method, result in zip(self._methods, [*self._between, target], strict=True):
             method.apply(source, result, step)
             if step.strength != 1 and not method.heeds_strength:

@@ -44,6 +44,12 @@ def switch(value: Any) -> bool:
     return value
 
 
+def on_or_off(value: Any) -> bool:
+    """A switch that may come as text, as a method's option does from `--set`."""
+    words = {"true": True, "on": True, "yes": True, "1": True, "false": False, "off": False, "no": False, "0": False}
+    return switch(words.get(str(value).strip().lower()))
+
+
 def word(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
         raise ValueError("a name")

@@ -115,6 +115,13 @@ def from_bits(_: Node, value: Node) -> Node:
     return _each(lambda builder, x: builder.bitcast(builder.fptosi(x, INTS), FLOATS), value)
 
 
+@intrinsic
+def rough_reciprocal(_: Node, value: Node) -> Node:
+    """Of a positive value: exact at powers of two, and straight between them. One subtraction, on any CPU."""
+    twice_one = INTS([2 * 127 << 23] * LANES)
+    return _each(lambda builder, x: builder.bitcast(builder.sub(twice_one, builder.bitcast(x, INTS)), FLOATS), value)
+
+
 @intrinsic(prefer_literal=True)
 def filled(_: Node, value: Node, count: Node) -> Node:
     """`count` parts, each a copy of a number or of a one-part Vector."""

@@ -14,6 +14,12 @@ def rough_log2(value: Vector) -> Vector:
 
 
 @inline
+def straight_exp2(value: Vector) -> Vector:
+    """The inverse of `rough_log2`."""
+    return from_bits(value * _ONE + 127 * _ONE)
+
+
+@inline
 def log2(value: Vector) -> Vector:
     """Of a positive value, to within 0.0002."""
     rough = rough_log2(value)

@@ -35,7 +35,7 @@ def _lanes_at(context: Node, builder: Node, kind: Node, memory: Node, at: Node) 
     return builder.bitcast(_element(context, builder, kind, memory, at), pointer)
 
 
-def _rounded(builder: Node, part: Node) -> Node:
+def rounded(builder: Node, part: Node) -> Node:
     return builder.bitcast(builder.fadd(part, FLOATS([_ROUNDER] * LANES), flags=("contract",)), INTS)
 
 
@@ -46,7 +46,7 @@ def _load(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> N
 
 def _store(context: Node, builder: Node, kind: Node, memory: Node, at: Node, part: Node) -> None:
     if kind.dtype == types.int16:
-        part = builder.trunc(_rounded(builder, part), ir.VectorType(ir.IntType(16), LANES))
+        part = builder.trunc(rounded(builder, part), ir.VectorType(ir.IntType(16), LANES))
     builder.store(part, _lanes_at(context, builder, kind, memory, at), align=1)
 
 
@@ -136,7 +136,7 @@ def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
         for _word in range(words):
             lanes = INTS([0] * LANES)
             for shift in range(0, 32, width):
-                sample = builder.and_(_rounded(builder, next(parts)), INTS([2**width - 1] * LANES))
+                sample = builder.and_(rounded(builder, next(parts)), INTS([2**width - 1] * LANES))
                 lanes = builder.or_(lanes, builder.shl(sample, INTS([shift] * LANES)))
             packed.append(lanes)
         while len(packed) > 1:

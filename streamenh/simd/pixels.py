@@ -10,6 +10,7 @@ from ..picture import Array, Plane
 from .arithmetic import clamp, likely
 from .compiler import inline, routine
 from .memory import address_of, copy_bytes, pack, prefetch, scratch, unpack
+from .runs import store_run
 from .vector import LANES, Vector
 
 MARGIN = LANES  # spare cells at each end of a grid's rows, so that loads of neighbours stay inside
@@ -152,6 +153,20 @@ def _accessors(count: int) -> tuple[Callable[[Pixels, int, int], Vector], Callab
 read16, write16 = _accessors(16)
 read8, write8 = _accessors(8)
 read4, write4 = _accessors(4)
+
+
+@inline
+def write_run(plane: Pixels, y: int, x: int, span: int, levels: Vector) -> None:
+    """`span` adjacent pixels: one in each lane, or two."""
+    spare = address_of(scratch(1))
+    inside = (y < plane.height) & (x + span <= plane.width)
+    address = plane.address + y * plane.stride + x * plane.size if inside else spare
+    samples = clamp(levels * (1 / plane.scale) + plane.zero, 0.0, plane.top)
+    if plane.size == 1:
+        store_run(address, samples, 8)
+    else:
+        store_run(address, samples, 16)
+    flush(plane, y, x, address, spare)
 
 
 def three(planes: tuple[Plane, ...]) -> tuple[Pixels, Pixels, Pixels]:

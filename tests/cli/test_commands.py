@@ -71,17 +71,6 @@ def test_the_examples_in_the_docs_run(clip, camera, tmp_path, monkeypatch):
     assert names["out"].mean() > 60
 
 
-def test_evaluate(tmp_path):
-    for folder, light in ("low", 0.12), ("high", 1):
-        (tmp_path / folder).mkdir()
-        cv2.imwrite(str(tmp_path / folder / "a.png"), film(photo("astronaut") * light))
-    printed = subprocess.run(
-        [sys.executable, ROOT / "scripts" / "evaluate", tmp_path], capture_output=True, text=True
-    ).stdout
-    psnr = {name: float(value) for name, value in re.findall(r"\| ([^|]+) \| ([\d.]+) \|", printed)}
-    assert (len(psnr), max(psnr, key=psnr.get), min(psnr, key=psnr.get)) == (5, "auto", "unchanged")
-
-
 def test_the_wheel_holds_every_file_of_the_package(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     files = {
@@ -90,4 +79,5 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         if "__pycache__" not in path.parts
     }
     assert "streamenh/settings/presets/webcam.toml" in files
+    assert "streamenh/methods/auto/rule.json" in files
     assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())

@@ -16,7 +16,7 @@ PROGRAM = """
 import numpy as np
 from streamenh.methods.block_kernels import Follow, follow_blocks
 smooth = np.full((1, 16), 100, np.float32)
-follow_blocks(smooth + 2, np.ones(1, np.float32), smooth, Follow(0.5, 1, 0.1))
+follow_blocks(smooth + 2, smooth, Follow(0.5, 1, 0.1))
 print(smooth[0, 0])
 """
 

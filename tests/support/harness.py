@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from streamenh.methods import build
+from streamenh.methods.auto.canvas_kernels import Canvas, extend_rows
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
 from streamenh.settings.groups import Settings
+from streamenh.simd.compiler import Kernel
+from streamenh.simd.pixels import Pixels
 from streamenh.simd.strips import Strips
 
 STRIPS = Strips(3)
@@ -110,3 +113,16 @@ def spread(grid, side, shape):
 
 def means_of(plane):
     return blocks(plane.levels()).mean(axis=(2, 3))
+
+
+def canvas_of(plane):
+    """With its border filled."""
+    canvas = Canvas(plane.shape)
+    canvas.plane.set_levels(plane.levels())
+    fill_border(canvas.pixels)
+    return canvas
+
+
+@Kernel
+def fill_border(canvas: Pixels) -> None:
+    extend_rows(canvas, 0, canvas.height)

@@ -31,6 +31,13 @@ _STALE = 0.1  # seconds: a frame that has waited this long gives way to a newer 
 _log = logging.getLogger("streamenh")
 
 
+def suited_to(source: Location, settings: Settings) -> Settings:
+    """A webcam is exposed for faces, unless the settings say otherwise."""
+    if source.kind is not Kind.CAMERA or {"faces", "auto.faces"} & settings.options.keys():
+        return settings
+    return settings.updated({"options": {"auto.faces": True}})
+
+
 class LiveJob:
     """Listeners are called from the job's threads and must return at once.
 
@@ -51,7 +58,7 @@ class LiveJob:
         self.error: BaseException | None = None  # why the job ended
         self.paused = False  # holds a file where it is
         self.ended, self._stopped = threading.Event(), threading.Event()
-        self._enhance, self._clock = WarmEnhancer(settings), LiveClock()
+        self._enhance, self._clock = WarmEnhancer(suited_to(source, settings)), LiveClock()
         self._shaper: Shaper | None = None
         self._sound_format: tuple[int, int] | None = None
         self._waiting: deque[tuple[av.VideoFrame, float]] = deque()

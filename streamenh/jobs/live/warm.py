@@ -20,7 +20,7 @@ class _Rehearsal(threading.Thread):
 
     def __init__(self, settings: Settings, format: str, transfer: int) -> None:
         super().__init__(name="streamenh-compile", daemon=True)
-        self.enhancer = Engine(settings.look, settings.fps)
+        self.enhancer = Engine(settings.look, settings.fps, live=True)
         self.error: Exception | None = None
         self._began, self._compilations = time.monotonic(), compilations()
         self._format, self._transfer = format, transfer

@@ -1,4 +1,4 @@
-"""The default method. docs/auto.md tells how its steps fit together."""
+"""The default method: measure, align, clean, light, colour. docs/auto.md tells how the steps fit together."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,15 +9,23 @@ from ...picture import Array, Picture, copy_planes
 from ...settings import values
 from ...settings.declaration import declare
 from ...simd.pixels import cells
-from ..base import Method, SmoothedGrid, Step, dc_grid
-from .exposure import Exposure, judge_exposure
+from ..base import Method, Step
+from .clean_kernels import Need
+from .colour import NO_CAST, colour_for, depth_of, measure_cast
+from .curve import UNTOUCHED
+from .denoiser import Denoiser
+from .exposure import judge_exposure
+from .faces import FaceWatch
+from .levels import Levels
 from .light import LightMap
-from .noise import Noise, measure_noise
-from .render import Renderer
-from .timeline import Timeline
+from .portrait import for_subject
+from .render import Renderer, finish_for
+from .timeline import Change, Timeline
+from .tone_kernels import Curve
 
-_REAL_CHANGE = (0.16, 0.08)  # levels, and a share of the level: a block that changes by more is followed at once
-_REVIEW_SECONDS = 0.19  # how often the noise and the wanted exposure are measured anew
+_REVIEW_SECONDS = 0.19  # how often the wanted exposure and the cast are judged anew
+_CAST_PATIENCE = 4  # smoothing times
+_SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
 
 @dataclass(frozen=True)
@@ -26,6 +34,8 @@ class Options:
     detail: float = declare(1.0, values.number(0, 4), "How much to sharpen what stands clear of the noise.")
     color: float = declare(1.0, values.number(0, 2), "How much colour to bring up with the light.")
     max_gain: float = declare(32.0, values.number(1, 64), "The most that any part is brightened, in times.")
+    highlights: float = declare(1.0, values.number(0, 2), "How firmly parts that are already lit are held as they are.")
+    faces: bool = declare(False, values.on_or_off, "Expose for faces. On for a webcam unless told otherwise.")
 
 
 class Auto(Method):
@@ -45,45 +55,71 @@ class Auto(Method):
 
 
 class _Stream:
-    _means: Array
-    _noise: Noise
-
     def __init__(self, layout: Picture, options: Options) -> None:
-        self._options = options
+        self._options, self._width = options, layout.luma.shape[1]
+        self._denoiser = Denoiser(layout, options.denoise)
         self._light = LightMap(layout.luma.shape)
-        self._renderer = Renderer(layout, self._light.cell, options.denoise, options.detail, options.color)
+        self._renderer = Renderer(layout, self._light.cell)
         self._timeline = Timeline()
-        self._blocks = SmoothedGrid(*_REAL_CHANGE)
-        self._wanted = self._exposure = Exposure(0, 0, 0, 0, 0, 1)
+        self._faces = FaceWatch() if options.faces else None
+        self._wanted = self._exposure = UNTOUCHED
+        self._cast = NO_CAST
         self._unreviewed = 0.0
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        means, width = dc_grid(source.luma, step), source.luma.shape[1]
-        logs = self._light.pool(means)
-        change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
-        if change.cut:
-            self._blocks = SmoothedGrid(*_REAL_CHANGE)
-            self._renderer.forget()
-        row_gains = self._light.rows(np.exp2(-change.flicker))
-        smooth = self._blocks.follow(means, step, np.ascontiguousarray(row_gains[4::8]))
-        pooled = self._light.pool(smooth)
+        row_gains = self._measure(source, step)
+        exposure, denoiser = self._exposure, self._denoiser
+        if not exposure.activity:
+            denoiser.forget()
+            copy_planes(source.planes, target.planes)
+            return
+        first = not denoiser.cleaner.has_past
+        denoiser.align(step)
+        need = Need(least=exposure.clearing, most=exposure.activity, shadow=2 ** (exposure.pivot - _SHADOW_UNDER_PIVOT))
+        denoiser.clean(source, row_gains, need, step)
+        if source.chroma and (first or not self._unreviewed):
+            self._follow_cast(source, 1 if first else replace(step, elapsed=_REVIEW_SECONDS).rate(_CAST_PATIENCE))
+        self._light_and_colour(target, step)
 
+    def _measure(self, source: Picture, step: Step) -> Array:
+        """Motion, noise and the exposure. Returns the gain for each row that undoes flicker."""
+        denoiser = self._denoiser
+        denoiser.look(source, step)
+        logs = self._light.pool(denoiser.means)
+        change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
+        row_gains = self._light.rows(np.exp2(change.flicker * -self._exposure.activity))
+        denoiser.measure(source, row_gains, step, cut=change.cut)
+        means = cells(denoiser.means, self._width)
+        if self._faces:
+            self._faces.observe(source, denoiser.motion.quarter, means, step, cut=change.cut)
         self._unreviewed += step.elapsed
         if change.cut or self._unreviewed >= _REVIEW_SECONDS:
-            noise = measure_noise(source, cells(means - (means if change.cut else self._means), width))
-            rate = 1.0 if change.cut else replace(step, elapsed=self._unreviewed).rate()
-            self._noise = noise if change.cut else self._noise.toward(noise, rate)
-            self._wanted = judge_exposure(
-                cells(smooth, width), pooled, self._noise, step.strength, self._options.max_gain
-            )
-            self._unreviewed = 0.0
-        self._means = means
-        self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, change)
+            self._review(Levels(means * row_gains[4::8, None]), logs, depth_of(source, float(means.mean())), step)
+        self._expose(change)
+        return row_gains
 
-        if self._exposure.activity == 0:
-            self._renderer.forget()
-            copy_planes(source.planes, target.planes)
-        else:
-            local = self._light.extra_gain(self._exposure)
-            row_gains = 1 + (row_gains - 1) * np.float32(self._exposure.activity)
-            self._renderer.render(source, target, step, row_gains, local, self._exposure, self._noise)
+    def _review(self, levels: Levels, logs: Array, depth: float, step: Step) -> None:
+        wanted = judge_exposure(levels, logs, self._denoiser.meter.noise, depth, self._options.highlights)
+        if self._faces:
+            wanted = for_subject(wanted, levels, self._faces.subject)
+        self._wanted = wanted.at_strength(step.strength).within(self._options.max_gain, levels.median)
+        self._unreviewed = 0.0
+
+    def _expose(self, change: Change) -> None:
+        brighter = self._wanted.stops_at(20) >= self._exposure.stops_at(20)
+        rate = change.brighten if brighter else change.darken
+        self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, rate)
+
+    def _follow_cast(self, source: Picture, rate: float) -> None:
+        cleaner = self._denoiser.cleaner
+        cb, cr = (cells(plane.means, source.chroma[0].shape[1]) for plane in cleaner.chroma)
+        found = measure_cast(cells(cleaner.luma.means, self._width), cb, cr, source.chroma_shift)
+        self._cast = self._cast.toward(found, rate)
+
+    def _light_and_colour(self, target: Picture, step: Step) -> None:
+        exposure, options = self._exposure, self._options
+        cleaner, noise = self._denoiser.cleaner, self._denoiser.meter.noise
+        lines = self._light.lines(cleaner.luma.means)
+        finish = finish_for(exposure, noise, options.denoise, options.detail)
+        colour = colour_for(exposure, noise, self._cast, options.color, target.matrix)
+        self._renderer.render(cleaner, lines, Curve(*exposure), finish, colour, target, step.strips)

@@ -1,17 +1,14 @@
-"""The map of the light, on cells of a few blocks, and the extra gain that opens its shadows."""
-
-import math
+"""The map of the light, on cells of a few blocks."""
 
 import numpy as np
 
 from ...picture import Array
 from ...simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
-from ..block_kernels import DARK_OFFSET
-from .exposure import SHADOW_LEVEL, Exposure
-from .light_kernels import guided_gain, pool_blocks
+from .light_kernels import guided_lines, pool_blocks
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
 _RADIUS = 1 / 14  # of the shorter side
+_EDGE = 0.75  # stops: variation under this is texture and keeps its contrast; over it, a change of light
 
 
 class LightMap:
@@ -25,16 +22,14 @@ class LightMap:
         self._cells, self._spare, self._sums = aligned_zeros((3, 3, rows, grid_pitch(8 * columns)))
         self._inside = self._cells[..., MARGIN : MARGIN + columns]
         self._inside[2] = 1
-        self._row_places, self._cell_rows = (
-            (np.arange(8 * block_count(height)) + 0.5) / self.cell - 0.5,
-            np.arange(rows),
-        )
-        edges = np.clip(np.arange(grid_pitch(width)) / self._side - 0.5, 0, columns - 1)
-        self._left, self._share = edges.astype(np.int32) + MARGIN, (edges % 1).astype(np.float32)
-        self._lines = aligned_zeros((2, rows, len(edges)))
+        self._row_places = (np.arange(8 * block_count(height)) + 0.5) / self.cell - 0.5
+        self._cell_rows = np.arange(rows)
+        centres = np.clip((np.arange(grid_pitch(width)) - MARGIN + 0.5) / self._side - 0.5, 0, columns - 1)
+        self._left, self._share = centres.astype(np.int32) + MARGIN, (centres % 1).astype(np.float32)
+        self._lines = aligned_zeros((2, rows, len(centres)))
 
     def pool(self, means: Array) -> Array:
-        """Take these block means as the light, and return each cell's mean log2 level."""
+        """Each cell's mean log2 level, from the means of the blocks."""
         pool_blocks(means, self._blocks, self._side, self._cells)
         return self._inside[0].copy()
 
@@ -42,9 +37,8 @@ class LightMap:
         """A value for each row of cells, spread over the rows of pixels."""
         return np.interp(self._row_places, self._cell_rows, by_cell).astype(np.float32)
 
-    def extra_gain(self, exposure: Exposure) -> Array:
-        """For `tone.Light.local`, from the light last pooled."""
-        pivot = math.log2(SHADOW_LEVEL / exposure.gain + DARK_OFFSET)
-        places = self._left, self._share
-        guided_gain(self._cells, self._radius, pivot, exposure.opening, *places, self._spare, self._sums, self._lines)
+    def lines(self, means: Array) -> Array:
+        """Slope and offset from a pixel's log2 level to that of its light: for each block, in each row of cells."""
+        pool_blocks(means, self._blocks, self._side, self._cells)
+        guided_lines(self._cells, self._radius, _EDGE, self._left, self._share, self._spare, self._sums, self._lines)
         return self._lines

@@ -8,8 +8,6 @@ from ...simd.pixels import MARGIN
 from ...simd.vector import LANES
 from ..block_kernels import DARK_OFFSET
 
-EDGE = 0.5  # stops: variation under this is texture and keeps its contrast; over it, a change of light
-
 
 @Kernel
 def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
@@ -49,19 +47,19 @@ def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
 
 
 @Kernel
-def guided_gain(
+def guided_lines(
     cells: Floats3,
     radius: int,
-    pivot: float,
-    opening: float,
+    edge: float,
     left: Ints,
     share: Floats,
     spare: Floats3,
     sums: Floats3,
     out: Floats3,
 ) -> None:
-    """Slope and offset from a pixel's log2 level to stops of gain: `opening` for each stop of light under `pivot`.
+    """Slope and offset from a pixel's log2 level to that of the light on it.
 
+    Variation under `edge` stops is texture, and leaves the light as it is; more is a change of light.
     `cells` is from `pool_blocks`, with a third layer of ones. `out` is for places `share` of a cell right of `left`.
     """
     rows, pitch = cells.shape[1:]
@@ -71,15 +69,16 @@ def guided_gain(
         count, inside = maximum(load(sums, 2 * layer + at), 1.0), load(cells, 2 * layer + at)
         mean = load(sums, at) / count
         variance = maximum(load(sums, layer + at) / count - mean * mean, 0.0)
+        variance *= variance * (1 / edge**2)  # a sharper choice between texture and an edge, against halos
         # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
         store(spare, at, variance * inside)
-        store(spare, layer + at, mean * EDGE**2 * inside)
-        store(spare, 2 * layer + at, (variance + EDGE**2) * inside)
+        store(spare, layer + at, mean * edge**2 * inside)
+        store(spare, 2 * layer + at, (variance + edge**2) * inside)
     _box_sums(spare, radius, sums)
     for at in range(0, layer, LANES):
         weight = maximum(load(sums, 2 * layer + at), 1e-6)
-        store(spare, at, load(sums, at) / weight * -opening)
-        store(spare, layer + at, (pivot - load(sums, layer + at) / weight) * opening)
+        store(spare, at, load(sums, at) / weight)
+        store(spare, layer + at, load(sums, layer + at) / weight)
     for index in range(2):
         for row in range(rows):
             for place in range(len(left)):

@@ -8,10 +8,10 @@ import numpy as np
 from ...picture import Array
 from ..base import Step
 from .ramps import ramp
-from .temporal_kernels import MOST_GAIN
 
 _CUT = 0.5  # median change of a cell between two frames
-_FLICKER_LIMIT = math.log2(MOST_GAIN)
+_RELATED = 0.25  # under this correlation of the cells, half of that change is a cut too
+_FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas holds
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
 _FADE_SPEED = 0.25  # stops a second
 _FADE_SECONDS = 0.3
@@ -31,6 +31,12 @@ def _middle(values: Array) -> float:
     ordered = values.flatten()
     ordered.sort()  # quicker than np.median on so few
     return float(ordered[len(ordered) // 2])
+
+
+def _unrelated(now: Array, before: Array) -> bool:
+    """Even a quick pan leaves the light and the dark parts about where they were."""
+    now, before = now - now.mean(), before - before.mean()
+    return bool((now * before).sum() < _RELATED * math.sqrt(np.square(now).sum() * np.square(before).sum()))
 
 
 class Timeline:
@@ -54,7 +60,9 @@ class Timeline:
         lit = change[live] if 0.1 * live.size < np.count_nonzero(live) < live.size else change
         common = _middle(lit)
         fading = self._fade_age > step.elapsed
-        if _middle(np.abs(lit)) > _CUT and not (fading and common < 0 and lit.max() < _SETTLED):
+        size = _middle(np.abs(lit))
+        new_scene = size > _CUT or (size > _CUT / 2 and _unrelated(logs, logs - change))
+        if new_scene and not (fading and common < 0 and lit.max() < _SETTLED):
             return self._restart(logs)
 
         self._follow_flicker(change, step)

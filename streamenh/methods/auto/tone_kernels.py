@@ -1,128 +1,253 @@
-"""The last step of `auto` for each row: flatten blotches, then apply the gain to luma or to chroma."""
+"""The last pass of `auto`: light the cleaned luma, and bring the colour up with it. Each lane holds 2x2 pixels."""
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ...simd.arithmetic import clamp, filled, join, maximum, minimum
-from ...simd.compiler import Floats2, Floats3, Kernel, inline
+from ...simd.arithmetic import any_positive, clamp, filled, join, maximum, minimum, split, total
+from ...simd.compiler import Kernel, inline
 from ...simd.maths import rough_exp2, rough_log2
-from ...simd.memory import Memory, constants8, load, store
-from ...simd.pixels import MARGIN
+from ...simd.memory import unpack
+from ...simd.pixels import Pixels, write_run
+from ...simd.runs import load_run
 from ...simd.vector import LANES, Vector
 from ..block_kernels import DARK_OFFSET
-from .temporal_kernels import MEAN
+from .canvas_kernels import UNIT, ZERO
+from .map_kernels import Between, Map, at_height, value_at
 
-_ACROSS = ((np.arange(8) + 0.5) / 8).astype(np.float32)  # each pixel's place in its block
-_FROM_CENTRE = np.abs(_ACROSS - 0.5)
-_REACH = 3  # blocks each way over which blotches are evened out
+OPENING = 0.68  # stops of gain for each stop of light under the pivot; near 1, shadows and light would look alike
+KNEE = 196.0  # the level from which the result bends toward white
+ROUNDING = 0.35  # stops over which the gain eases into its limits
+MOST_DETAIL = 0.7  # stops: what is brighter than its surroundings by more has a light of its own
+COLOUR_SHARE = 0.6  # of its brightest channel's lead over the luma counts toward a pixel's brightness
+LEAST_BLOTCH = 0.1  # levels: smaller ones are not worth a pass
+SPECK_LEVEL = 24.0  # under this, larger and larger steps are taken for blotches
+TINTED_LEVEL = 20.0  # the tint of black is taken off up to here
+MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
 
 
-class Light(NamedTuple):
-    gain: float
-    straightness: float  # 0 gives g x / (1 + (g - 1) x); 1 stays linear for longer, with a sharper shoulder
+class Curve(NamedTuple):
+    """The fields of `curve.Exposure`."""
+
+    stops: float  # of gain at black
+    tilt: float  # stops less for each stop above black
+    pivot: float  # the log2 level from which light gets no gain
     black: float  # the level taken off first
     stretch: float  # and the factor after that
-    local: Floats3  # slope and offset from log2 level to stops of extra gain: at block edges, for each row of cells
-    cell: int  # the height of a cell
-    most_extra: float
 
 
-class Between(NamedTuple):
-    upper: int
-    lower: int
-    share: float  # of the lower row, in the first pixel row
-    step: float  # its growth with each pixel row
+class Finish(NamedTuple):
+    """Done as far as a pixel is lifted, or by `least` in any case."""
+
+    least: float
+    sharpening: float
+    blotch: float  # luma this close to its evened map is pulled onto it
+    chroma_blotch: float
 
 
-class Tint(NamedTuple):
+class Colour(NamedTuple):
     saturation: float  # the share of the luma's gain that chroma gets
-    doubtful: float  # the luma level at which half of the colour is believed
-    empty: float  # and the level under which next to none is
-    error: float  # chroma of about this size may be the codec's, and is not amplified
-    least: float  # gain wherever the luma goes, because fog has thinned the colour everywhere
+    doubtful: float  # the level at which half of the colour is believed
+    tint: tuple[float, float]  # Cb and Cr of black, to remove
+    cast: tuple[float, float]  # and for each level of luma
+    matrix: tuple[float, float]  # red's and blue's share of luma
+
+
+class Maps(NamedTuple):
+    slope: Map  # from a pixel's log2 level to that of its light
+    offset: Map
+    even: tuple[Map, Map, Map]  # each plane, with its blotches evened out
+
+
+class _Change(NamedTuple):
+    """What was done to the luma of each square."""
+
+    before: Vector
+    after: Vector
+    gain: Vector
+    lifted: Vector  # 0 to 1
+
+
+@inline
+def _pairs(canvas: Pixels, y: int, x: int) -> Vector:
+    return unpack(canvas.address + y * canvas.stride + 2 * x, 2, 16) * (1 / UNIT) - ZERO / UNIT
+
+
+@inline
+def _singles(canvas: Pixels, y: int, x: int) -> Vector:
+    return load_run(canvas.address + y * canvas.stride + 2 * x, 16) * (1 / UNIT) - ZERO / UNIT
+
+
+@inline
+def _square(canvas: Pixels, y: int, x: int) -> Vector:
+    return join((_pairs(canvas, y, x), _pairs(canvas, y + 1, x)))
+
+
+@inline
+def _chroma_pairs(canvas: Pixels, line: int, x: int, across: int) -> Vector:
+    return filled(_singles(canvas, line, x >> 1), 2) if across else _pairs(canvas, line, x)
+
+
+@inline
+def _chroma_under(canvas: Pixels, y: int, x: int, shift: tuple[int, int]) -> Vector:
+    """Its mean under each square of luma."""
+    down, across = shift
+    if down & across:
+        return _singles(canvas, y >> 1, x >> 1)
+    return total(_chroma_pairs(canvas, y >> down, x, across) + _chroma_pairs(canvas, (y + 1) >> down, x, across)) * 0.25
+
+
+@inline
+def _lead(cb: Vector, cr: Vector, matrix: tuple[float, float]) -> Vector:
+    """How far the brightest of red, green and blue is above the luma."""
+    red, blue = cr * (2 - 2 * matrix[0]), cb * (2 - 2 * matrix[1])
+    to_green = -1 / (1 - matrix[0] - matrix[1])
+    return maximum(maximum(red, blue), red * (matrix[0] * to_green) + blue * (matrix[1] * to_green))
+
+
+@inline
+def _blotch_in(levels: Vector, even: Vector, steepness: Vector) -> Vector:
+    """What to take off levels that are close to the evened map, which hides bands and codec blocks."""
+    rest = levels - even
+    return rest * maximum(1.0 - rest * rest * steepness, 0.0)
+
+
+@inline
+def _fine_detail(luma: Pixels, y: int, x: int, levels: Vector) -> Vector:
+    a, b, c, d = split(levels)
+    (above_a, above_b), (below_c, below_d) = split(_pairs(luma, y - 1, x)), split(_pairs(luma, y + 2, x))
+    left_a, _, left_c, _ = split(_square(luma, y, x - 1))
+    _, right_b, _, right_d = split(_square(luma, y, x + 1))
+    outside = join((above_a + left_a, above_b + right_b, below_c + left_c, below_d + right_d))
+    around = outside + join((b + c, a + d, a + d, b + c))
+    return clamp(levels - around * 0.25, -MOST_SHARPENED, MOST_SHARPENED)
+
+
+@inline
+def _eased(value: Vector, width: float) -> Vector:
+    """max(value, 0), with the corner rounded."""
+    near = clamp(value + width, 0.0, 2 * width)
+    return maximum(value, near * near * (0.25 / width))
+
+
+@inline
+def _gain_at(levels: Vector, lead: Vector, slope: Vector, offset: Vector, curve: Curve) -> tuple[Vector, Vector]:
+    """Each pixel's gain, and how far its square is lifted, from 0 to 1.
+
+    The gain is a function of the pixel's own level, so it changes exactly where an edge is, with no halo.
+    """
+    own = rough_log2(levels + DARK_OFFSET)
+    detail = minimum(own * (1.0 - slope) - offset, MOST_DETAIL)
+    brightness = rough_log2(levels + (lead + DARK_OFFSET))
+    stops = maximum(own * -curve.tilt + (curve.stops + curve.tilt * math.log2(DARK_OFFSET)), 0.0)
+    allowed = (brightness - detail) * -OPENING + curve.pivot * OPENING
+    width = ROUNDING * min(curve.stops, 1.0) + 1e-6
+    if any_positive(stops + width - allowed):  # seldom so in a picture that is dark all over
+        stops = _eased(allowed, width) - _eased(allowed - stops, width)
+    return rough_exp2(stops), minimum(total(stops) * 0.25, 1.0)
+
+
+@inline
+def _without_black(levels: Vector, black: float) -> Vector:
+    """Softly, so that nothing is clipped and black stays black. A negative level is given back."""
+    toe = minimum(levels, 2 * abs(black))
+    return levels + toe * (toe * (0.25 * black / (black * black + 1e-12)) - (1.0 if black > 0 else -1.0))
+
+
+@inline
+def _held_gain(brightness: Vector, gain: Vector) -> Vector:
+    """The gain after a shoulder that never reaches white, and never darkens."""
+    if not any_positive(brightness * gain - KNEE):
+        return gain
+    start = clamp(brightness, KNEE, 254.0)
+    lifted, room = brightness * gain, 255.0 - start
+    over = maximum(lifted - start, 0.0)
+    bend = over * (room + over * 0.5)
+    whole = room * room + bend
+    return maximum(((lifted - over) * whole + room * bend) / (whole * brightness), 1.0)
+
+
+@inline
+def _toward_grey(chroma: Vector, cast: Vector) -> Vector:
+    """Never past grey: a part that lacks the cast would get its opposite."""
+    return chroma - clamp(cast, minimum(chroma, 0.0), maximum(chroma, 0.0))
+
+
+@inline
+def _recoloured(
+    chroma: tuple[Vector, Vector], even: tuple[Between, Between], x: int, luma: _Change, finish: Finish, colour: Colour
+) -> tuple[Vector, Vector]:
+    cb, cr = chroma
+    if finish.chroma_blotch > LEAST_BLOTCH:
+        steepness = filled(1 / finish.chroma_blotch**2, 1)
+        cb -= _blotch_in(cb, value_at(even[0], x), steepness) * luma.lifted
+        cr -= _blotch_in(cr, value_at(even[1], x), steepness) * luma.lifted
+    square = luma.before * luma.before
+    blackness = maximum(1.0 - square * (1 / TINTED_LEVEL**2), 0.0)
+    cb = _toward_grey(cb, (luma.before * colour.cast[0] + blackness * colour.tint[0]) * luma.lifted)
+    cr = _toward_grey(cr, (luma.before * colour.cast[1] + blackness * colour.tint[1]) * luma.lifted)
+    gain = (luma.gain - 1.0) * colour.saturation * square / (square + (colour.doubtful**2 + 1e-6)) + 1.0
+    # Past this, a channel would clip and turn the hue.
+    room, lead = 255.0 - luma.after, _lead(cb, cr, colour.matrix) + 1e-3
+    if any_positive(lead * gain - room):
+        held = minimum(gain, maximum(room / lead, 1.0))
+        return cb * held, cr * held
+    return cb * gain, cr * gain
 
 
 @Kernel
-def even_out(state: Floats3, blocks: int, tolerance: float, out: Floats2) -> None:
-    """Average each block's mean with those nearby that are within `tolerance` of it."""
-    rows, pitch = out.shape
-    for row in range(rows):
-        for step in range(1, _REACH + 1):
-            state[MEAN, row, MARGIN - step] = state[MEAN, row, MARGIN]
-            state[MEAN, row, MARGIN + blocks - 1 + step] = state[MEAN, row, MARGIN + blocks - 1]
-    for row in range(rows):
-        for at in range(MARGIN, MARGIN + blocks, LANES):
-            own = load(state, (MEAN * rows + row) * pitch + at)
-            sums = weights = filled(0.0, 1)
-            for down in range(-_REACH, _REACH + 1):
-                line = (MEAN * rows + min(max(row + down, 0), rows - 1)) * pitch + at
-                for across in range(-_REACH + (down + _REACH) % 2, _REACH + 1, 2):  # a chessboard of neighbours
-                    step = load(state, line + across) - own
-                    weight = maximum(1.0 - step * step * (1 / tolerance**2), 0.0)
-                    sums += step * weight
-                    weights += weight
-            store(out, row * pitch + at, own + sums / weights)
-        out[row, MARGIN - 1] = out[row, MARGIN]
-        out[row, MARGIN + blocks] = out[row, MARGIN + blocks - 1]
+def light_picture(
+    top: int,
+    bottom: int,
+    cleaned: tuple[Pixels, Pixels, Pixels],
+    targets: tuple[Pixels, Pixels, Pixels],
+    has_chroma: bool,
+    shift: tuple[int, int],
+    maps: Maps,
+    curve: Curve,
+    finish: Finish,
+    colour: Colour,
+) -> None:
+    down, across = shift
+    luma = cleaned[0]
+    for y in range(top, bottom, 2):
+        slopes, offsets, even = (
+            at_height(maps.slope, y + 1),
+            at_height(maps.offset, y + 1),
+            at_height(maps.even[0], y + 1),
+        )
+        even_chroma = at_height(maps.even[1], y + 1), at_height(maps.even[2], y + 1)
+        for x in range(0, luma.width, 2 * LANES):
+            chroma = filled(0.0, 1), filled(0.0, 1)
+            if has_chroma:
+                chroma = _chroma_under(cleaned[1], y, x, shift), _chroma_under(cleaned[2], y, x, shift)
+            lead = _lead(chroma[0], chroma[1], colour.matrix) * COLOUR_SHARE
+            levels = maximum(_square(luma, y, x), 0.0)
+            gain, lifted = _gain_at(levels, lead, value_at(slopes, x), value_at(offsets, x), curve)
+            lifted = maximum(lifted, finish.least)
+            if finish.sharpening > 0:
+                levels = maximum(levels + _fine_detail(luma, y, x, levels) * (lifted * finish.sharpening), 0.0)
+            if finish.blotch > LEAST_BLOTCH:
+                smooth = maximum(value_at(even, x), 0.0)
+                # Near black, a step of one level is a speck rather than detail.
+                steepness = clamp(smooth * (1 / SPECK_LEVEL), 0.25, 1.0) * (1 / finish.blotch**2)
+                levels -= _blotch_in(levels, smooth, steepness) * lifted
+            levels = _without_black(levels, curve.black)
+            gain = _held_gain(levels + (lead + 1e-3), gain * curve.stretch)
+            a, b, c, d = split(levels * gain)
+            write_run(targets[0], y, x, 2 * LANES, join((a, b)))
+            write_run(targets[0], y + 1, x, 2 * LANES, join((c, d)))
 
-
-@inline
-def rows_around(y: int, cell: int, rows: int, pitch: int) -> Between:
-    """The two rows of a grid between whose centres the pixel rows y to y + 3 lie."""
-    upper = (y + (cell >> 1)) // cell - 1
-    first, second = upper if upper > 0 else 0, upper + 1 if upper + 1 < rows else rows - 1
-    return Between(first * pitch, second * pitch, (y + 0.5) / cell - 0.5 - upper, 1 / cell)
-
-
-@inline
-def _mix_rows(grid: Memory, rows: Between, line: int, at: int) -> Vector:
-    above = load(grid, rows.upper + at)
-    return above + (load(grid, rows.lower + at) - above) * (rows.share + rows.step * line)
-
-
-@inline
-def flatten(levels: Vector, even: Floats2, rows: Between, line: int, block: int, steepness: Vector) -> Vector:
-    """Pull levels close to the evened-out grid onto it, which hides bands and codec blocks."""
-    centre = _mix_rows(even, rows, line, MARGIN + block)
-    left = _mix_rows(even, rows, line, MARGIN + block - 1) - centre
-    right = _mix_rows(even, rows, line, MARGIN + block + 1) - centre
-    smooth = centre + join((left, left, left, left, right, right, right, right)) * constants8(_FROM_CENTRE, 0)
-    rest = levels - smooth
-    return smooth + rest * minimum(rest * rest * steepness, 1.0)
-
-
-@inline
-def _along_block(edges: Floats3, rows: Between, line: int, at: int) -> Vector:
-    left = _mix_rows(edges, rows, line, at)
-    return left + (_mix_rows(edges, rows, line, at + 1) - left) * constants8(_ACROSS, 0)
-
-
-@inline
-def brighten(levels: Vector, light: Light, rows: Between, line: int, block: int) -> Vector:
-    """The extra gain is a function of the pixel's own level, so it changes exactly where an edge is, with no halo."""
-    toe = minimum(levels, 2 * abs(light.black))  # taking off the black level softly clips nothing
-    toe *= toe * (0.25 * light.black / (light.black * light.black + 1e-12)) - (1.0 if light.black > 0 else -1.0)
-    x = minimum((levels + toe) * (light.stretch / 255), 1.0)
-    lifted = x * light.gain
-    if light.most_extra > 0:
-        slope = _along_block(light.local, rows, line, block)
-        offset = _along_block(light.local, rows, line, light.local.shape[1] * light.local.shape[2] + block)
-        lifted *= rough_exp2(clamp(slope * rough_log2(levels + DARK_OFFSET) + offset, 0.0, light.most_extra))
-    odds = lifted * (1.0 + (lifted - x) * light.straightness)
-    return odds * 255.0 / (odds + 1.0 - x)
-
-
-@inline
-def colour_gain(before: Vector, after: Vector, tint: Tint) -> Vector:
-    """How much to add to the chroma, in times, where the luma went from `before` to `after`."""
-    square = before * before
-    gain = (after - before) * square / (square * (before + tint.doubtful) + tint.empty**3) * tint.saturation
-    return maximum(gain, tint.least)
-
-
-@inline
-def recolour(chroma: Vector, luma: Vector, gain: Vector, cast: float, tint: Tint) -> Vector:
-    chroma = chroma - luma * cast
-    square = chroma * chroma
-    return chroma + chroma * gain * square / (square + (tint.error**2 + 1e-9))
+            change = _Change(total(levels) * 0.25, (a + b + c + d) * 0.25, total(gain) * 0.25, lifted)
+            if across & down:
+                cb, cr = _recoloured(chroma, even_chroma, x, change, finish, colour)
+                write_run(targets[1], y >> 1, x >> 1, LANES, cb)
+                write_run(targets[2], y >> 1, x >> 1, LANES, cr)
+            elif has_chroma:
+                for line in range(y >> down, (y + 2) >> down):
+                    pairs = _chroma_pairs(cleaned[1], line, x, across), _chroma_pairs(cleaned[2], line, x, across)
+                    pairs = _recoloured(pairs, even_chroma, x, change, finish, colour)
+                    for index in range(2):
+                        if across:
+                            write_run(targets[1 + index], line, x >> 1, LANES, split(pairs[index])[0])
+                        else:
+                            write_run(targets[1 + index], line, x, 2 * LANES, pairs[index])

@@ -85,8 +85,11 @@ class Card {
       Object.entries(this.methods[owner].options).map(([name, option]) => {
         const key = `${owner}.${name}`;
         const chosen = Object.entries(options).findLast(([given]) => given === name || given === key);
-        const input = Object.assign(document.createElement("input"), { type: "number", step: "any", value: chosen?.[1] ?? option.default });
-        input.onchange = () => this.change({ options: { [key]: input.valueAsNumber } });
+        const value = chosen?.[1] ?? option.default;
+        const isSwitch = typeof option.default === "boolean";
+        const form = isSwitch ? { type: "checkbox", checked: /^(true|on|yes|1)$/i.test(value) } : { type: "number", step: "any", value };
+        const input = Object.assign(document.createElement("input"), form);
+        input.onchange = () => this.change({ options: { [key]: isSwitch ? input.checked : input.valueAsNumber } });
         const label = Object.assign(document.createElement("label"), { title: option.help });
         label.append(name, input);
         return label;

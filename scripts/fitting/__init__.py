@@ -1,0 +1,1 @@
+"""Fits the rule by which `auto` cleans."""

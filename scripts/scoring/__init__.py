@@ -1,0 +1,1 @@
+"""Scores `auto` beside its peers, where the truth is known."""

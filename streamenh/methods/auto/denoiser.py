@@ -1,0 +1,54 @@
+"""The first half of `auto`: measure the noise, align the past, and clean."""
+
+from ...picture import Array, Picture
+from ...simd.pixels import cells
+from ..base import Step
+from .clean_kernels import Need
+from .cleaner import Cleaner
+from .meter import NoiseMeter
+from .motion import Motion
+from .rule import Networks
+from .stillness import Stillness
+
+_LEAST_DENOISE = 0.25  # under this, the result is mixed with the source: the rule was not fitted for so wrong a noise
+
+
+class Denoiser:
+    """For each frame, call `look`, then `measure`, and then either `align` and `clean`, or `forget`."""
+
+    means: Array  # of the source's 8x8 blocks
+
+    def __init__(self, layout: Picture, denoise: float, networks: dict[str, Networks] | None = None) -> None:
+        self._denoise, self._width = denoise, layout.luma.shape[1]
+        self.motion, self.meter, self._stillness = Motion(layout.luma.shape), NoiseMeter(layout), Stillness(layout)
+        self.cleaner = Cleaner(layout, max(denoise, _LEAST_DENOISE), networks)
+
+    def look(self, source: Picture, step: Step) -> None:
+        self.means, self._fingerprints = self.motion.reduce(source.luma, step.strips)
+
+    def forget(self) -> None:
+        if self.cleaner.has_past:
+            self.cleaner.forget()
+            self.motion.forget()
+
+    def measure(self, source: Picture, row_gains: Array, step: Step, *, cut: bool) -> None:
+        """Finds the motion, and with it the noise."""
+        means, stillness = cells(self.means, self._width), self._stillness
+        stillness.update(self._fingerprints, source.chroma, cut=cut or not self.cleaner.has_past)
+        if cut:
+            self.forget()
+            self.meter.restart(source, means)
+        elif self.cleaner.has_past:
+            past, sigma = self.cleaner.luma.canvas, self.meter.noise.sigma
+            self.motion.follow(source.luma, row_gains, past, stillness.unchanged, sigma, step.strips)
+            self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
+        else:
+            self.meter.idle(source, means, step.elapsed)
+
+    def align(self, step: Step) -> None:
+        self.cleaner.align(self.motion.field, self._stillness, self.means, step.strips)
+
+    def clean(self, source: Picture, row_gains: Array, need: Need, step: Step) -> None:
+        need = need._replace(most=need.most * min(self._denoise / _LEAST_DENOISE, 1))
+        most_past = 1 - step.rate(max(self._denoise, _LEAST_DENOISE))
+        self.cleaner.clean(source, row_gains, self.motion.field, self.meter.noise, need, most_past, step.strips)

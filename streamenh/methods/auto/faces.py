@@ -1,0 +1,124 @@
+"""Keeps track of how bright the people in view are, a few times a second of video."""
+
+import functools
+import logging
+import math
+import threading
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...picture import Array, Picture, Plane
+from ..base import Step
+from .face_finder import Face, FaceFinder, model_path
+from .ramps import between, ramp
+
+_LOOK_SECONDS = 0.3
+_FOLLOW_SECONDS = 1.5  # the time constant of the level
+_GONE_SECONDS = (5.0, 9.0)  # a face that is turned or covered for less is still there; then it fades
+_SMALLEST = (0.002, 0.008)  # shares of the picture: from a face on a poster to one that counts in full
+_MIDDLE = (0.25, 0.7), (0.38, 0.62)  # where a face usually is, down and across
+_TRUST_IN_MIDDLE = 0.6
+_log = logging.getLogger("streamenh")
+
+
+class Subject(NamedTuple):
+    level: float
+    presence: float  # 0 for nobody, up to 1
+
+
+NOBODY = Subject(level=128, presence=0)
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    _log.warning(message)
+
+
+class _Look(threading.Thread):
+    """One search for faces, on its own copy of the picture."""
+
+    def __init__(self, finder: FaceFinder, planes: list[Plane]) -> None:
+        super().__init__(name="streamenh-faces")
+        self._finder, self._planes = finder, planes
+        self.faces: list[Face] = []
+        self.error: Exception | None = None
+        self.outdated = False
+
+    def run(self) -> None:
+        try:
+            self.faces = self._finder.find(self._planes)
+        except Exception as error:  # OpenCV cannot load, or cannot run the model
+            self.error = error
+
+
+class FaceWatch:
+    def __init__(self) -> None:
+        model = model_path()
+        self._finder = FaceFinder(model) if model else None
+        self._look: _Look | None = None
+        self._waited = self._unseen = 0.0
+        self.subject = NOBODY
+        if model is None:
+            _say_once(
+                "faces: exposing for the middle of the picture; to find faces, run: pip install 'streamenh[faces]'"
+            )
+
+    def observe(self, source: Picture, quarter: Plane, means: Array, step: Step, *, cut: bool) -> None:
+        """`quarter` is the luma at a quarter of its size, and `means` are those of its blocks."""
+        self._waited += step.elapsed
+        # With no smoothing each frame is a cut, and a live feed would never get an answer.
+        if cut and (step.smoothing or not step.live):
+            self.subject, self._waited = NOBODY, _LOOK_SECONDS
+            if self._look:
+                self._look.outdated = True
+        if self._waited >= _LOOK_SECONDS and self._look is None:
+            self._waited = 0.0
+            if self._finder is None:
+                self._take([_middle_of(means)])
+                return
+            self._look = _Look(self._finder, _small_copy(source, quarter))
+            if step.live:
+                self._look.start()
+            else:
+                self._look.run()
+        if self._look and not self._look.is_alive():
+            self._collect(self._look)
+
+    def _collect(self, look: _Look) -> None:
+        self._look = None
+        if look.error:
+            self._finder, self._waited = None, _LOOK_SECONDS
+            cause = " ".join(str(look.error).split())
+            _say_once(f"faces: exposing for the middle of the picture, because OpenCV cannot find faces: {cause}")
+        elif not look.outdated:
+            self._take(look.faces)
+
+    def _take(self, faces: list[Face]) -> None:
+        counts = [face.sureness * ramp(face.size, *_SMALLEST) for face in faces]
+        sureness, old = max(counts, default=0.0), self.subject
+        if sureness < 0.05:
+            self._unseen += _LOOK_SECONDS
+            self.subject = old._replace(presence=min(old.presence, ramp(self._unseen, *_GONE_SECONDS[::-1])))
+            return
+        weights = [count * math.sqrt(face.size) for count, face in zip(counts, faces, strict=True)]
+        level = float(np.exp(np.average(np.log([max(face.level, 1) for face in faces]), weights=weights)))
+        # A new face sets the level at once, and a doubtful glimpse of a known one hardly moves it.
+        rate = between(1, (1 - math.exp(-_LOOK_SECONDS / _FOLLOW_SECONDS)) * sureness, min(old.presence / sureness, 1))
+        self.subject = Subject(between(old.level, level, rate), max(old.presence, sureness))
+        self._unseen = 0.0
+
+
+def _small_copy(source: Picture, quarter: Plane) -> list[Plane]:
+    step = max(1, source.planes[-1].shape[0] // 270)
+    chroma = [replace(plane, samples=plane.samples[::step, ::step].copy()) for plane in source.chroma]
+    return [replace(quarter, samples=quarter.samples.copy()), *chroma]
+
+
+def _middle_of(means: Array) -> Face:
+    rows, columns = (
+        slice(int(first * size), math.ceil(last * size))
+        for (first, last), size in zip(_MIDDLE, means.shape, strict=True)
+    )
+    return Face(float(np.median(means[rows, columns])), size=0.1, sureness=_TRUST_IN_MIDDLE)

@@ -1,0 +1,222 @@
+"""Motion estimation: one vector for each 16x16 block, from the block to its place in the past.
+
+A block is first tried where it is, then where its neighbours in space and time went, then in shrinking rings. One
+Lucas-Kanade step gives the fraction of a pixel. A row of blocks never looks at another row's new vectors, so the result
+does not depend on the threads.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...simd.arithmetic import filled, likely, magnitude, maximum, minimum, where_above
+from ...simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ...simd.memory import address_of, load, scratch, store
+from ...simd.pixels import MARGIN, Pixels, window
+from ...simd.runs import SIDE, distance, load_run, store_run, sum_of_lanes
+from ...simd.vector import LANES
+from .canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead
+
+# Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
+X, Y, XX, XY, YY = range(5)
+LAYERS = 5
+
+_OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
+_RING = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1)])  # sides, then corners
+
+# Costs are sums of absolute differences. These are shares of the sum of a block's sigmas.
+_STILL = 0.9  # a block that costs less where it is, is not searched for
+_MARGIN = 0.03  # a place must beat the best so far by this much
+_MISFIT = 0.2  # squared pixels by which a match is taken to be off, when judging what it may cost
+_POOR = 3.0  # times that cost: a match that is worse is searched for in wide rings too
+_DAMPING, _CHANCE = 3.0, 20.0  # variances: of the Lucas-Kanade step, and what a vector must explain
+_MOST_MOVES = 4  # of a ring
+_STRIDE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
+_RESTING = 0.3  # pixels
+_SAY, _ALIKE = 0.4, 2.5  # of a neighbour in a block's vector; and the pixels by which it may differ to have any
+_LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
+
+
+class Search(NamedTuple):
+    sigma: float  # of one pixel's noise, in levels
+    widest: int  # ring, in pixels
+
+
+class _Match(NamedTuple):
+    y: int  # the block's place in the past
+    x: int
+    cost: float
+
+
+@inline
+def within_reach(place: int, length: int) -> int:
+    return min(max(place, -_OUTSIDE), length + _OUTSIDE - SIDE)
+
+
+@inline
+def _nearest(value: float) -> int:
+    return math.floor(value + 0.5)
+
+
+@inline
+def _is_unchanged(unchanged: Floats2, y: int, x: int) -> bool:
+    upper, lower, left = y >> 3, min((y >> 3) + 1, len(unchanged) - 1), MARGIN + (x >> 3)
+    return (
+        unchanged[upper, left] + unchanged[upper, left + 1] + unchanged[lower, left] + unchanged[lower, left + 1] == 4
+    )
+
+
+@routine
+def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
+    """Copy a block to the address `block`, packed, as a canvas holds it."""
+    spare, scale = address_of(scratch(2)), source.scale * gain * UNIT
+    offset = ZERO - source.zero * scale
+    inside = (y + SIDE <= source.height) & (x + SIDE <= source.width)
+    for row in range(SIDE):
+        address = source.address + (y + row) * source.stride + x * source.size
+        if not likely(inside):
+            address = window(source, y + row, x, SIDE, spare)
+        for column in range(0, SIDE, LANES):
+            samples = load_run(address + column, 8) if source.size == 1 else load_run(address + 2 * column, 16)
+            store_run(block + 2 * (row * SIDE + column), minimum(samples * scale + offset, TOP), 16)
+
+
+@routine
+def _better(best: _Match, block: int, past: Pixels, y: int, x: int, margin: float) -> _Match:
+    y, x = within_reach(y, past.height), within_reach(x, past.width)
+    if y == best.y and x == best.x:
+        return best
+    cost = float(distance(block, past.address + y * past.stride + 2 * x, past.stride))
+    return _Match(y, x, cost) if cost + margin < best.cost else best
+
+
+@routine
+def _in_rings(best: _Match, block: int, past: Pixels, fair: float, margin: float, radius: int) -> _Match:
+    while radius:
+        for _ in range(_MOST_MOVES if best.cost > (_POOR * fair if radius > 1 else fair) else 0):
+            centre = best
+            for index in range(8 if radius > 1 else 4):
+                y, x = centre.y + radius * _RING[index, 0], centre.x + radius * _RING[index, 1]
+                best = _better(best, block, past, y, x, margin)
+            if best.cost == centre.cost:
+                break
+        radius >>= 1
+    return best
+
+
+@routine
+def _refined(match: _Match, block: int, past: Pixels, sigma: float) -> tuple[float, float, float, float, float]:
+    """The fraction of a pixel across and down, and the sums of the gradients."""
+    xx = xy = yy = along_x = along_y = filled(0.0, 1)
+    for column in range(0, SIDE, LANES):
+        at = past.address + match.y * past.stride + 2 * (match.x + column)
+        above, here = load_run(at - past.stride, 16), load_run(at, 16)
+        for row in range(SIDE):
+            below = load_run(at + past.stride, 16)
+            across, down = load_run(at + 2, 16) - load_run(at - 2, 16), below - above
+            change = load_run(block + 2 * (row * SIDE + column), 16) - here
+            xx, xy, yy = xx + across * across, xy + across * down, yy + down * down
+            along_x, along_y = along_x + across * change, along_y + down * change
+            above, here, at = here, below, at + past.stride
+    to_levels = 0.25 / UNIT**2  # the differences span two pixels
+    a, b, c = sum_of_lanes(xx) * to_levels, sum_of_lanes(xy) * to_levels, sum_of_lanes(yy) * to_levels
+    u, v = sum_of_lanes(along_x) * 2 * to_levels, sum_of_lanes(along_y) * 2 * to_levels
+    damping = _DAMPING * sigma**2 + 0.01 * (a + c)
+    scale = _STRIDE / ((a + damping) * (c + damping) - b * b)
+    x, y = ((c + damping) * u - b * v) * scale, ((a + damping) * v - b * u) * scale
+    return min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0), a, b, c
+
+
+@Kernel
+def find_motion(
+    top: int,
+    bottom: int,
+    source: Pixels,
+    row_gains: Floats,
+    past: Pixels,
+    unchanged: Floats2,
+    last: Floats3,
+    coarse: Floats3,
+    search: Search,
+    found: Floats3,
+) -> None:
+    """`unchanged` is 1 for each 8x8 block of `source` that is just as it was; it may be empty.
+
+    `last` is the field of the frame before, and `coarse` that of this frame at a quarter of the size.
+    """
+    block = address_of(scratch(16))
+    rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
+    still, margin = _STILL * noise, _MARGIN * noise
+    for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
+        y = row * SIDE
+        for x in range(0, source.width, SIDE):
+            cell, region = MARGIN + x // SIDE, MARGIN + x // (4 * SIDE)
+            texture = found[XX, row, cell] + found[YY, row, cell]  # as the frame before had it
+            for layer in range(LAYERS):
+                found[layer, row, cell] = 0
+            if len(unchanged) and _is_unchanged(unchanged, y, x):
+                continue
+            _fetch(source, y, x, row_gains[min(y + SIDE // 2, len(row_gains) - 1)], block)
+            wide_x, wide_y = 4 * coarse[X, row >> 2, region], 4 * coarse[Y, row >> 2, region]
+            fetch_ahead(past, y + int(wide_y), x, SIDE, SIDE)
+            best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
+            if abs(last[X, row, cell]) + abs(last[Y, row, cell]) < _RESTING:
+                best = _better(best, block, past, y, x, 0.0)
+                if best.cost < still and abs(wide_x) + abs(wide_y) < 2.5 * _RESTING:
+                    continue
+
+            # Where nothing tells places apart, the region's motion is a better guess than none.
+            best = _better(best, block, past, y + _nearest(wide_y), x + _nearest(wide_x), -margin)
+            # A whole pixel is up to half of one off, which costs as much as the block has texture.
+            fair = math.sqrt(still**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
+            below, above = min(row + 1, rows - 1), max(row - 1, 0)
+            for field, line, place in (
+                (found, row, cell - 1),
+                (last, row, cell),
+                (last, below, cell + 1),
+                (last, above, cell),
+            ):
+                if best.cost > fair:
+                    down, across = _nearest(field[Y, line, place]), _nearest(field[X, line, place])
+                    best = _better(best, block, past, y + down, x + across, margin)
+            if best.cost > fair:
+                best = _in_rings(_better(best, block, past, y, x, margin), block, past, fair, margin, search.widest)
+            part_x, part_y, xx, xy, yy = _refined(best, block, past, search.sigma)
+            found[X, row, cell], found[Y, row, cell] = best.x - x + part_x, best.y - y + part_y
+            found[XX, row, cell], found[XY, row, cell], found[YY, row, cell] = xx, xy, yy
+
+
+@Kernel
+def settle(found: Floats3, sigma: float, out: Floats3) -> None:
+    """Neighbours that move alike have a say in each vector, each as far as its gradients make it sure.
+
+    A vector that changes the block no more than noise could becomes none.
+    """
+    rows, pitch = found.shape[1:]
+    layer = rows * pitch
+    for row in range(rows):
+        for column in range(MARGIN, pitch - MARGIN, LANES):
+            at = row * pitch + column
+            x, y = load(found, X * layer + at), load(found, Y * layer + at)
+            xx, xy, yy = load(found, XX * layer + at), load(found, XY * layer + at), load(found, YY * layer + at)
+            searched = xx + yy
+            pull_x = pull_y = filled(0.0, 1)
+            for line in range(max(row - 1, 0), min(row + 2, rows)):
+                for other in range(line * pitch + column - 1, line * pitch + column + 2):
+                    if other != at:
+                        dx, dy = load(found, X * layer + other) - x, load(found, Y * layer + other) - y
+                        weight = maximum(1.0 - (dx * dx + dy * dy) * (1 / _ALIKE**2), 0.0) * _SAY
+                        a, b = load(found, XX * layer + other) * weight, load(found, XY * layer + other) * weight
+                        c = load(found, YY * layer + other) * weight
+                        xx, xy, yy = xx + a, xy + b, yy + c
+                        pull_x, pull_y = pull_x + a * dx + b * dy, pull_y + b * dx + c * dy
+            steadying = (xx + yy) * 0.01 + _DAMPING * sigma**2
+            xx, yy = xx + steadying, yy + steadying
+            scale = where_above(searched, 0.0, 1.0 / (xx * yy - xy * xy), 0.0)
+            x, y = x + (yy * pull_x - xy * pull_y) * scale, y + (xx * pull_y - xy * pull_x) * scale
+            size = where_above(
+                xx * x * x + 2.0 * xy * x * y + yy * y * y, _CHANCE * sigma**2, magnitude(x) + magnitude(y), 0.0
+            )
+            store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))
+            store(out, Y * layer + at, where_above(size, _LEAST_MOTION, y, 0.0))

@@ -1,0 +1,88 @@
+"""Runs of adjacent samples, one in each lane, for work whose blocks lie anywhere. Addresses are not checked."""
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .memory import rounded
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, parts_of
+
+SIDE = 16  # of the blocks that `distance` compares
+
+_WORDS = ir.VectorType(ir.IntType(16), SIDE)
+
+
+def _at(builder: Node, address: Node, kind: Node) -> Node:
+    return builder.inttoptr(address, kind.as_pointer())
+
+
+def _call(builder: Node, name: str, result: Node, *arguments: Node) -> Node:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
+
+
+@intrinsic(prefer_literal=True)
+def load_run(_: Node, address: Node, bits: Node) -> Node:
+    """LANES unsigned samples."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        samples = builder.load(_at(builder, values[0], ir.VectorType(ir.IntType(bits.literal_value), LANES)), align=1)
+        return cgutils.pack_array(builder, [builder.sitofp(builder.zext(samples, INTS), FLOATS)])
+
+    return VectorType(1)(types.intp, bits), lower
+
+
+@intrinsic(prefer_literal=True)
+def store_run(_: Node, address: Node, vector: Node, bits: Node) -> Node:
+    """One sample for each lane, or two adjacent ones from two parts, rounded. Values must already fit."""
+    width = bits.literal_value
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        lanes, *second = (rounded(builder, part) for part in parts_of(context, builder, vector, values[1]))
+        for part in second:
+            lanes = builder.or_(
+                builder.and_(lanes, INTS([2**width - 1] * LANES)), builder.shl(part, INTS([width] * LANES))
+            )
+        kind = ir.VectorType(ir.IntType(width * vector.count), LANES)
+        builder.store(builder.trunc(lanes, kind), _at(builder, values[0], kind), align=1)
+
+    return types.void(types.intp, vector, bits), lower
+
+
+@intrinsic
+def sum_of_lanes(_: Node, vector: Node) -> Node:
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        (part,) = parts_of(context, builder, vector, values[0])
+        while (half := part.type.count // 2) > 0:
+            low, high = (ir.VectorType(I32, half)(list(range(start, start + half))) for start in (0, half))
+            part = builder.fadd(builder.shuffle_vector(part, part, low), builder.shuffle_vector(part, part, high))
+        return builder.extract_element(part, I32(0))
+
+    return types.float32(VectorType(1)), lower
+
+
+@intrinsic
+def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
+    """The sum of absolute differences between a packed block of 16-bit samples and one in a plane.
+
+    Each half of a column counts up to 65535 and no further, which only the worst matches reach.
+    """
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        wide, number = ir.VectorType(I32, SIDE), values[0].type
+        whole = wide([0] * SIDE)
+        for first in (0, SIDE // 2):
+            sums = _WORDS([0] * SIDE)
+            for row in range(first, first + SIDE // 2):
+                places = (
+                    builder.add(values[0], number(2 * SIDE * row)),
+                    builder.add(values[1], builder.mul(values[2], number(row))),
+                )
+                change = builder.sub(*(builder.load(_at(builder, place, _WORDS), align=1) for place in places))
+                size = _call(builder, f"abs.v{SIDE}i16", _WORDS, change, cgutils.false_bit)
+                sums = _call(builder, f"uadd.sat.v{SIDE}i16", _WORDS, sums, size)
+            whole = builder.add(whole, builder.zext(sums, wide))
+        return builder.zext(_call(builder, f"vector.reduce.add.v{SIDE}i32", I32, whole), number)
+
+    return types.intp(types.intp, types.intp, types.intp), lower

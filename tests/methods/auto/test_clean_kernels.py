@@ -1,0 +1,121 @@
+"""The kernels that measure, align and clean, each against plain NumPy."""
+
+import numpy as np
+import pytest
+import twin
+from harness import STRIPS, blocks, canvas_of, means_of
+from pictures import worst
+from scipy.fft import dctn
+
+from streamenh.methods.auto.align_kernels import DOUBT, HINT, LEVEL, move_plane
+from streamenh.methods.auto.canvas_kernels import Canvas, reduce_plane
+from streamenh.methods.auto.clean_kernels import Need
+from streamenh.methods.auto.denoiser import Denoiser
+from streamenh.methods.auto.noise_kernels import sample_blocks
+from streamenh.methods.auto.rule import fitted
+from streamenh.methods.base import Step
+from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
+
+STEP = Step(STRIPS, 1 / 30, 0.5, 1)
+
+
+def whole_blocks(levels):
+    return np.pad(levels, [(0, -side % 8) for side in levels.shape], "edge")
+
+
+def reduced(plane):
+    grid, quarter = new_grid(plane.shape, 2), Canvas([block_count(side, 4) for side in plane.shape])
+    STRIPS(reduce_plane, plane.shape[0], pixels(plane), grid, quarter.pixels)
+    return *cells(grid, plane.shape[1]), quarter.plane
+
+
+def test_reduce_plane(case):
+    means, _, quarter = reduced(plane := case.plane())
+    assert worst(means, means_of(plane)) < 1e-3
+    assert worst(quarter.levels(), blocks(plane.levels(), 4).mean(axis=(2, 3))) < 0.01
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_block_whose_pixels_only_change_places_gets_another_fingerprint(case, axis):
+    before, after = case.blank((16, 16)), case.blank((16, 16))
+    levels = np.full((16, 16), 40.0)
+    levels[1, 1] = 90
+    before.set_levels(levels)
+    after.set_levels(np.roll(levels, 1, axis))
+    assert (reduced(before)[1] != reduced(after)[1]).tolist() == [[True, False], [False, False]]
+
+
+def test_sample_blocks(case):
+    plane, out = case.plane(), aligned_zeros((8, 8, 32))
+    places = np.array([case.random.integers(0, side, 32) for side in case.shape], np.int32)
+    sample_blocks(pixels(plane), places, out)
+    padded = np.pad(plane.levels(), (0, 8), "edge")
+    expected = [dctn(padded[y : y + 8, x : x + 8], norm="ortho") for y, x in places.T]
+    assert worst(np.moveaxis(out, 2, 0), np.array(expected)) < 0.01
+
+
+@pytest.mark.parametrize("shift", [(0, 0), (1, 1), (0, 1)])
+def test_move_plane(case, shift):
+    plane, out = case.plane(), Canvas(case.shape)
+    rows, columns = (block_count(side << half, 16) for side, half in zip(case.shape, shift, strict=True))
+    field = aligned_zeros((2, rows, grid_pitch(8 * columns)))
+    vectors = field[..., MARGIN : MARGIN + columns]
+    vectors[:] = case.random.uniform(-11, 11, vectors.shape)
+    vectors[:, ::2, ::2] = 2 * np.rint(vectors[:, ::2, ::2] / 2)
+    past = canvas_of(plane)
+    STRIPS(move_plane, case.shape[0] << shift[0], past.pixels, field, shift, out.pixels)
+    by_block = (
+        vectors.repeat(2 - shift[0], 1).repeat(2 - shift[1], 2) / np.array([1 + shift[1], 1 + shift[0]])[:, None, None]
+    )
+    expected = twin.align(plane.levels(), by_block, 0)[: case.shape[0], : case.shape[1]]
+    assert worst(out.plane.levels(), expected) < 0.02
+
+
+@pytest.mark.parametrize("amount", [1, 0.4])
+def test_cleaning_is_its_twin(case, amount):
+    first = case.picture()
+    denoiser, gains = Denoiser(first, 1), np.float32([1.1])
+    cleaned = [denoiser.cleaner.luma, *denoiser.cleaner.chroma]
+    for number in range(7):
+        source = case.blank_like(first)
+        for plane, old in zip(source.planes, first.planes, strict=True):
+            plane.set_levels(np.roll(old.levels(), number, 1) + case.random.normal(0, 2, old.shape))
+            frozen = np.s_[: plane.shape[0] // 2, : plane.shape[1] * 3 // 4]
+            plane.samples[frozen] = old.samples[frozen]
+        denoiser.look(source, STEP)
+        denoiser.measure(source, gains, STEP, cut=number == 0)
+        denoiser.align(STEP)
+        pasts = [whole_blocks(plane.aligned.plane.levels()) for plane in cleaned]
+        denoiser.clean(source, gains, Need(least=1, most=amount, shadow=1), STEP)
+        noise = denoiser.meter.noise
+        for index, (plane, result) in enumerate(zip(source.planes, cleaned, strict=True)):
+            now, (height, width) = whole_blocks(plane.levels()) * (1 if index else 1.1), plane.shape
+            spectrum, networks = (noise.chroma, fitted()["chroma"]) if index else (noise.luma, fitted()["luma"])
+            told = twin.Noise(
+                spectrum.variance(noise.quantum), spectrum.traits(noise.quantum), spectrum.level, spectrum.growth
+            )
+            known = cells(result.known, width)
+            if number:
+                expected, doubts = twin.clean(
+                    now, pasts[index], known, told, networks.later, 1 - STEP.rate(), amount=amount
+                )
+                assert worst(cells(result.doubts, width), doubts) < 0.01
+            else:
+                expected, _ = twin.clean(now, now, known, told, networks.first, 0, twin.FOUR_GRIDS, amount)
+            assert worst(result.canvas.plane.levels(), expected[:height, :width]) < 0.05
+            assert worst(cells(result.means, width), blocks(expected).mean(axis=(2, 3))) < 0.05
+
+
+def test_what_is_known_of_a_block_follows_its_motion(case):
+    case.shape, case.chroma_shift = (64, 96), (1, 1)
+    cleaner = Denoiser(case.picture(), 1).cleaner
+    field, (hints, levels) = aligned_zeros((2, 4, grid_pitch(48))), new_grid(case.shape, 2)
+    field[0], field[1] = 17, -15
+    for grid in hints, levels, cleaner.luma.doubts, cleaner.chroma[0].doubts:
+        grid[:] = case.random.random(grid.shape)
+    for plane, side in (cleaner.luma, 1), (cleaner.chroma[0], 2):
+        plane.describe(0, 64, field, hints, levels, 96)
+        known, doubts, step = cells(plane.known, 96 // side), cells(plane.doubts, 96 // side), 2 // side
+        assert worst(known[DOUBT], np.pad(doubts, ((step, 0), (0, step)), "edge")[:-step, step:]) == 0
+        assert worst(known[HINT], blocks(cells(hints, 96), side).max(axis=(2, 3))) == 0
+        assert worst(known[LEVEL], blocks(cells(levels, 96), side).mean(axis=(2, 3))) < 1e-6

@@ -1,0 +1,227 @@
+"""What the denoiser promises, on moving and compressed footage whose truth is known."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from pictures import luma, photo, worst
+
+from streamenh import Enhancer
+from streamenh.media import frames
+from streamenh.methods.auto.clean_kernels import Need
+from streamenh.methods.auto.denoiser import Denoiser
+from streamenh.methods.auto.spectrum import BAND, growth_at
+from streamenh.methods.base import Step
+from streamenh.picture import Picture, Plane
+from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, handheld, planes_of
+from streamenh.scenes.filming import film
+from streamenh.simd.dct import basis_of
+from streamenh.simd.pixels import cells
+from streamenh.simd.strips import Strips
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(11)
+
+
+def grey(name="astronaut", size=(320, 320)):
+    return luma(photo(name, size))
+
+
+def steps(shots, rate=30):
+    """The denoiser, after each frame."""
+    step, no_gain, denoiser = Step(Strips(1), 1 / rate, 0.5, 1), np.ones(1, np.float32), None
+    for number, shot in enumerate(shots):
+        picture = Picture(Plane(shot)) if isinstance(shot, np.ndarray) else frames.picture_of(shot)
+        denoiser = denoiser or Denoiser(picture, 1)
+        denoiser.look(picture, step)
+        denoiser.measure(picture, no_gain, step, cut=number == 0)
+        denoiser.align(step)
+        denoiser.clean(picture, no_gain, Need(least=1, most=1, shadow=1), step)
+        yield denoiser
+
+
+def last(shots):
+    return list(steps(shots))[-1]
+
+
+def cleaned(shots, rate=30):
+    return np.array([denoiser.cleaner.luma.canvas.plane.levels() for denoiser in steps(shots, rate)])
+
+
+def rms(error):
+    return np.sqrt(np.mean(np.square(error)))
+
+
+def shifted(picture, across, down):
+    move = np.float32([[1, 0, across], [0, 1, down]])
+    return cv2.warpAffine(picture, move, picture.shape[1::-1], flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
+
+
+def test_noise_is_measured_for_each_coefficient(random):
+    grains = [cv2.GaussianBlur(random.normal(0, 9, (320, 320)), (0, 0), 0.7) for _ in range(20)]
+    tiles = np.array(grains).reshape(-1, 8, 40, 8).swapaxes(1, 2)
+    truth = np.square(basis_of(8) @ tiles @ basis_of(8).T).mean(axis=(0, 1)).ravel() + 1 / 12
+    shots = [film(shifted(grey(), 2 * n, n) * 0.3 + 20 + grain) for n, grain in enumerate(grains)]
+    ratios = (last(shots).meter.noise.luma.changing / truth)[(BAND > 0) & (BAND < 10)]
+    assert 0.7 < ratios.min() < ratios.max() < 1.5
+    assert truth[1] > 10 * truth[BAND == 9].mean()
+
+
+@pytest.mark.parametrize("power", [0, 0.8])
+def test_noise_is_measured_by_level(power, random):
+    scene = np.tile(np.linspace(12, 90, 320), (240, 1))
+    shots = [film(scene + random.normal(0, 1, scene.shape) * 3 * ((scene + 4) / 40) ** (power / 2)) for _ in range(15)]
+    spectrum = last(shots).meter.noise.luma
+    found = spectrum.changing.mean() * growth_at(np.array([20, 80]), spectrum.level, spectrum.growth)
+    assert found == pytest.approx(9 * (np.array([24, 84]) / 40) ** power, rel=0.2)
+
+
+def letterboxed(shots):
+    return [np.pad(shot, ((100, 100), (0, 0))) for shot in shots]
+
+
+def captioned(shots):
+    panel = np.full((160, 320), 40, np.uint8)
+    for line in range(7):
+        cv2.putText(panel, "Gate 2  23:59:07  REC", (4, 18 + 22 * line), cv2.FONT_HERSHEY_SIMPLEX, 0.5, 200)
+    return [np.vstack([shot, panel]) for shot in shots]
+
+
+def repeated(shots):
+    return [shot for shot in shots for _ in range(3)]
+
+
+def half_skipped(shots):
+    stale = np.indices((20, 20)).sum(axis=0).repeat(16, 0).repeat(16, 1) % 8 < 3
+    return [np.where(stale, shots[0], shot) for shot in shots]
+
+
+@pytest.mark.parametrize("spoil", [letterboxed, captioned, repeated, half_skipped])
+def test_the_noise_measure_is_not_fooled(spoil, random):
+    shots = [film(grey() * 0.2 + 10, random, 3) for _ in range(15)]
+    assert last(spoil(shots)).meter.noise.sigma == pytest.approx(last(shots).meter.noise.sigma, rel=0.2)
+
+
+@pytest.mark.parametrize("speed", [(0.4, -0.25), (3.3, 1.6), (-21.5, 9.25)])
+def test_motion_is_found_to_a_fraction_of_a_pixel(speed, random):
+    shots = [film(shifted(grey("coffee"), speed[0] * n, speed[1] * n) * 0.3, random, 2) for n in range(5)]
+    vectors = last(shots).motion.vectors[:, 4:-4, 4:-7]
+    assert np.median(np.hypot(vectors[0] + speed[0], vectors[1] + speed[1])) < 0.15
+
+
+def test_a_still_scene_has_no_motion(random):
+    vectors = last([film(grey() * 0.3, random, 2) for _ in range(10)]).motion.vectors
+    assert np.mean(vectors == 0) > 0.97
+
+
+@pytest.mark.parametrize(("name", "decibels"), [("sensor", 7.5), ("webcam", 4.5), ("phone", 1.6), ("cctv", 0.0)])
+def test_a_handheld_shot_is_cleaned(name, decibels, random):
+    camera, lit = USUAL_CAMERAS[name], handheld(photo("astronaut", (400, 400)), (320, 320), 20)
+    shots, truth = film_clip(lit, camera, random), np.array([planes_of(bgr)[0] * camera.light for bgr in lit])
+    noisy = np.array([frames.picture_of(shot).luma.levels() for shot in shots])
+    assert 20 * np.log10(rms((noisy - truth)[8:]) / rms((cleaned(shots) - truth)[8:])) > decibels
+
+
+def test_a_pan_is_cleaned_in_time(random):
+    truth = [shifted(grey(), 2.4 * n, -0.7 * n) * 0.2 + 8 for n in range(15)]
+    shots = [film(each, random, 3) for each in truth]
+    assert rms(cleaned(shots)[-1] - truth[-1]) < 0.75 * rms(cleaned(shots[-1:])[0] - truth[-1])
+
+
+def test_the_smoothed_means_follow_the_motion(random):
+    truth = [shifted(grey(), 5 * n, 0) * 0.2 + 8 for n in range(12)]
+    denoiser = last([film(each, random, 3) for each in truth])
+    true_means = truth[-1].reshape(40, 8, 40, 8).mean(axis=(1, 3))
+    errors = [rms((cells(means, 320) - true_means)[:, 10:]) for means in (denoiser.cleaner.luma.means, denoiser.means)]
+    assert errors[0] < 0.75 * errors[1]
+
+
+@pytest.mark.parametrize(("rate", "pace"), [(5, 28), (30, 6)])
+@pytest.mark.parametrize("contrast", [2, -2])
+def test_a_figure_as_dim_as_the_noise_is_kept_and_leaves_no_ghost(rate, pace, contrast, random):
+    ground, shots, places = grey("coffee") * 0.06 + 10, [], [20 + pace * n for n in range(9)]
+    for x in [None] * 12 + places:
+        scene = ground.copy()
+        if x:
+            scene[120:190, x : x + 24] += contrast
+        shots.append(film(scene, random, 2))
+    seen = (cleaned(shots, rate)[12:] - ground)[:, 126:184] / contrast
+    assert np.mean([each[:, x + 3 : x + 21].mean() for each, x in zip(seen, places, strict=True)]) > 0.8
+    assert abs(np.mean([each[:, x - 20 : x - 3].mean() for each, x in zip(seen, places, strict=True)])) < 0.12
+
+
+def test_a_number_plate_seen_for_one_frame_can_be_read(random):
+    ground, plate = grey("coffee") * 0.1 + 8, np.full((24, 96), 26, np.uint8)
+    cv2.putText(plate, "KX 48 B3", (3, 18), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 14, 2)
+    scene = ground.copy()
+    scene[150:174, 101:197] = plate
+    shots = [film(each, random, 2) for each in [ground] * 12 + [scene, ground]]
+    out, place = cleaned(shots, 5), np.s_[150:174, 101:197]
+    assert rms(out[-2][place] - plate) < rms(shots[-2][place] - plate.astype(float))
+    assert rms((out[-1] - ground)[place]) < 1.2
+
+
+def test_rain_keeps_falling(random):
+    ground, rains = grey("coffee") * 0.1 + 8, np.zeros((14, 320, 320), np.float32)
+    for rain in rains:
+        for x, y in random.integers(0, 310, (60, 2)):
+            rain[y : y + 14, x] = 7
+    seen = cleaned([film(ground + rain, random, 1.5) for rain in rains]) - ground
+    assert seen[6:][rains[6:] > 0].mean() > 0.7 * 7
+    assert abs(seen[7:][(rains[6:-1] > 0) & (rains[7:] == 0)].mean()) < 0.12 * 7
+
+
+def test_moving_grass_keeps_its_texture(random):
+    lawn = cv2.GaussianBlur(random.normal(0, 7, (320, 320)).astype(np.float32), (0, 0), 0.8)
+    truth = [shifted(lawn, 1.3 * n, 0.4 * n) for n in range(15)]
+    out = cleaned([film(30 + each, random, 1.5) for each in truth])[-1] - 30
+    assert np.sum(out * truth[-1]) / np.sum(truth[-1] ** 2) > 0.85
+
+
+def test_clean_footage_stays_sharp():
+    truth = [luma(each) * 0.4 for each in handheld(photo("astronaut", (400, 400)), (320, 320), 15)]
+    out = cleaned([film(each) for each in truth])[-1]
+    assert rms(out - truth[-1]) < 0.45
+    assert rms(cv2.Laplacian(out, -1)) > 0.97 * rms(cv2.Laplacian(truth[-1], -1))
+
+
+def test_a_frozen_feed_neither_melts_nor_grows_noisy(random):
+    truth = grey() * 0.2 + 8
+    shots = [film(truth, random, 3) for _ in range(10)]
+    errors = [rms(each - truth) for each in cleaned(shots + shots[-1:] * 200)]
+    assert max(errors[10:]) < errors[0]
+
+
+def test_key_frames_of_a_starved_codec_pulse_less(random):
+    camera = replace(USUAL_CAMERAS["cctv"], noise=3, quality=27, key_interval=15)
+    shots, enhance = film_clip([photo("coffee", (320, 240))] * 47, camera, random), Enhancer()
+    before, after = (
+        np.array([frames.picture_of(each).luma.levels() for each in clip]) for clip in (shots, map(enhance, shots))
+    )
+    keys = np.flatnonzero([shot.key_frame for shot in shots])[1:]
+    pulses = [rms(clip[keys] - clip[keys - 1]) / clip.std() for clip in (before, after)]
+    assert pulses[1] < 0.5 * pulses[0]
+
+
+def test_a_dark_gradient_shows_no_bands(random):
+    sky = np.tile(np.linspace(30, 110, 320, dtype=np.float32)[None, :, None], (240, 1, 3))
+    sky[200:] = photo("coffee", (320, 40))
+    shots, enhance = film_clip([sky] * 10, Camera(light=0.12, noise=0, codec="libx264", quality=26), random), Enhancer()
+    rows = [frames.picture_of(each).luma.levels()[100] for each in (shots[-1], [enhance(shot) for shot in shots][-1])]
+    steepest = [np.abs(np.diff(row)).max() / np.ptp(row) for row in rows]
+    assert steepest[1] < 0.4 * steepest[0]
+
+
+def test_moving_footage_is_the_same_on_any_number_of_threads(random):
+    shots = film_clip(handheld(photo("astronaut", (700, 700)), (330, 618), 6), USUAL_CAMERAS["webcam"], random)
+    results = [[frame.to_ndarray() for frame in map(Enhancer(threads=threads), shots)] for threads in (1, 2, 4)]
+    assert worst(np.array(results[1:]), np.array(results[0])) == 0
+
+
+def test_more_denoise_leaves_less_noise(random):
+    shots = [film(photo() * 0.15, random, 2.5) for _ in range(12)]
+    clips = [np.array([*map(Enhancer(denoise=amount), shots)], float)[6:] for amount in (0, 0.15, 0.5, 1, 2, 3)]
+    assert np.all(np.diff([clip.std(axis=0).mean() for clip in clips]) < 0)

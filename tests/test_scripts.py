@@ -1,0 +1,75 @@
+"""The scripts that score and fit."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+import pytest
+from clips import needs_ffmpeg
+from pictures import photo
+
+from streamenh.methods.auto.rule import FITTED
+from streamenh.scenes.cameras import handheld
+from streamenh.scenes.filming import film
+
+ROOT = Path(__file__).parents[1]
+
+
+def script(name, *words):
+    return subprocess.run([sys.executable, ROOT / "scripts" / name, *map(str, words)], capture_output=True, text=True)
+
+
+@pytest.fixture
+def lit(tmp_path):
+    (folder := tmp_path / "lit").mkdir()
+    (folder / "notes.txt").write_text("no clip")
+    for name in "astronaut", "coffee":
+        with av.open(str(folder / f"{name}.mp4"), "w") as output:
+            stream = output.add_stream("libx264", 30, {"crf": "10"}, width=192, height=160)
+            for view in handheld(photo(name, (240, 200)), (192, 160), 16):
+                output.mux(stream.encode(av.VideoFrame.from_ndarray(film(view), format="bgr24")))
+            output.mux(stream.encode(None))
+    return folder
+
+
+def test_evaluate(tmp_path):
+    for folder, light in ("low", 0.12), ("high", 1):
+        (tmp_path / folder).mkdir()
+        cv2.imwrite(str(tmp_path / folder / "a.png"), film(photo("astronaut") * light))
+    printed = subprocess.run(
+        [sys.executable, ROOT / "scripts" / "evaluate", tmp_path], capture_output=True, text=True
+    ).stdout
+    psnr = {name: float(value) for name, value in re.findall(r"\| ([^|]+) \| ([\d.]+) \|", printed)}
+    assert (len(psnr), max(psnr, key=psnr.get), min(psnr, key=psnr.get)) == (5, "auto", "unchanged")
+
+
+@needs_ffmpeg
+def test_evaluate_on_clips(lit):
+    head, _, *lines = script("evaluate", lit, "--only", "astronaut").stdout.splitlines()
+    rows = {name.strip(): np.array(values, float) for _, name, *values, _ in (line.split("|") for line in lines)}
+    assert head == "| 1 clips | sensor | webcam | phone | cctv |"
+    assert np.all(rows["auto, dB better"][:2] > rows["hqdn3d, dB better"][:2] + 1)
+    assert np.all(rows["hqdn3d, dB better"][:2] > 0.3)
+    assert rows["a plain gain, share of the colour"][0] == pytest.approx(1, abs=0.1)
+
+
+def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
+    flags = "--hold-out", "coffee", "--planes", "chroma", "--takes", 2, "--steps", 3, "--resume"
+    done = script("fit", lit, *flags, "--output", tmp_path / "rule.json")
+    assert "filming 1 clips" in done.stdout, done.stderr
+    old, new = (json.loads(path.read_text()) for path in (FITTED, tmp_path / "rule.json"))
+    assert new["luma"] == old["luma"]
+    for kind in "first", "later":
+        change = np.abs(np.subtract(new["chroma"][kind]["by_input"], old["chroma"][kind]["by_input"]))
+        assert 0 < change.max() < 0.1
+
+
+@pytest.mark.parametrize(("name", "flag"), [("fit", "--hold-out"), ("evaluate", "--only")])
+def test_a_wrong_folder_or_clip_is_named(name, flag, lit, tmp_path):
+    assert script(name, lit, flag, "cofee").stderr == f"{lit}: has no clip named cofee\n"
+    assert script(name, tmp_path).stderr == f"{tmp_path}: no clips of 12 frames or more found\n"
