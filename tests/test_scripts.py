@@ -13,7 +13,7 @@ import pytest
 from clips import needs_ffmpeg
 from pictures import photo
 
-from streamenh.methods.auto.rule import FITTED
+from streamenh.methods.auto.clean.rule import FITTED
 from streamenh.scenes.cameras import handheld
 from streamenh.scenes.filming import film
 

@@ -8,9 +8,9 @@ import numpy as np
 import optax
 import twin
 
-from streamenh.methods.auto import rule_kernels as rule
-from streamenh.methods.auto.rule import Network, Networks
-from streamenh.methods.auto.spectrum import TRAITS
+from streamenh.methods.auto.clean import rule_kernels as rule
+from streamenh.methods.auto.clean.rule import Network, Networks
+from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.picture import Array
 
 from .scenes import FRAMES

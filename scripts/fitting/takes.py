@@ -6,10 +6,10 @@ import numpy as np
 import twin
 
 from streamenh.media import frames
-from streamenh.methods.auto.align_kernels import HINT, LEVEL
-from streamenh.methods.auto.clean_kernels import Need
+from streamenh.methods.auto.align.move_kernels import HINT, LEVEL
+from streamenh.methods.auto.clean.clean_kernels import Need
+from streamenh.methods.auto.clean.rule import Networks
 from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.auto.rule import Networks
 from streamenh.methods.base import Step
 from streamenh.picture import Array, Picture, Plane
 from streamenh.scenes.cameras import film_clip, planes_of

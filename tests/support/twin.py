@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamenh.methods.auto import rule_kernels as rule
-from streamenh.methods.auto.align_kernels import SHARPNESS
-from streamenh.methods.auto.grids import WINDOW
+from streamenh.methods.auto.align.move_kernels import SHARPNESS
+from streamenh.methods.auto.clean import rule_kernels as rule
+from streamenh.methods.auto.clean.grids import WINDOW
 from streamenh.simd.dct import basis_of
 
 DCT = np.kron(basis_of(8), basis_of(8)).astype(np.float32)

@@ -10,18 +10,19 @@ from ...settings import values
 from ...settings.declaration import declare
 from ...simd.pixels import cells
 from ..base import Method, Step
-from .clean_kernels import Need
+from .clean.clean_kernels import Need
 from .colour import NO_CAST, colour_for, depth_of, measure_cast
-from .curve import UNTOUCHED
 from .denoiser import Denoiser
-from .exposure import judge_exposure
-from .faces import FaceWatch
-from .levels import Levels
-from .light import LightMap
-from .portrait import for_subject
-from .render import Renderer, finish_for
-from .timeline import Change, Timeline
-from .tone_kernels import Curve
+from .faces.portrait import for_subject
+from .faces.watch import FaceWatch
+from .light.curve import UNTOUCHED
+from .light.exposure import judge_exposure
+from .light.levels import Levels
+from .light.light_map import LightMap
+from .light.render import Renderer, finish_for
+from .light.scene import read_scene
+from .light.tone_kernels import Curve
+from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS = 0.19  # how often the wanted exposure and the cast are judged anew
 _CAST_PATIENCE = 4  # smoothing times
@@ -99,7 +100,8 @@ class _Stream:
         return row_gains
 
     def _review(self, levels: Levels, logs: Array, depth: float, step: Step) -> None:
-        wanted = judge_exposure(levels, logs, self._denoiser.meter.noise, depth, self._options.highlights)
+        noise = self._denoiser.meter.noise
+        wanted = judge_exposure(levels, read_scene(levels, logs, noise, depth), noise, depth, self._options.highlights)
         if self._faces:
             wanted = for_subject(wanted, levels, self._faces.subject)
         self._wanted = wanted.at_strength(step.strength).within(self._options.max_gain, levels.median)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...picture import Array, Picture
-from .curve import Exposure
-from .meter import Noise
+from .light.curve import Exposure
+from .light.tone_kernels import Colour
+from .measure.meter import Noise
 from .ramps import between, ramp
-from .tone_kernels import Colour
 
 _BLOCKS = 2000  # looked at
 _BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
@@ -21,9 +21,9 @@ _USUAL_LEAD, _DEPTH = 0.2, 0.6  # of the brightest channel over the luma; and th
 _UNTINT, _UNCAST = 0.9, 0.4  # the shares that are removed: a warm room should stay a little warm
 # Each of these is for a sensor's own output, and for compressed footage.
 _SATURATION = (1.0, 1.04)  # the share of the luma's gain that chroma gets
-_PALED_BY_TILT = (1.7, 1.0)  # the toe that spread the levels also deepened the colours
+_PALED_BY_TILT = (1.7, 0.7)  # the toe that spread the levels also deepened the colours
 _MILD_TILT = 0.08
-_DOUBTFUL = (2.5, 5.5)  # quanta of luma under which colour is mostly error
+_DOUBTFUL = (2.5, 5.0)  # quanta of luma under which colour is mostly error
 
 
 class Cast(NamedTuple):

@@ -3,12 +3,12 @@
 from ...picture import Array, Picture
 from ...simd.pixels import cells
 from ..base import Step
-from .clean_kernels import Need
-from .cleaner import Cleaner
-from .meter import NoiseMeter
-from .motion import Motion
-from .rule import Networks
-from .stillness import Stillness
+from .align.motion import Motion
+from .clean.clean_kernels import Need
+from .clean.cleaner import Cleaner
+from .clean.rule import Networks
+from .measure.meter import NoiseMeter
+from .measure.stillness import Stillness
 
 _LEAST_DENOISE = 0.25  # under this, the result is mixed with the source: the rule was not fitted for so wrong a noise
 

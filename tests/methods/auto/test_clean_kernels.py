@@ -7,12 +7,12 @@ from harness import STRIPS, blocks, canvas_of, means_of
 from pictures import worst
 from scipy.fft import dctn
 
-from streamenh.methods.auto.align_kernels import DOUBT, HINT, LEVEL, move_plane
+from streamenh.methods.auto.align.move_kernels import DOUBT, HINT, LEVEL, move_plane
 from streamenh.methods.auto.canvas_kernels import Canvas, reduce_plane
-from streamenh.methods.auto.clean_kernels import Need
+from streamenh.methods.auto.clean.clean_kernels import Need
+from streamenh.methods.auto.clean.rule import fitted
 from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.auto.noise_kernels import sample_blocks
-from streamenh.methods.auto.rule import fitted
+from streamenh.methods.auto.measure.noise_kernels import sample_blocks
 from streamenh.methods.base import Step
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 

@@ -9,9 +9,9 @@ from pictures import luma, photo, worst
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.methods.auto.clean_kernels import Need
+from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.auto.spectrum import BAND, growth_at
+from streamenh.methods.auto.measure.spectrum import BAND, growth_at
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
 from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, handheld, planes_of

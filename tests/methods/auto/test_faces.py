@@ -15,7 +15,7 @@ from streamenh.engine import Engine
 from streamenh.jobs.live.job import suited_to
 from streamenh.media.locations import source_location
 from streamenh.methods import build
-from streamenh.methods.auto.face_finder import FaceFinder
+from streamenh.methods.auto.faces.finder import FaceFinder
 from streamenh.scenes.filming import film
 from streamenh.settings.layers import layered
 

@@ -9,9 +9,9 @@ from harness import STRIPS, blocks, canvas_of, means_of, spread
 from pictures import worst
 from scipy import ndimage
 
-from streamenh.methods.auto import light_kernels, map_kernels
-from streamenh.methods.auto import tone_kernels as tone
-from streamenh.methods.auto.render import Renderer
+from streamenh.methods.auto.light import light_kernels, map_kernels
+from streamenh.methods.auto.light import tone_kernels as tone
+from streamenh.methods.auto.light.render import Renderer
 from streamenh.methods.block_kernels import block_means
 from streamenh.simd.pixels import MARGIN, aligned_zeros, cells, grid_pitch, new_grid, pixels
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array, Picture, Plane
-from ...simd.pixels import aligned_zeros, block_count, pixels
-from ...simd.runs import SIDE
+from ....picture import Array, Picture, Plane
+from ....simd.pixels import aligned_zeros, block_count, pixels
+from ....simd.runs import SIDE
+from ..ramps import between, ramp
 from .noise_kernels import sample_blocks
-from .ramps import between, ramp
 from .spectrum import Spectrum, measure_spectrum
 
 _LUMA_BLOCKS, _CHROMA_BLOCKS = 1024, 256  # in a sample of one plane

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...simd.arithmetic import filled, likely, magnitude, maximum, minimum, where_above
-from ...simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
-from ...simd.memory import address_of, load, scratch, store
-from ...simd.pixels import MARGIN, Pixels, window
-from ...simd.runs import SIDE, distance, load_run, store_run, sum_of_lanes
-from ...simd.vector import LANES
-from .canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead
+from ....simd.arithmetic import filled, likely, magnitude, maximum, minimum, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ....simd.memory import address_of, load, scratch, store
+from ....simd.pixels import MARGIN, Pixels, window
+from ....simd.runs import SIDE, distance, load_run, store_run, sum_of_lanes
+from ....simd.vector import LANES
+from ..canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)

@@ -1,12 +1,12 @@
 """The map of the light: block means pooled into cells, and a guided filter on them."""
 
-from ...simd.arithmetic import filled, maximum
-from ...simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
-from ...simd.maths import log2
-from ...simd.memory import load, scratch, store
-from ...simd.pixels import MARGIN
-from ...simd.vector import LANES
-from ..block_kernels import DARK_OFFSET
+from ....simd.arithmetic import filled, maximum
+from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
+from ....simd.maths import log2
+from ....simd.memory import load, scratch, store
+from ....simd.pixels import MARGIN
+from ....simd.vector import LANES
+from ...block_kernels import DARK_OFFSET
 
 
 @Kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...picture import Array
+from ....picture import Array
 
 _BLACK = 0.3  # the most that a block of a letterbox's bar has
 _BAR, _SCENE = 0.7, 0.3  # shares of black blocks: in a row of a bar, which may hold a caption; and in the row beside it

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...picture import Array, Picture, Plane
-from ...simd.pixels import block_count, cells, new_grid, pixels
-from .canvas_kernels import Canvas, reduce_plane
+from ....picture import Array, Picture, Plane
+from ....simd.pixels import block_count, cells, new_grid, pixels
+from ..canvas_kernels import Canvas, reduce_plane
 
 _HOLD_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
 _WORTH_A_LOOK = 0.1  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed

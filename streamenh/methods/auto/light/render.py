@@ -1,14 +1,14 @@
 """Writes the cleaned planes to the output, lit and coloured."""
 
-from ...picture import Array, Picture, Plane
-from ...simd.pixels import aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
-from ...simd.strips import Strips
-from .canvas_kernels import TOP, UNIT, ZERO
-from .cleaner import Cleaner
+from ....picture import Array, Picture, Plane
+from ....simd.pixels import aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
+from ....simd.strips import Strips
+from ..canvas_kernels import TOP, UNIT, ZERO
+from ..clean.cleaner import Cleaner
+from ..measure.meter import Noise
+from ..ramps import between, ramp
 from .curve import Exposure
 from .map_kernels import Map, even_out, widen
-from .meter import Noise
-from .ramps import between, ramp
 from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish, Maps, light_picture
 
 _STEPS_IN_A_STOP = 4096.0

@@ -3,15 +3,15 @@
 import math
 from typing import NamedTuple
 
-from ...simd.arithmetic import any_positive, clamp, filled, join, maximum, minimum, split, total
-from ...simd.compiler import Kernel, inline
-from ...simd.maths import rough_exp2, rough_log2
-from ...simd.memory import unpack
-from ...simd.pixels import Pixels, write_run
-from ...simd.runs import load_run
-from ...simd.vector import LANES, Vector
-from ..block_kernels import DARK_OFFSET
-from .canvas_kernels import UNIT, ZERO
+from ....simd.arithmetic import any_positive, clamp, filled, join, maximum, minimum, split, total
+from ....simd.compiler import Kernel, inline
+from ....simd.maths import rough_exp2, rough_log2
+from ....simd.memory import unpack
+from ....simd.pixels import Pixels, write_run
+from ....simd.runs import load_run
+from ....simd.vector import LANES, Vector
+from ...block_kernels import DARK_OFFSET
+from ..canvas_kernels import UNIT, ZERO
 from .map_kernels import Between, Map, at_height, value_at
 
 OPENING = 0.68  # stops of gain for each stop of light under the pivot; near 1, shadows and light would look alike
@@ -20,7 +20,7 @@ ROUNDING = 0.35  # stops over which the gain eases into its limits
 MOST_DETAIL = 0.7  # stops: what is brighter than its surroundings by more has a light of its own
 COLOUR_SHARE = 0.6  # of its brightest channel's lead over the luma counts toward a pixel's brightness
 LEAST_BLOTCH = 0.1  # levels: smaller ones are not worth a pass
-SPECK_LEVEL = 24.0  # under this, larger and larger steps are taken for blotches
+SPECK_LEVEL = 15.0  # under this, larger and larger steps are taken for blotches
 TINTED_LEVEL = 20.0  # the tint of black is taken off up to here
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
 

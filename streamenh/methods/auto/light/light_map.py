@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...picture import Array
-from ...simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
+from ....picture import Array
+from ....simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
 from .light_kernels import guided_lines, pool_blocks
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks

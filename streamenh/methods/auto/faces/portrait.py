@@ -2,10 +2,10 @@
 
 import math
 
-from .curve import Exposure, above_black, pivot_for
-from .faces import Subject
-from .levels import Levels
-from .ramps import ramp
+from ..light.curve import Exposure, above_black, pivot_for
+from ..light.levels import Levels
+from ..ramps import ramp
+from .watch import Subject
 
 _WHITE = 238.0  # a dark room is first brought up until its brightest part is here
 _BRIGHTEST_FACE = 152.0  # but that takes no face beyond this

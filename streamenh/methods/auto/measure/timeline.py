@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array
-from ..base import Step
-from .ramps import ramp
+from ....picture import Array
+from ...base import Step
+from ..ramps import ramp
 
 _CUT = 0.5  # median change of a cell between two frames
 _RELATED = 0.25  # under this correlation of the cells, half of that change is a cut too

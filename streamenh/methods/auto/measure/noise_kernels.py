@@ -1,11 +1,11 @@
 """Takes the DCT of chosen blocks, for the measuring of noise."""
 
-from ...simd.compiler import Floats3, Ints2, Kernel
-from ...simd.dct import ROW, SCALE, forward
-from ...simd.memory import address_of, constants8, load8, scratch, store, store8
-from ...simd.pixels import Pixels, window
-from ...simd.runs import load_run
-from ...simd.vector import LANES
+from ....simd.compiler import Floats3, Ints2, Kernel
+from ....simd.dct import ROW, SCALE, forward
+from ....simd.memory import address_of, constants8, load8, scratch, store, store8
+from ....simd.pixels import Pixels, window
+from ....simd.runs import load_run
+from ....simd.vector import LANES
 
 
 @Kernel

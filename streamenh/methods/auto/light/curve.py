@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array
-from ..block_kernels import DARK_OFFSET
-from .ramps import between, ramp
+from ....picture import Array
+from ...block_kernels import DARK_OFFSET
+from ..ramps import between, ramp
 from .tone_kernels import OPENING
 
+_FIRST_STEPS = 1.2  # weak strengths get more than their share of the stops, which evens out the steps in brightness
 _STRONG = 0.35  # more stops, as a share, for each unit of strength over 1
 _STRONG_PIVOT = 0.7  # and stops by which the pivot rises
 _REACH = 0.98  # of the most that any gain could add to a mean: the rest would take endless gain
@@ -62,7 +63,7 @@ class Exposure(NamedTuple):
 
     def at_strength(self, strength: float) -> "Exposure":
         share, extra = min(strength, 1), max(strength - 1, 0)
-        boost = share + _STRONG * extra
+        boost = share * between(_FIRST_STEPS, 1, share) + _STRONG * extra
         given_back = ramp(self.stops * boost, 0.5, 3) if self.black < 0 else 1
         return Exposure(
             stops=self.stops * boost,

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ...picture import Array, Picture, Plane
-from ...simd.pixels import aligned_zeros, grid_pitch, new_grid, pixels
-from ...simd.strips import Strips
-from .align_kernels import KNOWN, describe_blocks, move_plane
-from .canvas_kernels import Canvas
+from ....picture import Array, Picture, Plane
+from ....simd.pixels import aligned_zeros, grid_pitch, new_grid, pixels
+from ....simd.strips import Strips
+from ..align.move_kernels import KNOWN, describe_blocks, move_plane
+from ..canvas_kernels import Canvas
+from ..measure.meter import Noise
+from ..measure.spectrum import Spectrum
+from ..measure.stillness import Stillness
 from .clean_kernels import RINGS, Cleaned, Need, clean_plane
 from .grids import FOUR_GRIDS, TWO_GRIDS
-from .meter import Noise
 from .rule import Networks, fitted, rule_for
 from .rule_kernels import Rule
-from .spectrum import Spectrum
-from .stillness import Stillness
 
 _NO_GAIN = np.ones(1, np.float32)
 

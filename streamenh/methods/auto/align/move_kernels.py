@@ -2,13 +2,13 @@
 
 import math
 
-from ...simd.arithmetic import clamp
-from ...simd.compiler import Floats2, Floats3, Kernel, inline, routine
-from ...simd.memory import copy_bytes
-from ...simd.pixels import MARGIN, Pixels
-from ...simd.runs import SIDE, load_run, store_run
-from ...simd.vector import LANES, Vector
-from .canvas_kernels import TOP, fetch_ahead
+from ....simd.arithmetic import clamp
+from ....simd.compiler import Floats2, Floats3, Kernel, inline, routine
+from ....simd.memory import copy_bytes
+from ....simd.pixels import MARGIN, Pixels
+from ....simd.runs import SIDE, load_run, store_run
+from ....simd.vector import LANES, Vector
+from ..canvas_kernels import TOP, fetch_ahead
 from .motion_kernels import X, Y, within_reach
 
 # Layers of what is known of each 8x8 block before it is cleaned.

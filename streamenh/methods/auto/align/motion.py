@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...picture import Array, Plane
-from ...simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch, new_grid, pixels
-from ...simd.runs import SIDE
-from ...simd.strips import Strips
+from ....picture import Array, Plane
+from ....simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch, new_grid, pixels
+from ....simd.runs import SIDE
+from ....simd.strips import Strips
+from ..canvas_kernels import Canvas, reduce_plane
 from . import motion_kernels
-from .canvas_kernels import Canvas, reduce_plane
 from .motion_kernels import Search, find_motion, settle
 
 _COARSE_RING, _FINE_RING = 8, 4  # the widest, in pixels of each size

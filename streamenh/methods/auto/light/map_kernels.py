@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...simd.arithmetic import clamp, every, filled, join, maximum
-from ...simd.compiler import Floats2, Kernel, inline
-from ...simd.memory import constants8, load, pack, store
-from ...simd.pixels import MARGIN, Pixels
-from ...simd.runs import load_run
-from ...simd.vector import LANES, Vector
+from ....simd.arithmetic import clamp, every, filled, join, maximum
+from ....simd.compiler import Floats2, Kernel, inline
+from ....simd.memory import constants8, load, pack, store
+from ....simd.pixels import MARGIN, Pixels
+from ....simd.runs import load_run
+from ....simd.vector import LANES, Vector
 
 _FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
 _REACH = 3  # blocks each way over which blotches are evened out

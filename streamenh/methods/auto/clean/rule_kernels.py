@@ -7,12 +7,12 @@ energy of the groups. It costs a 64th of a network on each coefficient.
 
 from typing import NamedTuple
 
-from ...simd.arithmetic import clamp, filled, join, maximum, minimum, rough_reciprocal, split, where_above
-from ...simd.compiler import Floats2, inline, routine
-from ...simd.dct import ROW, forward, inverse
-from ...simd.maths import rough_log2, straight_exp2
-from ...simd.memory import Memory, constants8, load, load8, scratch, store, store8
-from ...simd.vector import LANES, Vector
+from ....simd.arithmetic import clamp, filled, join, maximum, minimum, rough_reciprocal, split, where_above
+from ....simd.compiler import Floats2, inline, routine
+from ....simd.dct import ROW, forward, inverse
+from ....simd.maths import rough_log2, straight_exp2
+from ....simd.memory import Memory, constants8, load, load8, scratch, store, store8
+from ....simd.vector import LANES, Vector
 
 CLASSES = (0, 1, 1, 2, 2, 2, 2, 2)  # of the 8 frequencies; a coefficient's group is its class across and down
 GROUPS = 9

@@ -7,14 +7,14 @@ laid out [row][pixel within its block][block], so that a block at any offset is 
 
 from typing import NamedTuple
 
-from ...simd.arithmetic import any_positive, clamp, filled, minimum, total
-from ...simd.compiler import Floats, Floats2, Floats3, Ints2, Kernel, inline, routine
-from ...simd.dct import ROW, forward, inverse
-from ...simd.memory import constants8, load, load8, pack, scratch, store, store8
-from ...simd.pixels import MARGIN, Pixels, read8
-from ...simd.vector import LANES, Vector
-from .align_kernels import DOUBT, HELD, HINT, LEVEL
-from .canvas_kernels import TOP, UNIT, ZERO, extend_rows
+from ....simd.arithmetic import any_positive, clamp, filled, minimum, total
+from ....simd.compiler import Floats, Floats2, Floats3, Ints2, Kernel, inline, routine
+from ....simd.dct import ROW, forward, inverse
+from ....simd.memory import constants8, load, load8, pack, scratch, store, store8
+from ....simd.pixels import MARGIN, Pixels, read8
+from ....simd.vector import LANES, Vector
+from ..align.move_kernels import DOUBT, HELD, HINT, LEVEL
+from ..canvas_kernels import TOP, UNIT, ZERO, extend_rows
 from .rule_kernels import Block, Rule, clean_tile
 
 _NOW, _PAST, _SUMS = range(3)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array, Picture, Plane
-from ..base import Step
-from .face_finder import Face, FaceFinder, model_path
-from .ramps import between, ramp
+from ....picture import Array, Picture, Plane
+from ...base import Step
+from ..ramps import between, ramp
+from .finder import Face, FaceFinder, model_path
 
 _LOOK_SECONDS = 0.3
 _FOLLOW_SECONDS = 1.5  # the time constant of the level

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array
-from .ramps import between, ramp
-from .rule_kernels import LEVEL_OFFSET, MOST_GROWTH
+from ....picture import Array
+from ..clean.rule_kernels import LEVEL_OFFSET, MOST_GROWTH
+from ..ramps import between, ramp
 
 BAND = np.add.outer(np.arange(8), np.arange(8)).ravel()
 TRAITS = 8  # of `Spectrum.traits`

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...picture import Array, Plane
-from .ramps import ramp
+from ....picture import Array, Plane
+from ..ramps import ramp
 
 _PIXELS = 192 * 128  # of the picture that the model sees
 _SIDE_STEP, _STRIDE = 32, 4  # the model's: of its input's sides, and between its outputs

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array
-from ...simd.dct import SCALE
+from ....picture import Array
+from ....simd.dct import SCALE
+from ..measure.spectrum import Spectrum
 from .rule_kernels import LEVEL_OFFSET, Rule
-from .spectrum import Spectrum
 
 FITTED = Path(__file__).with_name("rule.json")
 

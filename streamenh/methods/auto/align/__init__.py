@@ -1,0 +1,1 @@
+"""Step two: find the motion, and move the past along it."""

@@ -1,0 +1,1 @@
+"""Step three: denoise in time and in space."""

@@ -1,0 +1,1 @@
+"""The `faces` option: find them, follow their level, and expose for it."""

@@ -1,0 +1,1 @@
+"""Step four: choose the tone curve, and apply it with the colour."""

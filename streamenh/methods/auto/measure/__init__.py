@@ -1,0 +1,1 @@
+"""Step one: cuts, flicker, skipped blocks and noise."""
