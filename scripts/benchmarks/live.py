@@ -111,7 +111,7 @@ def many_cameras(footage: Path, folder: Path) -> None:
     """Each camera has one MJPEG viewer, as beside a recorder."""
 
     def rows(url: str) -> Iterator[tuple[object, ...]]:
-        for count in range(6, 100, 4):
+        for count in range(2, 100, 2):
             with _served(url, count) as (address, pid):
                 before = _counts(address)
                 seen = asyncio.run(_watch([f"{address}/cameras/c{number}/stream.mjpg" for number in range(count)], 20))

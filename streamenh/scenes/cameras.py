@@ -85,7 +85,7 @@ def _exposed(bgr: Array, camera: Camera, random: np.random.Generator) -> Array:
         noise = noise * (1 - camera.mono) ** 0.5 + common * camera.mono**0.5
     if camera.grain:
         noise = cv2.GaussianBlur(noise, (0, 0), camera.grain)
-        noise /= noise.std()
+        noise = noise / noise.std()
     scene = bgr.astype(np.float32)
     spread = camera.noise * np.sqrt(1 - camera.shot + camera.shot / 128 * scene)
     return np.clip(scene * camera.light + noise * spread, 0, 255)

@@ -319,3 +319,16 @@ def test_the_page_with_more_cameras_than_connections(browser, looping):
     eventually(lambda: "does not answer" in card.text)
     browser.get("about:blank")
     browser.get_log("browser")
+
+
+def test_a_switch_among_the_options_is_a_checkbox(browser, looping):
+    with serving(f"desk={looping}", "--preset", "webcam", "--fps", 5) as server:
+        browser.get(server.url)
+        eventually(lambda: browser.find_elements("css selector", ".options input[type=checkbox]"))
+        browser.execute_script("document.querySelectorAll('details').forEach((each) => (each.open = true))")
+        box = browser.find_element("css selector", ".options input[type=checkbox]")
+        assert box.is_selected()
+        box.click()
+        eventually(lambda: server.state("desk")["settings"]["options"]["auto.faces"] is False)
+        browser.get("about:blank")
+    browser.get_log("browser")

@@ -13,12 +13,12 @@ from .ramps import between, ramp
 
 _BLOCKS = 2000  # looked at
 _BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
-_MOST_TINT = 2.5  # levels
+_TINT_LEVEL, _MOST_TINT = 26.0, 2.5  # levels: under which the tint is looked for, and its largest size
 _LEAST_COLOURED = 0.06  # what even this share of the picture has of a colour is in the light
 _STRONGEST_CAST = 0.5  # chroma for each level of luma
 _WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
 _USUAL_LEAD, _DEPTH = 0.2, 0.6  # of the brightest channel over the luma; and the share of any more that counts
-_UNTINT, _UNCAST = 0.9, 0.4  # the shares that are removed: a warm room should stay a little warm
+_UNCAST = 0.4  # the share that is removed: a warm room should stay a little warm
 # Each of these is for a sensor's own output, and for compressed footage.
 _SATURATION = (1.0, 1.04)  # the share of the luma's gain that chroma gets
 _PALED_BY_TILT = (1.7, 0.7)  # the toe that spread the levels also deepened the colours
@@ -41,11 +41,11 @@ def colour_for(exposure: Exposure, noise: Noise, cast: Cast, amount: float, matr
     saturation, paled, doubtful = (
         between(*pair, noise.compressed) for pair in (_SATURATION, _PALED_BY_TILT, _DOUBTFUL)
     )
-    tint, light = cast.tint * _UNTINT, cast.light * (_UNCAST * ramp(exposure.stops, 0.5, 2.5))
+    light = cast.light * (_UNCAST * ramp(exposure.stops, 0.5, 2.5))
     return Colour(
         saturation=saturation * (1 - paled * max(exposure.tilt - _MILD_TILT, 0)) * amount,
         doubtful=doubtful * noise.quantum,
-        tint=(tint[0], tint[1]),
+        tint=(cast.tint[0], cast.tint[1]),
         cast=(light[0], light[1]),
         matrix=matrix,
     )
@@ -74,7 +74,7 @@ def measure_cast(luma: Array, cb: Array, cr: Array, shift: tuple[int, int]) -> C
 
 
 def _tint_of_black(level: Array, colours: Array) -> Array:
-    blackness = np.square(np.maximum(1 - level / _BLACK, 0)) * (level > 0.1)
+    blackness = np.square(np.maximum(1 - level / _TINT_LEVEL, 0)) * np.minimum(level / _BLACK, 1)
     tint = (colours * blackness).sum(axis=1) / (blackness.sum() + 0.005 * len(level))
     # Sensors err toward purple. Any other colour of the darkest parts is more likely a lawn or a door.
     return _limited(tint.clip(0, 2 * max(tint.min(), 0)), _MOST_TINT)

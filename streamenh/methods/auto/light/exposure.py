@@ -21,7 +21,8 @@ _BRIGHT_TARGET = 460.0  # the most that a dark picture's bright parts are lifted
 
 # A lit picture's shadows: the stops that they get, and the level from which light stays as it is.
 _FEW_SHADOWS, _AGAINST_SKY, _WIDE_SHADOWS = np.array([[0.8, 86.0], [1.3, 155.0], [1.9, 128.0]])
-_NIGHT_HOLD = 0.92  # how firmly a night's lamps and lit roads are held
+_NIGHT_HOLD = (0.6, 0.92)  # how firmly a night's brightest parts are held: where they are dim too, and where lit
+_LIT_ROAD = (44.0, 62.0)  # the brightest blocks
 _LAMP_HOLD = (0.55, 0.76)  # and a bright lamp: among other lit parts, and alone
 _BRIGHT_LAMP = (125.0, 200.0)  # the brightest blocks
 _FIRMER = 0.3  # stops by which the pivot falls at the firmest
@@ -109,7 +110,8 @@ def _for_shadows(scene: Scene, need: float) -> tuple[float, float]:
 def _hold(levels: Levels, scene: Scene, highlights: float) -> float:
     """From 0 to 1. The option weakens the hold to none, or takes it half-way to full."""
     for_lamps = scene.lamps * ramp(levels.peak, *_BRIGHT_LAMP) * between(*_LAMP_HOLD, scene.unlit)
-    hold = between(1, max(_NIGHT_HOLD * scene.night, for_lamps), scene.dark)
+    for_night = scene.night * between(*_NIGHT_HOLD, ramp(levels.peak, *_LIT_ROAD))
+    hold = between(1, max(for_night, for_lamps), scene.dark)
     return hold * highlights if highlights <= 1 else between(hold, 1, (highlights - 1) / 2)
 
 

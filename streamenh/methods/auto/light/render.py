@@ -15,15 +15,18 @@ _STEPS_IN_A_STOP = 4096.0
 _TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
 _SHARPENING = 0.15
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
+_GLARING = 1.5  # times that, under a gain that makes each step a speck
 _WELL_FED = 0.6  # the share of that where it has the bits to renew every block
 
 
 def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) -> Finish:
     codec_step = noise.compressed * noise.quantum
+    starved = between(1, _WELL_FED, ramp(noise.luma.refreshed, 0.7, 0.95))
+    glaring = between(1, _GLARING, ramp(exposure.stops, 3.1, 3.8))
     return Finish(
         least=exposure.clearing,
         sharpening=_SHARPENING * max(detail - ramp(noise.compressed, 0, 0.6), 0),  # a codec's errors only on request
-        blotch=_LUMA_BLOTCH * between(1, _WELL_FED, ramp(noise.luma.refreshed, 0.7, 0.95)) * codec_step * denoise,
+        blotch=_LUMA_BLOTCH * starved * glaring * codec_step * denoise,
         chroma_blotch=_CHROMA_BLOTCH * max(codec_step, noise.chroma.grain()[1] / 2) * denoise,
     )
 

@@ -1,4 +1,4 @@
-"""Tells what kind of scene a picture shows, from its block means. A pair of constants is a soft threshold, no to yes."""
+"""Tells what kind of scene a picture shows, by its blocks. A pair of constants is a soft threshold, no to yes."""
 
 from typing import NamedTuple
 
