@@ -11,7 +11,7 @@ import numpy as np
 from ..picture import Array, Picture, Plane, copy_planes
 from ..simd.pixels import new_grid, pixels
 from ..simd.strips import Strips
-from .block_kernels import Follow, block_means, block_peaks, follow_blocks
+from .block_kernels import Follow, block_peaks, follow_blocks
 
 DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
 
@@ -106,10 +106,3 @@ class Peak:
         sudden = not self._level or abs(level - self._level) > 4 + 0.25 * self._level
         self._level += (level - self._level) * (1 if sudden else step.rate())
         return means, self._level
-
-
-def dc_grid(plane: Plane, step: Step) -> Array:
-    """The mean level of each 8x8 block, with margins."""
-    means = new_grid(plane.shape)
-    step.strips(block_means, plane.shape[0], pixels(plane), means)
-    return means

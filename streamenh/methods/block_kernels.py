@@ -20,17 +20,6 @@ class Follow(NamedTuple):
 
 
 @Kernel
-def block_means(top: int, bottom: int, plane: Pixels, means: Floats2) -> None:
-    """The DC of each 8x8 block, as a level."""
-    for y in range(top, bottom, 8):
-        for x in range(0, plane.width, 8 * LANES):
-            sums = filled(0.0, 8)
-            for row in range(y, y + 8):
-                sums += read8(plane, row, x)
-            store(means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), total(sums) * (1 / 64))
-
-
-@Kernel
 def block_peaks(top: int, bottom: int, plane: Pixels, means: Floats2, peaks: Floats2) -> None:
     """The mean and the highest level of each 8x8 block."""
     for y in range(top, bottom, 8):

@@ -4,17 +4,15 @@ import numpy as np
 from harness import STRIPS, blocks, means_of
 from pictures import worst
 
-from streamenh.methods.block_kernels import Follow, block_means, block_peaks, follow_blocks
+from streamenh.methods.block_kernels import Follow, block_peaks, follow_blocks
 from streamenh.simd.pixels import cells, new_grid, pixels
 
 
 def test_block_statistics(case):
     plane, (height, width) = case.plane(), case.shape
-    means, again, peaks = new_grid(case.shape, 3)
-    STRIPS(block_means, height, pixels(plane), means)
-    STRIPS(block_peaks, height, pixels(plane), again, peaks)
-    for found in means, again:
-        assert worst(cells(found, width), means_of(plane)) < 1e-3
+    means, peaks = new_grid(case.shape, 2)
+    STRIPS(block_peaks, height, pixels(plane), means, peaks)
+    assert worst(cells(means, width), means_of(plane)) < 1e-3
     assert worst(cells(peaks, width), blocks(plane.levels()).max(axis=(2, 3))) < 1e-3
 
 

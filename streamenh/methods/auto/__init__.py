@@ -25,6 +25,7 @@ from .light.tone_kernels import Curve
 from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS = 0.19  # how often the wanted exposure and the cast are judged anew
+_DIM_LEVEL = 20.0  # whose gain tells whether the exposure goes up or down
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
@@ -108,7 +109,7 @@ class _Stream:
         self._unreviewed = 0.0
 
     def _expose(self, change: Change) -> None:
-        brighter = self._wanted.stops_at(20) >= self._exposure.stops_at(20)
+        brighter = self._wanted.stops_at(_DIM_LEVEL) >= self._exposure.stops_at(_DIM_LEVEL)
         rate = change.brighten if brighter else change.darken
         self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, rate)
 

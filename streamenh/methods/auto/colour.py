@@ -12,11 +12,13 @@ from .measure.meter import Noise
 from .ramps import between, ramp
 
 _BLOCKS = 2000  # looked at
-_BLACK = 6.0  # levels under this show the sensor's own tint rather than the light's colour
+_BLACK = 6.0  # levels under this say nothing of the light's colour
+_CLIPPED = 235.0  # nor do those over this
 _TINT_LEVEL, _MOST_TINT = 26.0, 2.5  # levels: under which the tint is looked for, and its largest size
 _LEAST_COLOURED = 0.06  # what even this share of the picture has of a colour is in the light
 _STRONGEST_CAST = 0.5  # chroma for each level of luma
 _WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
+_ALONG_WARM = (0.45, 0.8)  # cosines: from a colour that no lamp has to one that lamps have
 _USUAL_LEAD, _DEPTH = 0.2, 0.6  # of the brightest channel over the luma; and the share of any more that counts
 _UNCAST = 0.4  # the share that is removed: a warm room should stay a little warm
 # Each of these is for a sensor's own output, and for compressed footage.
@@ -67,7 +69,7 @@ def measure_cast(luma: Array, cb: Array, cr: Array, shift: tuple[int, int]) -> C
     level = np.maximum(luma[:: step << shift[0], :: step << shift[1]].ravel(), 0)
     colours = np.stack([cb[::step, ::step].ravel(), cr[::step, ::step].ravel()])
     tint = _tint_of_black(level, colours)
-    lit = (level > _BLACK) & (level < 235)
+    lit = (level > _BLACK) & (level < _CLIPPED)
     if np.count_nonzero(lit) < 16:
         return Cast(tint, np.zeros(2))
     return Cast(tint, _shared_colour((colours[:, lit] - tint[:, None]) / level[lit]) * ramp(lit.mean(), 0.02, 0.2))
@@ -86,7 +88,7 @@ def _shared_colour(hues: Array) -> Array:
     direction = mean / (math.hypot(*mean) + 1e-9)
     along = np.sort((hues * direction[:, None]).sum(axis=0))
     shared = max(float(along[int(_LEAST_COLOURED * len(along))]), 0)
-    like_a_lamp = ramp(abs(float((direction * _WARM).sum())), 0.45, 0.8)
+    like_a_lamp = ramp(abs(float((direction * _WARM).sum())), *_ALONG_WARM)
     return _limited(direction * shared, _STRONGEST_CAST) * like_a_lamp
 
 

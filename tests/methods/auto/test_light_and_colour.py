@@ -147,3 +147,10 @@ def test_highlights_says_how_firmly_lit_parts_are_held():
     roads = [luma(Enhancer(highlights=firmness)(scene))[210:230, 150:210].mean() for firmness in (0, 0.5, 1, 2)]
     assert np.all(np.diff(roads) < -5)
     assert roads[-1] >= luma(scene)[210:230, 150:210].mean()
+
+
+def test_the_most_strength_keeps_the_colour_of_a_crushed_picture(random):
+    scene = film((photo() / 255) ** 1.6 * 24, random)
+    usual, strong = (colour_of(Enhancer(strength=strength)(scene)) for strength in (1, 2))
+    assert turn(usual[0], strong[0]) < 8
+    assert strong[1] > 0.5 * usual[1]

@@ -12,13 +12,12 @@ from scipy import ndimage
 from streamenh.methods.auto.light import light_kernels, map_kernels
 from streamenh.methods.auto.light import tone_kernels as tone
 from streamenh.methods.auto.light.render import Renderer
-from streamenh.methods.block_kernels import block_means
-from streamenh.simd.pixels import MARGIN, aligned_zeros, cells, grid_pitch, new_grid, pixels
+from streamenh.simd.pixels import MARGIN, aligned_zeros, cells, grid_pitch, new_grid
 
 
 def grid_of(plane):
     means = new_grid(plane.shape)
-    STRIPS(block_means, plane.shape[0], pixels(plane), means)
+    cells(means, plane.shape[1])[:] = means_of(plane)
     return means
 
 

@@ -67,7 +67,7 @@ class Exposure(NamedTuple):
         given_back = ramp(self.stops * boost, 0.5, 3) if self.black < 0 else 1
         return Exposure(
             stops=self.stops * boost,
-            tilt=self.tilt * boost,
+            tilt=self.tilt * min(boost, 1),
             pivot=self.pivot + _STRONG_PIVOT * extra,
             black=self.black * share * given_back,
             stretch=1 / between(1, 1 / self.stretch, share),  # so that the level that stays put stays the same

@@ -15,14 +15,14 @@ _STEPS_IN_A_STOP = 4096.0
 _TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
 _SHARPENING = 0.15
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
-_GLARING = 1.5  # times that, under a gain that makes each step a speck
-_WELL_FED = 0.6  # the share of that where it has the bits to renew every block
+_WELL_FED, _RENEWED = 0.6, (0.7, 0.95)  # the share of that for luma, where it has the bits to renew most blocks
+_GLARING, _GLARING_STOPS = 1.5, (3.1, 3.8)  # and how many times more under a gain that makes each step a speck
 
 
 def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) -> Finish:
     codec_step = noise.compressed * noise.quantum
-    starved = between(1, _WELL_FED, ramp(noise.luma.refreshed, 0.7, 0.95))
-    glaring = between(1, _GLARING, ramp(exposure.stops, 3.1, 3.8))
+    starved = between(1, _WELL_FED, ramp(noise.luma.refreshed, *_RENEWED))
+    glaring = between(1, _GLARING, ramp(exposure.stops, *_GLARING_STOPS))
     return Finish(
         least=exposure.clearing,
         sharpening=_SHARPENING * max(detail - ramp(noise.compressed, 0, 0.6), 0),  # a codec's errors only on request
