@@ -17,9 +17,9 @@ from .scenes import FRAMES
 from .takes import MARGIN, STEP, Track, random_crop
 
 _CROP, _CLIPS, _STILLS = 48, 8, 24  # pixels; and how many runs of frames, and first frames, make one step
-_RATE = 0.012
 _SHIMMER = 0.35  # the weight of the error's change between frames, against the error's own
 _LOSS = 6.0  # and of patches that end up further from the truth than noise would put them: ghosts, and lost things
+_NEGLIGIBLE = 0.06  # levels squared; without it, the cleanest takes would rule the gradient
 _INSIDE = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
 _ONE = 2.0**23
 
@@ -104,7 +104,7 @@ def _cost(error: Array, noise: Array, shimmer: Array | float) -> Array:
     error, noise = error[..., 2:-2, 2:-2], noise[..., 2:-2, 2:-2]
     lost = jnp.maximum(jnp.abs(_patches(error)) - 1.5 * jnp.sqrt(jnp.mean(_patches(noise) ** 2)), 0)
     return jnp.log(
-        jnp.mean(error**2) + _SHIMMER * shimmer + _LOSS * jnp.mean(lost**2) + 0.1 * jnp.mean(noise**2) + 0.01
+        jnp.mean(error**2) + _SHIMMER * shimmer + _LOSS * jnp.mean(lost**2) + 0.1 * jnp.mean(noise**2) + _NEGLIGIBLE
     )
 
 
@@ -123,9 +123,14 @@ def _batch_cost(networks: Networks, clips: Track, stills: Track) -> Array:
 
 
 def descend(
-    networks: Networks, tracks: Sequence[Track], steps: int, random: np.random.Generator, report: Callable[[str], None]
+    networks: Networks,
+    tracks: Sequence[Track],
+    steps: int,
+    rate: float,
+    random: np.random.Generator,
+    report: Callable[[str], None],
 ) -> Networks:
-    schedule = optax.warmup_cosine_decay_schedule(0, _RATE, steps // 20, steps)
+    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps)
     optimiser = optax.chain(optax.clip_by_global_norm(0.5), optax.adam(schedule, b2=0.98))
 
     @jax.jit

@@ -45,7 +45,7 @@ def _scaled(picture: Array, scale: float) -> Array:
 
 
 def random_camera(random: np.random.Generator) -> Camera:
-    if random.random() < 0.13:  # a good one, whose picture must come through as it is
+    if random.random() < 0.07:  # a good one, whose picture must come through as it is
         return Camera(
             light=random.uniform(0.15, 0.6), noise=random.uniform(0, 0.7), codec=[None, "png"][random.integers(2)]
         )
@@ -85,7 +85,7 @@ def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
     if random.random() < 0.4:  # night has deeper shadows than day
         power = np.float32(random.uniform(1.2, 1.9))
         pictures = [255 * cv2.pow(picture / 255, power) for picture in pictures]
-    if random.random() < 0.14:
+    if random.random() < 0.15:
         pictures = _lawn(pictures[0], random)
     for _ in range(random.choice([0, 0, 3]) if step else random.choice([0, 4, 6])):
         _add_passer_by(pictures, random)

@@ -9,8 +9,17 @@ from .clean.cleaner import Cleaner
 from .clean.rule import Networks
 from .measure.meter import NoiseMeter
 from .measure.stillness import Stillness
+from .ramps import between
 
-_LEAST_DENOISE = 0.25  # under this, the result is mixed with the source: the rule was not fitted for so wrong a noise
+
+def _assumed_noise(denoise: float) -> float:
+    """As a share of the measured. It stays near 1, because the rule takes noise that it was not told of for detail."""
+    return math.sqrt(denoise) if denoise > 1 else between(0.8, 1, denoise)
+
+
+def _amount(denoise: float) -> float:
+    """Under 1, some of the grain is kept."""
+    return 1 - max(1 - denoise, 0) ** 2
 
 
 class Denoiser:
@@ -21,7 +30,7 @@ class Denoiser:
     def __init__(self, layout: Picture, denoise: float, networks: dict[str, Networks] | None = None) -> None:
         self._denoise, self._width = denoise, layout.luma.shape[1]
         self.motion, self.meter, self._stillness = Motion(layout.luma.shape), NoiseMeter(layout), Stillness(layout)
-        self.cleaner = Cleaner(layout, max(denoise, _LEAST_DENOISE), networks)
+        self.cleaner = Cleaner(layout, _assumed_noise(denoise), networks)
 
     def look(self, source: Picture, step: Step) -> None:
         self.means, self._fingerprints = self.motion.reduce(source.luma, step.strips)
@@ -49,6 +58,6 @@ class Denoiser:
         self.cleaner.align(self.motion.field, self._stillness, self.means, step.strips)
 
     def clean(self, source: Picture, row_gains: Array, need: Need, step: Step) -> None:
-        need = need._replace(most=need.most * min(self._denoise / _LEAST_DENOISE, 1))
-        most_past = 1 - step.rate(max(self._denoise, _LEAST_DENOISE))
+        need = need._replace(most=need.most * _amount(self._denoise))
+        most_past = 1 - step.rate(max(self._denoise, 1))
         self.cleaner.clean(source, row_gains, self.motion.field, self.meter.noise, need, most_past, step.strips)

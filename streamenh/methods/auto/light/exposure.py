@@ -10,21 +10,21 @@ from .curve import Exposure, above_black, pivot_for, stops_for_mean
 from .levels import Levels
 from .scene import EMPTY_LEVEL, Scene
 
-_MEAN_TARGET = 109.0
+_MEAN_TARGET = 108.0
 _SKY_LEVEL, _BLACK_SKY = 3.0, 0.65  # what is darker takes that much of its share off the target
 _HAS_LIGHT = (150.0, 205.0)  # if the 99th percentile shows that the exposure was for something else
 _WHITE_TARGET = 245.0  # for the 99th percentile, before the shoulder, where the mean's gain leaves that short
-_MOST_FOR_WHITE = 1.0  # stops
-_HAS_CONTRAST = (0.55, 1.25)  # stops from the darkest parts to the brightest: a flat picture has no white to find
+_TOWARD_WHITE, _MOST_FOR_WHITE = 0.7, 1.0  # the share of the way, since not every scene has a white; and in stops
+_HAS_CONTRAST = (0.5, 1.8)  # stops from the darkest parts to the brightest: a flat picture has no white to find
 _SURE_OF_WHITE = (0.5, 0.0)  # in a crushed picture, the brightest part says little
-_BRIGHT_TARGET = 460.0  # the most that a dark picture's bright parts are lifted to, before the shoulder
+_BRIGHT_TARGET = 560.0  # the most that a dark picture's bright parts are lifted to, before the shoulder
 
 # A lit picture's shadows: the stops that they get, and the level from which light stays as it is.
 _FEW_SHADOWS, _AGAINST_SKY, _WIDE_SHADOWS = np.array([[0.8, 86.0], [1.3, 155.0], [1.9, 128.0]])
 _NIGHT_HOLD = (0.6, 0.92)  # how firmly a night's brightest parts are held: where they are dim too, and where lit
 _LIT_ROAD = (44.0, 62.0)  # the brightest blocks
-_LAMP_HOLD = (0.55, 0.76)  # and a bright lamp: among other lit parts, and alone
-_BRIGHT_LAMP = (125.0, 200.0)  # the brightest blocks
+_LAMP_HOLD = (0.28, 0.76)  # and a bright lamp: among other lit parts, and alone
+_BRIGHT_LAMP = (140.0, 200.0)  # the brightest blocks
 _FIRMER = 0.3  # stops by which the pivot falls at the firmest
 
 _MOST_STOPS = 6.0
@@ -87,8 +87,8 @@ def _stops(levels: Levels, scene: Scene, depth: float, black: float, tilt: float
     sample = levels.sorted[:: 1 + len(levels.sorted) // 256]
     for_mean = stops_for_mean(np.clip(sample - black, sample / 2, sample * 2), _mean_target(levels, depth), tilt, pivot)
     for_white = math.log2(_WHITE_TARGET / depth / max(levels.white - black, 1)) + tilt * above_black(levels.white)
-    contrast = ramp(math.log2((levels.white + 1) / (levels.at(0.15) + 1)), *_HAS_CONTRAST)
-    return for_mean + min(max(for_white - for_mean, 0), _MOST_FOR_WHITE) * contrast * ramp(
+    contrast = ramp(math.log2((levels.white + 1) / (levels.at(0.04) + 1)), *_HAS_CONTRAST)
+    return for_mean + min(_TOWARD_WHITE * max(for_white - for_mean, 0), _MOST_FOR_WHITE) * contrast * ramp(
         scene.crushed, *_SURE_OF_WHITE
     )
 
