@@ -21,7 +21,7 @@ _WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylig
 _ALONG_WARM = (0.45, 0.8)  # cosines: from a colour that no lamp has to one that lamps have
 _USUAL_LEAD, _DEPTH = 0.2, 0.6  # of the brightest channel over the luma; and the share of any more that counts
 _UNCAST = 0.4  # the share that is removed: a warm room should stay a little warm
-# Each of these is for a sensor's own output, and for compressed footage.
+# Each of these is for a sensor's own output, and for any other footage.
 _SATURATION = (1.0, 1.04)  # the share of the luma's gain that chroma gets
 _PALED_BY_TILT = (1.7, 0.7)  # the toe that spread the levels also deepened the colours
 _MILD_TILT = 0.08
@@ -40,9 +40,7 @@ NO_CAST = Cast(np.zeros(2), np.zeros(2))
 
 
 def colour_for(exposure: Exposure, noise: Noise, cast: Cast, amount: float, matrix: tuple[float, float]) -> Colour:
-    saturation, paled, doubtful = (
-        between(*pair, noise.compressed) for pair in (_SATURATION, _PALED_BY_TILT, _DOUBTFUL)
-    )
+    saturation, paled, doubtful = (between(*pair, 1 - noise.raw) for pair in (_SATURATION, _PALED_BY_TILT, _DOUBTFUL))
     light = cast.light * (_UNCAST * ramp(exposure.stops, 0.5, 2.5))
     return Colour(
         saturation=saturation * (1 - paled * max(exposure.tilt - _MILD_TILT, 0)) * amount,

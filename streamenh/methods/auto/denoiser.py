@@ -1,5 +1,7 @@
 """The first half of `auto`: measure the noise, align the past, and clean."""
 
+import math
+
 from ...picture import Array, Picture
 from ...simd.pixels import cells
 from ..base import Step

@@ -52,7 +52,7 @@ def read_scene(levels: Levels, logs: Array, noise: Noise, depth: float) -> Scene
     return Scene(
         something=_shows_something(logs, noise),
         dark=_darkness(levels),
-        crushed=(1 - noise.compressed) * ramp(levels.median, *_TOE_LEVEL),
+        crushed=noise.raw * ramp(levels.median, *_TOE_LEVEL),
         lamps=lamps,
         unlit=unlit,
         night=lamps * unlit * ramp(levels.share_under(EMPTY_LEVEL * noise.quantum), *_EMPTY_SHARE),

@@ -36,6 +36,11 @@ class Noise(NamedTuple):
         hollow = ramp(coarse / (fine + 1e-3), 1.45, 1.9) * ramp(fine, 1.2, 0.8)
         return max(ramp(fine, 0.5, 0.25), hollow)
 
+    @property
+    def raw(self) -> float:
+        """1 where a sensor's own grain is there to see, whatever the depth of the samples."""
+        return (1 - self.compressed) * ramp(self.luma.grain()[0], 0.35, 0.55)
+
 
 class _Sites:
     """The blocks of a plane that are sampled: spread evenly, and on no regular lattice."""
