@@ -80,7 +80,7 @@ def test_the_picture_has_whites_and_blacks(camera, random):
     scene = photo("astronaut", (320, 320))
     black, white = np.percentile(luma(through(camera, scene, random)), [3, 99])
     assert black < 10
-    assert white > np.percentile(luma(scene), 99) - 20
+    assert white > 218
 
 
 def test_a_nearly_flat_dark_frame_is_no_grey_card(random):

@@ -112,7 +112,7 @@ def _hold(levels: Levels, scene: Scene, highlights: float) -> float:
     for_lamps = scene.lamps * ramp(levels.peak, *_BRIGHT_LAMP) * between(*_LAMP_HOLD, scene.unlit)
     for_night = scene.night * between(*_NIGHT_HOLD, ramp(levels.peak, *_LIT_ROAD))
     hold = between(1, max(for_night, for_lamps), scene.dark)
-    return hold * highlights if highlights <= 1 else between(hold, 1, (highlights - 1) / 2)
+    return hold * math.sqrt(highlights) if highlights <= 1 else between(hold, 1, (highlights - 1) / 2)
 
 
 def _most_stops(levels: Levels, scene: Scene, noise: Noise) -> float:
