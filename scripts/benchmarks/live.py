@@ -15,7 +15,7 @@ import aiohttp
 
 from . import STREAMENH, ffmpeg, megabytes, table
 
-_SERVER = Path(__file__).resolve().parents[2] / "tests" / "rtsp_server.py"
+_SERVER = Path(__file__).resolve().parents[2] / "tests" / "support" / "rtsp_server.py"
 
 
 def _free_port() -> int:
