@@ -1,6 +1,8 @@
 """The errors a caller can cause. Each message names the file or setting, and the cause."""
 
 import difflib
+import errno
+import os
 from collections.abc import Iterable
 
 from .redact import scrub
@@ -25,6 +27,22 @@ class OutputError(Error):
     """An output cannot be written."""
 
 
+class ReaderLeft(OutputError):
+    """The program at the other end of a pipe has closed it."""
+
+
+class LoginRefused(Error):
+    """Marks an error after which it is wise to wait long: cameras lock an address out after a few wrong logins."""
+
+
+class InputLoginRefused(InputError, LoginRefused):
+    """By a source."""
+
+
+class OutputLoginRefused(OutputError, LoginRefused):
+    """By a server that is published to."""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
     """An error for a misspelt name, with the nearest right one and all that are accepted."""
     names = list(known)
@@ -34,7 +52,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> UsageError:
 
 
 def cannot_write(output: object, error: BaseException) -> OutputError:
-    return OutputError(f"{output}: cannot write: {cause(error)}")
+    # Windows reports a closed pipe as a wrong argument.
+    left = isinstance(error, BrokenPipeError) or (os.name == "nt" and getattr(error, "errno", 0) == errno.EINVAL)
+    return (ReaderLeft if left else OutputError)(f"{output}: cannot write: {cause(error)}")
 
 
 def cause(error: BaseException) -> str:

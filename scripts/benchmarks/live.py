@@ -5,13 +5,15 @@ import contextlib
 import json
 import socket
 import subprocess
+import sys
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import aiohttp
+import psutil
 
 from . import STREAMENH, ffmpeg, megabytes, table
 
@@ -35,13 +37,17 @@ def _running(*words: object) -> Iterator[Any]:
 def _as_from_a_camera(footage: Path, folder: Path, height: int, rate: int) -> Path:
     coding = ["-preset", "veryfast", "-bf", 0, "-g", 2 * rate, "-b:v", height * 4000]
     ffmpeg("-i", footage, "-t", 10, "-an", "-vf", f"scale=-2:{height},fps={rate}", *coding, folder / "once.mp4")
-    ffmpeg("-stream_loop", -1, "-i", folder / "once.mp4", "-t", 100, "-c", "copy", folder / "camera.mp4")
+    sound = ["-f", "lavfi", "-i", "sine=r=16000", "-c:a", "aac"]
+    ffmpeg("-stream_loop", -1, "-i", folder / "once.mp4", *sound, "-t", 100, "-c:v", "copy", folder / "camera.mp4")
     return folder / "camera.mp4"
 
 
 @contextlib.contextmanager
-def _camera(clip: Path, port: int) -> Iterator[str]:
-    pipeline = f"filesrc location={clip} ! qtdemux ! h264parse ! rtph264pay name=pay0 config-interval=-1"
+def _camera(clip: Path, port: int, sound: bool = False) -> Iterator[str]:
+    pipeline = f"filesrc location={clip} ! qtdemux name=tracks ! queue ! h264parse"
+    pipeline += " ! rtph264pay name=pay0 config-interval=-1"
+    if sound:
+        pipeline += " tracks. ! queue ! aacparse ! rtpmp4gpay name=pay1"
     with _running("/usr/bin/python3", _SERVER, port, "play", pipeline) as server:
         if not server.stdout.readline():
             raise SystemExit("GStreamer's RTSP server did not start; .ci/run lists its packages")
@@ -60,22 +66,6 @@ def recordings(footage: Path, folder: Path) -> None:
             return f"{height}p30", summary["frames"], summary["dropped"], summary["delay_p99_ms"]
 
     table(["60 s to a recording", "frames", "dropped", "delay at the 99th percentile, ms"], map(run, (720, 1080)))
-
-
-def soak(footage: Path, folder: Path) -> None:
-    clip, port, sizes = _as_from_a_camera(footage, folder, 720, 30), _free_port(), []
-    with contextlib.ExitStack() as cleanup:
-        for life in range(21):
-            with _camera(clip, port) as url:
-                if not life:
-                    job = cleanup.enter_context(_record(url, folder))
-                time.sleep(29)
-                sizes.append(megabytes(job.pid))
-                if life == 20:
-                    job.terminate()
-        summary = json.load(job.stdout)
-    row = f"{summary['seconds']:.0f} s", summary["reconnects"], sizes[1], sizes[10], sizes[20]
-    table(["720p30 to a recording", "reconnects", "MB after 1 min", "after 5 min", "after 10 min"], [row])
 
 
 @contextlib.contextmanager
@@ -139,3 +129,60 @@ def many_viewers(footage: Path, folder: Path) -> None:
             ["viewers of one 720p10 camera", "least frames/s", "MB at 20 s", "40 s", "60 s"],
             [asyncio.run(watch_and_weigh())],
         )
+
+
+def soak(footage: Path, folder: Path) -> None:
+    """Twenty minutes in which the camera restarts each 30 s, and viewers come and go each second."""
+    clip, camera_port, port = _as_from_a_camera(footage, folder, 360, 10), _free_port(), _free_port()
+    config = f'''
+        [cameras.c0]
+        source = "rtsp://127.0.0.1:{camera_port}/door"
+        outputs = ["{folder}/kept/%H%M/%S.mp4", "rtsp://127.0.0.1:{_free_port()}/away"]
+        segment = 2
+        keep = "1m"
+    '''
+    (folder / "soak.toml").write_text(config)
+    address = f"http://127.0.0.1:{port}"
+    streams = [f"{address}/cameras/c0/stream.{kind}" for kind in ("ts", "mjpg")]
+
+    def rows(server: psutil.Process) -> Iterator[tuple[object, ...]]:
+        for life in range(1, 41):
+            with _camera(clip, camera_port, sound=True):
+                ends = time.monotonic() + 27
+                while time.monotonic() < ends:
+                    with contextlib.suppress(aiohttp.ClientError):
+                        asyncio.run(_watch(streams, 0.7))
+                    time.sleep(0.3)
+                time.sleep(2)
+                if life in (4, 10, 20, 30, 40):
+                    # The least of a few looks, because the failing output holds an encoder while it tries.
+                    looks = [(time.sleep(0.2), server.num_threads(), server.num_fds()) for _ in range(5)]
+                    files = len(list(folder.glob("kept/*/*.mp4")))
+                    held = min(look[1] for look in looks), min(look[2] for look in looks)
+                    yield life // 2, _counts(address)[0], *held, server.memory_info().rss / 1e6, files
+
+    with _running(*STREAMENH, "serve", "--config", folder / "soak.toml", "--port", port) as server:
+        table(["minute", "frames", "threads", "open files", "MB", "segments"], rows(psutil.Process(server.pid)))
+
+
+def resting(footage: Path, folder: Path) -> None:
+    """The processor time of a camera that nobody watches, beside that of decoding alone."""
+    decoding = "import av, sys; [0 for _ in av.open(sys.argv[1], options={'rtsp_transport': 'tcp'}).decode(video=0)]"
+
+    def share_of_a_core(pid: int, meanwhile: Callable[[], object]) -> float:
+        process = psutil.Process(pid)
+        process.cpu_percent()
+        meanwhile()
+        return process.cpu_percent()
+
+    def wait() -> None:
+        time.sleep(20)
+
+    with _camera(_as_from_a_camera(footage, folder, 720, 10), _free_port()) as url:
+        with _running(sys.executable, "-c", decoding, url) as peer:
+            time.sleep(4)
+            shares = [share_of_a_core(peer.pid, wait)]
+        with _served(url, 1) as (address, pid):
+            shares.append(share_of_a_core(pid, wait))
+            shares.append(share_of_a_core(pid, lambda: asyncio.run(_watch([f"{address}/cameras/c0/stream.mjpg"], 20))))
+    table(["% of a core, 720p10: PyAV decoding alone", "serve, unwatched", "serve, one MJPEG viewer"], [shares])

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..settings.groups import FILE, Settings
+from ..settings.groups import FILE, NETWORK, RETENTION, Settings
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
 from .terminal import progress_bar, report, stop_on_signals
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.option(
     "--output", "-o", "outputs", multiple=True, required=True, metavar="OUTPUT", help="May be given several times."
 )
-@setting_flags([*FILE, "segment"])
+@setting_flags([*FILE, "segment", *RETENTION, *NETWORK])
 @quiet_flag
 @json_flag
 def enhance(input: str, outputs: tuple[str, ...], quiet: bool, as_json: bool, **flags: Any) -> int:

@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from ..settings.groups import PART, PICTURE, SHAPE
+from ..settings.groups import NETWORK, PART, PICTURE, SHAPE
 from .flags import quiet_flag, setting_flags, settings_from
 from .terminal import stop_on_signals
 
 
 @click.command()
 @click.argument("source", default="camera:", metavar="[SOURCE]")
-@setting_flags([*PICTURE, *SHAPE, *PART])
+@setting_flags([*PICTURE, *SHAPE, *PART, *NETWORK])
 @quiet_flag
 def preview(source: str, quiet: bool, **flags: Any) -> None:
     """Show a camera, a URL or a file in a window.

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ..settings.declaration import declarations
-from ..settings.groups import PICTURE, SHAPE
+from ..settings.groups import NETWORK, PICTURE, RETENTION, SHAPE
 from ..web.setup import ServerSettings, read_setup
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals
@@ -19,7 +19,7 @@ from .terminal import stop_on_signals
 @flag_for("open_to_anyone", ServerSettings)
 @flag_for("allowed_hosts", ServerSettings)
 @flag_for("max_viewers", ServerSettings)
-@setting_flags([*PICTURE, *SHAPE, "crf", "bitrate", "encoder_preset"])
+@setting_flags([*PICTURE, *SHAPE, "crf", "bitrate", "encoder_preset", *RETENTION, *NETWORK])
 @quiet_flag
 def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     """Serve many cameras: a web page, MJPEG, H.264 and snapshots.

@@ -1,12 +1,8 @@
 """Opens a source, finds its video, and says in plain words why it could not."""
 
-import errno
 import os
-import re
 import stat
 import sys
-import time
-from typing import Any
 
 import av
 from av.container import InputContainer
@@ -14,39 +10,28 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from ..errors import InputError, cause
-from ..settings.groups import Framing
+from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
+from .limits import LENIENT_TAGS, PIXEL_LIMIT, limits
 from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
-
-TIMEOUT = 5.0  # seconds, for opening and for each read
+from .network.opening import is_snapshot, open_url
 
 _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text file as video
-_LIMITS = {"max_pixels": str(MOST_PIXELS)}
-_QUICK_START = {"analyzeduration": "1000000", "fpsprobesize": "0"}
-_BY_SCHEME = {
-    "rtsp": {"rtsp_transport": "tcp", **_QUICK_START},
-    "rtmp": _QUICK_START,
-    "tcp": _QUICK_START,
-    "udp": {"overrun_nonfatal": "1", "buffer_size": "4000000", **_QUICK_START},
-    "http": _QUICK_START,
-}
-# PyAV 18 raises on tags that are not UTF-8 unless told not to; PyAV 19 has no such argument.
-LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
-def open_input(source: Location, framing: Framing) -> InputContainer:
+def open_input(source: Location, framing: Framing, network: Network | None = None) -> InputContainer:
     if source.kind is Kind.CAMERA:
         return open_camera(source, framing.size, framing.fps)
     if source.kind is Kind.URL:
-        return _open_url(source)
+        return open_url(source, network or Network())
     if source.kind is Kind.FILE:
         require_file(source)
     elif sys.stdin is None or sys.stdin.isatty():
         raise InputError(f"{source}: nothing is piped in")
     try:
         name = "pipe:0" if source.kind is Kind.PIPE else ffmpeg_name(source.path)
-        return av.open(name, "r", options=_LIMITS, **LENIENT_TAGS)
+        return av.open(name, "r", options=limits(), **LENIENT_TAGS)
     except av.FFmpegError as error:
         raise InputError(f"{source}: {_why_unreadable(source, error)}") from None
 
@@ -72,37 +57,6 @@ def _why_unreadable(source: Location, error: av.FFmpegError) -> str:
     return "not a video that can be read"
 
 
-def _open_url(source: Location) -> InputContainer:
-    url, options = source.text, _LIMITS | _BY_SCHEME[source.scheme.removesuffix("s")]
-    if source.scheme == "rtsp" and url.endswith("#udp"):
-        url, options = url.removesuffix("#udp"), options | {"rtsp_transport": "udp"}
-    began = time.monotonic()
-    try:
-        return av.open(url, "r", options=options, timeout=(TIMEOUT, TIMEOUT), **LENIENT_TAGS)
-    except av.FFmpegError as error:
-        hint = (
-            "; write / ? and # in a password as %2F %3F and %23" if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", url) else ""
-        )
-        waited = time.monotonic() - began >= TIMEOUT  # RTSP reports a time-out as bad data
-        raise InputError(f"{source}: {network_cause(TimeoutError() if waited else error)}{hint}") from None
-
-
-def network_cause(error: BaseException) -> str:
-    if isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError):
-        return "the user name or password was refused"
-    if isinstance(error, av.error.HTTPNotFoundError):
-        return "the server has no stream at that path"
-    if isinstance(error, av.error.ExitError | TimeoutError):
-        return f"no answer for {TIMEOUT:g} seconds"
-    if isinstance(error, ConnectionRefusedError):
-        return "connection refused: nothing listens at that host and port"
-    if isinstance(error, av.error.InvalidDataError):
-        return "what it sent is not video"
-    if getattr(error, "errno", None) == errno.EIO:
-        return "the host was not found, or it broke off the connection"
-    return cause(error)
-
-
 def video_of(container: InputContainer, source: Location) -> VideoStream:
     """The main video stream. Cover art is not video."""
     videos = [stream for stream in container.streams.video if not stream.disposition & Disposition.attached_pic]
@@ -113,7 +67,7 @@ def video_of(container: InputContainer, source: Location) -> VideoStream:
     if video.codec_context is None:
         raise InputError(f"{source}: there is no decoder for its video")
     require_size(source, video.codec_context.width, video.codec_context.height)
-    video.codec_context.options = dict(_LIMITS)
+    video.codec_context.options = dict(PIXEL_LIMIT)
     return video
 
 
@@ -129,4 +83,6 @@ def is_endless(container: InputContainer, source: Location) -> bool:
         return source.may_be_live
     if container.format.name == "hls":
         return not container.duration
-    return container.format.name == "mpjpeg" or not ((container.size or 0) > 0 or (container.duration or 0) > 0)
+    if container.format.name == "mpjpeg" or is_snapshot(container):
+        return True
+    return not ((container.size or 0) > 0 or (container.duration or 0) > 0)

@@ -43,6 +43,10 @@ class Location:
         return self.text.partition("://")[0] if self.kind is Kind.URL else ""
 
     @property
+    def uses_tls(self) -> bool:
+        return self.scheme.endswith("s")
+
+    @property
     def may_be_live(self) -> bool:
         """Certain, except over HTTP, where only opening it tells."""
         return self.kind in (Kind.URL, Kind.CAMERA)

@@ -132,26 +132,36 @@ class Shaper:
         self.resized = False  # the source changed its size on the way
 
     def push(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        if frame.interlaced_frame and self._may_deinterlace and not self._deinterlacer and min(self._stored) >= 8:
-            self._deinterlacer = _Filters([("bwdif", "mode=send_frame:deint=interlaced")])
-        for progressive in self._deinterlacer.push(frame) if self._deinterlacer else [frame]:
-            yield from self._finish(progressive)
+        for kept in self.kept(frame):
+            yield from self.shaped(kept)
 
     def flush(self) -> Iterator[av.VideoFrame]:
         for progressive in self._deinterlacer.flush() if self._deinterlacer else []:
-            yield from self._finish(progressive)
+            if self._is_due(progressive):
+                yield from self.shaped(progressive)
 
-    def _finish(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        if self._fps:
-            # Frames that stay keep their own time. The slack is for timestamps that jitter.
-            slot = frames.seconds(frame) * float(self._fps)
-            if slot < self._next_slot - self._slack:
-                return
-            self._next_slot = max(self._next_slot + 1, slot + 0.25) if self._next_slot > -math.inf else slot + 1
-            frame.duration = max(frame.duration or 0, round(1 / self._fps / (frames.fraction(frame.time_base) or 1)))
+    def kept(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
+        """The first half of `push`, which must see every frame: deinterlacing, and the rate."""
+        if frame.interlaced_frame and self._may_deinterlace and not self._deinterlacer and min(self._stored) >= 8:
+            self._deinterlacer = _Filters([("bwdif", "mode=send_frame:deint=interlaced")])
+        return filter(self._is_due, self._deinterlacer.push(frame) if self._deinterlacer else [frame])
+
+    def shaped(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
+        """The second half: the size and the turn."""
         if (frame.width, frame.height) != self._size:
             frame = self._resize(frame)
         yield from self._turner.push(frame) if self._turner else [frame]
+
+    def _is_due(self, frame: av.VideoFrame) -> bool:
+        """Frames that stay keep their own time. The slack is for timestamps that jitter."""
+        if not self._fps:
+            return True
+        slot = frames.seconds(frame) * float(self._fps)
+        if slot < self._next_slot - self._slack:
+            return False
+        self._next_slot = max(self._next_slot + 1, slot + 0.25) if self._next_slot > -math.inf else slot + 1
+        frame.duration = max(frame.duration or 0, round(1 / self._fps / (frames.fraction(frame.time_base) or 1)))
+        return True
 
     def _resize(self, frame: av.VideoFrame) -> av.VideoFrame:
         self.resized |= (frame.width, frame.height) != self._stored

@@ -64,10 +64,36 @@ class Live:
     segment: float | None = declare(
         None, values.length, "Live: start a new file this often; the name is a strftime pattern.", "SECONDS"
     )
+    keep: float | None = declare(None, values.age, "Remove segments that are older than this, such as 14d.", "AGE")
+    keep_size: int | None = declare(
+        None, values.byte_count, "Remove an output's oldest segments beyond this, such as 200G.", "SIZE"
+    )
 
 
 @dataclass(frozen=True)
-class Settings(Live, Encoding, Framing, Look):
+class Network:
+    """How a URL is reached, as a source or as an output."""
+
+    timeout: float | None = declare(
+        None,
+        values.number(0.1, 3600),
+        "How long a server may take to answer, and a feed be silent.  [default: 15 and 5]",
+        "SECONDS",
+    )
+    tls_verify: bool = declare(False, values.switch, "Refuse a certificate that is not trusted, instead of warning.")
+    tls_ca: str | None = declare(None, values.file_name, "Also trust the certificates in this PEM file.", "FILE")
+
+    @property
+    def answer_timeout(self) -> float:
+        return self.timeout or 15.0  # battery cameras and on-demand relays take many seconds to wake
+
+    @property
+    def silence_timeout(self) -> float:
+        return self.timeout or 5.0
+
+
+@dataclass(frozen=True)
+class Settings(Network, Live, Encoding, Framing, Look):
     """All that a job is told. It hands each of its parts the group that the part needs."""
 
     @property
@@ -85,6 +111,10 @@ class Settings(Live, Encoding, Framing, Look):
     @property
     def live(self) -> Live:
         return self._group(Live)
+
+    @property
+    def network(self) -> Network:
+        return self._group(Network)
 
     def _group(self, kind: type[Group]) -> Group:
         return kind(**{name: getattr(self, name) for name in declarations(kind)})
@@ -110,11 +140,11 @@ class Settings(Live, Encoding, Framing, Look):
         return dataclasses.replace(self, **new)
 
     def as_table(self) -> dict[str, Any]:
-        """What differs from the defaults, as plain values that `updated` takes."""
+        """What differs from the defaults for a file job, as plain values that `updated` takes."""
         changed = {
             name: getattr(self, name)
             for name, each in declarations(self).items()
-            if getattr(self, name) != each.default
+            if name in FILE and getattr(self, name) != each.default
         }
         return {name: str(value) if isinstance(value, Fraction) else value for name, value in changed.items()}
 
@@ -130,4 +160,6 @@ PICTURE = ("method", "strength", "smoothing", "options", "threads")
 SHAPE = ("size", "fps", "deinterlace")
 PART = ("start", "duration")
 ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
+NETWORK = ("timeout", "tls_verify", "tls_ca")
+RETENTION = ("keep", "keep_size")
 FILE = (*PICTURE, *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "compressed_domain")

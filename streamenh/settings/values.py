@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -117,3 +118,26 @@ def table(value: Any) -> dict[str, Any]:
         else:
             flat[str(name)] = entry
     return flat
+
+
+def age(value: Any) -> float:
+    """In seconds. The unit is required, because a wrong guess would remove recordings."""
+    units = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+    found = re.fullmatch(r"\s*([\d.]+)\s*(s|m|min|h|d|w)\s*", str(value).replace("D", "d").replace("H", "h"))
+    if not (found and 0 < _real(found[1]) < 1e9):
+        raise ValueError("a number with its unit, such as 14d, 36h, 90m or 30s")
+    return float(found[1]) * units[found[2]]
+
+
+def byte_count(value: Any) -> int:
+    found = re.fullmatch(r"\s*([\d.]+)\s*([kmgt])(i?)b?\s*", str(value).lower())
+    if not (found and 0 < _real(found[1]) < 1e9):
+        raise ValueError("a number with its unit, such as 200G, 1.5T or 500M")
+    return math.ceil(float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1))
+
+
+def file_name(value: Any) -> str:
+    name = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise ValueError("a file's name")
+    return name

@@ -11,13 +11,14 @@ from typing import Any
 from .. import methods
 from ..jobs.live.job import LiveJob
 from ..jobs.live.outlet import Outlet
-from ..jobs.live.restream import Outputs
+from ..jobs.live.outputs import Outputs
 from ..media.live.feed import Sound
 from ..media.live.jpeg import VIEWS, JpegEncoder, offline_card
 from ..media.live.sinks import Shot
 from ..media.live.transport import TransportSink, from_first_key_frame
 
 MOST_BACKLOG = 4 * 2**20  # bytes of transport stream that a viewer may fall behind
+_WAKING = 8  # seconds, at most, until a camera that rested has a picture
 _CHANGEABLE = ("method", "strength", "smoothing", "options")
 
 
@@ -39,6 +40,7 @@ class Camera:
         self._jpegs: dict[str, tuple[float, asyncio.Future[bytes]]] = {}
         self._transport: Outlet | None = None
         self._backlogs: list[_Backlog] = []
+        job.may_rest = not outputs.locations
         job.listeners = (*job.listeners, self._on_item)
 
     def _soon(self, *call: Any) -> None:
@@ -61,6 +63,9 @@ class Camera:
 
     async def jpeg(self, view: str) -> tuple[float, bytes] | None:
         """The newest frame's time and picture, or None while the camera is offline."""
+        self.job.wake()
+        if self.job.latest is None and self.job.online:
+            await self.next_frame(_WAKING)
         shot = self.job.latest
         if shot is None or not self.job.online:
             return None
@@ -99,6 +104,7 @@ class Camera:
         backlogs.append(backlog)
         try:
             while self.job.online and transport.alive and backlog.size <= MOST_BACKLOG:
+                self.job.wake()
                 try:
                     chunk = await asyncio.wait_for(backlog.chunks.get(), 1)
                 except TimeoutError:
@@ -119,6 +125,12 @@ class Camera:
         settings = settings.with_method(method).updated(changes, _CHANGEABLE)
         methods.build(settings.look)
         self.job.settings = settings
+        self.job.wake()  # new kernels are prepared on a frame
+
+    def _condition(self) -> str:
+        if self.job.online:
+            return "online"
+        return "offline" if (self.job.problem or self.job.meter.frames) and not self.job.notice else "connecting"
 
     def state(self) -> dict[str, Any]:
         job, meter, info = self.job, self.job.meter, self.job.info
@@ -129,8 +141,9 @@ class Camera:
         return {
             "name": self.name,
             "source": str(job.source),
-            "state": "online" if job.online else "offline" if job.problem or meter.frames else "connecting",
-            "problem": job.problem,
+            "state": self._condition(),
+            "problem": job.notice or job.problem,
+            "resting": job.resting,
             "width": info and info.width,
             "height": info and info.height,
             "fps": round(meter.fps, 1) if job.online else 0,
@@ -139,7 +152,7 @@ class Camera:
             "dropped": meter.dropped,
             "reconnects": meter.reconnects,
             "viewers": self.viewers,
-            "outputs": self.outputs.problems(),
+            "outputs": {name: state.problem for name, state in self.outputs.states().items()},
             "settings": settings,
             "urls": {"mjpeg": f"{base}/stream.mjpg", "snapshot": f"{base}/snapshot.jpg", "ts": f"{base}/stream.ts"},
             "toml": self._toml(settings),

@@ -10,7 +10,12 @@ from .camera import Camera
 
 _DELAYS = (0.005, 0.01, 0.02, 0.033, 0.05, 0.1, 0.25, 1.0)
 _SERIES: dict[str, tuple[type[CounterMetricFamily | GaugeMetricFamily], str, Callable[[Camera], float]]] = {
-    "frames": (CounterMetricFamily, "Frames enhanced.", lambda camera: camera.job.meter.frames),
+    "frames": (CounterMetricFamily, "Frames that came through.", lambda camera: camera.job.meter.frames),
+    "enhanced_frames": (
+        CounterMetricFamily,
+        "Frames enhanced; none are while nobody watches or records.",
+        lambda camera: camera.job.meter.enhanced,
+    ),
     "dropped_frames": (CounterMetricFamily, "Frames dropped to stay current.", lambda camera: camera.job.meter.dropped),
     "reconnects": (CounterMetricFamily, "Times that the source came back.", lambda camera: camera.job.meter.reconnects),
     "jpeg_encodes": (
@@ -46,6 +51,26 @@ class _Cameras(Collector):
             buckets = [(str(delay), meter.frames_within(delay)) for delay in _DELAYS]
             delays.add_metric([camera.name], [*buckets, ("+Inf", meter.frames)], meter.total_delay)
         yield delays
+        yield from self._outputs()
+
+    def _outputs(self) -> Iterator[Metric]:
+        labels = ["camera", "output"]
+        working = GaugeMetricFamily("streamenh_output_up", "1 while frames reach the output.", labels=labels)
+        failures = CounterMetricFamily("streamenh_output_failures", "Times that the output failed.", labels=labels)
+        errors = GaugeMetricFamily("streamenh_output_error", "Its present error.", labels=[*labels, "error"])
+        for camera in self._cameras:
+            for name, state in camera.outputs.states().items():
+                names = [camera.name, _encodable(name)]
+                working.add_metric(names, camera.job.online and not state.problem)
+                failures.add_metric(names, state.failures)
+                if state.problem:
+                    errors.add_metric([*names, _encodable(state.problem)], 1)
+        return iter([working, failures, errors])
+
+
+def _encodable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()
 
 
 def registry(cameras: Iterable[Camera]) -> CollectorRegistry:

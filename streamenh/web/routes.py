@@ -60,6 +60,7 @@ class Routes:
 
     async def _started_camera(self, request: web.Request) -> Camera:
         camera = self._camera(request)
+        camera.job.wake()
         if not camera.job.meter.frames and not camera.job.problem:
             await camera.next_frame(_FIRST_FRAME)
         return camera

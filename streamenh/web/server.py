@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import os
 import threading
@@ -13,7 +14,7 @@ from aiohttp import web
 
 from ..errors import Error, UsageError
 from ..jobs.live.job import LiveJob
-from ..jobs.live.restream import Outputs
+from ..jobs.live.outputs import Outputs
 from ..media.inputs import require_file
 from ..media.locations import Kind, output_location, source_location
 from ..simd.strips import core_count
@@ -44,6 +45,8 @@ async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: t
         if outputs.count(name) > 1:
             raise UsageError(f"{output_location(name)}: is named twice as an output")
     cameras = {setup.name: _camera(setup, max(1, core_count() // len(setups))) for setup in setups}
+    for camera, other in itertools.permutations(cameras.values(), 2):
+        camera.outputs.keep_clear_of(other.outputs)
     Routes(cameras, settings.max_viewers).add_to(app)
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it prints a traceback for each malformed request
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True, keepalive_timeout=30)
@@ -58,6 +61,7 @@ async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: t
     with contextlib.ExitStack() as jobs:
         for camera in cameras.values():
             jobs.enter_context(camera.job)
+            camera.outputs.start()
         while not stop.is_set():
             await asyncio.sleep(0.1)
             for camera in cameras.values():

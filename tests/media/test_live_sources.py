@@ -20,7 +20,7 @@ from peers import eventually, free_port, needs_rtsp, rtsp_camera, running, strea
 
 from streamenh import InputError, stream
 from streamenh.media.live import cameras
-from streamenh.media.live.feed import Backlog, LiveClock
+from streamenh.media.live.receiver import Backlog
 from streamenh.redact import scrub, shown_url
 
 
@@ -70,8 +70,11 @@ def test_a_wrong_password_is_told_from_a_dead_host_and_never_shown(tmp_path):
 
 
 def test_a_server_that_never_answers_times_out():
-    with socket.create_server(("127.0.0.1", 0)) as server, pytest.raises(InputError, match="no answer for 5 seconds"):
-        next(stream(f"rtsp://127.0.0.1:{server.getsockname()[1]}/door"))
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        pytest.raises(InputError, match=r"no answer for 1\.5 seconds"),
+    ):
+        next(stream(f"rtsp://127.0.0.1:{server.getsockname()[1]}/door", timeout=1.5))
 
 
 def test_a_feed_that_goes_silent_is_reopened(camera, caplog):
@@ -156,11 +159,14 @@ def test_decoding_that_falls_behind_skips_to_a_key_frame():
     assert resumed == [20, 40, 60, 80]
 
 
-@given(st.lists(st.none() | st.floats(-1e6, 1e6), max_size=30))
-def test_the_live_clock_rises_and_stays_near_the_wall_whatever_the_source_says(stamps):
-    clock = LiveClock()
-    times = [clock.video(stamp, number / 10) for number, stamp in enumerate(stamps)]
-    assert all(0 < step < 2.2 for step in np.diff(times))
+def test_one_hold_up_skips_nothing():
+    backlog, now = Backlog(), 0
+    for number in range(100):
+        packet = av.Packet(1)
+        packet.dts, packet.time_base = number, Fraction(1, 10)
+        backlog.waited, now = now < number / 10, max(now, number / 10)
+        assert not backlog.skips(packet, now)
+        now += 3 if number == 20 else 0.02
 
 
 @given(st.text("abc@:/?#%&=", max_size=6), st.sampled_from(["{}", "cannot open '{}': no", "({})"]))

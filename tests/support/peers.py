@@ -13,6 +13,7 @@ from pathlib import Path
 import cv2
 import pytest
 from clips import STREAMENH
+from odd_camera import with_tls
 from pictures import photo
 
 from streamenh.scenes.filming import film
@@ -76,6 +77,7 @@ def rtsp_camera(port, size=(320, 240), login=(), sound=False):
 
 class _Handler(http.server.SimpleHTTPRequestHandler):
     def do_GET(self):
+        self.server.requests += 1
         if not self.path.startswith("/mjpeg"):
             return super().do_GET()
         self.send_response(200)
@@ -90,22 +92,27 @@ class _Handler(http.server.SimpleHTTPRequestHandler):
                     image = film(photo(size=self.server.size) * 0.15)
                     image[:16, :16] = number % 200
                     jpeg = cv2.imencode(".jpg", image)[1].tobytes()
-                    self.wfile.write(
-                        b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (len(jpeg), jpeg)
-                    )
+                    part = b"Content-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n%b\r\n" % (len(jpeg), jpeg)
+                    self.wfile.write(part + b"--frame\r\n" if "esp32" in self.path else b"--frame\r\n" + part)
                     self.server.sent = number
         self.server.viewers -= 1
+
+    def send_header(self, name, value):
+        if not (name == "Content-Length" and "unsized" in self.path):
+            super().send_header(name, value)
 
     def log_message(self, *_):
         pass
 
 
 @contextlib.contextmanager
-def web_server(folder=".", port=0):
+def web_server(folder=".", port=0, tls=None):
     """Serves `folder`, and at /mjpeg a dark camera of 20 frames a second, numbered in its corner."""
     with http.server.ThreadingHTTPServer(("127.0.0.1", port), functools.partial(_Handler, directory=folder)) as server:
         server.closing, server.silent, server.size, server.viewers = threading.Event(), False, (320, 240), 0
-        server.url = f"http://127.0.0.1:{server.server_port}"
+        server.url, server.requests = f"{'https' if tls else 'http'}://127.0.0.1:{server.server_port}", 0
+        if tls:
+            with_tls(server, tls)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         try:
             yield server

@@ -2,85 +2,28 @@
 
 import base64
 import contextlib
-import http.client
 import itertools
 import json
 import os
 import re
 import socket
 import tomllib
-import urllib.parse
 from pathlib import Path
 
 import av
-import cv2
 import numpy as np
 import pytest
 from clips import command, facts, make_clip
-from peers import eventually, free_port, streamenh, web_server
-from prometheus_client.parser import text_string_to_metric_families
+from peers import eventually, free_port, web_server
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
+from served import decoded, parts, serving
 
 from streamenh import UsageError
 from streamenh.web.access import guard
 from streamenh.web.setup import ServerSettings, read_setup
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
-
-
-class Server:
-    def __init__(self, process):
-        self.process = process
-        self.url = re.search(r"http://\S+", line := process.stderr.readline())
-        assert self.url, line
-        self.url = self.url[0]
-        self.port = int(self.url.rpartition(":")[2])
-
-    def open(self, path, method="GET", body=None, **headers):
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
-        connection.request(
-            method,
-            path,
-            body,
-            {"Connection": "close"} | {name.replace("_", "-"): value for name, value in headers.items()},
-        )
-        return connection.getresponse()
-
-    def state(self, name):
-        return json.load(self.open(f"/api/cameras/{urllib.parse.quote(name)}"))
-
-    def change(self, name, changes, **headers):
-        return self.open(f"/api/cameras/{name}", "PATCH", json.dumps(changes), **headers)
-
-    def picture(self, name, query=""):
-        return decoded(self.open(f"/cameras/{name}/snapshot.jpg{query}").read())
-
-    def metric(self, metric, camera):
-        families = text_string_to_metric_families(self.open("/metrics").read().decode())
-        samples = (sample for family in families for sample in family.samples)
-        return next(
-            each.value for each in samples if each.name == f"streamenh_{metric}" and each.labels == {"camera": camera}
-        )
-
-
-@contextlib.contextmanager
-def serving(*words, **options):
-    with streamenh("serve", *words, "--port", 0, **options) as process:
-        yield Server(process)
-        process.terminate()
-        assert process.wait(10) == 0
-        assert "Traceback" not in process.stderr.read()
-
-
-def decoded(jpeg):
-    return cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)
-
-
-def parts(response):
-    while response.readline():
-        length = int(http.client.parse_headers(response)["Content-Length"])
-        yield response.read(length + 2)[:-2]
 
 
 @pytest.fixture(scope="module")

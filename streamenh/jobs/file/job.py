@@ -24,7 +24,7 @@ from ...media.files.writer import Writer
 from ...media.inputs import is_endless, open_input
 from ...media.locations import Kind, Location, output_location, source_location
 from ...media.shaper import Shaper, side_by_side
-from ...settings.groups import FILE, Settings
+from ...settings.groups import FILE, NETWORK, Settings
 from ...settings.layers import PathLike
 from ...simd.strips import core_count
 from ..summary import Summary
@@ -53,7 +53,7 @@ def enhance_file(
     `streamenh` logger, and are in the summary.
     """
     names = output if isinstance(output, list | tuple) else [output]
-    chosen = settings_from_keywords(preset, config, settings, FILE)
+    chosen = settings_from_keywords(preset, config, settings, (*FILE, *NETWORK))
     summary = run_file(source_location(input), [output_location(name) for name in names], chosen, progress)  # type: ignore[arg-type]
     for warning in summary.warnings:
         _log.warning(warning)
@@ -83,7 +83,7 @@ def run_file(
     if settings.compressed_domain:
         raise UsageError(f"{source}: compressed-domain works from JPEG to JPEG only")
     if source.scheme.startswith("http"):
-        opened = opened or open_input(source, settings.framing)
+        opened = opened or open_input(source, settings.framing, settings.network)
     live = [each for each in outputs if each.may_be_live]
     if live or (is_endless(opened, source) if opened else source.may_be_live):
         raise UsageError(f"{(*live, source)[0]}: is live; use streamenh.stream, or the `streamenh enhance` command")

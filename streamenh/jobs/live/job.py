@@ -14,20 +14,23 @@ from av.container import InputContainer
 
 from ...errors import Error, InputError, UsageError
 from ...media.frames import seconds
-from ...media.inputs import TIMEOUT
-from ...media.live.feed import Feed, LiveClock, Sound
+from ...media.live.clock import LiveClock
+from ...media.live.feed import Feed, Sound
 from ...media.live.sinks import Shot
 from ...media.locations import Kind, Location
+from ...media.network.tls import check_ca_file
 from ...media.shaper import Shaper, VideoInfo
 from ...settings.groups import Settings
+from .backoff import Backoff
 from .meter import Meter
-from .outlet import Backoff
 from .warm import WarmEnhancer
 
 Listener = Callable[[Shot | Sound], None]
 
 _WAITING_FRAMES = 3  # networks deliver in small bursts
 _STALE = 0.1  # seconds: a frame that has waited this long gives way to a newer one
+_AWAKE = 3.0  # seconds that one call of `wake` lasts
+_RUN_UP = 5  # frames kept while resting, so that the first picture after it is denoised like any other
 _log = logging.getLogger("streamenh")
 
 
@@ -42,7 +45,7 @@ class LiveJob:
     """Listeners are called from the job's threads and must return at once.
 
     A source that has once worked is reopened for as long as it takes. With `forever`, so is one that never has, and a
-    file starts again at its end.
+    file starts again at its end. One that `may_rest` only decodes, except for a while after each `wake`.
     """
 
     def __init__(
@@ -50,11 +53,14 @@ class LiveJob:
     ) -> None:
         if settings.start and source.kind is not Kind.FILE:
             raise UsageError(f"{source}: start needs a file, and this is live")
+        check_ca_file(settings.network)
         self.source, self._opened, self._forever = source, opened, forever
         self.meter = Meter()
         self.listeners: tuple[Listener, ...] = ()
         self.latest: Shot | None = None
         self.problem: str | None = None  # why the source is not delivering
+        self.notice: str | None = None  # what a source that is not failing is waiting for
+        self.may_rest = False
         self.error: BaseException | None = None  # why the job ended
         self.paused = False  # holds a file where it is
         self.ended, self._stopped = threading.Event(), threading.Event()
@@ -62,6 +68,9 @@ class LiveJob:
         self._shaper: Shaper | None = None
         self._sound_format: tuple[int, int] | None = None
         self._waiting: deque[tuple[av.VideoFrame, float]] = deque()
+        self._passed: deque[av.VideoFrame] = deque(maxlen=_RUN_UP)  # while resting
+        self._awake_until = 0.0
+        self._connected_at = 0  # the count of frames then
         self._changed = threading.Condition()
         self._reading = True
         self._threads = [
@@ -85,10 +94,20 @@ class LiveJob:
 
     @property
     def online(self) -> bool:
-        patience = TIMEOUT + 2 / float(self.settings.fps or 1)  # a capture device can hang with no time-out
-        return (
-            self.problem is None and self.latest is not None and self.meter.idle < patience and not self.ended.is_set()
-        )
+        # A capture device can hang with no time-out.
+        patience = self.settings.silence_timeout + 2 / float(self.settings.fps or 1)
+        delivering = self.meter.frames > self._connected_at and self.meter.idle < patience
+        return self.problem is None and delivering and not self.ended.is_set()
+
+    @property
+    def resting(self) -> bool:
+        return self.may_rest and time.monotonic() > self._awake_until
+
+    def wake(self) -> None:
+        """After a rest, `latest` is None until a picture is ready."""
+        with self._changed:
+            self._awake_until = time.monotonic() + _AWAKE
+            self._changed.notify()
 
     @contextlib.contextmanager
     def listening(self, listener: Listener) -> Iterator[None]:
@@ -142,10 +161,9 @@ class LiveJob:
             except InputError as error:
                 if not (self._forever or (self._shaper and self.source.kind is not Kind.FILE)):
                     raise
-                self.problem = str(error)
-                self._stopped.wait(
-                    backoff.failed(self.problem, (time.monotonic() - began) * (self.meter.frames > frames))
-                )
+                wait = backoff.failed(error, time.monotonic() - began if self.meter.frames > frames else 0)
+                self.problem, self.notice = backoff.reason, None
+                self._stopped.wait(wait)
         with self._changed:
             self._reading = False
             self._changed.notify()
@@ -153,9 +171,9 @@ class LiveJob:
     def _read_connection(self) -> bool:
         """Whether to open the source again."""
         opened, self._opened = self._opened, None
-        with contextlib.closing(
-            Feed(self.source, replace(self.settings.framing, duration=None), self._clock, self._stopped, opened)
-        ) as feed:
+        framing, network = replace(self.settings.framing, duration=None), self.settings.network
+        feed = Feed(self.source, framing, network, self._clock, self._stopped, opened, self._on_wait)
+        with contextlib.closing(feed):
             first = True
             for item in feed:
                 if isinstance(item, Sound):
@@ -166,16 +184,20 @@ class LiveJob:
                     first = False
                 if seconds(item) >= (self.settings.duration or float("inf")):
                     return False
-                self.meter.drop(feed.skipped)
-                feed.skipped = 0
+                self.meter.drop(feed.take_skipped())
+                self.notice = None
                 assert self._shaper
-                for frame in self._shaper.push(item):
+                for frame in self._shaper.kept(item):
                     self._hand_over(frame, feed.arrived)
                 while self.paused and not feed.endless and not self._stopped.wait(0.05):
                     pass
         if (feed.endless or first) and not self._stopped.is_set():
             raise InputError(f"{self.source}: {'it sent no video' if first else 'the feed ended'}")
         return self._forever and self.source.kind is not Kind.PIPE
+
+    def _on_wait(self, notice: str) -> None:
+        self.notice = notice
+        _log.info(notice)
 
     def _connected(self, feed: Feed, first: av.VideoFrame) -> None:
         info = feed.info(first)
@@ -185,10 +207,18 @@ class LiveJob:
         if self._shaper is None:
             self._shaper = Shaper(info, self.settings.framing, upright=True, square=True)
             self._sound_format = feed.sound_format
-        self.latest, self.problem = None if self.problem else self.latest, None
+        if self.problem:
+            with self._changed:
+                self._passed.clear()
+                self.latest, self._connected_at, self.problem = None, self.meter.frames, None
 
     def _hand_over(self, frame: av.VideoFrame, arrived: float) -> None:
         with self._changed:
+            if self.resting:
+                self._passed.append(frame)
+                self.latest = None
+                self.meter.frame(arrived)
+                return
             self._waiting.append((frame, arrived))
             if len(self._waiting) > _WAITING_FRAMES:
                 self._drop_oldest()
@@ -198,20 +228,39 @@ class LiveJob:
         frame, _ = self._waiting.popleft()
         self.meter.drop(seconds(frame) > 1.5)  # opening a stream buffers its first second, which is old news by then
 
+    def _has_work(self) -> bool:
+        return bool(self._waiting or (self._passed and not self.resting))
+
     def _work(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._waiting or self._stopped.is_set() or not self._reading)
-                if self._stopped.is_set() or not self._waiting:
+                self._changed.wait_for(lambda: self._has_work() or self._stopped.is_set() or not self._reading)
+                if self._stopped.is_set() or not self._has_work():
                     break
+                run_up = [] if self.resting else [self._passed.popleft() for _ in range(len(self._passed))]
                 while len(self._waiting) > 1 and self._waiting[0][1] < time.monotonic() - _STALE:
                     self._drop_oldest()
-                frame, arrived = self._waiting.popleft()
-            assert self._shaper
-            self.latest = shot = Shot(frame, self._enhance(frame), self._shaper.info, self._sound_format)
-            self.meter.frame(arrived)
-            self._tell(shot)
+                waiting = None if run_up or not self._waiting else self._waiting.popleft()
+            if run_up:
+                self._enhance.reset()
+                self._deliver([shot for frame in run_up for shot in self._shots(frame)][-1:])
+            elif waiting:
+                self._deliver(self._shots(waiting[0]), arrived=waiting[1])
         self.ended.set()
+
+    def _shots(self, frame: av.VideoFrame) -> list[Shot]:
+        assert self._shaper
+        shaped, info = self._shaper.shaped(frame), self._shaper.info
+        return [Shot(each, self._enhance(each), info, self._sound_format) for each in shaped]
+
+    def _deliver(self, shots: list[Shot], arrived: float | None = None) -> None:
+        """Frames of a run-up have no `arrived`: they were counted while resting."""
+        for shot in shots:
+            self.latest = shot
+            self.meter.enhanced += 1
+            if arrived is not None:
+                self.meter.frame(arrived)
+            self._tell(shot)
 
     def _tell(self, item: Shot | Sound) -> None:
         for listener in self.listeners:

@@ -11,7 +11,7 @@ _BINS = 4000
 
 class Meter:
     def __init__(self) -> None:
-        self.frames = self.reconnects = 0
+        self.frames = self.enhanced = self.reconnects = 0
         self.total_delay = 0.0
         self._drops = itertools.count(1)  # several threads drop frames, and this counts atomically
         self.dropped = 0

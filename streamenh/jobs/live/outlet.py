@@ -1,7 +1,6 @@
 """Gives each live output a thread and a short queue, so that a slow or dead one holds up nothing else."""
 
 import contextlib
-import logging
 import threading
 import time
 from collections import deque
@@ -10,25 +9,11 @@ from collections.abc import Callable
 from ...errors import Error, OutputError
 from ...media.live.feed import Sound
 from ...media.live.sinks import Shot, Sink
+from .backoff import Backoff
 
 _MOST_SOUND = 200  # queued frames of it
-_log = logging.getLogger("streamenh")
-
-
-class Backoff:
-    """Waits that double from a quarter of a second to five, and a warning for each new reason."""
-
-    def __init__(self) -> None:
-        self._wait, self._reason = 0.25, ""
-
-    def failed(self, reason: str, lasted: float) -> float:
-        """`lasted` is how long things had gone well. Returns how long to wait."""
-        if lasted > 3:
-            self._wait, self._reason = 0.25, ""
-        if reason != self._reason:
-            _log.warning(f"{reason}; trying again")
-        wait, self._wait, self._reason = self._wait, min(2 * self._wait, 5), reason
-        return wait
+_PROVEN = 2.0  # seconds of delivering, after which an earlier error is over
+_STUCK = 5.0  # seconds in one write
 
 
 class Outlet:
@@ -49,12 +34,20 @@ class Outlet:
         self._deadline: float | None = None
         self._resting_until = 0.0
         self.error: Exception | None = None  # why it gave up, or is not working now
+        self.failures = 0
+        self._writing_since: float | None = None
+        self._delivering_since: float | None = None
         self._thread = threading.Thread(target=self._run, name="streamenh-output", daemon=True)
         self._thread.start()
 
     @property
     def alive(self) -> bool:
         return self._thread.is_alive()
+
+    @property
+    def stuck(self) -> bool:
+        since = self._writing_since
+        return since is not None and time.monotonic() - since > _STUCK
 
     def offer(self, item: Shot | Sound) -> None:
         with self._changed:
@@ -81,16 +74,18 @@ class Outlet:
     def _run(self) -> None:
         backoff = Backoff()
         while first := self._take(sound_too=False):
-            began = time.monotonic()
+            self._delivering_since = None
             try:
                 assert isinstance(first, Shot)
                 self._serve(first)
             except Exception as error:
-                self.error = error
+                # Without its traceback, which would keep the sink and its encoder's threads alive.
+                self.error = _bare(error) if isinstance(error, Error) else error
+                self.failures += 1
                 if not (self._retry and isinstance(error, OutputError)) or self._deadline:
                     return
                 with self._changed:
-                    self._resting_until = time.monotonic() + backoff.failed(str(error), time.monotonic() - began)
+                    self._resting_until = time.monotonic() + backoff.failed(error, self._delivered_for())
                     self._shots.clear()
                     self._sounds.clear()
 
@@ -99,14 +94,29 @@ class Outlet:
         item: Shot | Sound | None = first
         try:
             while item:
-                sink.write(item)
+                self._write(sink, item)
                 item = self._take(sound_too=True)
         except BaseException:
             with contextlib.suppress(Error):  # the first error is the cause
                 sink.close()
             raise
         sink.close()
-        self.error = None
+        if sink.delivering:
+            self.error = None
+
+    def _write(self, sink: Sink, item: Shot | Sound) -> None:
+        self._writing_since = time.monotonic()
+        try:
+            sink.write(item)
+        finally:
+            self._writing_since = None
+        if sink.delivering and self._delivering_since is None:
+            self._delivering_since = time.monotonic()
+        if self._delivered_for() > _PROVEN:
+            self.error = None
+
+    def _delivered_for(self) -> float:
+        return 0.0 if self._delivering_since is None else time.monotonic() - self._delivering_since
 
     def finish(self, seconds: float) -> None:
         """Write what is queued for at most that long, and then close. Returns at once."""
@@ -116,3 +126,8 @@ class Outlet:
 
     def join(self, seconds: float) -> None:
         self._thread.join(max(seconds, 0))
+
+
+def _bare(error: Error) -> Error:
+    error.__context__ = None
+    return error.with_traceback(None)

@@ -11,7 +11,7 @@ from ...enhancer import settings_from_keywords
 from ...media.live.feed import Sound
 from ...media.live.sinks import Shot
 from ...media.locations import source_location
-from ...settings.groups import PART, PICTURE, SHAPE
+from ...settings.groups import NETWORK, PART, PICTURE, SHAPE
 from ...settings.layers import PathLike
 from .job import LiveJob
 
@@ -23,9 +23,10 @@ def stream(
 
     Each frame is the newest there is: those that a slow loop misses are dropped. A feed that breaks off is reopened for
     as long as it takes; one that cannot be opened at first raises InputError. All frames have the first one's size.
-    Keywords are those of `Enhancer`, and `size`, `fps`, `deinterlace`, `start` and `duration`.
+    Keywords are those of `Enhancer`, and `size`, `fps`, `deinterlace`, `start`, `duration`, `timeout`, `tls_verify`
+    and `tls_ca`.
     """
-    chosen = settings_from_keywords(preset, config, settings, (*PICTURE, *SHAPE, *PART))
+    chosen = settings_from_keywords(preset, config, settings, (*PICTURE, *SHAPE, *PART, *NETWORK))
     return _newest_frames(LiveJob(source_location(source), chosen))
 
 

@@ -61,6 +61,10 @@ class WarmEnhancer:
         while rehearsal and rehearsal.is_loading():
             rehearsal.join(0.01)
 
+    def reset(self) -> None:
+        if self._ready:
+            self._ready.reset()
+
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         wanted = (self.settings, frames.working_format(frame.format), frame.color_trc)
         if wanted != self._wanted:

@@ -1,10 +1,12 @@
 """Encodes sound so that it stays in step, across gaps, overlaps and changes of format."""
 
+import gc
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
 import av
+import av.filter
 from av.container import OutputContainer
 
 _SLACK = 0.06  # seconds that timestamps may wander before silence is added or sound is skipped
@@ -26,30 +28,35 @@ class AudioEncoder:
         self.stream = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
         self._context = self.stream.codec_context
         self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
+        self._context.thread_count = 1  # else its filter graph starts a thread for each core
         self._resampler = av.AudioResampler()
         self._input: object = None
         self._next, self._fill = 0, fill
 
     def encode(self, frame: av.AudioFrame, time: float | None) -> Iterator[av.Packet]:
         """Leaves `frame` alone, so that outputs can share it."""
-        due = self._next if time is None else round(time * self._rate)
-        if due - self._next > max(self._fill, _SLACK) * self._rate or not (self._input or self._fill):
-            self._next = due
-        if self._next - due > _SLACK * self._rate + frame.samples * self._rate / frame.sample_rate:
-            return
-        if due - self._next > _SLACK * self._rate:
-            while self._next < due:
-                silence = av.AudioFrame(self._context.format.name, self._layout, min(due - self._next, self._rate))
-                for plane in silence.planes:
-                    plane.update(bytes(plane.buffer_size))
-                yield from self._append(silence)
+        if time is not None:
+            yield from self.fill_until(time)
+            if self._next / self._rate - time > _SLACK + frame.samples / frame.sample_rate:
+                return
         if (layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._input:
-            self._input, self._resampler = (
-                layout,
-                av.AudioResampler(self._context.format.name, self._layout, self._rate),
-            )
+            self._input = layout
+            _untie(self._resampler)
+            self._resampler = av.AudioResampler(self._context.format.name, self._layout, self._rate, threads=1)
         for converted in self._resampler.resample(_copy(frame)):
             yield from self._append(converted)
+
+    def fill_until(self, time: float) -> Iterator[av.Packet]:
+        due = round(time * self._rate)
+        if due - self._next > max(self._fill, _SLACK) * self._rate or not (self._input or self._fill):
+            self._next = due
+        if due - self._next <= _SLACK * self._rate:
+            return
+        while self._next < due:
+            silence = av.AudioFrame(self._context.format.name, self._layout, min(due - self._next, self._rate))
+            for plane in silence.planes:
+                plane.update(bytes(plane.buffer_size))
+            yield from self._append(silence)
 
     def _append(self, frame: av.AudioFrame) -> list[av.Packet]:
         frame.sample_rate, frame.time_base, frame.pts = self._rate, Fraction(1, self._rate), self._next
@@ -57,7 +64,21 @@ class AudioEncoder:
         return self.stream.encode(frame)
 
     def flush(self) -> list[av.Packet]:
-        return self.stream.encode(None) if self._input else []
+        return self.stream.encode(None) if self._context.is_open else []
+
+    def release(self) -> None:
+        """Call it last, so that the encoder's memory goes with the encoder."""
+        for each in (self._resampler, *gc.get_referents(self._context)):
+            if isinstance(each, av.AudioResampler):
+                _untie(each)
+
+
+def _untie(resampler: av.AudioResampler) -> None:
+    """PyAV ties a graph and its filters in a cycle, which waits for a full garbage collection, perhaps for days."""
+    graphs = [each for each in gc.get_referents(resampler) if isinstance(each, av.filter.Graph)]
+    for held in gc.get_referents(*graphs):
+        if isinstance(held, list | dict):
+            held.clear()
 
 
 def _copy(frame: av.AudioFrame) -> av.AudioFrame:

@@ -13,7 +13,7 @@ from ...settings.groups import Encoding
 from ..encoders.containers import Container
 from ..encoders.video import VideoEncoder
 from ..frames import fraction
-from ..inputs import LENIENT_TAGS
+from ..limits import LENIENT_TAGS
 from ..locations import Kind, Location, ffmpeg_name
 from ..shaper import VideoInfo
 from .atomic import AtomicFile, is_stream

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...settings.groups import Encoding
 from ..encoders.containers import CONTAINERS
 from .feed import Sound
-from .sinks import LiveMuxer, Shot
+from .sinks import LiveMuxer, Shot, Sink
 
 _PACKET = 188
 # So the table of programmes comes only before key frames, and marks the places to join.
@@ -25,7 +25,7 @@ class _Tap(io.BytesIO):
         return data
 
 
-class TransportSink:
+class TransportSink(Sink):
     """Calls `deliver` with whole packets."""
 
     def __init__(self, encoding: Encoding, deliver: Callable[[bytes], None], first: Shot) -> None:

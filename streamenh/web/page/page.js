@@ -63,13 +63,23 @@ class Card {
     this.camera = camera;
     this.showState(camera.state, camera.problem);
     const facts = [`${camera.width}×${camera.height}`, `${camera.fps.toFixed(0)} fps`, `${camera.delay_ms.toFixed(0)} ms`, `${camera.dropped} dropped`];
-    const failed = Object.values(camera.outputs).filter(Boolean);
-    setText(this.find(".facts"), [...(camera.state === "online" ? facts : [camera.source]), ...failed].join(" · "));
+    setText(this.find(".facts"), camera.state === "online" ? facts.join(" · ") : camera.source);
+    this.showOutputs(camera);
     for (const row of this.element.querySelectorAll(".copy")) {
       const field = row.dataset.field;
       setText(row.querySelector("code"), field === "toml" ? camera.toml.trim() : url(camera.urls[field]));
     }
     if (!this.sending && askedAt >= this.changedAt) this.showSettings(camera.settings);
+  }
+
+  showOutputs({ outputs, state }) {
+    const list = this.find(".outputs");
+    const entries = Object.entries(outputs);
+    while (list.children.length < entries.length) list.append(document.createElement("li"));
+    entries.forEach(([name, problem], index) => {
+      list.children[index].className = problem ? "error" : "";
+      setText(list.children[index], problem ? `Failing: ${problem}` : `${state === "online" ? "Writing to" : "Nothing to write to"} ${name}`);
+    });
   }
 
   showSettings({ method, strength, options }) {
@@ -173,7 +183,9 @@ async function followState() {
         if (!cards.has(camera.name)) cards.set(camera.name, new Card(camera, methods));
         cards.get(camera.name).show(camera, askedAt);
       }
-      setText(overview, `${cameras.filter((camera) => camera.state === "online").length} of ${cameras.length} cameras online`);
+      const online = cameras.filter((camera) => camera.state === "online").length;
+      const failing = cameras.flatMap((camera) => Object.values(camera.outputs)).filter(Boolean).length;
+      setText(overview, `${online} of ${cameras.length} cameras online${failing ? `, ${failing} output(s) failing` : ""}`);
     } catch {
       setText(overview, "The server does not answer; trying again…");
       for (const card of cards.values()) card.showState("offline", "The server does not answer.");

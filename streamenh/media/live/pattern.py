@@ -1,0 +1,116 @@
+"""A strftime pattern for segments' names, and exactly which files it could have made."""
+
+import calendar
+import os
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...errors import UsageError
+
+_DIRECTIVE = re.compile(r"%.?", re.DOTALL)
+_SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%h": "%b"}
+_REPEAT = r"(?:_(?!000)\d{3}|_[1-9]\d{3,4})?"  # see `numbered`
+_WEEK = r"[0-4]\d|5[0-3]"
+_FIELDS = {
+    "Y": r"19[7-9]\d|2[01]\d\d",  # a recorder with no clock battery starts in 1970
+    "G": r"19[7-9]\d|2[01]\d\d",
+    "y": r"\d\d",
+    "m": r"0[1-9]|1[0-2]",
+    "d": r"0[1-9]|[12]\d|3[01]",
+    "j": r"00[1-9]|0[1-9]\d|[12]\d\d|3[0-5]\d|36[0-6]",
+    "H": r"[01]\d|2[0-3]",
+    "I": r"0[1-9]|1[0-2]",
+    "p": r"AM|PM",
+    "M": r"[0-5]\d",
+    "S": r"[0-5]\d",
+    "s": r"\d{10}",
+    "U": _WEEK,
+    "W": _WEEK,
+    "V": _WEEK,
+    "u": r"[1-7]",
+    "w": r"[0-6]",
+    "z": r"[+-]\d{4}",
+    "a": "|".join(map(re.escape, calendar.day_abbr)),
+    "A": "|".join(map(re.escape, calendar.day_name)),
+    "b": "|".join(map(re.escape, calendar.month_abbr[1:])),
+    "B": "|".join(map(re.escape, calendar.month_name[1:])),
+}
+
+
+def has_time_fields(text: str) -> bool:
+    return any(directive[1:] in _FIELDS or directive in _SHORTHANDS for directive in _DIRECTIVE.findall(text))
+
+
+def name_at(text: str, moment: float) -> Path:
+    """Field by field, because strftime garbles some characters of a name, on Windows above all."""
+    local = time.localtime(moment)
+    return Path(re.sub(r"%[-_0^#]?[A-Za-z%]", lambda found: time.strftime(found[0], local), text))
+
+
+def numbered(path: Path, number: int) -> Path:
+    """A name comes twice when the clocks go back, or the pattern is coarse."""
+    return path.with_stem(f"{path.stem}_{number:03}") if number else path
+
+
+class Pattern:
+    """Refuses a pattern whose names it could not tell for certain."""
+
+    def __init__(self, text: str) -> None:
+        *folders, name = Path(_DIRECTIVE.sub(lambda found: _SHORTHANDS.get(found[0], found[0]), text)).parts
+        fixed = next((index for index, part in enumerate(folders) if has_time_fields(part)), len(folders))
+        for directive in _DIRECTIVE.findall("/".join([*folders, name])):
+            if directive[1:] not in (*_FIELDS, "%"):
+                known = " ".join(f"%{field}" for field in (*_FIELDS, *"FTR"))
+                raise UsageError(f"{text}: keep cannot tell which names {directive} makes; use {known}")
+        self.root = Path(*(part.replace("%%", "%") for part in folders[:fixed]))  # the folder that never changes
+        self._seen: set[str] = set()
+        parts = [self._expression(part) for part in folders[fixed:]]
+        parts.append(self._expression(Path(name).stem) + _REPEAT + self._expression(Path(name).suffix))
+        self._by_depth = [re.compile("/".join(parts[: depth + 1]), re.ASCII) for depth in range(len(parts))]
+
+    def _expression(self, part: str) -> str:
+        pieces = []
+        for piece in re.split("(%.)", part):
+            field = piece[1:] if piece.startswith("%") else None
+            if field not in _FIELDS:
+                pieces.append(re.escape(field or piece))
+            elif field in self._seen:
+                pieces.append(f"(?P={field})")
+            else:
+                self._seen.add(field)
+                pieces.append(f"(?P<{field}>{_FIELDS[field]})")
+        return "".join(pieces)
+
+    def could_make(self, path: Path) -> bool:
+        root, whole = Path(os.path.realpath(self.root)), Path(os.path.realpath(path))
+        return whole.is_relative_to(root) and self._fits(whole.relative_to(root).parts, len(self._by_depth) - 1)
+
+    def files(self, below: tuple[str, ...] = ()) -> Iterator[Path]:
+        """Regular files only, and through no link below the root."""
+        try:
+            with os.scandir(self.root.joinpath(*below)) as listing:
+                entries = [entry for entry in listing if self._fits((*below, entry.name), len(below))]
+        except OSError:
+            return
+        for entry in entries:
+            if len(below) + 1 == len(self._by_depth):
+                if entry.is_file(follow_symlinks=False):
+                    yield self.root.joinpath(*below, entry.name)
+            elif entry.is_dir(follow_symlinks=False) and not _is_junction(entry):
+                yield from self.files((*below, entry.name))
+
+    def _fits(self, parts: tuple[str, ...], depth: int) -> bool:
+        found = self._by_depth[depth].fullmatch("/".join(parts))
+        if found is None:
+            return False
+        fields = found.groupdict()
+        if "m" in fields and "d" in fields:
+            return int(fields["d"]) <= calendar.monthrange(int(fields.get("Y", 2000)), int(fields["m"]))[1]
+        return True
+
+
+def _is_junction(entry: "os.DirEntry[str]") -> bool:
+    """Windows' other kind of link to a folder."""
+    return os.name == "nt" and bool(getattr(entry.stat(follow_symlinks=False), "st_reparse_tag", 0))

@@ -1,0 +1,114 @@
+"""Records live frames to one file, or to a row of segments."""
+
+import contextlib
+import io
+import os
+import threading
+from fractions import Fraction
+from pathlib import Path
+from typing import IO
+
+import av
+
+from ...errors import cannot_write
+from ...settings.groups import Encoding
+from .. import frames
+from ..encoders.containers import Container
+from ..files.atomic import is_stream
+from ..locations import Location, ffmpeg_name
+from .feed import Sound
+from .segments import Segments
+from .sinks import LiveMuxer, Shot, Sink
+
+_SURELY_HOLDS_FRAMES = 2**16  # bytes; a disk that cannot be read just now must not cost a recording
+
+
+class Recording(Sink):
+    """Written in place and synced each second, in a form that plays without its ending."""
+
+    def __init__(
+        self, output: Location, container: Container, encoding: Encoding, segments: Segments | None, first: Shot
+    ) -> None:
+        self._output, self._container, self._encoding, self._segments = output, container, encoding, segments
+        self._ends = frames.time_and_length(first.enhanced)[0]
+        # A trial, so that an encoder that cannot start leaves no file and replaces none.
+        LiveMuxer(io.BytesIO(), container, first, encoding, output).close()
+        self._open(first)
+
+    def _open(self, first: Shot) -> None:
+        length = Fraction(self._segments.length if self._segments else 0).limit_denominator(1000)
+        self._ends = max(self._ends + length, frames.time_and_length(first.enhanced)[0] + length / 2)
+        file = self._create()
+        try:
+            self._muxer = LiveMuxer(file, self._container, first, self._encoding, file.name)
+        except BaseException:
+            _close(file, failed=True)
+            raise
+        self._closing = threading.Event()
+        self._syncer = threading.Thread(
+            target=_keep_synced, args=(file, self._muxer, self._closing), name="streamenh-sync", daemon=True
+        )
+        self._syncer.start()
+
+    def _create(self) -> IO[bytes]:
+        try:
+            if self._segments:
+                return self._segments.create()
+            in_place = self._encoding.overwrite or is_stream(self._output)
+            return open(self._output.text, "wb" if in_place else "xb", buffering=0)
+        except OSError as error:
+            raise cannot_write(self._output, error) from None
+
+    def write(self, item: Shot | Sound) -> None:
+        if self._segments and isinstance(item, Shot) and item.time >= self._ends - 0.001:
+            self._end_file()
+            self._open(item)
+        self._muxer.write(item)
+
+    def _end_file(self) -> None:
+        if not self._closing.is_set():
+            try:
+                self._muxer.close()
+            finally:
+                self._closing.set()
+
+    def close(self) -> None:
+        try:
+            self._end_file()
+        finally:
+            self._syncer.join()
+
+
+def _keep_synced(file: IO[bytes], muxer: LiveMuxer, closing: threading.Event) -> None:
+    """In a thread of its own, as a slow disk must not cost frames."""
+    last = False
+    while not last:
+        last = closing.wait(1)
+        with contextlib.suppress(OSError):  # pipes and devices cannot be synced
+            os.fsync(file.fileno())
+    _close(file, failed=muxer.write_error is not None or not _has_bytes(file))
+
+
+def _has_bytes(file: IO[bytes]) -> bool:
+    try:
+        return file.tell() > 0
+    except OSError:
+        return True
+
+
+def _close(file: IO[bytes], failed: bool) -> None:
+    """A failure that left no frame in the file leaves no file."""
+    with contextlib.suppress(OSError):
+        file.close()
+    with contextlib.suppress(OSError):
+        path = Path(file.name).resolve()
+        if failed and path.is_file() and path.stat().st_size < _SURELY_HOLDS_FRAMES and not _holds_a_frame(path):
+            path.unlink()
+
+
+def _holds_a_frame(path: Path) -> bool:
+    try:
+        with av.open(ffmpeg_name(path)) as container:
+            return bool(container.streams.video) and any(packet.size for packet in container.demux(video=0))
+    except av.FFmpegError:
+        return False

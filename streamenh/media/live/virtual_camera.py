@@ -1,0 +1,48 @@
+"""Shows live frames to other programs as a webcam."""
+
+import sys
+from typing import Any
+
+from av.video.reformatter import VideoReformatter
+
+from ...errors import OutputError
+from .. import frames
+from .feed import Sound
+from .sinks import Shot, Sink
+
+
+def virtual_camera_library() -> Any:
+    try:
+        import pyvirtualcam
+    except ImportError:
+        raise OutputError("virtualcam: needs pyvirtualcam; install streamenh with its `virtualcam` extra") from None
+    return pyvirtualcam
+
+
+class VirtualCamera(Sink):
+    def __init__(self, first: Shot) -> None:
+        library, self._scaler = virtual_camera_library(), VideoReformatter()
+        self._size = first.info.width // 2 * 2, first.info.height // 2 * 2
+        try:
+            self._camera = library.Camera(*self._size, float(first.info.pace.rate), fmt=library.PixelFormat.I420)
+        except RuntimeError as error:
+            driver = (
+                "the v4l2loopback module (sudo modprobe v4l2loopback exclusive_caps=1)"
+                if sys.platform == "linux"
+                else "OBS Studio"
+            )
+            raise OutputError(f"virtualcam: cannot start; it needs {driver}: {' '.join(str(error).split())}") from None
+
+    def write(self, item: Shot | Sound) -> None:
+        if isinstance(item, Shot):
+            frame = frames.copy_of(item.enhanced)
+            frame = frames.convert(
+                self._scaler, frame, "yuv420p", size=self._size, full_range=False, matrix=frames.BT601_MATRIX
+            )
+            try:
+                self._camera.send(frame.to_ndarray().reshape(-1))
+            except RuntimeError as error:
+                raise OutputError(f"virtualcam: {error}") from None
+
+    def close(self) -> None:
+        self._camera.close()

@@ -1,0 +1,1 @@
+"""Reaching a URL: time-outs, transports, TLS, and why it failed."""

@@ -1,0 +1,68 @@
+"""Says in plain words why a server could not be reached."""
+
+import errno
+import re
+import urllib.parse
+
+import av
+
+from ...errors import cause
+from ...settings.groups import Network
+from ..locations import Location
+from .tls import connect
+
+REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
+_LONGEST_HEADER = 8192
+
+
+def network_cause(error: BaseException, timeout: float) -> str:
+    if isinstance(error, REFUSED_LOGIN):
+        return "the user name or password was refused"
+    if isinstance(error, av.error.HTTPNotFoundError):
+        return "the server has no stream at that path"
+    if isinstance(error, av.error.ExitError | TimeoutError):
+        return f"no answer for {timeout:g} seconds"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused: nothing listens at that host and port"
+    if isinstance(error, av.error.InvalidDataError):
+        return "what it sent is not video"
+    if getattr(error, "errno", None) == errno.EIO:
+        return "the host was not found, or it broke off the connection"
+    return cause(error)
+
+
+def login_cause(source: Location, network: Network) -> str:
+    """FFmpeg reports a login that it cannot compute just as it does a wrong password."""
+    algorithms = [algorithm.upper() for algorithm in _digest_algorithms(source, network)]
+    if algorithms and not algorithms[-1].startswith("MD5"):  # of several offers, FFmpeg takes the last
+        return (
+            f"the login was refused: the camera asks for a {algorithms[-1]} digest, which FFmpeg cannot compute;"
+            " set the camera's digest algorithm to MD5"
+        )
+    if "@" not in source.text:
+        return "it wants a login; give it in the URL, before the host, as USER:PASSWORD and an @"
+    return "the user name or password was refused"
+
+
+def _digest_algorithms(source: Location, network: Network) -> list[str]:
+    """Asks with no login at all, which cameras do not count as a wrong one."""
+    try:
+        parts = urllib.parse.urlsplit(source.text)
+        host = parts.netloc.rpartition("@")[2]
+        path = urllib.parse.urlunsplit(("", "", parts.path or "/", parts.query, ""))
+        if source.scheme.startswith("rtsp"):
+            request = f"DESCRIBE {source.scheme}://{host}{path} RTSP/1.0\r\nCSeq: 1\r\n\r\n"
+        elif source.scheme.startswith("http"):
+            request = f"GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n"
+        else:
+            return []
+        with connect(source, network) as connection, connection.makefile("rb") as answer:
+            connection.sendall(request.encode(errors="replace"))
+            header = b""
+            while len(header) < _LONGEST_HEADER and (line := answer.readline(_LONGEST_HEADER)).strip():
+                header += line
+    except (OSError, ValueError):
+        return []
+    offers = re.findall(r"(?im)^www-authenticate:\s*digest(.*)$", header.decode("latin-1"))
+    named = [re.search(r'(?i)algorithm="?([\w-]{1,20})', offer) for offer in offers]
+    return [found[1] if found else "MD5" for found in named]

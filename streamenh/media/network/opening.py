@@ -1,0 +1,134 @@
+"""Opens a URL for reading, in whichever way the server allows."""
+
+import errno
+import itertools
+import logging
+import re
+import time
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+from ...errors import InputError, InputLoginRefused
+from ...settings.groups import Network
+from ..limits import LENIENT_TAGS, limits
+from ..locations import Location
+from .causes import REFUSED_LOGIN, login_cause, network_cause
+from .playlist import HLS_OPTIONS, part_opener
+from .tls import Untrusted, check_ca_file, tls_options, warn_if_untrusted
+
+_QUICK_START = {"analyzeduration": "1000000", "fpsprobesize": "0"}
+_UDP = {"buffer_size": "4000000"}  # a key frame comes in one burst
+_BY_SCHEME = {
+    "rtsp": {"rtsp_transport": "tcp"},
+    "udp": {"overrun_nonfatal": "1", **_UDP},
+    "http": {"formatprobesize": "65536"},  # a megabyte of an unknown stream would take too long to come
+}
+_SNAPSHOT = "image2pipe"  # never found by probing, so it marks a URL that gave one picture
+_PICTURES = ("image2", "jpeg_pipe", "png_pipe", "webp_pipe", "bmp_pipe")
+_log = logging.getLogger("streamenh")
+
+
+def is_snapshot(container: InputContainer) -> bool:
+    """Whether its URL gives one picture for each request."""
+    return container.format.name == _SNAPSHOT
+
+
+def open_url(source: Location, network: Network, *, snapshot: bool = False) -> InputContainer:
+    """With `snapshot`, it is known to give one picture."""
+    check_ca_file(network)
+    began = time.monotonic()
+    try:
+        url = _Url(source, network)
+        container = url.open(_SNAPSHOT) if snapshot else url.open_somehow()
+    except REFUSED_LOGIN:
+        raise InputLoginRefused(f"{source}: {login_cause(source, network)}") from None
+    except Untrusted as error:
+        raise InputError(f"{source}: {error}") from None
+    except (av.FFmpegError, OSError) as error:
+        timed_out = time.monotonic() - began >= network.answer_timeout  # RTSP reports that as bad data
+        problem = network_cause(TimeoutError() if timed_out else error, network.answer_timeout)
+        if timed_out:
+            problem += "; --timeout waits longer"
+        if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
+            problem += "; write / ? and # in a password as %2F %3F and %23"
+        raise InputError(f"{source}: {problem}") from None
+    warn_if_untrusted(source, network)
+    return container
+
+
+class _Url:
+    def __init__(self, source: Location, network: Network) -> None:
+        self._source, self._network = source, network
+        self._text = source.text.removesuffix("#udp") if source.scheme == "rtsp" else source.text
+        self._tls = tls_options(source, network)
+        self._deadline = time.monotonic() + network.answer_timeout
+
+    def open(self, format: str | None = None, io_open: Any = None, /, **more: str) -> InputContainer:
+        options = limits() | _QUICK_START | _BY_SCHEME.get(self._source.scheme.removesuffix("s"), {}) | self._tls | more
+        timeouts = self._network.answer_timeout, self._network.silence_timeout
+        return av.open(
+            self._text, "r", format=format, options=options, timeout=timeouts, io_open=io_open, **LENIENT_TAGS
+        )
+
+    def open_somehow(self) -> InputContainer:
+        if self._source.scheme == "rtsp":
+            return self._rtsp()
+        return self._http() if self._source.scheme.startswith("http") else self.open()
+
+    def _rtsp(self) -> InputContainer:
+        if self._source.text.endswith("#udp"):
+            return self.open(rtsp_transport="udp", **_UDP)
+        try:
+            return self.open()
+        except av.FFmpegError as error:
+            if not _may_be_about_tcp(error) or time.monotonic() > self._deadline:
+                raise
+        container = self.open(rtsp_transport="udp", **_UDP)
+        _log.info(f"{self._source}: refuses TCP, so it is read over UDP")
+        return container
+
+    def _http(self) -> InputContainer:
+        try:
+            container = self.open(**limits("hls")) if self._network.tls_verify else self.open()
+        except (av.error.InvalidDataError, av.error.ArgumentError):
+            if time.monotonic() > self._deadline:
+                raise
+            return self._unrecognised()
+        return self._pictures(container) if container.format.name in _PICTURES else container
+
+    def _pictures(self, container: InputContainer) -> InputContainer:
+        """Only reading on tells one picture from a row of them."""
+        format = container.format.name
+        if format == "image2":  # chosen by the URL's ending, and unable to read an answer of unknown length
+            container.close()
+            container, format = self.open(_SNAPSHOT), "mjpeg"
+        with container:
+            count = sum(1 for packet in itertools.islice(container.demux(), 2) if packet.size)
+        return self.open(_SNAPSHOT if count < 2 else format)
+
+    def _unrecognised(self) -> InputContainer:
+        """A playlist whose parts need our TLS options, or MJPEG with no first boundary, as from an ESP32."""
+        try:
+            return self._playlist()
+        except av.error.InvalidDataError:
+            container = self.open("mjpeg", analyzeduration="1")
+        if (container.size or 0) > 0 or not container.streams.video[0].width:
+            container.close()
+            raise av.error.InvalidDataError(errno.EINVAL, "not MJPEG")
+        return container
+
+    def _playlist(self) -> InputContainer:
+        return self.open("hls", part_opener(self._tls, self._network.answer_timeout), **HLS_OPTIONS)
+
+
+def _may_be_about_tcp(error: av.FFmpegError) -> bool:
+    """The right refusal is 461, but cameras also answer 400, 500 or 501, or name another transport."""
+    wrong_answers = (
+        av.error.InvalidDataError,
+        av.error.HTTPBadRequestError,
+        av.error.HTTPOtherClientError,
+        av.error.HTTPServerError,
+    )
+    return error.errno == errno.EPROTONOSUPPORT or isinstance(error, wrong_answers)
