@@ -7,7 +7,8 @@ from .engine import Engine
 from .errors import unknown
 from .methods import build, options_of
 from .settings.groups import PICTURE, Settings
-from .settings.layers import PathLike, layered
+from .settings.layers import layered
+from .settings.toml_file import PathLike
 
 
 def settings_from_keywords(

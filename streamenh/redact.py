@@ -2,7 +2,7 @@
 
 import re
 
-_URL = re.compile(r"\b[a-zA-Z][a-zA-Z0-9+]+://\S*[^\s'\"),.:]")
+_URL = re.compile(r"\b[a-zA-Z][a-zA-Z0-9+]+://\S*[^\s'\"),.:`]")
 _LOGIN = re.compile(r"[^\s/:@'\"(]+:[^\s@/\\]+@")  # in a URL whose scheme was mistyped or left out
 _HOST = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+)(:\d+)?(?=[/?#]|$)")
 _MEDIA_FILE = re.compile(r"/([\w.-]+\.(?:mp4|mov|mkv|webm|avi|ts|mjpg))$", re.IGNORECASE)

@@ -9,9 +9,11 @@ import warnings
 from typing import NoReturn
 
 import click
+from click.shell_completion import CompletionItem
 
 from ..errors import Error, UsageError, cause
 from ..version import __version__
+from .arguments import offer_files
 from .batch import batch
 from .cameras import cameras
 from .compare import compare
@@ -25,13 +27,26 @@ from .terminal import LogHandler, say
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+class _Commands(click.Group):
+    def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
+        """A call that names no command means `enhance`. A bare unknown word is more likely a misspelt command."""
+        first = words[0] if words else "-h"
+        is_ours = first in self.commands or first in ("-h", "--help", "--version")
+        if not is_ours and (os.path.exists(first) or not first.isalpha()):
+            words = ["enhance", *words]
+        return super().parse_args(context, words)
+
+    def shell_complete(self, context: click.Context, begun: str) -> list[CompletionItem]:
+        return super().shell_complete(context, begun) or offer_files(context, None, begun)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
 @click.version_option(__version__, message="streamenh %(version)s")
 def streamenh() -> None:
     """Brighten dark video: files, network cameras and webcams.
 
     \b
-    streamenh enhance night.mp4 -o bright.mp4
+    streamenh night.mp4      writes night-enhanced.mp4
     """
 
 
@@ -41,7 +56,8 @@ for _command in (enhance, preview, serve, batch, compare, methods, cameras, demo
 
 def _run() -> int:
     try:
-        return streamenh.main(prog_name="streamenh", standalone_mode=False) or 0
+        # Click's own expansion on Windows would take the % fields of a segment's name for variables.
+        return streamenh.main(prog_name="streamenh", standalone_mode=False, windows_expand_args=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         return WRONG_CALL

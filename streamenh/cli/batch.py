@@ -11,13 +11,22 @@ import click
 
 from ..errors import InputError
 from ..settings.groups import FILE
+from .arguments import expanded, offer_files
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
 from .terminal import plain, print_json, progress_bar, say
 
 
 @click.command()
-@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
-@click.option("--output", "-o", "folder", required=True, metavar="FOLDER", help="Where to mirror the tree.")
+@click.argument("paths", nargs=-1, required=True, metavar="PATH...", shell_complete=offer_files)
+@click.option(
+    "--output",
+    "-o",
+    "folder",
+    required=True,
+    metavar="FOLDER",
+    shell_complete=offer_files,
+    help="Where to mirror the tree.",
+)
 @click.option(
     "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Files at once.  [default: one for each core]"
 )
@@ -38,13 +47,14 @@ def batch(
 ) -> int:
     """Enhance many files and folders. A rerun skips what is finished."""
     from ..jobs.batch.cluster import cluster_executor
-    from ..jobs.batch.job import run_batch
-    from ..jobs.batch.plan import Row, plan
+    from ..jobs.batch.job import plan_batch, run_batch
+    from ..jobs.batch.plan import Row
 
     began, settings = time.monotonic(), settings_from(flags)
-    rows = plan([Path(path) for path in paths], Path(folder), settings.format, settings.overwrite)
+    planned, notes = plan_batch([Path(path) for path in expanded(paths)], Path(folder), settings)
+    rows = planned.rows
     if not rows:
-        raise InputError(f"{', '.join(paths)}: no videos or photos found")
+        raise InputError("; ".join([f"{', '.join(paths)}: no videos or photos found", *notes]))
     pending = [row for row in rows if row.status == "pending"]
     if pending and not dry_run:
         with (
@@ -59,9 +69,11 @@ def batch(
                 update(done["bytes"], total, f"{done['files']} of {len(pending)} files, left:")
 
             show()
-            run_batch(rows, settings, executor, jobs, show)
+            run_batch(rows, Path(folder), settings, executor, jobs, show)
 
     counts: Counter[str] = Counter(row.status for row in rows)
+    for note in notes:
+        say(f"warning: {note}")
     for row in rows:
         for warning in row.warnings:
             say(f"warning: {warning}")
@@ -72,7 +84,8 @@ def batch(
             say(f"failed: {row.error}")
     if as_json:
         totals = {status: counts[status] for status in ("done", "skipped", "failed", "pending")}
-        print_json(totals | {"seconds": time.monotonic() - began, "files": [dataclasses.asdict(row) for row in rows]})
+        files = {"passed_over": planned.passed_over, "files": [dataclasses.asdict(row) for row in rows]}
+        print_json(totals | {"seconds": time.monotonic() - began} | files)
     elif not quiet:
         work = f"{counts['pending']} to do" if dry_run else f"{counts['done']} done in {time.monotonic() - began:.1f} s"
         say(f"{folder}: {work}, {counts['skipped']} skipped, {counts['failed']} failed")

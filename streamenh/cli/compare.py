@@ -10,6 +10,7 @@ from .. import methods as method_table
 from ..errors import UsageError, cannot_write, unknown
 from ..settings.groups import PART, SHAPE, Settings
 from ..settings.layers import layered
+from .arguments import offer, offer_files
 from .flags import given_settings, json_flag, quiet_flag, setting_flags
 from .terminal import print_json, progress_bar, say
 
@@ -17,19 +18,26 @@ _SHEETS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
 
 
 @click.command()
-@click.argument("input")
+@click.argument("input", shell_complete=offer_files)
 @click.option(
     "--output",
     "-o",
     "outputs",
     multiple=True,
     metavar="FILE",
+    shell_complete=offer_files,
     help="report.html for the page, sheet.png for a contact sheet.",
 )
 @click.option(
-    "--methods", multiple=True, metavar="A,B,C+D", help="The methods to compare; + runs two in turn.  [default: all]"
+    "--methods",
+    multiple=True,
+    metavar="A,B,C+D",
+    shell_complete=offer(method_table.METHODS),
+    help="The methods to compare; + runs two in turn.  [default: all]",
 )
-@click.option("--reference", metavar="FILE", help="The same scene well lit, for PSNR and SSIM.")
+@click.option(
+    "--reference", metavar="FILE", shell_complete=offer_files, help="The same scene well lit, for PSNR and SSIM."
+)
 @setting_flags(["strength", "smoothing", "options", "threads", *SHAPE, *PART, "overwrite"])
 @quiet_flag
 @json_flag

@@ -7,13 +7,14 @@ from typing import Any
 import click
 
 from ..settings.groups import PICTURE
+from .arguments import offer_files
 from .enhance import run_with_progress
 from .flags import quiet_flag, setting_flags, settings_from
 from .terminal import plain, report, say
 
 
 @click.command()
-@click.argument("file", required=False)
+@click.argument("file", required=False, shell_complete=offer_files)
 @click.option(
     "--output", "-o", "folder", default="streamenh-demo", metavar="FOLDER", show_default=True, help="Where to write."
 )

@@ -7,9 +7,11 @@ import click
 
 from .. import methods
 from ..errors import UsageError
+from ..settings.auto_options import AutoOptions
 from ..settings.declaration import declarations
 from ..settings.groups import Settings
 from ..settings.layers import layered, preset_names
+from .arguments import offer, offer_files
 from .terminal import be_quiet
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -32,16 +34,23 @@ def flag_for(name: str, owner: type = Settings) -> Decorator:
         return click.option("--set", name, multiple=True, metavar=metavar, help=help)
     if isinstance(default, bool):
         return click.option(f"--{flag}/--no-{flag}", name, default=None, help=help)
-    shown = ",".join(default) if isinstance(default, tuple) else default
-    return click.option(f"--{flag}", name, metavar=metavar, help=f"{help}  [default: {shown}]" if default else help)
+    if default:
+        help += f"  [default: {','.join(default) if isinstance(default, tuple) else default}]"
+    completion = {"method": offer(methods.METHODS), "tls_ca": offer_files}.get(name)
+    return click.option(f"--{flag}", name, metavar=metavar, help=help, shell_complete=completion)
 
 
 def setting_flags(names: Iterable[str]) -> Decorator:
-    flags = [
-        click.option("--preset", metavar="NAME", help=f"Ready-made settings: {', '.join(preset_names())}."),
-        click.option("--config", metavar="FILE", help="Settings in TOML. Flags win over it, and it over the preset."),
-        *map(flag_for, names),
+    presets = f"Ready-made settings: {', '.join(preset_names())}."
+    config = "Settings in TOML. Flags win over it, and it over the preset."
+    flags: list[Decorator] = [
+        click.option("--preset", metavar="NAME", help=presets, shell_complete=offer(preset_names())),
+        click.option("--config", metavar="FILE", help=config, shell_complete=offer_files),
     ]
+    for name in names:
+        if name == "options":
+            flags += [flag_for(option, AutoOptions) for option in declarations(AutoOptions)]
+        flags.append(flag_for(name))
 
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for flag in reversed(flags):
@@ -57,11 +66,25 @@ def given_settings(flags: dict[str, Any]) -> dict[str, Any]:
     for name, equals, _ in pairs:
         if not equals:
             raise UsageError(f"--set takes NAME=VALUE, not {name!r}")
-    given = {name: value for name, value in flags.items() if name not in ("preset", "config")}
-    return given | {"options": {name.strip(): value for name, _, value in pairs}}
+    of_auto = declarations(AutoOptions)
+    options = {name: flags[name] for name in of_auto if flags.get(name) is not None}
+    given = {name: value for name, value in flags.items() if name not in ("preset", "config", *of_auto)}
+    return given | {"options": options | {name.strip(): value for name, _, value in pairs}}
 
 
 def settings_from(flags: dict[str, Any]) -> Settings:
     settings = layered(flags["preset"], flags["config"], given_settings(flags))
     methods.build(settings.look)
     return settings
+
+
+def flag_words(flags: dict[str, Any]) -> list[str]:
+    """The flags as they would be typed again."""
+    words = []
+    for name, value in flags.items():
+        flag = "set" if name == "options" else name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        elif value is not None:
+            words += [word for each in (value if isinstance(value, tuple) else [value]) for word in (f"--{flag}", each)]
+    return words

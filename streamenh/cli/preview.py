@@ -5,12 +5,13 @@ from typing import Any
 import click
 
 from ..settings.groups import NETWORK, PART, PICTURE, SHAPE
+from .arguments import offer_files
 from .flags import quiet_flag, setting_flags, settings_from
 from .terminal import stop_on_signals
 
 
 @click.command()
-@click.argument("source", default="camera:", metavar="[SOURCE]")
+@click.argument("source", default="camera:", metavar="[SOURCE]", shell_complete=offer_files)
 @setting_flags([*PICTURE, *SHAPE, *PART, *NETWORK])
 @quiet_flag
 def preview(source: str, quiet: bool, **flags: Any) -> None:

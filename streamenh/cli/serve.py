@@ -7,12 +7,13 @@ import click
 from ..settings.declaration import declarations
 from ..settings.groups import NETWORK, PICTURE, RETENTION, SHAPE
 from ..web.setup import ServerSettings, read_setup
+from .arguments import offer_files
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals
 
 
 @click.command()
-@click.argument("sources", nargs=-1, metavar="[[NAME=]SOURCE]...")
+@click.argument("sources", nargs=-1, metavar="[[NAME=]SOURCE]...", shell_complete=offer_files)
 @flag_for("host", ServerSettings)
 @flag_for("port", ServerSettings)
 @flag_for("token", ServerSettings)

@@ -14,6 +14,7 @@ from av.video.reformatter import VideoReformatter
 from ..engine import Engine
 from ..errors import Error, InputError
 from ..media import frames
+from ..media.files.reader import no_frames
 from ..media.files.samples import read_run, run_starts
 from ..media.locations import Location
 from ..media.photos import stills
@@ -86,7 +87,7 @@ def compare(
             if number <= len(starts) // 2 or not entry.view:
                 entry.view, entry.crop = stills.view_jpeg(after), stills.crop_png(after, box)
     if not result.frames:
-        raise InputError(f"{source}: has no frames from {starts[0]:g} seconds on")
+        raise no_frames(source, framing)
     return result
 
 

@@ -99,10 +99,14 @@ class Joins:
 class FrameClock:
     """Gives each decoded frame a time after that of the one before."""
 
-    def __init__(self, pace: Pace, base: Fraction) -> None:
-        self._pace, self._base = pace, base
+    def __init__(self, pace: Pace, base: Fraction, end: Fraction | None = None) -> None:
+        self._pace, self._base, self._end = pace, base, end
         self._last: Fraction | None = None
         self.skipped = 0  # frames absent from a stream that began at a steady rate
+
+    @property
+    def reached(self) -> Fraction:
+        return Fraction() if self._last is None else self._last + 1 / self._pace.rate
 
     def stamp(self, frame: av.VideoFrame, source_base: Fraction) -> None:
         interval = 1 / self._pace.rate
@@ -115,6 +119,8 @@ class FrameClock:
             time = self._last + TICK
         if self._last is not None and self._pace.steady:
             self.skipped += max(0, round((time - self._last) / interval) - 1)
+        if self._end is not None and length > interval:
+            length = min(length, self._end - time)  # with B-frames, a pause's length lands on a later frame
         self._last = time
         frame.pts, frame.time_base = round(time / self._base), self._base
         frame.duration = round((length if length > interval / 4 else interval) / self._base)

@@ -1,8 +1,10 @@
 """Opens a source, finds its video, and says in plain words why it could not."""
 
+import io
 import os
 import stat
 import sys
+from fractions import Fraction
 
 import av
 from av.container import InputContainer
@@ -12,10 +14,12 @@ from av.video.stream import VideoStream
 from ..errors import InputError, cause
 from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
+from .clock import USUAL_RATE
 from .limits import LENIENT_TAGS, PIXEL_LIMIT, limits
 from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
 from .network.opening import is_snapshot, open_url
+from .numbered import concat_script, numbered_files
 
 _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text file as video
 
@@ -25,6 +29,8 @@ def open_input(source: Location, framing: Framing, network: Network | None = Non
         return open_camera(source, framing.size, framing.fps)
     if source.kind is Kind.URL:
         return open_url(source, network or Network())
+    if source.is_numbered:
+        return _open_numbered(source, framing.input_fps or USUAL_RATE)
     if source.kind is Kind.FILE:
         require_file(source)
     elif sys.stdin is None or sys.stdin.isatty():
@@ -36,8 +42,21 @@ def open_input(source: Location, framing: Framing, network: Network | None = Non
         raise InputError(f"{source}: {_why_unreadable(source, error)}") from None
 
 
+def _open_numbered(source: Location, rate: Fraction) -> InputContainer:
+    require_file(source)
+    script = io.BytesIO(concat_script(numbered_files(source.path), rate))
+    try:
+        return av.open(script, "r", format="concat", options=PIXEL_LIMIT | {"safe": "0"}, **LENIENT_TAGS)
+    except av.FFmpegError:
+        raise InputError(f"{source}: its first picture cannot be read as a frame of video") from None
+
+
 def require_file(source: Location) -> None:
     try:
+        if source.is_numbered:
+            if not numbered_files(source.path):
+                raise InputError(f"{source}: no picture has such a name")
+            return
         status = os.stat(source.text)
     except OSError as error:
         raise InputError(f"{source}: {cause(error)}") from None

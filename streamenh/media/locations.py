@@ -2,15 +2,25 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from pathlib import Path
 
 from ..errors import UsageError
 from ..redact import shown_url
-from ..settings.layers import PathLike
+from ..settings.toml_file import PathLike
+from .numbered import NUMBER
 
-PHOTO_ENDINGS = frozenset({".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".bmp", ".tif", ".tiff", ".webp"})
+PHOTO_FORMATS = {
+    **dict.fromkeys([".jpg", ".jpeg", ".jpe", ".jfif"], "JPEG"),
+    **dict.fromkeys([".heic", ".heif", ".hif"], "HEIF"),
+    **dict.fromkeys([".tif", ".tiff"], "TIFF"),
+    ".png": "PNG",
+    ".bmp": "BMP",
+    ".webp": "WEBP",
+    ".avif": "AVIF",
+}
+PHOTO_ENDINGS = frozenset(PHOTO_FORMATS)
 PUBLISHED_AS = {"rtsp": "rtsp", "rtmp": "flv", "tcp": "mpegts", "udp": "mpegts"}
 _SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp")
 _OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
@@ -28,6 +38,7 @@ class Location:
     kind: Kind
     text: str  # may hold a password: show str(location) instead
     label: str
+    is_numbered: bool = False  # it stands for a row of pictures
 
     def __str__(self) -> str:
         return self.label
@@ -53,7 +64,7 @@ class Location:
 
     @property
     def is_photo(self) -> bool:
-        return self.kind is Kind.FILE and self.path.suffix.lower() in PHOTO_ENDINGS
+        return self.kind is Kind.FILE and self.path.suffix.lower() in PHOTO_ENDINGS and not self.is_numbered
 
 
 def ffmpeg_name(path: Path) -> str:
@@ -68,8 +79,10 @@ def source_location(name: PathLike) -> Location:
         and re.fullmatch(r"camera:.*|/dev/video\d+|/dev/v4l/.+", name)
         and not os.path.isfile(name)
     ):
-        return Location(Kind.CAMERA, name, name)
-    return _location(name, "standard input", _SOURCE_SCHEMES)
+        return Location(Kind.CAMERA, name, name.removesuffix(":"))
+    source = _location(name, "standard input", _SOURCE_SCHEMES)
+    numbered = source.is_photo and NUMBER.search(source.path.name) and not os.path.lexists(source.text)
+    return replace(source, is_numbered=True) if numbered else source
 
 
 def output_location(name: PathLike) -> Location:

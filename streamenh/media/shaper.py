@@ -38,6 +38,10 @@ class VideoInfo:
     pixel_aspect: Fraction = Fraction(1)
     display_matrix: tuple[int, ...] | None = None
     keeps_fields: bool = False  # interlaced frames stay interlaced
+    crop: tuple[int, int, int, int] | None = None  # left, top, right and bottom; the size is that within it
+
+    def cropped(self, crop: tuple[int, int, int, int]) -> "VideoInfo":
+        return replace(self, width=self.width - crop[0] - crop[2], height=self.height - crop[1] - crop[3], crop=crop)
 
     @classmethod
     def of(cls, frame: av.VideoFrame, pace: Pace, pixel_aspect: Fraction | None) -> "VideoInfo":
@@ -110,6 +114,11 @@ class Shaper:
         self._may_deinterlace, self._fps = framing.deinterlace, framing.fps
         self._deinterlacer: _Filters | None = None
         self._turner = _Filters(source.turns) if upright and source.turns else None
+        self._cropper = None
+        if source.crop:
+            left, top, right, bottom = source.crop
+            window = f"max(iw-{left + right},2):max(ih-{top + bottom},2):{left}:{top}:exact=1"
+            self._cropper = _Filters([("crop", window)])
         self._scaler = VideoReformatter()
         self._next_slot, self._slack = -math.inf, 0.25 * min(1.0, float((self._fps or 1) / source.pace.rate))
         self._stored = source.width, source.height
@@ -124,7 +133,7 @@ class Shaper:
         if self._fps and self._fps < pace.rate:
             pace = Pace(self._fps, pace.steady and (pace.rate / self._fps).denominator == 1, True)
         self.info = replace(source, width=self._size[0], height=self._size[1], pixel_aspect=aspect, pace=pace)
-        self.info = replace(self.info, keeps_fields=not framing.deinterlace)
+        self.info = replace(self.info, keeps_fields=not framing.deinterlace, crop=None)
         if self._turner and source.sideways:
             self.info = replace(self.info, width=self._size[1], height=self._size[0], pixel_aspect=1 / aspect)
         if self._turner:
@@ -147,7 +156,9 @@ class Shaper:
         return filter(self._is_due, self._deinterlacer.push(frame) if self._deinterlacer else [frame])
 
     def shaped(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        """The second half: the size and the turn."""
+        """The second half: the crop, the size and the turn."""
+        if self._cropper:
+            (frame,) = self._cropper.push(frame)
         if (frame.width, frame.height) != self._size:
             frame = self._resize(frame)
         yield from self._turner.push(frame) if self._turner else [frame]

@@ -22,7 +22,9 @@ class _Threaded:
 class Look(_Threaded):
     """How the picture is enhanced."""
 
-    method: tuple[str, ...] = declare(("auto",), values.names, "The method; several run in turn.", "NAME[,NAME...]")
+    method: tuple[str, ...] = declare(
+        ("auto",), values.lower_names, "The method; several run in turn.", "NAME[,NAME...]"
+    )
     strength: float = declare(1.0, values.number(0, 2), "0 leaves the picture alone, 2 is the most.")
     smoothing: float = declare(
         0.5, values.number(0, 60), "Time constant of the smoothing across frames; 0 turns it off.", "SECONDS"
@@ -36,8 +38,13 @@ class Look(_Threaded):
 class Framing:
     """The part of the source to take, and the shape to give it."""
 
-    size: tuple[int, int] | None = declare(None, values.size, "Fit the picture into this, keeping its shape.", "WxH")
+    size: tuple[int, int] | None = declare(
+        None, values.size, "Fit the picture into this, such as 1280x720 or 720p.", "WxH"
+    )
     fps: Fraction | None = declare(None, values.rate, "Keep at most this many frames a second.", "RATE")  # noqa: RUF009
+    input_fps: Fraction | None = declare(  # noqa: RUF009
+        None, values.rate, "The frame rate of numbered pictures or a raw stream.", "RATE"
+    )
     deinterlace: bool = declare(True, values.switch, "Deinterlace interlaced video, one frame for each frame.")
     start: float = declare(0.0, values.seconds, "Begin this far into a file.", "TIME")
     duration: float | None = declare(None, values.length, "Stop after this long.", "TIME")
@@ -54,6 +61,7 @@ class Encoding(_Threaded):
     encoder_preset: str | None = declare(None, values.word, "The encoder's effort, ultrafast to veryslow.", "NAME")
     format: str | None = declare(None, values.word, "The container, where the name does not say.", "NAME")
     overwrite: bool = declare(False, values.switch, "Replace an output that exists.")
+    keep_date: bool = declare(False, values.switch, "Give the output the input's file date.")
     compressed_domain: bool = declare(False, values.switch, "JPEG to JPEG on the file's own coefficients.")
 
 
@@ -157,9 +165,9 @@ class Settings(Network, Live, Encoding, Framing, Look):
 
 
 PICTURE = ("method", "strength", "smoothing", "options", "threads")
-SHAPE = ("size", "fps", "deinterlace")
+SHAPE = ("size", "fps", "input_fps", "deinterlace")
 PART = ("start", "duration")
 ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")
 RETENTION = ("keep", "keep_size")
-FILE = (*PICTURE, *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "compressed_domain")
+FILE = (*PICTURE, *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")

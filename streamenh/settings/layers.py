@@ -1,27 +1,16 @@
 """Reads presets and config files, and lays them in order: defaults, preset, file, flags."""
 
-import codecs
-import os
-import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import UsageError, cause, unknown
+from ..errors import UsageError, unknown
+from .auto_options import AutoOptions
 from .declaration import declarations
 from .groups import Settings
-
-PathLike = str | os.PathLike[str]
+from .toml_file import PathLike, read_toml
 
 _PRESETS = Path(__file__).with_name("presets")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_LARGEST = 2**20  # bytes; a video named by mistake is not read whole
 SERVER_TABLES = ("cameras", "server")  # read by `serve` alone, so that one file can suit every command
 
 
@@ -29,38 +18,12 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in _PRESETS.glob("*.toml"))
 
 
-def read_toml(path: PathLike) -> dict[str, Any]:
-    try:
-        with open(os.fspath(path), "rb") as file:
-            raw = file.read(_LARGEST + 1)
-    except (OSError, TypeError, ValueError) as error:
-        raise UsageError(f"{path}: {cause(error)}") from None
-    if len(raw) > _LARGEST:
-        raise UsageError(f"{path}: too large for a config file")
-    try:
-        text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise UsageError(f"{path}: line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
-    try:
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a"))
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: not valid TOML: {error}") from None
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    return "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
-
-
 def with_preset(settings: Settings, name: Any) -> Settings:
     if name is None:
         return settings
-    if name not in preset_names():
+    if str(name).strip().lower() not in preset_names():
         raise unknown("preset", name, preset_names())
-    return settings.updated(read_toml(_PRESETS / f"{name}.toml"))
+    return settings.updated(read_toml(_PRESETS / f"{name.strip().lower()}.toml"))
 
 
 def with_table(
@@ -76,7 +39,9 @@ def with_table(
         if preset is None:
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
-        return settings.updated(own, [*declarations(Settings), "preset", *other_keys])
+        of_auto = [key for key in own if key.replace("-", "_") in declarations(AutoOptions)]
+        settings = settings.updated({"options": {"auto": {key: own.pop(key) for key in of_auto}}})
+        return settings.updated(own, [*declarations(Settings), *declarations(AutoOptions), "preset", *other_keys])
     except UsageError as error:
         raise UsageError(f"{where}: {error}") from None
 

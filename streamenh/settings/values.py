@@ -10,6 +10,11 @@ from typing import Any
 
 LARGEST_SIDE = 16384
 MOST_PIXELS = 8192 * 8192  # well above 8K
+_NAMED_SIZES = {
+    f"{height}p": f"{2 * math.ceil(height * 8 / 9)}x{height}"
+    for height in (240, 360, 480, 540, 576, 720, 1080, 1440, 2160, 4320)
+}
+_NAMED_SIZES |= {"4k": _NAMED_SIZES["2160p"], "8k": _NAMED_SIZES["4320p"]}
 
 
 def _real(value: Any) -> float:
@@ -68,6 +73,10 @@ def names(value: Any) -> tuple[str, ...]:
     return tuple(part.strip() for part in parts)
 
 
+def lower_names(value: Any) -> tuple[str, ...]:
+    return tuple(name.lower() for name in names(value))
+
+
 def seconds(value: Any) -> float:
     parts = [_real(part) for part in (value.split(":") if isinstance(value, str) else [value])]
     if len(parts) > 3 or not all(0 <= part < 1e9 for part in parts):
@@ -91,10 +100,11 @@ def rate(value: Any) -> Fraction:
 
 def size(value: Any) -> tuple[int, int]:
     text = "x".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    text = _NAMED_SIZES.get(text.strip().lower(), text)
     found = re.fullmatch(r"\s*(\d{1,5})\s*[xX\u00d7]\s*(\d{1,5})\s*", text)
     width, height = (int(found[1]), int(found[2])) if found else (0, 0)
     if not (min(width, height) >= 2 and max(width, height) <= LARGEST_SIDE and width * height <= MOST_PIXELS):
-        raise ValueError(f"WIDTHxHEIGHT such as 1280x720, at most {MOST_PIXELS // 10**6} megapixels")
+        raise ValueError(f"WIDTHxHEIGHT such as 1280x720, or 720p, at most {MOST_PIXELS // 10**6} megapixels")
     return width, height
 
 

@@ -4,7 +4,9 @@ import contextlib
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
 _TOOLKIT = Path(__file__).parent
+_KEPT_UNUSED = 14 * 86400  # seconds
 
 
 def kernel_sources() -> list[Path]:
@@ -70,8 +73,18 @@ def cache_folder() -> Path | None:
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
+            _prune(folder)
             return folder
     return None
+
+
+def _prune(ours: Path) -> None:
+    """Removes the caches of other versions that have not run for a while. A folder's date is that of its last use."""
+    with contextlib.suppress(OSError):
+        os.utime(ours)
+        for other in ours.parent.glob("kernels-" + "[0-9a-f]" * 16):
+            if time.time() - other.lstat().st_mtime > _KEPT_UNUSED:
+                shutil.rmtree(other, ignore_errors=True)  # it refuses a link
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -5,7 +5,7 @@ import os
 import threading
 import typing
 from collections.abc import Callable
-from typing import Annotated, Any, Generic, ParamSpec, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, ParamSpec, TypeVar
 
 import numba
 from numba import types
@@ -27,6 +27,7 @@ Ints = Annotated[Array, types.int32[::1]]
 Ints2 = Annotated[Array, types.int32[:, ::1]]
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}  # kernels allocate nothing
+_SHARED = "the code that methods share"
 _log = logging.getLogger("streamenh")
 _compiling = threading.Lock()
 
@@ -59,7 +60,7 @@ class Kernel(Generic[Arguments, Result]):
         return numba.njit(nogil=True, **_OPTIONS)(self._function)
 
     def _load(self) -> Callable[Arguments, Result]:
-        with _compiling, event.install_listener("numba:compile", _Notice()):
+        with _compiling, event.install_listener("numba:compile", _Notice(self._function.__module__)):
             if self._compiled is None:
                 self._dispatcher = self.dispatcher()  # owns the machine code
                 self._compiled = compile_cached(self._dispatcher, self.signature())
@@ -82,13 +83,29 @@ def compilations() -> int:
     return _Notice.count
 
 
+def _subject_of(module: str) -> str:
+    *folders, name = module.removesuffix("_kernels").split(".")
+    if "auto" in folders:
+        return "the auto method"
+    if "published" in folders or "baselines" in folders:
+        return f"the {name.replace('_', '-')} method"
+    return {"bgr": "the code for photos and BGR arrays", "hdr": "the code for HDR"}.get(name, _SHARED)
+
+
 class _Notice(event.Listener):
+    """Says once for each method or kind of picture that its kernels are being compiled."""
+
     count = 0
+    _said: ClassVar[set[str]] = set()
+
+    def __init__(self, module: str) -> None:
+        self._subject = _subject_of(module)
 
     def on_start(self, _event: Any) -> None:
         _Notice.count += 1
-        if _Notice.count == 1:
-            _log.warning("compiling kernels for this CPU; only the first run does this", extra={"notice": True})
+        if self._subject not in self._said and (self._subject != _SHARED or not self._said):
+            self._said.add(self._subject)
+            _log.warning(f"compiling {self._subject} for this CPU; later runs reuse it", extra={"notice": True})
 
     def on_end(self, _event: Any) -> None:
         pass

@@ -12,7 +12,8 @@ from ..errors import UsageError, unknown
 from ..settings import values
 from ..settings.declaration import declarations, declare, parsed
 from ..settings.groups import Settings
-from ..settings.layers import SERVER_TABLES, read_toml, with_table
+from ..settings.layers import SERVER_TABLES, with_table
+from ..settings.toml_file import read_toml
 
 TOKEN_VARIABLE = "STREAMENH_TOKEN"
 _VARIABLE = re.compile(r"\$\{([^}]*)\}")
@@ -65,7 +66,7 @@ def read_setup(
         methods.build(cameras[-1].settings.look)
     if not cameras:
         raise UsageError(
-            "name a source, as in `streamenh serve door=rtsp://...`, or give --config with [cameras.NAME] tables"
+            "name a source, as in `streamenh serve door=rtsp://192.0.2.7`, or give --config with [cameras.NAME] tables"
         )
     names = [camera.name for camera in cameras]
     for index, name in enumerate(names):
@@ -102,7 +103,7 @@ def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapp
     source, outputs = own.pop("source", None), own.pop("outputs", [])
     settings = with_table(shared, own, where, other_keys=("source", "outputs")).updated(flags)
     if not isinstance(source, str):
-        raise UsageError(f'{where} needs a source, as in source = "rtsp://..."')
+        raise UsageError(f'{where} needs a source, as in source = "rtsp://192.0.2.7"')
     outputs = [outputs] if isinstance(outputs, str) else outputs
     if not isinstance(outputs, list) or not all(isinstance(output, str) for output in outputs):
         raise UsageError(f"{where}: outputs must be a list of names")

@@ -169,3 +169,25 @@ def test_an_absent_scheduler_is_named(clip, tmp_path):
         1,
         f"streamenh: error: scheduler {address}: no Dask scheduler answers there\n",
     )
+
+
+def test_phone_and_action_camera_files_are_taken_and_the_rest_is_counted(archive, tmp_path):
+    for name in "c.HEIC", "d.avif", "e.m2t", "f.insv", "g.txt", "h.CR3", "README":
+        (archive / name).write_text("x")
+    done = command("batch", archive, "-o", tmp_path / "out", "--dry-run", "--json")
+    result = json.loads(done.stdout)
+    assert (result["pending"], result["passed_over"]) == (7, {".txt": 2, ".cr3": 1, "without an ending": 1})
+    assert "2 .txt" in done.stderr
+
+
+def test_a_rerun_notices_changed_settings_and_inputs(archive, tmp_path):
+    def outdated(**settings):
+        return {Path(row.input).name: row.outdated for row in enhance_batch(archive, tmp_path / "out", **settings)}
+
+    assert set(outdated(denoise=2).values()) == set(outdated(denoise="2", threads=1).values()) == {None}
+    assert set(outdated(strength=1.5).values()) == {"the settings have changed (denoise, strength)"}
+    os.utime(archive / "b.JPG", (0, 0))
+    assert outdated(denoise=2) == {"b.JPG": "the input has changed", "a.MP4": None, "a.mpg": None}
+    errors = command("batch", archive, "-o", tmp_path / "out", "--denoise", 2).stderr
+    assert "b.JPG: skipped, but the input has changed; delete an output to redo it, or give --overwrite" in errors
+    assert set(outdated(overwrite=True).values()) == set(outdated().values()) == {None}

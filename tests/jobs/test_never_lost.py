@@ -16,7 +16,7 @@ from streamenh import Enhancer, Error, OutputError, enhance_file
 
 
 def listing(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.fixture
@@ -44,11 +44,19 @@ def folder(clip):
         ("noise.mkv -o o.mp4", 1, "noise.mkv: not a video"),
         ("cut.mp4 -o o.mp4", 1, "cut.mp4: the MP4 has no index"),
         ("huge.y4m -o o.mp4", 1, "huge.y4m: .*too large"),
-        (". -o o.mp4", 1, "is a folder"),
+        (". -o o.mp4", 2, "is a folder, and needs a folder to write to: streamenh batch . -o enhanced"),
         ("night.mp4 -o old.mp4", 1, "old.mp4: exists already; --overwrite"),
         ("night.mp4 -o night.mp4 --overwrite", 1, "night.mp4: is the input"),
         ("night.mp4 -o link.mp4 --overwrite", 1, "link.mp4: is the input"),
-        ("night.mp4 -o nowhere/o.mp4", 1, "o.mp4: its folder does not exist"),
+        ("night.mp4 -o old.mp4/new/o.mp4", 1, "o.mp4: old.mp4 is not a folder"),
+        ("night.mp4 -o new/er/o.mp4 --start 99", 1, "has no frames"),
+        ("night.mp4 o.mp4", 2, "o.mp4: no such input; an output needs -o"),
+        ("night.mp4 old.mp4 --denoise 2", 2, "streamenh batch night.mp4 old.mp4 -o enhanced --denoise 2"),
+        ("*.mov", 1, r"\*.mov: no file matches"),
+        ("f%04d.png", 1, "no picture has such a name"),
+        ("night.mp4 -o f%04d.png", 2, "numbered pictures are read, but not written"),
+        ("night.mp4 -o a.jpg -o a.mp4", 2, "a still and a video need a run each"),
+        ("night.mp4 -o a.jpg --start 99", 1, "has no frames from 99"),
         ("night.mp4 -o /proc/o.mp4", 1, "o.mp4: cannot write in its folder"),
         ("night.mp4 -o o.mp4 -o ./o.mp4", 2, "named twice"),
         ("night.mp4 -o o.xyz", 2, "o.xyz: a video's name must end in"),
@@ -62,7 +70,7 @@ def folder(clip):
         ("night.mp4 -o o.mp4 --strength 3", 2, "strength must be a number from 0 to 2"),
         ("night.mp4 -o o.mp4 --method atuo", 2, "Did you mean 'auto'"),
         ("night.mp4 -o o.mp4 --set denoize=1", 2, "Did you mean 'denoise'"),
-        ("night.mp4", 2, "Missing option"),
+        ("camera:0", 2, "name the output's file"),
     ],
 )
 def test_bad_input_gets_one_line_and_changes_nothing(folder, words, status, message):

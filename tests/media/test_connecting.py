@@ -18,6 +18,7 @@ from streamenh import InputError, UsageError, enhance_file, stream
 from streamenh.errors import InputLoginRefused
 from streamenh.jobs.live.backoff import Backoff
 from streamenh.media.live import receiver
+from streamenh.media.network.causes import COMPUTED_DIGESTS
 
 
 def take(frames, count):
@@ -99,7 +100,8 @@ def test_after_a_refused_password_the_waits_are_minutes():
     assert backoff.failed(InputError("gone"), 60) == 0.25
 
 
-MD5, SHA = (f'Digest realm="cam", nonce="1", algorithm={name}' for name in ("MD5", "SHA-256"))
+TOO_NEW = "SHA3-256" if "SHA-256" in COMPUTED_DIGESTS else "SHA-256"
+MD5, SHA = (f'Digest realm="cam", nonce="1", algorithm={name}' for name in ("MD5", TOO_NEW))
 
 
 @pytest.mark.parametrize(
@@ -107,8 +109,8 @@ MD5, SHA = (f'Digest realm="cam", nonce="1", algorithm={name}' for name in ("MD5
     [
         ([MD5], "ann:x@", "the user name or password was refused$"),
         ([SHA, MD5], "ann:x@", "the user name or password was refused$"),
-        ([SHA], "ann:x@", "asks for a SHA-256 digest"),
-        ([MD5, SHA], "ann:x@", "asks for a SHA-256 digest"),
+        ([SHA], "ann:x@", f"asks for a {TOO_NEW} digest"),
+        ([MD5, SHA], "ann:x@", f"asks for a {TOO_NEW} digest"),
         ([MD5], "", "it wants a login"),
     ],
 )

@@ -38,7 +38,9 @@ def test_presets_suit_any_method_and_have_an_example(preset):
     assert methods.build(example)[0].options != methods.build(Settings())[0].options
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "marked-be"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "marked-be", "cp1252"]
+)
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_files_saved_by_windows(tmp_path, encoding, newline):
     text = TEXT.replace("\n", newline)
@@ -53,7 +55,9 @@ def test_files_saved_by_windows(tmp_path, encoding, newline):
         (b"strenght = 1", "unknown setting 'strenght'. Did you mean 'strength'"),
         (b"strength = true", "strength must be a number"),
         (b"strength = 1,5", "not valid TOML.*line 1"),
-        (b"\n# K\xfcche", "line 2 is not UTF-8"),
+        (b"\n# K\xfcche\0", "line 2 is not text"),
+        (rb'tls_ca = "C:\Users\a.pem"', "not valid TOML.*single quotes"),
+        ("size = \u201c720p\u201d".encode(), "not valid TOML.*curly quotes"),
         (b'overwrite = "no"', "overwrite must be true or false"),
         (b"crf = 1\nbitrate = 5000", "crf and bitrate exclude each other"),
         (b"preset = [1]", "unknown preset"),
@@ -81,6 +85,24 @@ def test_any_value_is_taken_or_refused_by_name(value):
 
 def test_the_groups_hold_every_setting_and_its_value():
     settings = Settings().updated({"strength": 2, "start": 3, "crf": 4, "segment": 5, "threads": 6})
-    groups = settings.look, settings.framing, settings.encoding, settings.live
+    groups = settings.look, settings.framing, settings.encoding, settings.live, settings.network
     assert {name: value for group in groups for name, value in vars(group).items()} == vars(settings)
     assert not hasattr(settings.encoding, "strength")
+
+
+def test_capitals_no_break_spaces_and_the_options_of_auto_at_the_top(tmp_path):
+    text = 'preset\u00a0= "Webcam"\nmethod = "Auto" # it\'s\ndenoise =\u202f2\nsize = "720P"\ntls_ca = "a\u00a0b"'
+    (tmp_path / "a.toml").write_text(text, "utf-8")
+    settings = layered(None, tmp_path / "a.toml", {})
+    assert (settings.smoothing, settings.size, settings.tls_ca) == (0.3, (1280, 720), "a\u00a0b")
+    assert methods.build(settings)[0].options.denoise == 2
+
+
+@pytest.mark.parametrize(
+    ("content", "value", "warning"),
+    [(b"tls_ca = 'K\xfcche'", "K\u00fcche", "read as cp1252"), (rb'tls_ca = "C:\new"', "C:\new", "single quotes")],
+)
+def test_a_value_that_may_be_misread_is_named(tmp_path, caplog, content, value, warning):
+    (tmp_path / "a.toml").write_bytes(content)
+    assert layered(None, tmp_path / "a.toml", {}).tls_ca == value
+    assert warning in caplog.text and "tls_ca" in caplog.text

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from clips import command
+
 import streamenh
 from streamenh.simd import cache
 
@@ -67,3 +69,19 @@ def test_kernel_code_takes_its_constants_from_files_that_name_the_cache():
     for path in sources:
         imported = re.findall(r"^from \.[\w.]*?(\w+) import", path.read_text(), re.MULTILINE)
         assert set(imported) <= {"picture", *(each.stem for each in sources)}, path
+
+
+def test_only_caches_that_lie_unused_are_pruned(tmp_path):
+    old, recent, foreign = (tmp_path / name for name in ("kernels-" + "0" * 16, "kernels-" + "1" * 16, "kernels-mine"))
+    for folder in old, recent, foreign:
+        (folder / "inner").mkdir(parents=True)
+    for folder in old, foreign:
+        os.utime(folder, (0, 0))
+    compiled(start(NUMBA_CACHE_DIR=str(tmp_path)))
+    assert [folder.exists() for folder in (old, recent, foreign)] == [False, True, True]
+
+
+def test_the_notice_names_what_is_compiled(clip, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    errors = command(clip, "--method", "alpha-root", env=environment).stderr
+    assert errors.count("compiling the alpha-root method") == 1

@@ -125,7 +125,7 @@ def test_motion_takes_the_stream_as_the_recipe_says(tmp_path):
 def test_a_closed_encoder_leaves_nothing_for_the_garbage_collector():
     frame, sound = dark_frame().reformat(format="yuv420p"), av.AudioFrame("s16", "mono", 1600)
     frame.pts, frame.time_base, sound.sample_rate = 0, Fraction(1, 1000), 8000
-    shot = Shot(frame, frame, VideoInfo(160, 120, Pace(Fraction(10), False, True)), (8000, 1))
+    shot = Shot(frame, frame, VideoInfo(160, 120, Pace(Fraction(10), False, True)), (8000, "mono"))
     gc.collect()
     sink = TransportSink(Encoding(), lambda data: None, shot)
     sink.write(shot)
@@ -133,3 +133,14 @@ def test_a_closed_encoder_leaves_nothing_for_the_garbage_collector():
     sink.close()
     del sink
     assert not [each for each in gc.get_objects() if type(each) is av.filter.Graph]
+
+
+def test_an_output_that_keeps_failing_leaves_no_threads_behind(camera, tmp_path):
+    url = f"rtsp://127.0.0.1:{free_port()}/away"
+    (tmp_path / "a.toml").write_text(f"[cameras.a]\nsource = '{camera.url}/mjpeg'\noutputs = '{url}'")
+    with serving("--config", tmp_path / "a.toml", "--threads", 2) as server:
+        counts = []
+        for failures in 1, 4:
+            eventually(lambda failures=failures: server.samples("output_failures_total")[0].value >= failures)
+            counts.append(psutil.Process(server.process.pid).num_threads())
+    assert counts[1] <= counts[0] + 1

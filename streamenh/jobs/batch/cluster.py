@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 
 from ...errors import Error, UsageError, cause
+from ...extras import install_line
 from ...version import __version__
 
 _CONNECT_SECONDS = 10
@@ -19,7 +20,7 @@ def cluster_executor(address: str) -> Iterator[Executor]:
     try:
         import distributed
     except ImportError:
-        raise Error("--scheduler needs Dask; install streamenh with its `cluster` extra") from None
+        raise Error(f"--scheduler needs Dask: {install_line('dask[distributed]')}") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks say what each file's row will say
     try:
         with warnings.catch_warnings(action="ignore"):  # a table of library versions, of which only ours matters

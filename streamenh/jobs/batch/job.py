@@ -1,6 +1,7 @@
 """The batch job: many files, on any concurrent.futures.Executor."""
 
 import contextlib
+import logging
 import os
 import queue
 import uuid
@@ -17,13 +18,15 @@ from ...media.locations import PHOTO_ENDINGS
 from ...settings import values
 from ...settings.declaration import Declaration, parsed
 from ...settings.groups import FILE, Settings
-from ...settings.layers import PathLike
+from ...settings.toml_file import PathLike
 from ...simd.strips import core_count
 from ...version import __version__
-from .plan import Row, plan
+from .plan import Plan, Row, plan
+from .record import Record, outdated_notes
 from .worker import run_task, stop_children
 
 _MOST_SUBMITTED = 1024  # tasks handed over at once: enough for a large cluster, and bounded
+_log = logging.getLogger("streamenh")
 _JOBS = Declaration(None, values.integer(1, 1024), "", "")
 
 
@@ -51,14 +54,24 @@ def enhance_batch(
         target = Path(folder)
     except TypeError:
         raise UsageError("paths and folder must be names of files and folders") from None
-    rows = plan(inputs, target, chosen.format, chosen.overwrite)
+    planned, notes = plan_batch(inputs, target, chosen)
+    for note in notes:
+        _log.warning(note)
     if not dry_run:
-        run_batch(rows, chosen, executor, jobs, progress or (lambda row: None))
-    return rows
+        run_batch(planned.rows, target, chosen, executor, jobs, progress or (lambda row: None))
+    return planned.rows
+
+
+def plan_batch(paths: Sequence[Path], folder: Path, settings: Settings) -> tuple[Plan, list[str]]:
+    """With warnings of what is passed over or out of date."""
+    planned = plan(paths, folder, settings.format, settings.overwrite)
+    Record(folder, settings).mark_outdated(planned.rows)
+    return planned, [*filter(None, [planned.passed_over_note()]), *outdated_notes(planned.rows)]
 
 
 def run_batch(
     rows: Sequence[Row],
+    target: Path,
     settings: Settings,
     executor: Executor | None,
     jobs: int | None,
@@ -77,7 +90,7 @@ def run_batch(
         except OSError as error:
             raise OutputError(f"{folder}: cannot make the folder: {cause(error)}") from None
     settings = replace(settings, threads=settings.threads or max(1, core_count() // jobs))
-    batch = uuid.uuid4().hex
+    batch, record = uuid.uuid4().hex, Record(target, settings)
     with contextlib.ExitStack() as cleanup:
         pool = executor or cleanup.enter_context(ThreadPoolExecutor(jobs, "streamenh-batch"))
         cleanup.callback(stop_children, batch)
@@ -86,8 +99,14 @@ def run_batch(
         ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
 
         def collect() -> None:
-            future = ended.get()
-            progress(_fill(running.pop(future), future))
+            try:
+                future = ended.get(timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no time-out
+            except queue.Empty:
+                return
+            row = _fill(running.pop(future), future)
+            if row.status == "done":
+                record.add(row)
+            progress(row)
 
         for row in pending:
             future = _submit(pool, _task(row, settings, batch))

@@ -1,18 +1,16 @@
 """Which files a batch holds, and the output of each."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...errors import UsageError, cause, unknown
 from ...media.encoders.containers import ENDINGS
 from ...media.locations import PHOTO_ENDINGS
-
-_READ_ONLY = "mpg mpeg m2v mpe vob mod tod mxf 3gp 3g2 asf wmv ogv ivf gif dv dav f4v qt"
-_RAW = "h261 h263 h264 264 h265 265 hevc mjpg mjpeg"
-_VIDEO_ENDINGS = frozenset(f".{ending}" for ending in (*ENDINGS, *_READ_ONLY.split(), *_RAW.split()))
+from ...media.naming import VIDEO_ENDINGS, with_written_ending
 
 
 @dataclass(slots=True)
@@ -27,27 +25,37 @@ class Row:
     frames: int = 0
     seconds: float = 0.0
     bytes: int = 0  # of the input
+    outdated: str | None = None  # why a skipped output would now come out otherwise
 
 
-def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: bool) -> list[Row]:
+class Plan(NamedTuple):
+    rows: list[Row]
+    passed_over: Counter[str]  # files in the folders that are neither video nor photo, by ending
+
+    def passed_over_note(self) -> str | None:
+        counts = ", ".join(f"{count} {ending}" for ending, count in self.passed_over.most_common())
+        return f"passed over, as neither video nor photo: {counts}; a file that is named is tried" if counts else None
+
+
+def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: bool) -> Plan:
     """One folder's contents go straight into `folder`; of several paths, each keeps its own name."""
     ending = format and _ending_of(format)
     if folder.exists() and not folder.is_dir():
         raise UsageError(f"{folder}: is a file, and the output must be a folder")
     paths = list({os.path.abspath(path): path for path in paths}.values())
-    rows, seen, taken = [], set[str](), set[str]()
+    rows, seen, taken, passed_over = [], set[str](), set[str](), Counter[str]()
     for path, place in zip(paths, _places(paths), strict=True):
-        for file, problem in _files(path, folder):
+        for file, problem in _files(path, folder, passed_over):
             if (real := os.path.abspath(file)) in seen:
                 continue
             seen.add(real)
-            output = _unused(_renamed(folder / place / file.relative_to(path), ending), taken)
+            output = _unused(with_written_ending(folder / place / file.relative_to(path), ending), taken)
             rows.append(_row(file, output, problem, overwrite))
     inputs = {os.path.realpath(row.input) for row in rows}
     for row in rows:
         if os.path.realpath(row.output) in inputs:
             raise UsageError(f"{row.output}: is an input, which is never replaced; choose another output folder")
-    return rows
+    return Plan(rows, passed_over)
 
 
 def _ending_of(format: str) -> str:
@@ -67,7 +75,7 @@ def _places(paths: list[Path]) -> list[Path]:
     return [path.relative_to(common) for path in whole]
 
 
-def _files(path: Path, output: Path) -> Iterator[tuple[Path, str | None]]:
+def _files(path: Path, output: Path, passed_over: Counter[str]) -> Iterator[tuple[Path, str | None]]:
     if not path.is_dir():
         yield path, None
         return
@@ -77,19 +85,13 @@ def _files(path: Path, output: Path) -> Iterator[tuple[Path, str | None]]:
         folders[:] = sorted(
             each for each in folders if each[0] != "." and os.path.realpath(os.path.join(parent, each)) != own
         )
-        for name in sorted(names):
+        for name in sorted(each for each in names if each[0] != "."):
             ending = os.path.splitext(name)[1].lower()
-            if name[0] != "." and (ending in _VIDEO_ENDINGS or ending in PHOTO_ENDINGS):
+            if ending in VIDEO_ENDINGS or ending in PHOTO_ENDINGS:
                 yield Path(parent, name), None
+            else:
+                passed_over[ending or "without an ending"] += 1
     yield from ((Path(error.filename), cause(error)) for error in errors)
-
-
-def _renamed(output: Path, ending: str | None) -> Path:
-    """A new ending is added rather than swapped in, so that a.mpg and a.mp4 never meet, whenever either was added."""
-    own = output.suffix.lower()
-    if own in PHOTO_ENDINGS or own == ending or (not ending and own[1:] in ENDINGS):
-        return output
-    return output.with_name(output.name + (ending or ".mp4"))
 
 
 def _unused(output: Path, taken: set[str]) -> Path:

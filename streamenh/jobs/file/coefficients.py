@@ -7,7 +7,7 @@ from ...errors import UsageError
 from ...media.files.atomic import AtomicFile
 from ...media.locations import Location
 from ...media.photos.jpeg_blocks import JpegBlocks
-from ...media.photos.photo import photo_format
+from ...media.photos.writing import photo_format
 from ...methods import METHODS, build, method_class
 from ...settings.groups import Settings
 from ..summary import Summary
@@ -34,4 +34,5 @@ def run_on_coefficients(source: Location, outputs: Sequence[Location], settings:
             jpeg.write(planes, output, file.path)
             file.commit()
     names, seconds = tuple(map(str, outputs)), time.monotonic() - began
-    return Summary(str(source), names, ",".join(settings.method), jpeg.width, jpeg.height, 1, 0.0, seconds)
+    warnings = tuple(f"{name}: left out: {', '.join(jpeg.dropped)}" for name in names if jpeg.dropped)
+    return Summary(str(source), names, ",".join(settings.method), jpeg.width, jpeg.height, 1, 0.0, seconds, warnings)

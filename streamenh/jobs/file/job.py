@@ -1,38 +1,25 @@
-"""The file job: every frame of a recording is decoded, enhanced and encoded, in three overlapping stages."""
+"""The file job: checks a call, and hands it to the job for a video or for a photo."""
 
-import contextlib
 import logging
 import os
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import av
 from av.container import InputContainer
 
-from ...engine import Engine
 from ...enhancer import settings_from_keywords
-from ...errors import InputError, UsageError
-from ...media import frames
-from ...media.encoders.containers import container_for
-from ...media.encoders.video import tags_pixel_shape
-from ...media.files.atomic import check_target
-from ...media.files.reader import Reader
-from ...media.files.tracks import Cue
-from ...media.files.writer import Writer
+from ...errors import UsageError, cause
+from ...media.files.atomic import check_target, is_stream
 from ...media.inputs import is_endless, open_input
 from ...media.locations import Kind, Location, output_location, source_location
-from ...media.shaper import Shaper, side_by_side
+from ...media.numbered import NUMBER, numbered_files
+from ...media.photos.reading import is_animated
 from ...settings.groups import FILE, NETWORK, Settings
-from ...settings.layers import PathLike
-from ...simd.strips import core_count
+from ...settings.toml_file import PathLike
 from ..summary import Summary
-from .ahead import Ahead
 from .photo import run_photo
-
-Progress = Callable[[int, float, float | None], None]
-Item = av.VideoFrame | av.Packet
+from .video import Progress, run_video
 
 _log = logging.getLogger("streamenh")
 
@@ -78,8 +65,35 @@ def run_file(
     opened: InputContainer | None = None,
 ) -> Summary:
     check_outputs(source, outputs, settings.overwrite)
-    if source.is_photo:
-        return run_photo(source, outputs, settings)
+    stills = [output for output in outputs if output.is_photo and not settings.format]
+    if source.is_photo and is_animated(source) and _wants_motion(source, outputs, settings):
+        summary = run_video(source, outputs, settings, progress, opened)
+    elif source.is_photo:
+        summary = run_photo(source, outputs, settings)
+    else:
+        opened = _require_recording(source, outputs, settings, opened)
+        if stills and len(stills) < len(outputs):
+            raise UsageError(f"{stills[0]}: a still and a video need a run each")
+        if numbered := [output for output in stills if NUMBER.search(output.path.name)]:
+            raise UsageError(f"{numbered[0]}: numbered pictures are read, but not written; a still needs a plain name")
+        if stills:
+            summary = run_photo(source, outputs, settings, opened)
+        else:
+            summary = run_video(source, outputs, settings, progress, opened)
+    if settings.keep_date:
+        summary = replace(summary, warnings=summary.warnings + _copy_date(source, outputs))
+    return summary
+
+
+def _wants_motion(source: Location, outputs: Sequence[Location], settings: Settings) -> bool:
+    """Of an animated photo: into a video, or from PNG to PNG."""
+    pngs = all(each.path.suffix.lower() == ".png" for each in (source, *outputs))
+    return pngs or bool(settings.format) or not any(output.is_photo for output in outputs)
+
+
+def _require_recording(
+    source: Location, outputs: Sequence[Location], settings: Settings, opened: InputContainer | None
+) -> InputContainer | None:
     if settings.compressed_domain:
         raise UsageError(f"{source}: compressed-domain works from JPEG to JPEG only")
     if source.scheme.startswith("http"):
@@ -87,100 +101,19 @@ def run_file(
     live = [each for each in outputs if each.may_be_live]
     if live or (is_endless(opened, source) if opened else source.may_be_live):
         raise UsageError(f"{(*live, source)[0]}: is live; use streamenh.stream, or the `streamenh enhance` command")
-    return _run_video(source, outputs, settings, progress, opened)
+    return opened
 
 
-def _run_video(
-    source: Location,
-    outputs: Sequence[Location],
-    settings: Settings,
-    progress: Progress | None,
-    opened: InputContainer | None,
-) -> Summary:
-    began = time.monotonic()
-    containers = [container_for(output, settings.format) for output in outputs]
-    square = not all(tags_pixel_shape(container, settings.encoding) for container in containers)
-    # The encoder keeps the cores busy already, and threads that wait for each other waste them.
-    enhance = Engine(replace(settings.look, threads=max(1, (settings.threads or core_count()) // 2)), settings.fps)
-    stages: list[Ahead[Item]] = []
-    with contextlib.ExitStack() as cleanup:
-        reader = Reader(source, settings.framing, opened)
-        cleanup.callback(_close, reader, stages)
-        # Matroska has a tag for rotation that many players ignore, so only a source that relied on it keeps it.
-        tagged = all(each.turns or each.muxer == reader.format for each in containers)
-        shaper = Shaper(reader.info, settings.framing, upright=settings.side_by_side or not tagged, square=square)
-        info = shaper.info
-        if settings.side_by_side:
-            info = replace(info, width=2 * info.width)
-        writers = [
-            Writer(*pair, reader, info, settings.encoding, cleanup) for pair in zip(outputs, containers, strict=True)
-        ]
-        tracks = [stream for stream in reader.container.streams if any(stream.index in each.tracks for each in writers)]
-        stages.append(Ahead(_shaped(reader.items(tracks), shaper), "decode"))
-        stages.append(Ahead(_enhanced(stages[0], enhance, settings.side_by_side), "enhance"))
-        count, end = _write(stages[1], writers, progress, reader.seconds)
-        if not count:
-            until = "on" if settings.duration is None else f"to {settings.start + settings.duration:g}"
-            raise InputError(f"{source}: has no frames from {settings.start:g} seconds {until}")
-        for writer in writers:
-            writer.finish()
-        for writer in writers:
-            writer.commit()
-        notes = reader.warnings()
-        if shaper.resized:
-            notes.append(f"its picture size changes; all of it is now {shaper.info.width}x{shaper.info.height}")
-    warnings = [f"{source}: {note}" for note in notes]
-    warnings += [
-        f"{name}: left out: {', '.join(w.dropped)}" for name, w in zip(outputs, writers, strict=True) if w.dropped
-    ]
-    names, method = tuple(map(str, outputs)), ",".join(settings.method)
-    return Summary(
-        str(source), names, method, info.width, info.height, count, end, time.monotonic() - began, tuple(warnings)
-    )
-
-
-def _close(reader: Reader, stages: list[Ahead[Item]]) -> None:
-    if all([stage.stop() for stage in reversed(stages)]):  # noqa: C419 - each must be stopped
-        reader.container.close()  # closing under a read that is stuck would crash
-
-
-def _shaped(items: Iterable[Item], shaper: Shaper) -> Iterator[Item]:
-    for item in items:
-        yield from shaper.push(item) if isinstance(item, av.VideoFrame) else [item]
-    yield from shaper.flush()
-
-
-def _enhanced(items: Iterable[Item], enhance: Engine, beside: bool) -> Iterator[Item]:
-    for item in items:
-        if not isinstance(item, av.VideoFrame):
-            yield item
-        elif beside:
-            yield side_by_side(item, enhance(item))
-        elif item.interlaced_frame or "A53_CC" in frames.side_data(item):
-            # Field order and embedded captions cannot be set on a new frame, so the old one carries the new pixels.
-            result = enhance(item)
-            if result.format.name == item.format.name:
-                item.make_writable()
-                frames.copy_pixels(result, item)
-            yield item if result.format.name == item.format.name else result
-        else:
-            yield enhance(item)
-
-
-def _write(
-    items: Iterable[Item], writers: list[Writer], progress: Progress | None, total: float | None
-) -> tuple[int, float]:
-    count, end = 0, 0.0
-    for item in items:
-        if isinstance(item, av.VideoFrame):
-            at, length = frames.time_and_length(item)
-            for writer in writers:
-                writer.write_frame(item, at, length)
-            count, end = count + 1, float(at + length)
-            if progress:
-                progress(count, end, total)
-        else:
-            cue = Cue(item)
-            for writer in writers:
-                writer.write_cue(cue)
-    return count, end
+def _copy_date(source: Location, outputs: Sequence[Location]) -> tuple[str, ...]:
+    """Returns warnings."""
+    if source.kind is not Kind.FILE:
+        return (f"{source}: has no file date to keep",)
+    warnings = []
+    for output in outputs:
+        try:
+            if not is_stream(output):
+                status = (numbered_files(source.path)[0] if source.is_numbered else source.path).stat()
+                os.utime(output.path, ns=(status.st_atime_ns, status.st_mtime_ns))
+        except OSError as error:
+            warnings.append(f"{output}: cannot set its date: {cause(error)}")
+    return tuple(warnings)

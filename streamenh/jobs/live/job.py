@@ -66,7 +66,7 @@ class LiveJob:
         self.ended, self._stopped = threading.Event(), threading.Event()
         self._enhance, self._clock = WarmEnhancer(suited_to(source, settings)), LiveClock()
         self._shaper: Shaper | None = None
-        self._sound_format: tuple[int, int] | None = None
+        self._sound_format: tuple[int, str] | None = None
         self._waiting: deque[tuple[av.VideoFrame, float]] = deque()
         self._passed: deque[av.VideoFrame] = deque(maxlen=_RUN_UP)  # while resting
         self._awake_until = 0.0

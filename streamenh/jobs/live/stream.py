@@ -12,7 +12,7 @@ from ...media.live.feed import Sound
 from ...media.live.sinks import Shot
 from ...media.locations import source_location
 from ...settings.groups import NETWORK, PART, PICTURE, SHAPE
-from ...settings.layers import PathLike
+from ...settings.toml_file import PathLike
 from .job import LiveJob
 
 

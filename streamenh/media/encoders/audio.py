@@ -9,8 +9,9 @@ import av
 import av.filter
 from av.container import OutputContainer
 
+from . import channels
+
 _SLACK = 0.06  # seconds that timestamps may wander before silence is added or sound is skipped
-_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "4.0", 5: "5.0", 6: "5.1", 8: "7.1"}
 _BITS_A_CHANNEL = 80_000
 
 
@@ -19,13 +20,12 @@ class AudioEncoder:
 
     stream: Any
 
-    def __init__(self, output: OutputContainer, codec: str, rate: int, channels: int, *, fill: float) -> None:
+    def __init__(self, output: OutputContainer, codec: str, rate: int, layout: str, *, fill: float) -> None:
         rates = av.Codec(codec, "w").audio_rates
         self._rate = rate if rate and (not rates or rate in rates) else 48_000
-        if codec != "aac" and channels > 2 and (codec, channels) not in (("libopus", 6), ("libopus", 8)):
-            channels = 2
-        self._layout = _LAYOUTS.get(channels, "stereo")
-        self.stream = output.add_stream(codec, self._rate, layout=self._layout, time_base=Fraction(1, self._rate))
+        self._layout = channels.layout_for(codec, layout)
+        self.most_channels = 0  # of any frame so far
+        self.stream = output.add_stream(codec, self._rate, layout=self._layout.name, time_base=Fraction(1, self._rate))
         self._context = self.stream.codec_context
         self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
         self._context.thread_count = 1  # else its filter graph starts a thread for each core
@@ -39,11 +39,15 @@ class AudioEncoder:
             yield from self.fill_until(time)
             if self._next / self._rate - time > _SLACK + frame.samples / frame.sample_rate:
                 return
+        self.most_channels = max(self.most_channels, frame.layout.nb_channels)
+        frame = channels.prepared(frame, self._layout)
         if (layout := (frame.format.name, frame.layout.name, frame.sample_rate)) != self._input:
             self._input = layout
             _untie(self._resampler)
-            self._resampler = av.AudioResampler(self._context.format.name, self._layout, self._rate, threads=1)
-        for converted in self._resampler.resample(_copy(frame)):
+            self._resampler = av.AudioResampler(
+                self._context.format.name, self._layout, self._rate, options=channels.MIX_OPTIONS, threads=1
+            )
+        for converted in self._resampler.resample(frame):
             yield from self._append(converted)
 
     def fill_until(self, time: float) -> Iterator[av.Packet]:
@@ -54,7 +58,7 @@ class AudioEncoder:
             return
         while self._next < due:
             silence = av.AudioFrame(self._context.format.name, self._layout, min(due - self._next, self._rate))
-            for plane in silence.planes:
+            for plane in channels.planes_of(silence):
                 plane.update(bytes(plane.buffer_size))
             yield from self._append(silence)
 
@@ -79,11 +83,3 @@ def _untie(resampler: av.AudioResampler) -> None:
     for held in gc.get_referents(*graphs):
         if isinstance(held, list | dict):
             held.clear()
-
-
-def _copy(frame: av.AudioFrame) -> av.AudioFrame:
-    copy = av.AudioFrame(frame.format.name, frame.layout, frame.samples)
-    copy.sample_rate = frame.sample_rate
-    for source, target in zip(frame.planes, copy.planes, strict=True):
-        target.update(bytes(source)[: target.buffer_size].ljust(target.buffer_size, b"\0"))
-    return copy

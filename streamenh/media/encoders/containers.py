@@ -27,6 +27,7 @@ class Container:
     copied_subtitles: frozenset[str] = frozenset()
     only_video: frozenset[str] | None = None  # where the muxer takes codecs that it cannot label
     chapters: bool = False
+    holds_tags: bool = True
     turns: bool = False  # players heed its rotation tag
     keeps_layout: bool = False  # its players cope with 4:2:2, 4:4:4 and 12 bits
     constant_rate: bool = False
@@ -74,6 +75,7 @@ _KNOWN = [
         only_video=_names("h264 hevc mpeg1video mpeg2video mpeg4"),
         copied_audio=_names("aac mp2 mp3 ac3 eac3 dts"),
         copied_subtitles=_names("dvb_subtitle"),
+        holds_tags=False,
     ),
     Container(
         "avi",
@@ -90,12 +92,17 @@ _KNOWN = [
         "rawvideo",
         None,
         keeps_layout=True,
+        holds_tags=False,
         constant_rate=True,
         file_options={"strict": "-1"},
         stream_options={"strict": "-1"},
     ),
     Container("flv", copied_audio=_names("aac")),
     Container("nut", keeps_layout=True),
+    replace(_MP4, muxer="3gp", deep_video="libx264", copied_audio=_names("aac amr_nb amr_wb"), chapters=False),
+    Container("asf", "wmv2", "wmv2", "wmav2", _names("wmav1 wmav2 wmapro mp3")),
+    Container("gif", "gif", "gif", None, only_video=_names("gif"), holds_tags=False),
+    Container("apng", "apng", "apng", None, only_video=_names("apng"), holds_tags=False, file_options={"plays": "0"}),
 ]
 CONTAINERS = {container.muxer: container for container in _KNOWN}
 ENDINGS = {
@@ -112,6 +119,8 @@ ENDINGS = {
     "flv": "flv",
     "nut": "nut",
 }
+# Written only when asked for by name: they are poor places for an archive.
+_ALL_ENDINGS = ENDINGS | {"gif": "gif", "apng": "apng", "3gp": "3gp", "wmv": "asf", "asf": "asf", "m2t": "mpegts"}
 
 
 def container_for(output: Location, format: str | None) -> Container:
@@ -119,13 +128,11 @@ def container_for(output: Location, format: str | None) -> Container:
         return CONTAINERS["mpegts"]
     if format is None:
         ending = output.path.suffix.lower()[1:]
-        if ending not in ENDINGS:
-            endings = ", ".join(f".{each}" for each in ENDINGS)
-            raise UsageError(
-                f"{output}: a video's name must end in one of {endings}; or name the container with --format"
-            )
-        return CONTAINERS[ENDINGS[ending]]
-    muxer = ENDINGS.get(format.lower(), format.lower())
+        if ending not in _ALL_ENDINGS:
+            endings = ", ".join(f".{each}" for each in _ALL_ENDINGS)
+            raise UsageError(f"{output}: a video's name must end in one of {endings}")
+        return CONTAINERS[_ALL_ENDINGS[ending]]
+    muxer = _ALL_ENDINGS.get(format.lower(), format.lower())
     return CONTAINERS.get(muxer) or _as_ffmpeg_has_it(muxer)
 
 
@@ -137,4 +144,13 @@ def _as_ffmpeg_has_it(muxer: str) -> Container:
         raise unknown("format", muxer, CONTAINERS) from None
     if video == "none" or not one_file:
         raise UsageError(f"format {muxer!r} does not hold video in one file")
-    return Container(muxer, video, video, None if audio == "none" else audio)
+    if not _can_encode(video):
+        raise UsageError(f"format {muxer!r} needs an encoder that this build of FFmpeg lacks; try mp4 or mkv")
+    return Container(muxer, video, video, audio if _can_encode(audio) else None)
+
+
+def _can_encode(codec: str) -> bool:
+    try:
+        return not av.Codec(codec, "w").experimental
+    except ValueError:
+        return False

@@ -14,6 +14,7 @@ from ...settings.groups import Encoding
 from .. import frames
 from ..shaper import VideoInfo, padded
 from .containers import Container
+from .palette import Palette
 
 _EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 _ALIASES = {
@@ -26,11 +27,14 @@ _ALIASES = {
 }
 _USUAL_CRF = {"libx264": 19, "libx265": 21, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "flv", "wmv2", "h263", "h263p")
-_TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png")
+_TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png", "apng", "gif")
 _TAGS_PIXEL_SHAPE = ("libx264", "libx265", "mpeg4")
 _SIGNALS_RANGE = ("h264", "hevc", "vp9", "av1", "ffv1", "rawvideo")
 _PLANAR = [f"yuv{chroma}p{bits}" for bits in ("", "10le", "12le", "16le") for chroma in ("420", "422", "444")]
 _LIVE_KEY_SECONDS = 2
+_SMALLEST_FOR_X265 = 16
+_GIF_TICK = Fraction(1, 100)
+_SHORTEST_IN_GIF = 2  # ticks; browsers show a shorter frame for a tenth of a second
 
 os.environ.setdefault("SVT_LOG", "0")  # the AV1 encoder prints a page on stderr otherwise
 
@@ -68,15 +72,20 @@ class VideoEncoder:
         name: object,
     ) -> None:
         deep = frames.depth(sample.format) > 8 and not live
-        codec = encoder_named(encoding.codec or (container.deep_video if deep else container.video))
+        usual = container.deep_video if deep else container.video
+        if usual == "libx265" and min(info.width, info.height) < _SMALLEST_FOR_X265:
+            usual = "libx264"
+        codec = encoder_named(encoding.codec or usual)
         keep_layout = not live and (container.keeps_layout or encoding.codec is not None)
-        self._format = _pixel_format(codec, sample.format, keep_layout, deep)
+        self._format = "pal8" if codec.name == "gif" else _pixel_format(codec, sample.format, keep_layout, deep)
+        self._palette = Palette() if codec.name == "gif" else None
+        self.keeps_captions = codec.name in ("libx264", "mpeg2video")
         self._scaler, self._live, self._container = VideoReformatter(), live, container
         self._last = self._count = 0
         self._last_key = -float("inf")
         self._lengths: dict[int, int] = {}
         coded = av.VideoFormat(self._format)
-        self.losses = _losses(sample, coded)
+        self.losses = _losses(sample, coded, codec)
         self._size = self._coded_size = info.width, info.height
         if frames.subsampling(coded) != "444" and codec.name not in _TAKES_ODD_SIZES:
             self._coded_size = info.width + info.width % 2, info.height + info.height % 2
@@ -117,16 +126,21 @@ class VideoEncoder:
 
     def encode(self, frame: av.VideoFrame, time: Fraction, length: Fraction) -> list[av.Packet]:
         """May change the frame's time, but not its pixels."""
-        frame = frames.convert(
-            self._scaler, frame, self._format, size=self._size, full_range=self._full, matrix=self._matrix
-        )
+        if self._palette and self._count and round(time / self._base) < self._last + _SHORTEST_IN_GIF:
+            return []
+        format = "bgra" if self._palette else self._format
+        frame = frames.convert(self._scaler, frame, format, size=self._size, full_range=self._full, matrix=self._matrix)
+        if self._palette:
+            frame = self._palette.reduced(frame)
         if self._coded_size != self._size:
             frame = padded(frame, *self._coded_size)
         self._count += 1
         if self._count == 1:
             self._last = 0 if self._container.constant_rate else round(time / self._base)  # AVI cannot start late
         else:
-            self._last = max(self._last + 1, round(time / self._base))
+            earlier, self._last = self._last, max(self._last + 1, round(time / self._base))
+            if earlier in self._lengths:  # with B-frames, a pause's length comes on the wrong frame
+                self._lengths[earlier] = min(self._lengths[earlier], self._last - earlier)
         self._lengths[self._last] = max(1, round(length / self._base))
         frame.pts, frame.time_base, frame.duration = self._last, self._base, self._lengths[self._last]
         frame.pict_type = av.video.frame.PictureType.NONE
@@ -139,7 +153,12 @@ class VideoEncoder:
         if self._count <= 2:  # x265 then gives decoding times from uninitialised memory
             for packet in packets:
                 packet.dts = packet.pts
-        return self._timed(packets)
+        packets = self._timed(packets)
+        last: Any = packets[-1] if packets else None
+        if last and last.pts is not None and last.dts is not None:
+            # Decoding times lag by two frames, and an MP4's length follows them, so a pause at the end would not count.
+            last.dts = max(last.dts, last.pts - 2 * last.duration)
+        return packets
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
         """Without a length, the last frame would fall outside an MP4's edit list."""
@@ -171,7 +190,7 @@ def _pixel_format(codec: av.Codec, source: av.VideoFormat, keep_layout: bool, de
     return min(offered, key=cost).name if offered else "yuv420p"
 
 
-def _losses(sample: av.VideoFrame, coded: av.VideoFormat) -> list[str]:
+def _losses(sample: av.VideoFrame, coded: av.VideoFormat, codec: av.Codec) -> list[str]:
     source, lost = sample.format, []
     if frames.depth(coded) < frames.depth(source):
         lost.append(f"depth beyond {frames.depth(coded)} bits")
@@ -179,15 +198,19 @@ def _losses(sample: av.VideoFrame, coded: av.VideoFormat) -> list[str]:
         lost.append(f"colour detail beyond {':'.join(frames.subsampling(coded))} (an .mkv keeps it)")
     if frames.has_alpha(source) and sample.to_ndarray(format="rgba")[..., 3].min() < 255:
         lost.append("transparency")
+    if codec.name != "libx265" and _hdr_parameters(sample):
+        lost.append("HDR mastering data")
     return lost
 
 
 def _time_base(codec: av.Codec, container: Container, info: VideoInfo, source: Fraction | None) -> Fraction:
+    if codec.name == "gif":
+        return _GIF_TICK
     if container.muxer == "yuv4mpegpipe" or codec.name in ("mpeg1video", "mpeg2video"):
         return 1 / info.pace.rate
     if container.constant_rate:  # AVI marks each tick that has no frame, so ticks must not be tiny
         return 1 / info.pace.rate if info.pace.steady else Fraction(1, 600)
-    return Fraction(1, 60_000) if codec.name == "mpeg4" or source is None else source
+    return Fraction(1, 60_000) if codec.name in ("mpeg4", "apng") or source is None else source
 
 
 def _options(

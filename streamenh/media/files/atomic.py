@@ -22,8 +22,8 @@ def check_target(output: Location, source: Location, overwrite: bool) -> None:
                 raise OutputError(f"{output}: is the input, which is never replaced")
             if not overwrite:
                 raise OutputError(f"{output}: exists already; --overwrite replaces it")
-        elif not output.path.parent.is_dir():
-            raise OutputError(f"{output}: its folder does not exist")
+        elif not (nearest := next(filter(os.path.lexists, output.path.parents), Path())).is_dir():
+            raise OutputError(f"{output}: {nearest} is not a folder")
     except OSError as error:
         raise OutputError(f"{output}: {cause(error)}") from None
 
@@ -48,7 +48,7 @@ def part_path(target: Path) -> Path:
 
 
 class AtomicFile:
-    """Write to `path`, then `commit`. Leaving the `with` block before that removes it."""
+    """Write to `path`, then `commit`. Leaving the `with` block before that removes it, and new folders."""
 
     def __init__(self, output: Location, overwrite: bool) -> None:
         self._output, self._overwrite = output, overwrite
@@ -56,7 +56,9 @@ class AtomicFile:
         self.path = part_path(self._target)
 
     def __enter__(self) -> "AtomicFile":
+        self._new_folders = [folder for folder in self.path.parents if not folder.exists()]
         try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.unlink(missing_ok=True)
             self._file = open(self.path, "xb")
         except OSError as error:
@@ -91,3 +93,5 @@ class AtomicFile:
         if ours:
             with contextlib.suppress(OSError):
                 self.path.unlink()
+                for folder in self._new_folders:
+                    folder.rmdir()

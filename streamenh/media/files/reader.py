@@ -13,11 +13,14 @@ from av.stream import Stream
 
 from ...errors import InputError, cause
 from ...settings.groups import Framing
-from ..clock import FrameClock, Joins, fine_base, kind_of, measure_pace, packet_time, stated_rates
+from ..clock import USUAL_RATE, FrameClock, Joins, Pace, fine_base, kind_of, measure_pace, packet_time, stated_rates
 from ..frames import fraction
 from ..inputs import open_input, require_size, video_of
 from ..locations import Kind, Location
 from ..shaper import VideoInfo
+from .annotations import crop_of
+from .damage import Damage
+from .sound_clocks import SoundClocks
 
 _PROBED_FRAMES = 32
 _PROBE_BYTES = 16 * 2**20  # kept while looking for the first frame; past this, a file is opened again instead
@@ -25,7 +28,6 @@ _PACKET_COST = 1000  # bytes that a packet takes beyond its data
 _SEEKS_EXACTLY = ("mov", "matroska")
 _STAMPS_IN_CODING_ORDER = ("avi", "asf")
 _LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
-_USUAL_HEADER, _LARGEST_HEADER = 188, 4096  # bytes between packets
 _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 
 
@@ -37,26 +39,33 @@ class Reader:
         self._start = Fraction(framing.start).limit_denominator(10**6)
         self._length = None if framing.duration is None else Fraction(framing.duration).limit_denominator(10**6)
         self.container = container or open_input(source, framing)
-        self._unreadable = self._damaged = self._video_packets = 0
-        self._broken_by = ""
-        self._cut_short = self._has_holes = False
-        self._read_up_to = 0
+        self.format = self.container.format.name.partition(",")[0]
+        flags = av.format.Flags(self.container.format.flags)
+        self._is_raw = bool(flags & av.format.Flags.no_timestamps) or self.format.endswith("_pipe")
+        self._damage = Damage(self.format)
+        self._cut_short = False
+        self._heard: dict[int, tuple[Fraction, Fraction]] = {}
         try:
             self.video = video_of(self.container, source)
             self._packets = self._probe()
         except BaseException:
             self.container.close()
             raise
-        self.format = self.container.format.name.partition(",")[0]
+        may_jump = bool(flags & av.format.Flags.ts_discont) and not source.is_numbered
+        self._sound_clocks = SoundClocks(self.video, self._first_time, self._heard, may_jump)
         self.origin = Fraction(self.container.start_time or 0, av.time_base)
-        may_jump = bool(av.format.Flags(self.container.format.flags) & av.format.Flags.ts_discont)
-        self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)))
+        if any(offset < 0 for offset in self._sound_clocks.offsets.values()):
+            self.origin = self._first_time
+        lasts = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) if self.format == "mov" else 0
+        end = self._first_time - self.origin - self._start + lasts if lasts else None
+        self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)), end)
         self._joins = Joins(self.origin + self._start, 1 / self.info.pace.rate, may_jump)
 
     @property
     def seconds(self) -> float | None:
         """How much there is to read, if the source says."""
-        whole = self.container.duration / av.time_base - self.framing.start if self.container.duration else None
+        stated = None if self._sound_clocks.offsets else self.container.duration
+        whole = stated / av.time_base - self.framing.start if stated else None
         return min((each for each in (whole, self.framing.duration) if each and each > 0), default=None)
 
     def _demux(self) -> Iterator[av.Packet]:
@@ -65,13 +74,13 @@ class Reader:
                 yield from (packet for packet in self.container.demux() if packet.size)
                 return
             except av.error.InvalidDataError as error:
-                self._broken_by = cause(error)
+                self._damage.broken_by = cause(error)
             except IndexError:  # PyAV, on a stream that only appears part-way through
                 pass
             except av.FFmpegError as error:
                 if self.source.kind is Kind.URL:
                     raise InputError(f"{self.source}: the download broke off: {cause(error)}") from None
-                self._broken_by = cause(error)
+                self._damage.broken_by = cause(error)
                 return
 
     def _probe(self) -> Iterator[av.Packet]:
@@ -87,6 +96,8 @@ class Reader:
                 seen += 1
                 times += [time] if (time := packet_time(packet)) is not None else []
                 first = first or next(iter(self._decode(packet)), None)
+            elif kind_of(packet) == "audio" and (time := packet_time(packet)) is not None:
+                self._heard[packet.stream_index] = self._heard.get(packet.stream_index, (time,))[0], time
             if first and (seen >= _PROBED_FRAMES or size > _PROBE_BYTES // 2):
                 break
             if size > 16 * _PROBE_BYTES and not can_reopen:
@@ -95,10 +106,14 @@ class Reader:
         if first is None:
             raise InputError(f"{self.source}: no frame of its video can be decoded: it is damaged, or too large")
         require_size(self.source, first.width, first.height)
-        pace = measure_pace(times, stated_rates(self.video))
+        pace, self._first_time = measure_pace(times, stated_rates(self.video)), min(times, default=Fraction())
+        if self.source.is_numbered or (self._is_raw and self.framing.input_fps):
+            pace = Pace(self.framing.input_fps or USUAL_RATE, True, False)
         first.time_base = fine_base(fraction(self.video.time_base))
         self.sample, self.info = first, VideoInfo.of(first, pace, fraction(self.video.sample_aspect_ratio))
-        self._unreadable = 0
+        if crop := crop_of(self.video, first.width, first.height):
+            self.info = self.info.cropped(crop)
+        self._damage.unreadable = 0
         if size > _PROBE_BYTES and can_reopen:
             self.container.close()
             self.container = open_input(self.source, self.framing)
@@ -111,7 +126,7 @@ class Reader:
         try:
             return self.video.codec_context.decode(packet)
         except av.FFmpegError:
-            self._unreadable += packet is not None
+            self._damage.unreadable += packet is not None
             return []
 
     def items(self, tracks: list[Stream]) -> Generator[av.VideoFrame | av.Packet, None, None]:
@@ -144,13 +159,13 @@ class Reader:
         held: list[av.Packet] = []
         for packet in self._packets:
             if packet.stream_index in wanted or kind_of(packet) in ("video", "audio"):
+                self._sound_clocks.move(packet)
                 self._joins.move(packet)
-            self._watch_for_holes(packet)
+            self._damage.read(packet, packet.stream_index == self.video.index)
             if packet.stream_index != self.video.index:
                 if packet.stream_index in wanted:
                     yield packet
                 continue
-            self._video_packets += 1
             time = packet_time(packet) if self._start and self.info.pace.timed else None
             if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
                 held = [packet] if packet.is_keyframe and self.format != "avi" else [*held, packet]
@@ -160,49 +175,29 @@ class Reader:
         yield from self._frames(*held, None)
 
     def _frames(self, *packets: av.Packet | None) -> Iterator[av.VideoFrame]:
+        follows_stamps = self.info.pace.timed and not self._start and self.format not in _STAMPS_IN_CODING_ORDER
         for packet in packets:
+            if packet and follows_stamps:
+                self._damage.expect_frame(packet)
             for frame in self._decode(packet):
-                self._damaged += frame.is_corrupt
+                self._damage.got(frame)
                 yield frame
-
-    def _watch_for_holes(self, packet: av.Packet) -> None:
-        """Demuxers pass over garbage without a word. It shows as bytes that belong to no packet."""
-        self._has_holes |= packet.is_corrupt
-        if packet.stream_index == self.video.index and packet.pos is not None and self.format != "mov":
-            # Only the video's places are compared: tracks do not come out in the order that they are stored in.
-            self._has_holes |= 0 < self._read_up_to < packet.pos - _LARGEST_HEADER
-            self._read_up_to = packet.pos
-        if self._read_up_to:
-            self._read_up_to += packet.size * 11 // 10 + _USUAL_HEADER
 
     def warnings(self) -> list[str]:
         """What was wrong with the recording. Ask after reading it."""
-        lost = max(self._unreadable, self._clock.skipped * self._has_holes) + self._missing()
-        found = [f"{lost} frames could not be read"] * bool(lost)
-        found += [f"{self._damaged} frames are damaged and were patched"] * bool(self._damaged)
-        found += [f"part of it could not be read ({self._broken_by})"] * bool(self._broken_by and not lost)
-        notes = [f"the recording is damaged or cut off: {', and '.join(found)}"] if found else []
-        return notes + [f"its clock jumps {self._joins.count} time(s); the parts were joined end to end"] * bool(
-            self._joins.count
-        )
+        whole = not (self._cut_short or self._sound_clocks.offsets)
+        reached = max(self._joins.end, self._clock.reached) + self._start if whole else None
+        notes = self._damage.warnings(self.video, self._clock.skipped, reached, self.origin, self.info.pace.rate)
+        if self._joins.count:
+            notes.append(f"its clock jumps {self._joins.count} time(s); the parts were joined end to end")
+        if self.framing.input_fps and not (self._is_raw or self.source.is_numbered):
+            notes.append("--input-fps was ignored, because its frames have times of their own")
+        return notes + self._sound_clocks.warnings()
 
-    def _missing(self) -> int:
-        """The frames that the file promises but does not hold."""
-        if self._cut_short:
-            return 0
-        reached = self._joins.end + self._start
-        if self.format == "mov":
-            return max(0, len(self.video.index_entries) - self._video_packets)
-        if self.format == "avi":
-            promised = self.video.frames * (fraction(self.video.time_base) or 0)
-        elif self.format == "asf":  # the container's length would count a late track's delay twice
-            promised = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) - self.origin
-        elif self.format in ("matroska", "flv") and not self.container.streams.subtitles:
-            promised = Fraction(self.container.duration or 0, av.time_base) - self.origin
-        else:
-            return 0
-        short = (promised - reached) * self.info.pace.rate
-        return round(short) if short > 4 and promised - reached > Fraction(1, 4) else 0
+
+def no_frames(source: Location, framing: Framing) -> InputError:
+    until = "on" if framing.duration is None else f"to {framing.start + framing.duration:g}"
+    return InputError(f"{source}: has no frames from {framing.start:g} seconds {until}")
 
 
 def _emptying(queue: deque[av.Packet]) -> Iterator[av.Packet]:

@@ -2,13 +2,15 @@
 
 import contextlib
 import itertools
+from collections.abc import Generator
 from dataclasses import replace
 
 import av
+from av.container import InputContainer
 
 from ...settings.groups import Framing
 from ..locations import Location
-from ..photos.photo import read_photo
+from ..photos.reading import read_photo
 from ..shaper import Shaper
 from .reader import Reader
 
@@ -32,8 +34,18 @@ def read_run(source: Location, start: float, framing: Framing) -> list[av.VideoF
     if source.is_photo:
         photo = read_photo(source)
         return [(photo.fitted_into(framing.size) if framing.size else photo).frame()]
-    reader = Reader(source, replace(framing, start=start))
+    with contextlib.closing(shaped_frames(source, replace(framing, start=start))) as shaped:
+        return list(itertools.islice(shaped, RUN_FRAMES))
+
+
+def shaped_frames(
+    source: Location, framing: Framing, opened: InputContainer | None = None
+) -> Generator[av.VideoFrame, None, None]:
+    """Upright and with square pixels. Close it when done."""
+    reader = Reader(source, framing, opened)
     with contextlib.closing(reader.container), contextlib.closing(reader.items([])) as items:
         shaper = Shaper(reader.info, framing, upright=True, square=True)
-        shaped = (frame for item in items if isinstance(item, av.VideoFrame) for frame in shaper.push(item))
-        return list(itertools.islice(itertools.chain(shaped, shaper.flush()), RUN_FRAMES))
+        for item in items:
+            if isinstance(item, av.VideoFrame):
+                yield from shaper.push(item)
+        yield from shaper.flush()

@@ -4,9 +4,10 @@ import contextlib
 import functools
 import io
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Any
 
 import av
 from av.container import OutputContainer
@@ -17,6 +18,7 @@ from ..clock import packet_time
 from ..encoders.audio import AudioEncoder
 from ..encoders.containers import Container
 from ..frames import fraction
+from .sound_survey import SoundFormat, format_of
 
 _MILLISECOND = Fraction(1, 1000)
 # ISO 639-2 has two codes for these languages, and the QuickTime muxer knows only one.
@@ -46,21 +48,36 @@ class Cue:
 
     def __init__(self, packet: av.Packet) -> None:
         self.packet = packet
+        self.undecodable = False
 
     @functools.cached_property
     def decoded(self) -> list[Any]:
         try:
             return self.packet.decode()
         except av.FFmpegError:  # a damaged packet becomes a gap
+            self.undecodable = True
             return []
 
 
-class Track(Protocol):
-    stream: Stream
+def ending_of(stream: Stream) -> Cue:
+    """It holds nothing, and decodes to what the decoder has held back."""
+    packet: av.Packet = av.Packet()
+    packet.stream = stream
+    return Cue(packet)
 
+
+class Track(ABC):
+    stream: Any
+    damaged = 0  # packets that were left out
+
+    @abstractmethod
     def packets(self, cue: Cue) -> Iterable[av.Packet]: ...
 
-    def flush(self) -> Iterable[av.Packet]: ...
+    def flush(self) -> Iterable[av.Packet]:
+        return []
+
+    def losses(self) -> list[str]:
+        return [f"{self.damaged} damaged packet(s)"] if self.damaged else []
 
 
 def copy_of_packet(source: av.Packet) -> av.Packet:
@@ -77,18 +94,25 @@ def kept_tags(tags: dict[str, str]) -> dict[str, str]:
     return {name: value for name, value in tags.items() if not name.lower().startswith(_STALE_TAGS)}
 
 
-def add_track(output: OutputContainer, container: Container, source: Stream, late: bool) -> Track | None:
-    """None if this container has no place for the track. `late` says that it starts after time 0."""
+def add_track(
+    output: OutputContainer, container: Container, source: Stream, late: bool, changing: SoundFormat | None
+) -> Track | None:
+    """None if this container has no place for the track.
+
+    `late` says that it starts after time 0, and `changing` is the widest format of sound that has several.
+    """
     if source.codec_context is None:
         return None
     codec = source.codec_context.codec.canonical_name
     track: Track | None = None
     if source.type == "audio" and container.audio:
         expected = container.copied_audio is None or codec in container.copied_audio
+        if changing and not (container.muxer == source.container.format.name == "mpegts"):
+            expected = False
         if expected and not (late and container.constant_rate) and _muxer_takes(container, source):
             track = _Copied(output, source)
         else:
-            track = _Sound(output, container, source)
+            track = _Sound(output, container, source, changing)
     elif source.type == "subtitle":
         if codec in container.copied_subtitles and _muxer_takes(container, source):
             track = _Copied(output, source)
@@ -114,9 +138,7 @@ def _muxer_takes(container: Container, source: Stream) -> bool:
     return True
 
 
-class _Copied:
-    stream: Stream
-
+class _Copied(Track):
     def __init__(self, output: OutputContainer, source: Stream) -> None:
         self.stream = output.add_stream_from_template(source)
         self._last: int | None = None
@@ -124,12 +146,15 @@ class _Copied:
 
     def packets(self, cue: Cue) -> Iterator[av.Packet]:
         source = cue.packet
+        if not source.size:
+            return
         stamp = source.dts if source.dts is not None else source.pts if source.pts is not None else self._next
         if self._last is not None and stamp <= self._last:
             if self.stream.type == "audio" and self._last - stamp > 2 * (source.duration or 0) > 0:
                 return  # an overlap at a join
             stamp = self._last + max(1, round(_MILLISECOND / source.time_base))
         if self.stream.type == "audio" and source.is_corrupt:
+            self.damaged += 1
             return
         self._last, self._next = stamp, stamp + (source.duration or 0)
         packet = copy_of_packet(source)
@@ -139,29 +164,33 @@ class _Copied:
         packet.stream = self.stream
         yield packet
 
-    def flush(self) -> list[av.Packet]:
-        return []
 
-
-class _Sound:
-    def __init__(self, output: OutputContainer, container: Container, source: Any) -> None:
-        rate, channels = source.codec_context.sample_rate, source.codec_context.channels
+class _Sound(Track):
+    def __init__(self, output: OutputContainer, container: Container, source: Any, wanted: SoundFormat | None) -> None:
+        rate, layout = wanted or format_of(source)
         self._encoder = AudioEncoder(
-            output, container.audio or "", rate, channels, fill=math.inf if container.constant_rate else 0
+            output, container.audio or "", rate, layout, fill=math.inf if container.constant_rate else 0
         )
         self.stream = self._encoder.stream
+        self._changes = wanted is not None
+        self._channels = self.stream.codec_context.channels
 
     def flush(self) -> list[av.Packet]:
         return self._encoder.flush()
 
     def packets(self, cue: Cue) -> Iterator[av.Packet]:
+        # Between a transport stream's own stamps, FFmpeg counts on at the first sample rate.
+        guessed = self._changes and cue.packet.pos is None
         for index, frame in enumerate(cue.decoded):
-            yield from self._encoder.encode(frame, None if index or frame.pts is None else frame.time)
+            yield from self._encoder.encode(frame, None if index or guessed or frame.pts is None else frame.time)
+        self.damaged += cue.undecodable
+
+    def losses(self) -> list[str]:
+        had, has = self._encoder.most_channels, self._channels
+        return super().losses() + ([f"the separation of {had} channels (mixed into {has})"] if had > has else [])
 
 
-class _Text:
-    stream: Any
-
+class _Text(Track):
     def __init__(self, output: OutputContainer, codec: str, source: Any) -> None:
         source.codec_context.open(strict=False)
         self.stream = output.add_stream(codec, time_base=_MILLISECOND)
@@ -172,13 +201,12 @@ class _Text:
     def packets(self, cue: Cue) -> Iterator[av.Packet]:
         start = round((packet_time(cue.packet) or 0) / _MILLISECOND)
         end = start + round((cue.packet.duration or 0) * (fraction(cue.packet.time_base) or 0) / _MILLISECOND)
-        for line in cue.decoded:
+        lines = cue.decoded
+        self.damaged += cue.undecodable
+        for line in lines:
             if isinstance(line, AssSubtitle) and line.dialogue:
                 self._last = max(start, self._last + 1)
                 text = SubtitleSet.create(line.ass, 0, max(end - self._last, 1), self._last)
                 packet = self.stream.codec_context.encode_subtitle(text)
                 packet.time_base, packet.stream, packet.is_keyframe = _MILLISECOND, self.stream, True
                 yield packet
-
-    def flush(self) -> list[av.Packet]:
-        return []

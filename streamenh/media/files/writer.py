@@ -9,15 +9,18 @@ import av
 from av.stream import Disposition, Stream
 
 from ...errors import UsageError, cannot_write
-from ...settings.groups import Encoding
+from ...settings.groups import Settings
 from ..encoders.containers import Container
 from ..encoders.video import VideoEncoder
-from ..frames import fraction
+from ..frames import fraction, side_data
 from ..limits import LENIENT_TAGS
 from ..locations import Kind, Location, ffmpeg_name
 from ..shaper import VideoInfo
+from .annotations import annotations_of
 from .atomic import AtomicFile, is_stream
+from .boxes import extend_video_entry
 from .reader import Reader
+from .sound_survey import SoundFormat
 from .tracks import Cue, Track, add_track, kept_tags
 
 
@@ -30,26 +33,38 @@ class Writer:
         container: Container,
         reader: Reader,
         info: VideoInfo,
-        encoding: Encoding,
+        settings: Settings,
+        changing: dict[int, SoundFormat],
         cleanup: contextlib.ExitStack,
     ) -> None:
-        self._name, self._container = output, container
+        self._name, self._container, encoding = output, container, settings.encoding
         self._file = None if is_stream(output) else cleanup.enter_context(AtomicFile(output, encoding.overwrite))
         path = self._file.path if self._file else output.path
-        options = container.file_options if self._file else container.stream_options
+        annotations = annotations_of(reader.video, reader.sample)
+        keeps_projection = self._file and container.turns and not settings.side_by_side
+        self._projection = annotations.projection if keeps_projection else b""
+        options = self._options(reader)
         name = "pipe:1" if output.kind is Kind.PIPE else ffmpeg_name(path)
         self._output = av.open(name, "w", format=container.muxer, container_options=options, **LENIENT_TAGS)
         cleanup.callback(self._abandon)
         self._video = VideoEncoder(self._output, container, reader.sample, info, encoding, live=False, name=output)
         self._video.stream.metadata.update(kept_tags(reader.video.metadata))
-        self.dropped = list(self._video.losses)
+        self._dropped = [*self._video.losses, *annotations.lost]
+        if not self._projection:
+            tagged = container.muxer in ("matroska", "webm") and "stereo_mode" in reader.video.metadata
+            self._dropped += [name for name in annotations.in_projection if not (tagged and "stereo" in name)]
+        if "A53_CC" in side_data(reader.sample) and (settings.side_by_side or not self._video.keeps_captions):
+            self._dropped.append("embedded captions")
+        self._whole = not settings.start and settings.duration is None
+        self._written: set[int] = set()
+        self._kinds = [stream.type for stream in reader.container.streams]
         self.tracks: dict[int, Track] = {}
         for stream in reader.container.streams:
             if stream.index != reader.video.index:
-                self._add(stream, reader.origin)
+                self._add(stream, reader.origin, changing.get(stream.index))
         self._copy_tags(reader)
         if container.muxer == "yuv4mpegpipe" and not info.pace.steady:
-            self.dropped.append("the frames' own times")
+            self._dropped.append("the frames' own times")
         with self._errors():
             try:
                 self._output.start_encoding()
@@ -57,17 +72,38 @@ class Writer:
                 codec = self._video.stream.codec_context.name
                 raise UsageError(f"{output}: the {container.muxer} container cannot hold this {codec} video") from None
 
-    def _add(self, stream: Stream, origin: Fraction) -> None:
+    def _options(self, reader: Reader) -> dict[str, str]:
+        options = dict(self._container.file_options if self._file else self._container.stream_options)
+        if self._projection:
+            del options["movflags"]  # the index stays at the end, where it can grow
+        if self._container.turns and any("." in name for name in reader.container.metadata):
+            options["movflags"] = options.get("movflags", "") + "+use_metadata_tags"  # a phone maker's own
+        return options
+
+    def losses(self) -> list[str]:
+        """What was left out. Ask after `finish`."""
+        found = list(self._dropped)
+        for index, track in self.tracks.items():
+            name = f"{self._kinds[index]} track {index}"
+            if index not in self._written and track.damaged:
+                found.append(f"{name}, which cannot be decoded")
+            elif index not in self._written and self._whole and self._kinds[index] == "audio":
+                found.append(f"{name}, which is empty")
+            else:
+                found += [f"{loss} of {name}" for loss in track.losses()]
+        return found
+
+    def _add(self, stream: Stream, origin: Fraction, changing: SoundFormat | None) -> None:
         late = (stream.start_time or 0) * (fraction(stream.time_base) or 0) - origin > 0.03
-        if track := add_track(self._output, self._container, stream, late):
+        if track := add_track(self._output, self._container, stream, late, changing):
             self.tracks[stream.index] = track
         elif stream.type == "attachment" and self._container.muxer == "matroska":
             self._output.add_stream_from_template(stream)
         elif stream.disposition & Disposition.attached_pic:
-            self.dropped.append("cover art")
+            self._dropped.append("cover art")
         elif stream.type != "data" or not self._is_remade(stream):
             codec = f" ({stream.codec_context.name})" if stream.codec_context else ""
-            self.dropped.append(f"{stream.type} track {stream.index}{codec}")
+            self._dropped.append(f"{stream.type} track {stream.index}{codec}")
 
     def _is_remade(self, stream: Stream) -> bool:
         """MP4 stores a timecode and chapters as tracks, which the muxer makes anew from the tags."""
@@ -80,8 +116,10 @@ class Writer:
         if place := tags.get("com.apple.quicktime.location.ISO6709"):
             tags.setdefault("location", place)
         self._output.metadata.update(tags)
+        if not self._container.holds_tags and tags.keys() - {"timecode", "language"}:
+            self._dropped.append("tags such as the title and date")
         if self._video.stream.metadata.pop("alpha_mode", None) or self._video.stream.metadata.pop("ALPHA_MODE", None):
-            self.dropped.append("transparency")
+            self._dropped.append("transparency")
         start = float(reader.origin) + reader.framing.start
         chapters: list[Any] = []
         for chapter in reader.container.chapters():
@@ -95,17 +133,18 @@ class Writer:
         if chapters and self._container.chapters:
             self._output.set_chapters(chapters)
         elif chapters:
-            self.dropped.append("chapters")
+            self._dropped.append("chapters")
 
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
-        except av.FFmpegError as error:
+        except (av.FFmpegError, OSError) as error:
             raise cannot_write(self._name, error) from None
 
-    def _mux(self, packets: Iterable[av.Packet]) -> None:
+    def _mux(self, packets: Iterable[av.Packet], track: int = -1) -> None:
         for packet in packets:
+            self._written.add(track)
             self._output.mux_one(packet)
 
     def write_frame(self, frame: av.VideoFrame, time: Fraction, length: Fraction) -> None:
@@ -115,14 +154,16 @@ class Writer:
     def write_cue(self, cue: Cue) -> None:
         if track := self.tracks.get(cue.packet.stream_index):
             with self._errors():
-                self._mux(track.packets(cue))
+                self._mux(track.packets(cue), cue.packet.stream_index)
 
     def finish(self) -> None:
         with self._errors():
             self._mux(self._video.flush())
-            for track in self.tracks.values():
-                self._mux(track.flush())
+            for index, track in self.tracks.items():
+                self._mux(track.flush(), index)
             self._output.close()
+            if self._file and self._projection:
+                extend_video_entry(self._file.path, self._projection)
 
     def commit(self) -> None:
         if self._file:

@@ -60,7 +60,7 @@ def find_camera(source: Location) -> Camera:
         if str(camera.number) == wanted if wanted.isdigit() else wanted in camera.name.casefold():
             return camera
     found = ", ".join(f"camera:{camera.number} ({camera.name})" for camera in cameras)
-    raise InputError(f"{source}: no such camera; " + (f"there are {found}" if found else "none is plugged in"))
+    raise InputError(f"{source}: " + (f"no such camera; there are {found}" if found else "none is plugged in"))
 
 
 def open_camera(source: Location, size: tuple[int, int] | None, rate: Fraction | None) -> InputContainer:

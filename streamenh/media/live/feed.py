@@ -57,7 +57,8 @@ class Feed:
             self._container.close()
             raise
         self._sounds: list[Any] = [each for each in self._container.streams.audio if each.codec_context][:1]
-        self.sound_format = next(((each.sample_rate, each.channels) for each in self._sounds), None)
+        decoders = [each.codec_context for each in self._sounds]
+        self.sound_format = next(((each.sample_rate, each.layout.name) for each in decoders), None)
         self.codec = video.codec_context.name
         self._rate = measure_pace([], stated_rates(video)).rate
         self._pixel_aspect = fraction(video.sample_aspect_ratio)

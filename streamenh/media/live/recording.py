@@ -54,6 +54,7 @@ class Recording(Sink):
         try:
             if self._segments:
                 return self._segments.create()
+            self._output.path.parent.mkdir(parents=True, exist_ok=True)
             in_place = self._encoding.overwrite or is_stream(self._output)
             return open(self._output.text, "wb" if in_place else "xb", buffering=0)
         except OSError as error:

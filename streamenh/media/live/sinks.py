@@ -29,7 +29,7 @@ class Shot(NamedTuple):
     original: av.VideoFrame
     enhanced: av.VideoFrame
     info: VideoInfo
-    sound_format: tuple[int, int] | None  # rate and channels
+    sound_format: tuple[int, str] | None  # rate and channel layout
 
     @property
     def time(self) -> float:
@@ -64,7 +64,7 @@ class _Guarded:
                 rest = rest[self._file.write(rest) :]
             self._file.flush()
         except (OSError, ValueError) as error:
-            self.error = self.error or error
+            self.error = self.error or error.with_traceback(None)  # which would tie the encoder in a cycle
         return len(data)
 
 

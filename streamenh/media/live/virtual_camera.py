@@ -6,6 +6,7 @@ from typing import Any
 from av.video.reformatter import VideoReformatter
 
 from ...errors import OutputError
+from ...extras import install_line
 from .. import frames
 from .feed import Sound
 from .sinks import Shot, Sink
@@ -15,7 +16,7 @@ def virtual_camera_library() -> Any:
     try:
         import pyvirtualcam
     except ImportError:
-        raise OutputError("virtualcam: needs pyvirtualcam; install streamenh with its `virtualcam` extra") from None
+        raise OutputError(f"virtualcam: needs pyvirtualcam: {install_line('pyvirtualcam')}") from None
     return pyvirtualcam
 
 

@@ -12,6 +12,7 @@ from ..locations import Location
 from .tls import connect
 
 REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
+COMPUTED_DIGESTS = ("MD5", "SHA-256") if av.library_versions["libavformat"] >= (63,) else ("MD5",)
 _LONGEST_HEADER = 8192
 
 
@@ -34,9 +35,9 @@ def network_cause(error: BaseException, timeout: float) -> str:
 def login_cause(source: Location, network: Network) -> str:
     """FFmpeg reports a login that it cannot compute just as it does a wrong password."""
     algorithms = [algorithm.upper() for algorithm in _digest_algorithms(source, network)]
-    if algorithms and not algorithms[-1].startswith("MD5"):  # of several offers, FFmpeg takes the last
+    if algorithms and not algorithms[-1].startswith(COMPUTED_DIGESTS):  # of several offers, FFmpeg takes the last
         return (
-            f"the login was refused: the camera asks for a {algorithms[-1]} digest, which FFmpeg cannot compute;"
+            f"the login was refused: the camera asks for a {algorithms[-1]} digest, which this FFmpeg cannot compute;"
             " set the camera's digest algorithm to MD5"
         )
     if "@" not in source.text:

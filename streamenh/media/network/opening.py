@@ -1,5 +1,6 @@
 """Opens a URL for reading, in whichever way the server allows."""
 
+import contextlib
 import errno
 import itertools
 import logging
@@ -104,8 +105,10 @@ class _Url:
         if format == "image2":  # chosen by the URL's ending, and unable to read an answer of unknown length
             container.close()
             container, format = self.open(_SNAPSHOT), "mjpeg"
-        with container:
-            count = sum(1 for packet in itertools.islice(container.demux(), 2) if packet.size)
+        count = 0
+        with container, contextlib.suppress(OSError):  # an answer of unknown length may end in an error
+            for packet in itertools.islice(container.demux(), 2):
+                count += packet.size > 0
         return self.open(_SNAPSHOT if count < 2 else format)
 
     def _unrecognised(self) -> InputContainer:
@@ -114,7 +117,7 @@ class _Url:
             return self._playlist()
         except av.error.InvalidDataError:
             container = self.open("mjpeg", analyzeduration="1")
-        if (container.size or 0) > 0 or not container.streams.video[0].width:
+        if (container.size or 0) > 0 or not container.streams.video[0].codec_context.width:
             container.close()
             raise av.error.InvalidDataError(errno.EINVAL, "not MJPEG")
         return container

@@ -1,13 +1,12 @@
 """The default method: measure, align, clean, light, colour. docs/auto.md tells how the steps fit together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...picture import Array, Picture, copy_planes
-from ...settings import values
-from ...settings.declaration import declare
+from ...settings.auto_options import AutoOptions
 from ...simd.pixels import cells
 from ..base import Method, Step
 from .clean.clean_kernels import Need
@@ -30,20 +29,10 @@ _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
 
-@dataclass(frozen=True)
-class Options:
-    denoise: float = declare(1.0, values.number(0, 3), "How much noise to remove; 0 keeps all the grain.")
-    detail: float = declare(1.0, values.number(0, 4), "How much to sharpen what stands clear of the noise.")
-    color: float = declare(1.0, values.number(0, 2), "How much colour to bring up with the light.")
-    max_gain: float = declare(32.0, values.number(1, 64), "The most that any part is brightened, in times.")
-    highlights: float = declare(1.0, values.number(0, 2), "How firmly parts that are already lit are held as they are.")
-    faces: bool = declare(False, values.on_or_off, "Expose for faces. On for a webcam unless told otherwise.")
-
-
 class Auto(Method):
     """Lifts dark video with true colour, less noise and no flicker. Needs no tuning."""
 
-    Options = Options  # type: ignore[assignment]
+    Options = AutoOptions  # type: ignore[assignment]
     heeds_strength = True
     half_chroma = True
 
@@ -57,7 +46,7 @@ class Auto(Method):
 
 
 class _Stream:
-    def __init__(self, layout: Picture, options: Options) -> None:
+    def __init__(self, layout: Picture, options: AutoOptions) -> None:
         self._options, self._width = options, layout.luma.shape[1]
         self._denoiser = Denoiser(layout, options.denoise)
         self._light = LightMap(layout.luma.shape)

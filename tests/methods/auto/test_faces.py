@@ -118,9 +118,7 @@ def test_a_live_feed_never_waits_for_the_search(monkeypatch):
     assert level([enhance(scene) for _ in range(200)][-1]) == pytest.approx(level(scene), rel=0.04)
 
 
-@pytest.mark.parametrize(
-    ("missing", "advice"), [("deface", "pip install 'streamenh[faces]'"), ("cv2", "OpenCV cannot")]
-)
+@pytest.mark.parametrize(("missing", "advice"), [("deface", "pip install deface"), ("cv2", "OpenCV cannot")])
 def test_without_the_model_it_weighs_the_middle_and_says_so_once(missing, advice, tmp_path):
     np.save(tmp_path / "call.npy", scene := film(call(0.3, left=166)))
     program = f"""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....extras import install_line
 from ....picture import Array, Picture, Plane
 from ...base import Step
 from ..ramps import between, ramp
@@ -61,9 +62,7 @@ class FaceWatch:
         self._waited = self._unseen = 0.0
         self.subject = NOBODY
         if model is None:
-            _say_once(
-                "faces: exposing for the middle of the picture; to find faces, run: pip install 'streamenh[faces]'"
-            )
+            _say_once(f"faces: exposing for the middle of the picture; to find faces, run: {install_line('deface')}")
 
     def observe(self, source: Picture, quarter: Plane, means: Array, step: Step, *, cut: bool) -> None:
         """`quarter` is the luma at a quarter of its size, and `means` are those of its blocks."""

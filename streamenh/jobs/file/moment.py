@@ -1,0 +1,31 @@
+"""One moment of a recording, enhanced with the frames before it, as a whole run would give it."""
+
+import contextlib
+from dataclasses import replace
+
+import av
+from av.container import InputContainer
+
+from ...engine import Engine
+from ...media import frames
+from ...media.files.reader import no_frames
+from ...media.files.samples import shaped_frames
+from ...media.locations import Location
+from ...settings.groups import Settings
+
+RUN_UP = 1.0  # seconds
+
+
+def moment_of(
+    source: Location, settings: Settings, opened: InputContainer | None = None
+) -> tuple[av.VideoFrame, av.VideoFrame]:
+    """The first frame from `start` on, before and after."""
+    lead = min(RUN_UP, settings.start)
+    framing = replace(settings.framing, start=settings.start - lead, duration=None)
+    enhance = Engine(settings.look, settings.fps)
+    with contextlib.closing(shaped_frames(source, framing, opened)) as shaped:
+        for frame in shaped:
+            enhanced = enhance(frame)
+            if frames.seconds(frame) >= lead - 0.0005:
+                return frame, enhanced
+    raise no_frames(source, replace(settings.framing, duration=None))

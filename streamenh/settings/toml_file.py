@@ -1,0 +1,89 @@
+"""Reads a TOML file as editors and people really save it."""
+
+import codecs
+import locale
+import logging
+import os
+import re
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import UsageError, cause
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST = 2**20  # bytes; a video named by mistake is not read whole
+_QUOTED = r'''"""(?:\\.|[^\\])*?"""|\'{3}.*?\'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
+_QUOTED_OR_ODD_SPACE = re.compile(f"({_QUOTED})|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", re.DOTALL)
+_BACKSLASHES = "in double quotes a backslash starts an escape, so write a Windows path in single quotes, or with /"
+_log = logging.getLogger("streamenh")
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    text, code_page = read_text(path)
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    for key, value in _texts(table):
+        if re.search(r"[\b\t\n\f\r]", value.strip("\n")):
+            _log.warning(f"{path}: {key} holds a control character; {_BACKSLASHES}")
+        if code_page and not (key + value).isascii():
+            _log.warning(f"{path}: is not UTF-8, so {key} was read as {code_page}; if that is wrong, save it as UTF-8")
+    return table
+
+
+def read_text(path: PathLike) -> tuple[str, str | None]:
+    """With plain line ends and spaces, and the code page if one had to be assumed."""
+    try:
+        with open(os.fspath(path), "rb") as file:
+            raw = file.read(_LARGEST + 1)
+    except (OSError, TypeError, ValueError) as error:
+        raise UsageError(f"{path}: {cause(error)}") from None
+    if len(raw) > _LARGEST:
+        raise UsageError(f"{path}: too large for a config file")
+    code_page = None
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        if _encoding(raw) != "utf-8" or b"\0" in raw:
+            line = raw[: error.start].count(b"\n") + 1
+            raise UsageError(f"{path}: line {line} is not text; save the file as UTF-8") from None
+        code_page = "cp1252" if codecs.lookup(locale.getencoding()).name in ("utf-8", "ascii") else locale.getencoding()
+        text = raw.removeprefix(codecs.BOM_UTF8).decode(code_page, "replace")
+    text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text), code_page
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    return "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+
+
+def _hint(text: str, problem: str) -> str:
+    found = re.search(r"line (\d+)", problem)
+    line = text.split("\n")[int(found[1]) - 1 if found else -1]
+    if re.search(r'"[^"]*\\', line):
+        return f"; {_BACKSLASHES}"
+    return "; it has curly quotes, where TOML needs straight ones" if re.search("[\u2018-\u201e]", line) else ""
+
+
+def _texts(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each key, with its text if it has one."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _texts(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item, key)
+    elif isinstance(value, str):
+        yield key, value
