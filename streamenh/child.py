@@ -4,6 +4,9 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from typing import IO
+
+_STD_INPUT_HANDLE = -10
 
 
 def start_child(module: str) -> "subprocess.Popen[bytes]":
@@ -29,3 +32,17 @@ def end_child(child: "subprocess.Popen[bytes]", patience: float) -> bytes:
         child.kill()
         child.wait()
         return b""
+
+
+def take_stdin() -> IO[bytes]:
+    """For a child's thread to wait on. On Windows, loading a DLL hangs while a thread reads the standard handle."""
+    own = os.fdopen(os.dup(0), "rb")
+    null = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null, 0)
+    os.close(null)
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        ctypes.windll.kernel32.SetStdHandle(_STD_INPUT_HANDLE, ctypes.c_void_p(msvcrt.get_osfhandle(0)))
+    return own

@@ -7,12 +7,19 @@ from clips import dark_frame, make_clip
 from harness import case  # noqa: F401 - a fixture
 from hypothesis import settings
 from peers import running, web_server
-from selenium import webdriver
 
 from streamenh import Enhancer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Where only a marked part runs, the other files may import what that platform lacks."""
+    wanted = [f"mark.{name}" for name in ("portable", "kernels") if name in config.option.markexpr.split(" or ")]
+    if wanted and collection_path.match("test_*.py"):
+        return not any(mark in collection_path.read_text("utf-8") for mark in wanted)
+    return None
 
 
 @pytest.fixture
@@ -22,8 +29,10 @@ def clip(tmp_path):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _warm_cache():
+def _warm_cache(request):
     """A cold compile would let dark frames through in the live tests, and add its notice to stderr."""
+    if all(test.get_closest_marker("kernels") for test in request.session.items):
+        return
     enhance = Enhancer()
     for _ in range(2):
         enhance(dark_frame())
@@ -53,6 +62,7 @@ def display():
 
 @pytest.fixture(scope="session")
 def browser():
+    webdriver = pytest.importorskip("selenium.webdriver")
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
         pytest.skip("chromium and chromedriver are not installed")

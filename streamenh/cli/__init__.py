@@ -1,6 +1,7 @@
 """The `streamenh` command. Commands import the heavy libraries only when they run, so that `--help` is quick."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -22,7 +23,7 @@ from .enhance import enhance
 from .methods import methods
 from .preview import preview
 from .serve import serve
-from .terminal import LogHandler, say
+from .terminal import STOP_SIGNALS, LogHandler, say
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
@@ -86,7 +87,10 @@ def main() -> NoReturn:
     log = logging.getLogger("streamenh")
     log.addHandler(LogHandler())
     log.setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in STOP_SIGNALS[1:]:
+        signal.signal(number, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a code page lacks most letters that a name can have
     status = _run()
     for stream in (sys.stdout, sys.stderr):
         try:

@@ -20,7 +20,7 @@ from .terminal import stop_on_signals
 @flag_for("open_to_anyone", ServerSettings)
 @flag_for("allowed_hosts", ServerSettings)
 @flag_for("max_viewers", ServerSettings)
-@setting_flags([*PICTURE, *SHAPE, "crf", "bitrate", "encoder_preset", *RETENTION, *NETWORK])
+@setting_flags([*PICTURE, *SHAPE, "codec", "crf", "bitrate", "encoder_preset", *RETENTION, *NETWORK])
 @quiet_flag
 def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     """Serve many cameras: a web page, MJPEG, H.264 and snapshots.

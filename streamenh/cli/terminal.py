@@ -15,6 +15,8 @@ from ..redact import scrub
 if TYPE_CHECKING:
     from ..jobs.summary import Summary
 
+# On Windows, Ctrl-Break is what another program can send.
+STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -35,7 +37,7 @@ def print_json(value: Any, to_stderr: bool = False) -> None:
 def stop_on_signals() -> threading.Event:
     """For runs that have no end of their own, where Ctrl-C is no failure."""
     stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())  # set() here could deadlock
     return stop
 

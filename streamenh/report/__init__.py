@@ -2,12 +2,11 @@
 
 import base64
 import os
-import shlex
-import subprocess
 from typing import Any, NamedTuple
 
 import jinja2
 
+from ..extras import command_line
 from ..jobs.compare import Comparison, Entry
 from ..media.locations import Kind
 from ..methods import describe, options_of
@@ -90,7 +89,7 @@ def _command(comparison: Comparison, settings: Settings) -> str:
         owner, _, option = key.rpartition(".")
         if any(option in options_of(method) and owner in ("", method) for method in settings.method):
             words += ["--set", f"{key}={value}"]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return command_line(words)
 
 
 def _plot(entries: list[Entry]) -> dict[str, Any] | None:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import json
+import logging
 import urllib.parse
 from collections.abc import AsyncGenerator
 from typing import Any
@@ -19,6 +20,7 @@ from ..media.live.transport import TransportSink, from_first_key_frame
 
 MOST_BACKLOG = 4 * 2**20  # bytes of transport stream that a viewer may fall behind
 _WAKING = 8  # seconds, at most, until a camera that rested has a picture
+_log = logging.getLogger("streamenh")
 _CHANGEABLE = ("method", "strength", "smoothing", "options")
 
 
@@ -39,6 +41,7 @@ class Camera:
         self.jpeg_encoders = {view: JpegEncoder(view) for view in VIEWS}
         self._jpegs: dict[str, tuple[float, asyncio.Future[bytes]]] = {}
         self._transport: Outlet | None = None
+        self._transport_error = ""
         self._backlogs: list[_Backlog] = []
         job.may_rest = not outputs.locations
         job.listeners = (*job.listeners, self._on_item)
@@ -114,6 +117,9 @@ class Camera:
                     joined = True
                     yield chunk
         finally:
+            if transport.error and str(transport.error) != self._transport_error:
+                self._transport_error = str(transport.error)
+                _log.warning(f"camera {self.name!r}: {transport.error}")
             backlogs.remove(backlog)
             if not backlogs:
                 transport.finish(0)

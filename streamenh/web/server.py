@@ -2,17 +2,18 @@
 
 import asyncio
 import contextlib
+import errno
 import itertools
 import logging
-import os
 import threading
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from aiohttp import web
 
-from ..errors import Error, UsageError
+from ..errors import Error, UsageError, cause
 from ..jobs.live.job import LiveJob
 from ..jobs.live.outputs import Outputs
 from ..media.inputs import require_file
@@ -38,6 +39,12 @@ def _camera(setup: CameraSetup, threads: int) -> Camera:
     return Camera(setup.name, job, Outputs(job, outputs))
 
 
+def _unless_a_viewer_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Windows' event loop prints a traceback for each connection that is reset."""
+    if not isinstance(context.get("exception"), ConnectionError):
+        loop.default_exception_handler(context)
+
+
 async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: threading.Event) -> None:
     app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_REQUEST)
     outputs = [name for setup in setups for name in setup.outputs]
@@ -49,13 +56,14 @@ async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: t
         camera.outputs.keep_clear_of(other.outputs)
     Routes(cameras, settings.max_viewers).add_to(app)
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it prints a traceback for each malformed request
+    asyncio.get_running_loop().set_exception_handler(_unless_a_viewer_left)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True, keepalive_timeout=30)
     await runner.setup()
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     try:
         await web.TCPSite(runner, settings.host, settings.port).start()
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        reason = "Address already in use" if error.errno == errno.EADDRINUSE else cause(error).rpartition(": ")[2]
         raise Error(f"cannot listen on {host} port {settings.port}: {reason}; see --host and --port") from None
     _log.info(f"serving {len(cameras)} camera(s) at http://{host}:{runner.addresses[0][1]}/")
     with contextlib.ExitStack() as jobs:

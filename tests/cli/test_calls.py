@@ -23,6 +23,7 @@ from streamenh.media.naming import default_output
         ("night.mp4 old -o new", ["new/night.mp4", "new/old/tape.mpg.mp4"]),
     ],
 )
+@pytest.mark.portable
 def test_where_the_output_goes(clip, tmp_path, words, results):
     (tmp_path / "old").mkdir()
     make_clip(tmp_path / "old" / "tape.mpg", "mpeg2video")

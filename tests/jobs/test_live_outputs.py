@@ -122,6 +122,7 @@ def test_stuck_and_dead_outputs_hold_up_no_other(camera, tmp_path):
     assert np.diff(facts(tmp_path / "a.ts").times).max() < 1
 
 
+@pytest.mark.portable
 def test_a_reader_that_leaves_the_pipe_ends_the_run_quietly(camera):
     with streamenh("enhance", f"{camera.url}/mjpeg", "-o", "-", "--quiet", text=False) as job:
         assert job.stdout.read(188)[0] == 0x47
@@ -138,6 +139,7 @@ def test_a_signal_ends_a_run_whose_source_is_silent(camera, tmp_path):
         assert job.wait(4) == 0  # sooner than the read's time-out
 
 
+@pytest.mark.portable
 def test_a_server_that_never_took_the_stream_is_a_failure(clip):
     done = command("enhance", clip, "-o", f"rtmp://127.0.0.1:{free_port()}/live/sesame")
     assert (done.returncode, "connection refused" in done.stderr, "sesame" in done.stderr) == (1, True, False)

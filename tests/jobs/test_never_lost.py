@@ -64,7 +64,7 @@ def folder(clip):
         ("night.mp4 -o o.y4m --codec libx264", 2, "o.y4m: .* cannot hold"),
         ("night.mp4 -o o.ts --codec vp9", 2, "o.ts: .* cannot hold"),
         ("night.mp4 -o o.mp4 --codec nope", 2, "codec 'nope' is not an encoder"),
-        ("night.mp4 -o o.mp4 --codec h264_v4l2m2m", 1, "h264_v4l2m2m cannot start.*hardware"),
+        ("night.mp4 -o o.mp4 --codec h264_v4l2m2m", 1, "h264_v4l2m2m cannot start.*hardware.*--codec libx264"),
         ("night.mp4 -o o.mp4 --encoder-preset quick", 2, "unknown encoder preset 'quick'"),
         ("night.mp4 -o old.mp4 --overwrite --start 99", 1, "night.mp4: has no frames from 99"),
         ("night.mp4 -o o.mp4 --strength 3", 2, "strength must be a number from 0 to 2"),

@@ -30,6 +30,7 @@ def plant(path, days=100, size=10):
     return path
 
 
+@pytest.mark.portable
 def test_only_names_that_the_pattern_could_make_go(tmp_path):
     ours = ["2024-02-29/door 235959.mp4", "2020-01-01/door 000000_001.mp4", "2020-01-01/door 000000_1234.mp4"]
     others = [
@@ -70,6 +71,7 @@ def test_no_link_is_followed_or_removed(tmp_path):
     assert not old.exists()  # the folder that the user named may be a link
 
 
+@pytest.mark.portable
 def test_the_open_file_stays_however_old_and_large(tmp_path):
     kept = segments(tmp_path / "%H%M%S.mp4", keep="1s", keep_size="1k")
     with kept.create() as file:
@@ -78,6 +80,7 @@ def test_the_open_file_stays_however_old_and_large(tmp_path):
         assert Path(file.name).exists()
 
 
+@pytest.mark.portable
 def test_the_oldest_go_first_and_no_more_than_needed(tmp_path):
     paths = [plant(tmp_path / f"{hour:02}.mp4", days, 1000) for hour, days in ((23, 9), (1, 7), (9, 5), (2, 3), (5, 1))]
     plant(tmp_path / "large.bin", size=10**6)
@@ -111,6 +114,7 @@ def test_what_could_be_misread_is_refused(settings, words):
         segments(settings.pop("pattern", "%H.mp4"), **settings)
 
 
+@pytest.mark.portable
 def test_a_run_removes_what_earlier_runs_left_only_when_asked(camera, tmp_path):
     old, call = plant(tmp_path / "rec" / "2020" / "000000.mp4"), ["enhance", f"{camera.url}/mjpeg", "-o"]
     call += [tmp_path / "rec" / "%Y" / "%H%M%S.mp4", "--duration", 1.5]

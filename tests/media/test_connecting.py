@@ -45,6 +45,7 @@ def test_a_camera_that_takes_six_seconds_to_answer_opens():
         assert len(take(stream(camera.url), 2)) == 2
 
 
+@pytest.mark.portable
 def test_a_dead_feed_is_noticed_after_one_time_out_and_not_two(caplog):
     with odd_camera(count=15) as camera, contextlib.closing(stream(camera.url, timeout=2)) as frames:
         while next(frames).time < 1.25:
@@ -64,6 +65,7 @@ def test_a_signal_ends_the_wait_for_a_server(tmp_path, scheme):
 
 
 @pytest.mark.parametrize("refusal", ["461 Unsupported Transport", "500 Internal Server Error"])
+@pytest.mark.portable
 def test_udp_is_tried_when_tcp_is_refused(refusal):
     with odd_camera(tcp_refusal=refusal) as camera:
         assert len(take(stream(camera.url), 3)) == 3

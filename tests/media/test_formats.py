@@ -58,6 +58,7 @@ def test_every_kind_of_input_keeps_its_frames_and_is_brighter(tmp_path, name, co
         (".y4m", "rawvideo", []),
     ],
 )
+@pytest.mark.portable
 def test_every_container_gets_its_usual_codecs(clip, ending, video, audio):
     out = enhanced(clip, ending)
     assert (out.codec, out.audio_codecs, out.frames[0].format.name) == (video, audio, "yuv420p")
@@ -65,6 +66,7 @@ def test_every_container_gets_its_usual_codecs(clip, ending, video, audio):
     assert out.beeps == pytest.approx([0.2] * len(audio), abs=0.04)
 
 
+@pytest.mark.portable
 def test_several_outputs_at_once(clip, tmp_path):
     outputs = [tmp_path / name for name in ("a.avi", "b.mp4", "c.webm")]
     enhance_file(clip, outputs)

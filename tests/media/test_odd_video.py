@@ -56,6 +56,7 @@ def test_a_crop_in_the_container_is_applied(tmp_path, container):
     assert cv2.PSNR(facts(tmp_path / "out.mp4").frames[0].to_ndarray(format="gray"), whole[16:96, 30:150]) > 30
 
 
+@pytest.mark.portable
 def test_360_and_stereo_tags_are_kept_in_mp4_and_else_named(tmp_path):
     source = make_clip(tmp_path / "a.mp4", audio=[("aac", 48000)])
     projection = box(b"proj", box(b"prhd", bytes(16)), box(b"equi", bytes(20)))
@@ -90,6 +91,7 @@ def test_the_tags_of_a_phone_maker_are_kept(clip, tmp_path):
 
 
 @pytest.mark.parametrize("ending", [".png", ".jpg", ".tif"])
+@pytest.mark.portable
 def test_numbered_pictures_from_any_number_and_across_gaps(tmp_path, ending):
     (folder := tmp_path / "it's 100%d").mkdir()
     numbers = [9997, 9998, 9999, 10000, 10007]
@@ -147,6 +149,7 @@ def test_deep_video_too_small_for_x265(tmp_path):
     assert facts(tmp_path / "out.mp4").frames[0].format.name == "yuv420p10le"
 
 
+@pytest.mark.portable
 def test_the_file_date_is_kept_when_asked(clip, tmp_path):
     os.utime(clip, (1.5e9, 1.5e9))
     for keep in True, False:

@@ -12,6 +12,7 @@ DARK = film(photo(size=(121, 81)) * 0.15)
 
 
 @pytest.mark.parametrize("ending", [".jpg", ".JPEG", ".png", ".bmp", ".tiff", ".webp"])
+@pytest.mark.portable
 def test_each_format(tmp_path, ending):
     Image.fromarray(DARK[..., ::-1]).save(source := tmp_path / f"a%d{ending}")
     enhance_file(source, out := tmp_path / f"b{ending}")
@@ -96,6 +97,7 @@ def test_phone_photos_come_whole_and_upright_with_their_exif_and_profile(tmp_pat
     assert (out.getexif()[ExifTags.Base.Make], out.info["icc_profile"]) == ("Pinhole", profile)
 
 
+@pytest.mark.portable
 def test_a_deep_heic_keeps_its_depth_and_colour_tags_or_names_their_loss(tmp_path):
     deep, tags = (DARK.astype(np.uint16) * 257).tobytes(), {"color_primaries": 9, "transfer_characteristics": 18}
     pillow_heif.encode("RGB;16", (121, 81), deep, tmp_path / "a.heic", matrix_coefficients=9, full_range_flag=1, **tags)

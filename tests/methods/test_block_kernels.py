@@ -1,11 +1,14 @@
 """Per-block statistics against textbook NumPy."""
 
 import numpy as np
+import pytest
 from harness import STRIPS, blocks, means_of
 from pictures import worst
 
 from streamenh.methods.block_kernels import Follow, block_peaks, follow_blocks
 from streamenh.simd.pixels import cells, new_grid, pixels
+
+pytestmark = pytest.mark.kernels
 
 
 def test_block_statistics(case):

@@ -1,12 +1,15 @@
 """The kernels that convert pictures, each against textbook NumPy."""
 
 import numpy as np
+import pytest
 from harness import STRIPS, blocks
 from pictures import worst
 
 from streamenh.methods.convert import bgr_kernels, hdr_kernels, level_kernels, rgb_kernels
 from streamenh.picture import BT709, Plane
 from streamenh.simd.pixels import pixels, three
+
+pytestmark = pytest.mark.kernels
 
 
 def test_mix_and_recode(case):

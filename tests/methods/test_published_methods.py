@@ -3,7 +3,6 @@
 import io
 
 import cv2
-import jpeglib
 import numpy as np
 import pytest
 from harness import blocks, spread, unblock
@@ -42,6 +41,7 @@ def tang(old, factor):
     return new
 
 
+@pytest.mark.kernels
 def test_band_contrast(case):
     source = case.picture()
     out = case.run("band-contrast", source)
@@ -49,6 +49,7 @@ def test_band_contrast(case):
     assert all(worst(old.samples, new.samples) == 0 for old, new in zip(source.chroma, out.chroma, strict=True))
 
 
+@pytest.mark.kernels
 def test_adaptive_contrast(case):
     old = dct((source := case.picture()).luma.levels())
     factor = 3 ** np.exp(-3 * old[..., 0, 0] / 8 / 255)
@@ -57,11 +58,13 @@ def test_adaptive_contrast(case):
     )
 
 
+@pytest.mark.kernels
 def test_alpha_root(case):
     old = dct((source := case.picture()).luma.levels())
     case.agrees(case.run("alpha-root", source).luma, idct(np.sign(old) * np.abs(old) ** 0.98, case.shape))
 
 
+@pytest.mark.kernels
 def test_dc_scaling(case):
     levels = (source := case.picture()).luma.levels()
     new = dct(levels)
@@ -70,6 +73,7 @@ def test_dc_scaling(case):
     case.agrees(case.run("dc-scaling", source).luma, idct(new, case.shape))
 
 
+@pytest.mark.kernels
 def test_color_scaling(case):
     levels = (source := case.picture()).luma.levels()
     whole = unblock(blocks(levels), (10**6, 10**6))
@@ -112,6 +116,7 @@ def bang(old, height, alpha_max):
     return new
 
 
+@pytest.mark.kernels
 def test_perceptual(case):
     old = dct((source := case.picture()).luma.levels(), 16)
     new = np.array([[bang(block, case.shape[0], 1.5) for block in row] for row in old])
@@ -132,6 +137,7 @@ def weber(f, method, radius):
 
 @pytest.mark.parametrize("radius", [1, 3])
 @pytest.mark.parametrize("method", WEBER)
+@pytest.mark.kernels
 def test_weber_on_grey(case, method, radius):
     case.chroma_shift = None
     levels = np.clip(np.rint((source := case.picture()).luma.levels() * 128) / 128, 0, 255)
@@ -233,6 +239,8 @@ def test_the_compressed_domain_gives_what_pixels_give(tmp_path, method, sampling
 
 
 def test_a_factor_of_one_keeps_every_coefficient(tmp_path):
+    import jpeglib  # it has no wheel for every platform on which the kernels are tested
+
     Image.fromarray(film(photo())).save(source := tmp_path / "a.jpg", quality=60, progressive=True)
     enhance_file(source, tmp_path / "b.jpg", method="band-contrast", factor=1, compressed_domain=True)
     old, new = (jpeglib.read_dct(str(tmp_path / name)) for name in ("a.jpg", "b.jpg"))

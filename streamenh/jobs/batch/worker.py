@@ -11,12 +11,11 @@ import os
 import queue
 import signal
 import socket
-import sys
 import threading
 from pathlib import Path
 from typing import Any
 
-from ...child import end_child, start_child
+from ...child import end_child, start_child, take_stdin
 from ...errors import Error, cause
 from ...settings.groups import Settings
 from ...version import __version__
@@ -112,11 +111,12 @@ def _work(task: dict[str, Any]) -> dict[str, Any]:
 
 def main() -> None:
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    orders = take_stdin()
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what a library prints must not pass for an answer
 
     def listen() -> None:
-        for line in sys.stdin.buffer:
+        for line in orders:
             tasks.put(line)
         _thread.interrupt_main()  # the parent is gone: clear up as after Ctrl-C
         tasks.put(b"")

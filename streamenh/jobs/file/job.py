@@ -50,7 +50,9 @@ def enhance_file(
 def check_outputs(source: Location, outputs: Sequence[Location], overwrite: bool) -> None:
     if not outputs:
         raise UsageError("name at least one output")
-    places = [os.path.realpath(output.text) if output.kind is Kind.FILE else output.text for output in outputs]
+    places = [
+        os.path.normcase(os.path.realpath(each.text)) if each.kind is Kind.FILE else each.text for each in outputs
+    ]
     for index, output in enumerate(outputs):
         if places[index] in places[:index]:
             raise UsageError(f"{output}: is named twice as an output")

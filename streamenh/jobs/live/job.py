@@ -14,6 +14,7 @@ from av.container import InputContainer
 
 from ...errors import Error, InputError, UsageError
 from ...media.frames import seconds
+from ...media.live.cameras import by_name
 from ...media.live.clock import LiveClock
 from ...media.live.feed import Feed, Sound
 from ...media.live.sinks import Shot
@@ -55,6 +56,7 @@ class LiveJob:
             raise UsageError(f"{source}: start needs a file, and this is live")
         check_ca_file(settings.network)
         self.source, self._opened, self._forever = source, opened, forever
+        self._device = source  # what is opened
         self.meter = Meter()
         self.listeners: tuple[Listener, ...] = ()
         self.latest: Shot | None = None
@@ -172,7 +174,9 @@ class LiveJob:
         """Whether to open the source again."""
         opened, self._opened = self._opened, None
         framing, network = replace(self.settings.framing, duration=None), self.settings.network
-        feed = Feed(self.source, framing, network, self._clock, self._stopped, opened, self._on_wait)
+        if self.source.kind is Kind.CAMERA and self._device is self.source:
+            self._device = by_name(self.source)
+        feed = Feed(self._device, framing, network, self._clock, self._stopped, opened, self._on_wait)
         with contextlib.closing(feed):
             first = True
             for item in feed:

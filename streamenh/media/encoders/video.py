@@ -1,7 +1,6 @@
 """Chooses an encoder, its pixel format and its options for one output, and feeds it."""
 
 import os
-import struct
 from fractions import Fraction
 from typing import Any
 
@@ -9,14 +8,15 @@ import av
 from av.container import OutputContainer
 from av.video.reformatter import VideoReformatter
 
-from ...errors import OutputError, UsageError, cause, unknown
+from ...errors import OutputError, UsageError, cause
 from ...settings.groups import Encoding
 from .. import frames
 from ..shaper import VideoInfo, padded
 from .containers import Container
+from .hardware import family_of, hardware_format, software_for
+from .options import KEY_SECONDS, USUAL_CRF, hdr_parameters, options_for
 from .palette import Palette
 
-_EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 _ALIASES = {
     "h264": "libx264",
     "h265": "libx265",
@@ -25,13 +25,10 @@ _ALIASES = {
     "vp9": "libvpx-vp9",
     "av1": "libsvtav1",
 }
-_USUAL_CRF = {"libx264": 19, "libx265": 21, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
-_BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "flv", "wmv2", "h263", "h263p")
 _TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png", "apng", "gif")
 _TAGS_PIXEL_SHAPE = ("libx264", "libx265", "mpeg4")
 _SIGNALS_RANGE = ("h264", "hevc", "vp9", "av1", "ffv1", "rawvideo")
 _PLANAR = [f"yuv{chroma}p{bits}" for bits in ("", "10le", "12le", "16le") for chroma in ("420", "422", "444")]
-_LIVE_KEY_SECONDS = 2
 _SMALLEST_FOR_X265 = 16
 _GIF_TICK = Fraction(1, 100)
 _SHORTEST_IN_GIF = 2  # ticks; browsers show a shorter frame for a tenth of a second
@@ -44,7 +41,7 @@ def encoder_named(name: str) -> av.Codec:
         codec = av.Codec(_ALIASES.get(name, name), "w")
     except ValueError:
         raise UsageError(
-            f"codec {name!r} is not an encoder in this build of FFmpeg; try {', '.join(_USUAL_CRF)}"
+            f"codec {name!r} is not an encoder in this build of FFmpeg; try {', '.join(USUAL_CRF)}"
         ) from None
     if codec.type != "video":
         raise UsageError(f"codec {name!r} does not encode video")
@@ -77,10 +74,11 @@ class VideoEncoder:
             usual = "libx264"
         codec = encoder_named(encoding.codec or usual)
         keep_layout = not live and (container.keeps_layout or encoding.codec is not None)
-        self._format = "pal8" if codec.name == "gif" else _pixel_format(codec, sample.format, keep_layout, deep)
+        self._format = _pixel_format(codec, sample.format, keep_layout, deep)
         self._palette = Palette() if codec.name == "gif" else None
         self.keeps_captions = codec.name in ("libx264", "mpeg2video")
         self._scaler, self._live, self._container = VideoReformatter(), live, container
+        self._packer = VideoReformatter()
         self._last = self._count = 0
         self._last_key = -float("inf")
         self._lengths: dict[int, int] = {}
@@ -110,7 +108,7 @@ class VideoEncoder:
         context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
         context.thread_count, context.thread_type = encoding.threads, "SLICE" if live else "AUTO"
-        context.options = _options(codec, container, sample, info, encoding, live)
+        context.options = options_for(codec, container, sample, info, encoding, live)
         if codec.canonical_name == "hevc" and container.turns:
             context.codec_tag = "hvc1"  # Apple's players open no other
         if info.display_matrix:
@@ -118,7 +116,9 @@ class VideoEncoder:
         try:
             context.open()
         except av.FFmpegError as error:
-            hardware = "; it needs its hardware and driver, which this machine may lack" * _is_hardware(codec)
+            hardware = ""
+            if family_of(codec.name):
+                hardware = f"; it needs its hardware and driver, and --codec {software_for(codec.name)} needs neither"
             picture = f"{info.width}x{info.height} {self._format}"
             raise OutputError(
                 f"{name}: encoder {codec.name} cannot start for {picture} ({cause(error)}){hardware}"
@@ -128,12 +128,7 @@ class VideoEncoder:
         """May change the frame's time, but not its pixels."""
         if self._palette and self._count and round(time / self._base) < self._last + _SHORTEST_IN_GIF:
             return []
-        format = "bgra" if self._palette else self._format
-        frame = frames.convert(self._scaler, frame, format, size=self._size, full_range=self._full, matrix=self._matrix)
-        if self._palette:
-            frame = self._palette.reduced(frame)
-        if self._coded_size != self._size:
-            frame = padded(frame, *self._coded_size)
+        frame = self._converted(frame)
         self._count += 1
         if self._count == 1:
             self._last = 0 if self._container.constant_rate else round(time / self._base)  # AVI cannot start late
@@ -144,9 +139,22 @@ class VideoEncoder:
         self._lengths[self._last] = max(1, round(length / self._base))
         frame.pts, frame.time_base, frame.duration = self._last, self._base, self._lengths[self._last]
         frame.pict_type = av.video.frame.PictureType.NONE
-        if self._live and time >= self._last_key + _LIVE_KEY_SECONDS:
+        if self._live and time >= self._last_key + KEY_SECONDS:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
         return self._timed(self.stream.encode(frame))
+
+    def _converted(self, frame: av.VideoFrame) -> av.VideoFrame:
+        def into(format: str) -> av.VideoFrame:
+            return frames.convert(
+                self._scaler, frame, format, size=self._size, full_range=self._full, matrix=self._matrix
+            )
+
+        if self._palette:
+            return self._palette.reduced(into("bgra"))
+        if self._coded_size == self._size:
+            return into(self._format)
+        planar = padded(into(frames.planar_format(av.VideoFormat(self._format))), *self._coded_size)
+        return frames.convert(self._packer, planar, self._format)
 
     def flush(self) -> list[av.Packet]:
         packets = self.stream.encode(None)
@@ -167,12 +175,12 @@ class VideoEncoder:
         return packets
 
 
-def _is_hardware(codec: av.Codec) -> bool:
-    return codec.name.rpartition("_")[2] in ("nvenc", "qsv", "amf", "vaapi", "v4l2m2m", "videotoolbox", "mf", "vulkan")
-
-
 def _pixel_format(codec: av.Codec, source: av.VideoFormat, keep_layout: bool, deep: bool) -> str:
     """The offered format that loses least of what is to be kept, and then the smallest."""
+    if family_of(codec.name):
+        return hardware_format(codec.name, deep)
+    if codec.name == "gif":
+        return "pal8"
     if codec.name == "rawvideo" or not codec.video_formats:
         offered = [av.VideoFormat(name) for name in (*_PLANAR, "gray", "gray16le")]
     else:
@@ -198,7 +206,7 @@ def _losses(sample: av.VideoFrame, coded: av.VideoFormat, codec: av.Codec) -> li
         lost.append(f"colour detail beyond {':'.join(frames.subsampling(coded))} (an .mkv keeps it)")
     if frames.has_alpha(source) and sample.to_ndarray(format="rgba")[..., 3].min() < 255:
         lost.append("transparency")
-    if codec.name != "libx265" and _hdr_parameters(sample):
+    if codec.name != "libx265" and hdr_parameters(sample):
         lost.append("HDR mastering data")
     return lost
 
@@ -211,76 +219,3 @@ def _time_base(codec: av.Codec, container: Container, info: VideoInfo, source: F
     if container.constant_rate:  # AVI marks each tick that has no frame, so ticks must not be tiny
         return 1 / info.pace.rate if info.pace.steady else Fraction(1, 600)
     return Fraction(1, 60_000) if codec.name in ("mpeg4", "apng") or source is None else source
-
-
-def _options(
-    codec: av.Codec, container: Container, sample: av.VideoFrame, info: VideoInfo, encoding: Encoding, live: bool
-) -> dict[str, str]:
-    options = _quality(codec, encoding, sample, live) | _effort(codec, encoding.encoder_preset, live)
-    if live:
-        options |= {"g": "300", "bf": "0"}
-    if live and codec.name in ("libx264", "libx265"):
-        options |= {"tune": "zerolatency", "forced-idr": "1"}
-    if container.constant_rate:
-        options["bf"] = "0"
-    if codec.name in _BY_QUANTISER:
-        options["g"] = "50"
-    if sample.interlaced_frame and info.keeps_fields and codec.name in ("libx264", "mpeg4", "mpeg2video"):
-        options["flags"] = options.get("flags", "") + "+ildct+ilme"
-    if codec.name == "libx264":  # its AVX-512 rate control otherwise gives slightly different files from run to run
-        options["x264-params"] = "cpu-independent=1"
-    if codec.name == "libx265":
-        options["x265-params"] = ":".join(["log-level=none", *_hdr_parameters(sample)])
-    return options
-
-
-def _quality(codec: av.Codec, encoding: Encoding, sample: av.VideoFrame, live: bool) -> dict[str, str]:
-    if encoding.bitrate:
-        capped = {"maxrate": str(encoding.bitrate), "bufsize": str(encoding.bitrate)}
-        return {"b": str(encoding.bitrate)} | (capped if live and codec.name != "libsvtav1" else {})
-    if codec.name in _USUAL_CRF:
-        crf = _USUAL_CRF[codec.name] + 4 * live if encoding.crf is None else encoding.crf
-        if codec.name.startswith("libx26"):
-            if crf > 51:
-                raise UsageError(f"crf must be at most 51 for {codec.name}, not {crf:g}")
-            return {"crf": f"{crf:g}"}
-        return {"crf": str(round(crf))} | ({"b": "50M"} if codec.name == "libvpx" else {})
-    if codec.name in _BY_QUANTISER:  # 6 steps of x264's scale double the quantiser
-        quantiser = str(min(31, max(1, round(2 ** (((encoding.crf or 19) - 13) / 6)))))
-        return {"qmin": quantiser, "qmax": quantiser}
-    if codec.name.endswith("_nvenc"):
-        return {"cq": f"{encoding.crf or 21:g}"}
-    return {"b": str(sample.width * sample.height * 5)} if _is_hardware(codec) else {}
-
-
-def _effort(codec: av.Codec, preset: str | None, live: bool) -> dict[str, str]:
-    """x264's names work for every encoder that has such a dial, so that a preset suits any container."""
-    if preset is not None and preset not in _EFFORTS:
-        if codec.name.startswith(("libx26", "libvpx")) or not (preset.isdigit() or _is_hardware(codec)):
-            raise unknown("encoder preset", preset, _EFFORTS)
-        return {"preset": preset}
-    rank = _EFFORTS.index(preset or ("superfast" if live else "veryfast"))
-    if codec.name.startswith("libx26"):
-        return {"preset": _EFFORTS[rank]}
-    if codec.name.startswith("libvpx"):
-        quick = {"deadline": "realtime", "lag-in-frames": "0"} if live or rank < 2 else {"deadline": "good"}
-        return quick | {"cpu-used": str(max(0, 8 - rank if rank < 2 else 7 - rank)), "row-mt": "1"}
-    return {"preset": str(12 - rank)} if codec.name == "libsvtav1" else {}
-
-
-def _hdr_parameters(sample: av.VideoFrame) -> list[str]:
-    """The mastering screen and the light levels, from FFmpeg's structs into x265's words."""
-    found, words = frames.side_data(sample), []
-    if packed := found.get("MASTERING_DISPLAY_METADATA"):
-        *pairs, has_colours, has_light = struct.unpack("22i", packed[:88])
-        if has_colours and has_light:
-            numbers = [top / (bottom or 1) for top, bottom in zip(pairs[::2], pairs[1::2], strict=True)]
-            red, green, blue, white = (
-                f"({numbers[at] * 50000:.0f},{numbers[at + 1] * 50000:.0f})" for at in (0, 2, 4, 6)
-            )
-            words.append(
-                f"master-display=G{green}B{blue}R{red}WP{white}L({numbers[9] * 1e4:.0f},{numbers[8] * 1e4:.0f})"
-            )
-    if packed := found.get("CONTENT_LIGHT_LEVEL"):
-        words.append("max-cll={},{}".format(*struct.unpack("2I", packed[:8])))
-    return words

@@ -2,18 +2,30 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
+import re
 import shutil
+import time
 from pathlib import Path
 
 from ...errors import OutputError, cause
 from ..locations import Kind, Location
+
+_RENAME_TRIES = 20
+
+
+def check_name(output: Location, path: Path) -> None:
+    """On Windows, a colon would put the video into a hidden stream of another file."""
+    if os.name == "nt" and (found := re.search(r'[<>:"|?*]', str(path)[len(path.drive) :])):
+        raise OutputError(f"{output}: a name cannot hold {found[0]} on Windows")
 
 
 def check_target(output: Location, source: Location, overwrite: bool) -> None:
     """Refuse at once what could never be written, or must not be."""
     if output.kind is not Kind.FILE:
         return
+    check_name(output, output.path)
     try:
         if output.path.is_dir() or output.text.endswith(("/", os.sep)):
             raise OutputError(f"{output}: is a folder; name a file")
@@ -83,9 +95,21 @@ class AtomicFile:
                     raise OutputError(f"{self._output}: appeared meanwhile; --overwrite replaces it")
                 with contextlib.suppress(OSError):
                     shutil.copymode(self._target, self.path)
-            os.replace(self.path, self._target)
+            self._rename()
         except OSError as error:
             raise OutputError(f"{self._output}: {cause(error)}") from None
+
+    def _rename(self) -> None:
+        """Windows refuses while a scanner has the new file open, or a player the old one. The work is not lost then."""
+        for _ in range(_RENAME_TRIES):
+            with contextlib.suppress(PermissionError):
+                os.replace(self.path, self._target)
+                return
+            time.sleep(0.1)
+        names = (self._target.with_stem(f"{self._target.stem}-{number}") for number in itertools.count(2))
+        spare = next(name for name in names if not os.path.lexists(name))
+        os.rename(self.path, spare)
+        raise OutputError(f"{self._output}: cannot be replaced, as it is in use or protected; the result is {spare}")
 
     def __exit__(self, *_error: object) -> None:
         ours = self._is_ours()

@@ -1,54 +1,26 @@
-"""Lists and opens webcams through FFmpeg's devices: V4L2, AVFoundation or DirectShow."""
+"""Finds and opens webcams."""
 
 import errno
+import logging
 import os
-import sys
+import threading
+from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
-from typing import NamedTuple
 
 import av
-import av.device
 from av.container import InputContainer
 
 from ...errors import InputError, cause
 from ..locations import Location
+from .camera_drivers import DRIVERS, USUAL_RATE, Camera, Driver, this_platforms
 
-_USUAL_SIZE, _USUAL_RATE = (1280, 720), Fraction(30)
-_SYSFS = Path("/sys/class/video4linux")
-_MJPEG = {"v4l2": {"input_format": "mjpeg"}, "dshow": {"vcodec": "mjpeg"}}
-_PERMISSION = {
-    "v4l2": "add yourself to the `video` group (sudo usermod -aG video $USER), then log in again",
-    "avfoundation": "allow this terminal under System Settings, Privacy & Security, Camera",
-    "dshow": "allow desktop apps under Settings, Privacy & security, Camera",
-}
-
-
-class Camera(NamedTuple):
-    number: int
-    name: str
-    driver: str  # FFmpeg's name for the device interface
-    address: str
+_USUAL_SIZE = (1280, 720)
+_SLOW_TO_OPEN = 8  # seconds
+_log = logging.getLogger("streamenh")
 
 
 def list_cameras() -> list[Camera]:
-    if sys.platform == "linux":
-        # A webcam also has a node for its metadata, whose index within the device is 1.
-        nodes = [node for node in _SYSFS.glob("video*") if _read(node / "index") in ("0", "")]
-        return sorted(Camera(int(node.name[5:]), _read(node / "name"), "v4l2", f"/dev/{node.name}") for node in nodes)
-    driver, form = ("dshow", "video={}") if sys.platform == "win32" else ("avfoundation", "{}:none")
-    try:
-        devices = [device for device in av.device.enumerate_input_devices(driver) if "video" in device.media_types]
-    except (av.FFmpegError, ValueError):
-        return []
-    return [Camera(number, each.description, driver, form.format(each.name)) for number, each in enumerate(devices)]
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text(errors="replace").strip()
-    except OSError:
-        return ""
+    return this_platforms().cameras()
 
 
 def find_camera(source: Location) -> Camera:
@@ -63,29 +35,42 @@ def find_camera(source: Location) -> Camera:
     raise InputError(f"{source}: " + (f"no such camera; there are {found}" if found else "none is plugged in"))
 
 
-def open_camera(source: Location, size: tuple[int, int] | None, rate: Fraction | None) -> InputContainer:
-    """Asks for MJPEG, because raw formats crawl at 720p over USB 2, and then for less and less."""
+def by_name(source: Location) -> Location:
+    """The same camera under a name that still means it when others come and go, as its number may not."""
     camera = find_camera(source)
-    shape = {"video_size": "{}x{}".format(*(size or _USUAL_SIZE))}
-    wishes = [shape | {"framerate": str(rate or _USUAL_RATE)}, shape, {"framerate": str(_USUAL_RATE)}, {}]
-    if camera.driver in _MJPEG:
-        wishes.insert(0, wishes[0] | _MJPEG[camera.driver])
-    for options in wishes:
-        try:
-            return av.open(camera.address, "r", format=camera.driver, container_options=options)
-        except (av.FFmpegError, ValueError) as error:
-            problem = advice(camera, error)
+    names = [each.name for each in list_cameras()]
+    if source.text.startswith("/dev/") or names.count(camera.name) != 1 or not camera.name.strip("0123456789 "):
+        return source
+    return replace(source, text=f"camera:{camera.name}")
+
+
+def open_camera(source: Location, size: tuple[int, int] | None, rate: Fraction | None) -> InputContainer:
+    """Asks for less and less."""
+    camera = find_camera(source)
+    driver = DRIVERS.get(camera.driver, Driver())
+    # Without permission, macOS may send no frame rather than refuse, and FFmpeg then waits for ever.
+    reminder = threading.Timer(_SLOW_TO_OPEN, _log.warning, [f"{source}: sends nothing yet; {driver.permission}"])
+    reminder.daemon = True
+    reminder.start()
+    try:
+        for options in driver.wishes(size or _USUAL_SIZE, rate or USUAL_RATE):
+            try:
+                return av.open(camera.address, "r", format=camera.driver, container_options=options)
+            except (av.FFmpegError, ValueError) as error:
+                problem = advice(camera, error)
+    finally:
+        reminder.cancel()
     raise InputError(f"{source}: {problem}")
 
 
 def advice(camera: Camera, error: BaseException) -> str:
-    code = getattr(error, "errno", None)
+    code, driver = getattr(error, "errno", None), DRIVERS.get(camera.driver, Driver())
+    if not driver.tells_causes:
+        return f"cannot open the camera ({cause(error)}); close programs that use it, and {driver.permission}"
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) and not os.path.exists(camera.address):
         return "no such camera; plug it in, or see `streamenh cameras`"
     if code == errno.EBUSY:
         return "the camera is busy; close the program that is using it, such as a video call or a browser tab"
     if code in (errno.EACCES, errno.EPERM):
-        return f"no permission to use the camera; {_PERMISSION[camera.driver]}"
-    if camera.driver in ("avfoundation", "dshow"):  # these give one code for everything
-        return f"cannot open the camera ({cause(error)}); close programs that use it, and {_PERMISSION[camera.driver]}"
+        return f"no permission to use the camera; {driver.permission}"
     return f"cannot capture video from it ({cause(error)}); see `streamenh cameras`"

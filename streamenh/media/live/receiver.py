@@ -1,10 +1,11 @@
 """Takes packets from an open live source and decodes its video, without falling behind."""
 
+import contextlib
 import math
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -38,12 +39,28 @@ class Receiver:
     ) -> None:
         self._source, self._timeout, self._stopped, self._on_wait = source, network.silence_timeout, stopped, on_wait
         self._video = streams[0]
-        self._packets: Any = container.demux(streams)
+        self._packets = self._demux(container, streams)
         self._backlog = None if container.format.name == "hls" else Backlog()
         self._last_video = self._last_picture = time.monotonic()
         self._said_so = False
         self.arrived = time.monotonic()  # when the data of the latest frame came in
         self.skipped = 0
+
+    def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[av.Packet, None, None]:
+        """AVFoundation answers "try again" whenever no frame is ready."""
+        last = time.monotonic()
+        while not self._stopped():
+            packets: Any = container.demux(streams)
+            try:
+                with contextlib.closing(packets):
+                    for packet in packets:
+                        yield packet
+                        last = time.monotonic()
+                return
+            except BlockingIOError:
+                if time.monotonic() - last > self._timeout:
+                    raise TimeoutError from None
+                time.sleep(0.003)
 
     def close(self) -> None:
         self._packets.close()  # it may hold one of a camera's buffers, which must go back before the camera closes

@@ -12,6 +12,7 @@ from typing import IO
 
 from ...errors import cause
 from ...settings.groups import Live
+from ..files.atomic import check_name
 from ..locations import Location
 from .pattern import Pattern, name_at, numbered
 
@@ -24,6 +25,7 @@ class Segments:
 
     def __init__(self, output: Location, live: Live) -> None:
         assert live.segment
+        check_name(output, name_at(output.text, time.time()))
         self.length, self._output, self._live = live.segment, output, live
         self.pattern = Pattern(output.text) if live.keep or live.keep_size else None
         self.spared: Sequence[Path] = ()

@@ -30,7 +30,9 @@ class TransportSink(Sink):
 
     def __init__(self, encoding: Encoding, deliver: Callable[[bytes], None], first: Shot) -> None:
         self._tap, self._deliver = _Tap(), deliver
-        self._muxer = LiveMuxer(self._tap, _CONTAINER, first, replace(encoding, codec="libx264"), "stream.ts")
+        if not (encoding.codec or "").startswith("h264_"):  # a hardware encoder
+            encoding = replace(encoding, codec="libx264")
+        self._muxer = LiveMuxer(self._tap, _CONTAINER, first, encoding, "stream.ts")
 
     def write(self, item: Shot | Sound) -> None:
         self._muxer.write(item)

@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from ...child import end_child, start_child
+from ...child import end_child, start_child, take_stdin
 from ...errors import OutputError
 from ...picture import Array
 
@@ -49,9 +49,9 @@ class Window:
 
 
 def _receive(pictures: "queue.Queue[tuple[Array, list[str]]]") -> None:
-    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+    with contextlib.suppress(EOFError, pickle.UnpicklingError), take_stdin() as stdin:
         while True:
-            pictures.put(pickle.load(sys.stdin.buffer))
+            pictures.put(pickle.load(stdin))
     os._exit(0)
 
 
@@ -70,6 +70,12 @@ def _overlay(cv2: Any, bgr: Array, lines: list[str]) -> Array:
     return bgr
 
 
+def is_closed(cv2: Any) -> bool:
+    """On macOS a minimised window is not visible either, and only one that is gone gives -1."""
+    visible = cv2.getWindowProperty(_TITLE, cv2.WND_PROP_VISIBLE)
+    return visible < (0 if sys.platform == "darwin" else 1)
+
+
 def main() -> None:
     try:
         import cv2
@@ -82,7 +88,7 @@ def main() -> None:
     pictures: queue.Queue[tuple[Array, list[str]]] = queue.Queue(1)
     threading.Thread(target=_receive, args=(pictures,), daemon=True).start()
     shown = False
-    while not shown or cv2.getWindowProperty(_TITLE, cv2.WND_PROP_VISIBLE) >= 1:
+    while not (shown and is_closed(cv2)):
         with contextlib.suppress(queue.Empty):
             bgr = _overlay(cv2, *pictures.get_nowait())
             cv2.imshow(_TITLE, bgr)

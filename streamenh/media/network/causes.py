@@ -1,6 +1,7 @@
 """Says in plain words why a server could not be reached."""
 
 import errno
+import os
 import re
 import urllib.parse
 
@@ -13,7 +14,14 @@ from .tls import connect
 
 REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
 COMPUTED_DIGESTS = ("MD5", "SHA-256") if av.library_versions["libavformat"] >= (63,) else ("MD5",)
+# On Windows FFmpeg gives these, where Python knows the socket library's.
+_C_RUNTIME_CODES = {"ECONNREFUSED": 107, "EPROTONOSUPPORT": 135, "ETIMEDOUT": 138}
 _LONGEST_HEADER = 8192
+
+
+def has_code(error: BaseException, name: str) -> bool:
+    on_windows = _C_RUNTIME_CODES.get(name) if os.name == "nt" else None
+    return getattr(error, "errno", None) in {getattr(errno, name), on_windows} - {None}
 
 
 def network_cause(error: BaseException, timeout: float) -> str:
@@ -21,13 +29,13 @@ def network_cause(error: BaseException, timeout: float) -> str:
         return "the user name or password was refused"
     if isinstance(error, av.error.HTTPNotFoundError):
         return "the server has no stream at that path"
-    if isinstance(error, av.error.ExitError | TimeoutError):
+    if isinstance(error, av.error.ExitError | TimeoutError) or has_code(error, "ETIMEDOUT"):
         return f"no answer for {timeout:g} seconds"
-    if isinstance(error, ConnectionRefusedError):
+    if has_code(error, "ECONNREFUSED"):
         return "connection refused: nothing listens at that host and port"
     if isinstance(error, av.error.InvalidDataError):
         return "what it sent is not video"
-    if getattr(error, "errno", None) == errno.EIO:
+    if has_code(error, "EIO"):
         return "the host was not found, or it broke off the connection"
     return cause(error)
 

@@ -15,7 +15,7 @@ from ...errors import InputError, InputLoginRefused
 from ...settings.groups import Network
 from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
-from .causes import REFUSED_LOGIN, login_cause, network_cause
+from .causes import REFUSED_LOGIN, has_code, login_cause, network_cause
 from .playlist import HLS_OPTIONS, part_opener
 from .tls import Untrusted, check_ca_file, tls_options, warn_if_untrusted
 
@@ -134,4 +134,4 @@ def _may_be_about_tcp(error: av.FFmpegError) -> bool:
         av.error.HTTPOtherClientError,
         av.error.HTTPServerError,
     )
-    return error.errno == errno.EPROTONOSUPPORT or isinstance(error, wrong_answers)
+    return has_code(error, "EPROTONOSUPPORT") or isinstance(error, wrong_answers)

@@ -16,6 +16,8 @@ from streamenh.methods.auto.measure.noise_kernels import sample_blocks
 from streamenh.methods.base import Step
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 
+pytestmark = pytest.mark.kernels
+
 STEP = Step(STRIPS, 1 / 30, 0.5, 1)
 
 

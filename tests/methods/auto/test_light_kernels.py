@@ -14,6 +14,8 @@ from streamenh.methods.auto.light import tone_kernels as tone
 from streamenh.methods.auto.light.render import Renderer
 from streamenh.simd.pixels import MARGIN, aligned_zeros, cells, grid_pitch, new_grid
 
+pytestmark = pytest.mark.kernels
+
 
 def grid_of(plane):
     means = new_grid(plane.shape)

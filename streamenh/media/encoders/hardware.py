@@ -1,0 +1,127 @@
+"""Hardware encoders, each of which has its own words for quality, effort and key frames."""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+Options = dict[str, str]
+
+_SOFTWARE = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9", "vp8": "libvpx"}
+_BITS_A_PIXEL = 0.1  # at CRF 23; six steps halve it
+_log = logging.getLogger("streamenh")
+
+
+class Wish(NamedTuple):
+    crf: float  # on x264's scale
+    bitrate: int | None  # wins over it
+    effort: float | None  # from 0 for ultrafast to 1 for placebo
+    own_preset: str | None  # in the encoder's own words
+    pixel_rate: float  # a second
+    key_frames: int | None  # frames between them, if it is live
+
+
+def family_of(codec: str) -> str | None:
+    family = codec.rpartition("_")[2]
+    return family if family in _FAMILIES else None
+
+
+def software_for(codec: str) -> str:
+    return _SOFTWARE.get(codec.partition("_")[0], "libx264")
+
+
+def hardware_format(codec: str, deep: bool) -> str:
+    """They list formats that the chip then refuses, or converts. All take 4:2:0, and few take deep H.264."""
+    if family_of(codec) == "v4l2m2m":
+        return "yuv420p"
+    return "p010le" if deep and codec.startswith(("hevc", "av1", "vp9")) and family_of(codec) != "mf" else "nv12"
+
+
+def hardware_options(codec: str, wish: Wish) -> Options:
+    options = _FAMILIES[family_of(codec) or ""](codec, wish)
+    if wish.bitrate:
+        options["b"] = str(wish.bitrate)
+    if wish.key_frames:
+        options |= {"g": str(wish.key_frames), "bf": "0"}
+    return options
+
+
+def _preset(wish: Wish, names: Sequence[str]) -> Options:
+    if wish.effort is None:
+        return {"preset": wish.own_preset} if wish.own_preset else {}
+    return {"preset": names[round(wish.effort * (len(names) - 1))]}
+
+
+def _percent(wish: Wish) -> int:
+    return max(1, round(100 - wish.crf * 100 / 51))
+
+
+@functools.cache
+def _say_it_has_no_preset(codec: str) -> None:
+    _log.warning(f"encoder {codec} has no presets, so encoder-preset is ignored")
+
+
+def _without_presets(codec: str, wish: Wish) -> None:
+    if wish.effort is not None or wish.own_preset:
+        _say_it_has_no_preset(codec)
+
+
+def _nvenc(_codec: str, wish: Wish) -> Options:
+    options = {"rc": "vbr"} | _preset(wish, [f"p{number}" for number in range(1, 8)])
+    if not wish.bitrate:
+        options |= {"cq": f"{max(wish.crf, 1):g}", "b": "0"}  # 0 would mean "automatic"
+    if wish.key_frames:
+        options |= {"forced-idr": "1", "tune": "ll", "zerolatency": "1", "delay": "0"}
+    return options
+
+
+def _qsv(_codec: str, wish: Wish) -> Options:
+    options = _preset(wish, ("veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"))
+    if not wish.bitrate:
+        options["global_quality"] = str(max(round(wish.crf), 1))
+    if wish.key_frames:
+        options |= {"forced_idr": "1", "async_depth": "1"}
+    return options
+
+
+def _amf(codec: str, wish: Wish) -> Options:
+    options = _preset(wish, ("speed", "balanced", "quality")) | {"rc": "vbr_peak" if wish.bitrate else "cqp"}
+    if not wish.bitrate:
+        quantiser = str(round(wish.crf * (5 if codec.startswith("av1") else 1)))
+        options |= {"qp_i": quantiser, "qp_p": quantiser} | ({"qp_b": quantiser} if codec.startswith("h264") else {})
+    if wish.key_frames:
+        options |= {"forced_idr": "1", "usage": "lowlatency"}
+    return options
+
+
+def _videotoolbox(codec: str, wish: Wish) -> Options:
+    options = {} if wish.bitrate else {"flags": "+qscale", "global_quality": str(_percent(wish) * 118)}  # in lambdas
+    if wish.effort is not None:
+        options["prio_speed"] = str(int(wish.effort < 0.5))
+    elif wish.own_preset:
+        _say_it_has_no_preset(codec)
+    return options | ({"realtime": "1"} if wish.key_frames else {})
+
+
+def _media_foundation(codec: str, wish: Wish) -> Options:
+    _without_presets(codec, wish)
+    options = {"hw_encoding": "1"}  # or Windows' software encoder runs
+    if not wish.bitrate:
+        options |= {"rate_control": "quality", "quality": str(_percent(wish))}
+    return options | ({"scenario": "live_streaming"} if wish.key_frames else {})
+
+
+def _by_bit_rate(codec: str, wish: Wish) -> Options:
+    """It has no constant quality, so the CRF sets a bit rate."""
+    _without_presets(codec, wish)
+    return {"b": str(round(wish.pixel_rate * _BITS_A_PIXEL * 2 ** ((23 - wish.crf) / 6)))}
+
+
+_FAMILIES: dict[str, Callable[[str, Wish], Options]] = {
+    "nvenc": _nvenc,
+    "qsv": _qsv,
+    "amf": _amf,
+    "videotoolbox": _videotoolbox,
+    "mf": _media_foundation,
+    **dict.fromkeys(["v4l2m2m", "vaapi", "vulkan", "d3d12va"], _by_bit_rate),
+}

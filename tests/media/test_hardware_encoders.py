@@ -1,0 +1,82 @@
+"""What hardware encoders are asked for. No test has the hardware, so the choices are held to FFmpeg's own tables."""
+
+import io
+from fractions import Fraction
+
+import av
+import pytest
+from clips import dark_frame
+
+from streamenh.media.clock import Pace
+from streamenh.media.encoders import video
+from streamenh.media.encoders.containers import CONTAINERS
+from streamenh.media.encoders.hardware import Wish, family_of, hardware_format, hardware_options
+from streamenh.media.shaper import VideoInfo
+from streamenh.settings.groups import Encoding
+
+pytestmark = pytest.mark.portable
+WISH = Wish(crf=23, bitrate=None, effort=None, own_preset=None, pixel_rate=1280 * 720 * 10, key_frames=None)
+LIVE = WISH._replace(key_frames=20, effort=0.1)
+HERE = sorted(
+    name
+    for name in av.codecs_available
+    if name.startswith(("h264", "hevc", "av1")) and family_of(name) not in (None, "d3d12va", "vulkan", "vaapi")
+)
+
+
+@pytest.mark.parametrize("name", HERE)
+def test_every_choice_is_one_that_the_encoder_has(name):
+    try:
+        codec = av.Codec(name, "w")
+    except ValueError:
+        pytest.skip("it only decodes")
+    tables = av.CodecContext.create(codec).supported_options
+    known = {option.name: option for option in (*tables.generic, *tables.private)}
+    for wish in LIVE, WISH._replace(effort=1), LIVE._replace(bitrate=10**6, effort=0.5):
+        for key, value in hardware_options(name, wish).items():
+            assert key in known
+            assert value.isdigit() or value.lstrip("+") in [choice.name for choice in known[key].choices]
+    offered = [format.name for format in codec.video_formats or []]
+    assert not offered or {hardware_format(name, False), hardware_format(name, True)} <= set(offered)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("h264_nvenc", {"forced-idr": "1", "cq": "23", "preset": "p2"}),
+        ("hevc_qsv", {"forced_idr": "1", "global_quality": "23", "preset": "faster"}),
+        ("h264_amf", {"forced_idr": "1", "qp_p": "23", "preset": "speed"}),
+        ("h264_videotoolbox", {"realtime": "1", "prio_speed": "1", "global_quality": str(55 * 118)}),
+        ("h264_mf", {"hw_encoding": "1", "quality": "55"}),
+        ("h264_v4l2m2m", {"b": "921600"}),
+    ],
+)
+def test_key_frames_quality_and_preset(name, expected):
+    assert hardware_options(name, LIVE).items() >= (expected | {"g": "20", "bf": "0"}).items()
+    assert hardware_options(name, LIVE._replace(crf=30)) != hardware_options(name, LIVE)
+    assert hardware_options(name, LIVE._replace(bitrate=5000))["b"] == "5000"
+
+
+def test_a_bit_rate_follows_the_frame_rate_and_an_ignored_preset_is_named(caplog):
+    assert hardware_options("vp8_v4l2m2m", LIVE._replace(pixel_rate=3 * LIVE.pixel_rate))["b"] == str(3 * 921600)
+    assert "vp8_v4l2m2m has no presets" in caplog.text
+
+
+def test_only_hevc_and_av1_get_ten_bits():
+    assert [hardware_format(name, True) for name in ("h264_nvenc", "hevc_nvenc", "av1_amf")] == [
+        "nv12",
+        "p010le",
+        "p010le",
+    ]
+
+
+def test_an_odd_size_in_nv12_keeps_all_its_colour(monkeypatch):
+    monkeypatch.setattr(video, "_pixel_format", lambda *_: "nv12")  # which x264 takes too
+    frame, data = dark_frame((161, 121), light=1).reformat(format="yuv420p"), io.BytesIO()
+    info = VideoInfo(161, 121, Pace(Fraction(25), True, True))
+    with av.open(data, "w", format="nut") as output:
+        encoder = video.VideoEncoder(output, CONTAINERS["nut"], frame, info, Encoding(crf=1), live=False, name="")
+        output.mux(encoder.encode(frame, Fraction(), Fraction(1, 25)) + encoder.flush())
+    with av.open(io.BytesIO(data.getvalue())) as container:
+        out = next(container.decode()).to_ndarray(format="rgb24")
+    assert abs(out[:121, :161].astype(int) - dark_frame((161, 121), light=1).to_ndarray(format="rgb24")).mean() < 4
