@@ -122,6 +122,7 @@ RELEASED_FLAGS = {
     "serve": f"{PICTURE} method size fps crf bitrate host port token open-to-anyone allowed-hosts max-viewers",
     "compare": f"{PICTURE} output methods reference json size fps start duration overwrite",
     "demo": f"{PICTURE} method output overwrite",
+    "app": "no-browser port config",
     "methods": "json",
     "cameras": "json",
 }

@@ -3,14 +3,14 @@
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
+import sys
 
 import psutil
 import pytest
 from clips import command, facts, make_clip
-from peers import eventually, free_port, streamenh
+from peers import eventually, free_port, running
 from served import Server
 
 from streamenh import InputError, OutputError, enhance_file, stream
@@ -19,12 +19,27 @@ pytestmark = pytest.mark.portable
 on_windows = pytest.mark.skipif(os.name != "nt", reason="it is about Windows")
 
 
-def stoppable(*words, **options):
-    return streamenh(*words, creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0), **options)
+# Wine sends no console events. Windows runs the C handler of Ctrl-C in a thread of its own, as this does.
+AWAITS_CTRL_C = """
+import os, signal, threading, time
+from streamenh.cli import main
+
+def wait():
+    while not os.path.exists("ctrl-c"):
+        time.sleep(0.05)
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=wait, daemon=True).start()
+main()
+"""
 
 
-def stop(process):
-    process.send_signal(signal.CTRL_BREAK_EVENT if os.name == "nt" else signal.SIGINT)
+def stoppable(*words, cwd):
+    return running(sys.executable, "-c", AWAITS_CTRL_C, *words, cwd=cwd, stderr=subprocess.PIPE, text=True)
+
+
+def stop(process, cwd):
+    (cwd / "ctrl-c").touch()
     return process.wait(30)
 
 
@@ -54,7 +69,7 @@ def test_a_batch_stops_and_leaves_no_litter(tmp_path):
     with stoppable("batch", "a.mp4", "-o", "out", "--encoder-preset", "placebo", cwd=tmp_path) as job:
         eventually(lambda: list(tmp_path.glob("out/.*.part")), 120)
         children = psutil.Process(job.pid).children()
-        assert stop(job) == 130
+        assert stop(job, tmp_path) == 130
     assert (os.listdir(tmp_path / "out"), [child for child in children if child.is_running()]) == ([], [])
 
 
@@ -76,7 +91,7 @@ def test_serve_shows_records_publishes_and_stops(clip, tmp_path):
             assert server.picture("a").mean() > 60
             with receiver.accept()[0] as published:
                 assert published.recv(1) == b"\x47"
-                assert stop(job) == 0
+                assert stop(job, tmp_path) == 0
             assert "Traceback" not in job.stderr.read()
     assert facts(next(tmp_path.glob("rec/*.mp4"))).level > 60
 
@@ -85,7 +100,7 @@ def test_a_busy_port_and_a_closed_one_are_named(clip):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "Address already in use" in command("serve", clip, "--port", taken.getsockname()[1]).stderr
     with pytest.raises(InputError, match="connection refused"):
-        next(stream(f"rtsp://127.0.0.1:{free_port()}/"))
+        next(stream(f"rtsp://127.0.0.1:{free_port()}/", timeout=2))
 
 
 def test_the_cameras_can_be_listed():

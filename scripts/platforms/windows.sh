@@ -33,7 +33,7 @@ END
 
 run_tests() {
     export WINEPREFIX=$home/wine WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml=;winedbg.exe=d" LC_ALL=C.UTF-8
-    export PYTHONPATH=Z:$PWD PYTHONPYCACHEPREFIX=Z:$home/bytecode
+    export PYTHONUNBUFFERED=1 PYTHONPATH=Z:$PWD PYTHONPYCACHEPREFIX=Z:$home/bytecode
     # Through pipes, because Python cannot start under Wine with a file for its output.
     true | /usr/lib/wine/wine64 "$home/python/python.exe" -m pytest -m portable "$@" 2>&1 | cat
 }

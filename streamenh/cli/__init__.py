@@ -14,6 +14,7 @@ from click.shell_completion import CompletionItem
 
 from ..errors import Error, UsageError, cause
 from ..version import __version__
+from .app import app
 from .arguments import offer_files
 from .batch import batch
 from .cameras import cameras
@@ -47,11 +48,12 @@ def streamenh() -> None:
     """Brighten dark video: files, network cameras and webcams.
 
     \b
+    streamenh app            opens in your browser
     streamenh night.mp4      writes night-enhanced.mp4
     """
 
 
-for _command in (enhance, preview, serve, batch, compare, methods, cameras, demo):
+for _command in (app, enhance, preview, serve, batch, compare, methods, cameras, demo):
     streamenh.add_command(_command)
 
 

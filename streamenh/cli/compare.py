@@ -50,9 +50,10 @@ def compare(
     as_json: bool,
     **flags: Any,
 ) -> None:
-    """Compare the methods on your own video or photo."""
+    """Compare strengths, presets and methods on your own video or photo."""
     from .. import report
     from ..jobs import compare as job
+    from ..jobs.choices import try_choices
     from ..jobs.file.job import check_outputs
     from ..media.files.atomic import AtomicFile
     from ..media.locations import Kind, output_location, source_location
@@ -80,12 +81,14 @@ def compare(
         files = [cleanup.enter_context(AtomicFile(target, settings.overwrite)) for target in targets]
         with progress_bar(quiet) as update:
             result = job.compare(sources[0], sources[1] if reference else None, candidates, update)
+            has_page = any(target.path.suffix.lower() not in _SHEETS for target in targets)
+            choices = try_choices(sources[0], settings, update) if has_page and "auto" in names else []
         for target, file in zip(targets, files, strict=True):
             sheet = _SHEETS.get(target.path.suffix.lower())
             views = [(entry.name, entry.view) for entry in result.entries]
             try:
                 file.path.write_bytes(
-                    contact_sheet(views, sheet) if sheet else report.render(result).encode(errors="replace")
+                    contact_sheet(views, sheet) if sheet else report.render(result, choices).encode(errors="replace")
                 )
             except OSError as error:
                 raise cannot_write(target, error) from None

@@ -1,11 +1,13 @@
 """The table of methods, and the checking of their names and options."""
 
+import dataclasses
 import importlib
 from typing import TYPE_CHECKING, Any
 
 from ..errors import unknown
 from ..settings.declaration import Declaration, declarations, parsed
 from ..settings.groups import Look
+from ..settings.values import Range
 
 if TYPE_CHECKING:
     from .base import Method
@@ -38,8 +40,19 @@ def method_class(name: str) -> "type[Method]":
 
 def describe(name: str) -> dict[str, Any]:
     """For people choosing a method."""
-    options = {option: {"default": facts.default, "help": facts.help} for option, facts in options_of(name).items()}
+    options = {option: _described(facts) for option, facts in options_of(name).items()}
     return {"summary": (method_class(name).__doc__ or "").partition("\n")[0], "options": options}
+
+
+def _described(option: Declaration) -> dict[str, Any]:
+    ends = dataclasses.asdict(option.parse) if isinstance(option.parse, Range) else {}
+    return {"default": option.default, "help": option.help} | ends
+
+
+def option_values(look: Look) -> dict[str, Any]:
+    """Every option of the methods in use, as `method.option`, with the value that it has."""
+    built = zip(look.method, build(look), strict=True)
+    return {f"{name}.{option}": value for name, method in built for option, value in vars(method.options).items()}
 
 
 def options_of(name: str) -> dict[str, Declaration]:

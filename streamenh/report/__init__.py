@@ -1,15 +1,17 @@
 """The page that `streamenh compare` writes."""
 
 import base64
-import os
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jinja2
 
-from ..extras import command_line
+from ..jobs.choices import Tried
 from ..jobs.compare import Comparison, Entry
-from ..media.locations import Kind
-from ..methods import describe, options_of
+from ..jobs.tuning import enhance_command
+from ..media.naming import default_output
+from ..methods import describe
 from ..settings.groups import Settings
 
 _PLOT = (860, 220)
@@ -18,40 +20,35 @@ _PLOT = (860, 220)
 class Column(NamedTuple):
     key: str
     title: str
-    better: int  # 1 if higher is, -1 if lower is, 0 if neither
+    hint: str
     digits: int
     meaning: str
 
 
+_AGAINST_REFERENCE = ("psnr", "ssim")  # only these can name a best
 _COLUMNS = (
-    Column("ms", "ms a frame", -1, 1, "Time to enhance one frame on this machine."),
-    Column("psnr", "PSNR", 1, 1, "Closeness to the reference, in dB."),
-    Column("ssim", "SSIM", 1, 3, "Likeness of structure to the reference."),
-    Column("brightness", "Brightness", 0, 0, "Mean level, of 255. A well-lit scene is near 110."),
-    Column("flicker", "Flicker", -1, 2, "Change of block means between frames, in percent. Motion counts too."),
-    Column("cpbd", "CPBD", 1, 2, "Sharpness. Noise raises it too."),
-    Column("jpqm", "JPQM", 1, 1, "Freedom from blocks and blur."),
-    Column("blockiness", "Blockiness", -1, 2, "Steps on the 8-pixel grid over steps elsewhere; 1 is none."),
-    Column("entropy", "Entropy", 1, 2, "Bits in the histogram."),
-    Column("entropy_ratio", "Entropy ratio", 1, 2, "Entropy over the original's."),
-    Column("cef", "CEF", 1, 2, "Colourfulness over the original's. Any gain raises it, true or not."),
-    Column("wbqm_y", "WBQM Y", 1, 2, "Likeness to the original's luma, so a method that does little wins."),
-    Column("wbqm_cb", "WBQM Cb", 1, 2, "The same for blue."),
-    Column("wbqm_cr", "WBQM Cr", 1, 2, "The same for red."),
+    Column("psnr", "Closeness", "PSNR, higher is better", 1, "How near its pixels come to the reference, in dB."),
+    Column("ssim", "Likeness", "SSIM, higher is better", 3, "How alike its structure is to the reference's."),
+    Column("ms", "Time", "ms, lower is better", 1, "What one frame takes on this machine."),
+    Column("brightness", "Brightness", "of 255", 0, "The mean level. A well-lit scene is near 110."),
+    Column("flicker", "Flicker", "percent", 2, "How much the brightness changes between frames. Motion counts too."),
+    Column("cpbd", "Sharpness", "CPBD", 2, "The share of edges that look sharp. Noise raises it too."),
+    Column("jpqm", "No blocks", "JPQM", 1, "Freedom from blocks and blur. A dark picture hides both."),
+    Column("blockiness", "Blocks", "1 is none", 2, "Steps on the codec's 8-pixel grid, over steps elsewhere."),
+    Column("entropy", "Tones", "entropy", 2, "How many different levels it uses, in bits. Noise raises it too."),
+    Column("entropy_ratio", "Tone gain", "entropy ratio", 2, "The same, over the original's."),
+    Column("cef", "Colour gain", "CEF", 2, "Colourfulness over the original's. Any gain raises it, true or not."),
+    Column("wbqm_y", "Unchanged", "WBQM Y", 2, "Likeness to the dark original. It is 1 for doing nothing."),
+    Column("wbqm_cb", "Same blue", "WBQM Cb", 2, "The same for the blue-yellow axis."),
+    Column("wbqm_cr", "Same red", "WBQM Cr", 2, "The same for the red-green axis."),
 )
 
 
-def render(comparison: Comparison) -> str:
+def render(comparison: Comparison, choices: Sequence[Tried]) -> str:
     figures = {entry.name: entry.figures() for entry in comparison.entries}
     columns = [each for each in _COLUMNS if any(found.get(each.key) is not None for found in figures.values())]
     methods = comparison.entries[1:]
-    best = {
-        each.key: max(
-            (value * each.better for entry in methods if (value := figures[entry.name][each.key]) is not None),
-            default=0,
-        )
-        for each in columns
-    }
+    best = {key: max((figures[each.name].get(key) or 0 for each in methods), default=0) for key in _AGAINST_REFERENCE}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, ""), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -59,6 +56,7 @@ def render(comparison: Comparison) -> str:
     return environment.get_template("page.html").render(
         comparison=comparison,
         original=comparison.entries[0],
+        choices=[(each, _command(comparison, each.settings, each.choice.preset)) for each in choices],
         methods=methods,
         figures=figures,
         columns=columns,
@@ -71,25 +69,11 @@ def render(comparison: Comparison) -> str:
     )
 
 
-def _command(comparison: Comparison, settings: Settings) -> str:
-    source, usual = comparison.source, Settings()
-    name = os.path.join(".", str(source)) if str(source).startswith("-") else str(source)
-    stem = f"{source.path.stem}-" if source.kind is Kind.FILE else ""
-    words = [
-        "streamenh",
-        "enhance",
-        name,
-        "-o",
-        f"{stem.lstrip('-')}enhanced{source.path.suffix if source.is_photo else '.mp4'}",
-    ]
-    words += ["--method", ",".join(settings.method)] * (settings.method != usual.method)
-    for flag in ("strength", "smoothing"):
-        words += [f"--{flag}", f"{getattr(settings, flag):g}"] * (getattr(settings, flag) != getattr(usual, flag))
-    for key, value in settings.options.items():
-        owner, _, option = key.rpartition(".")
-        if any(option in options_of(method) and owner in ("", method) for method in settings.method):
-            words += ["--set", f"{key}={value}"]
-    return command_line(words)
+def _command(comparison: Comparison, settings: Settings, preset: str | None = None) -> str:
+    """For the whole input."""
+    source = comparison.source
+    line = enhance_command(str(source), default_output(source, None).name, replace(settings, start=0.0, duration=None))
+    return f"{line} --preset {preset}" if preset else line
 
 
 def _plot(entries: list[Entry]) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """Every setting, declared once, in its group. Flags, TOML keys and Python keywords are flat, and come from these."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self, TypeVar
@@ -147,14 +147,13 @@ class Settings(Network, Live, Encoding, Framing, Look):
             new["options"] = earlier | new["options"]
         return dataclasses.replace(self, **new)
 
-    def as_table(self) -> dict[str, Any]:
-        """What differs from the defaults for a file job, as plain values that `updated` takes."""
-        changed = {
-            name: getattr(self, name)
-            for name, each in declarations(self).items()
-            if name in FILE and getattr(self, name) != each.default
-        }
-        return {name: str(value) if isinstance(value, Fraction) else value for name, value in changed.items()}
+    def as_table(self, names: Iterable[str] = ()) -> dict[str, Any]:
+        """What differs from the defaults, as plain values that `updated` takes. Of a file job, unless `names` say."""
+        declared, table = declarations(self), {}
+        for name in names or FILE:
+            if (value := getattr(self, name)) != declared[name].default:
+                table[name] = _WRITTEN[name](value) if name in _WRITTEN else value
+        return table
 
     def with_method(self, method: tuple[str, ...]) -> Self:
         """Options that name no method were meant for the old one, so they stay behind."""
@@ -162,6 +161,21 @@ class Settings(Network, Live, Encoding, Framing, Look):
             return self
         options = {name: value for name, value in self.options.items() if "." in name}
         return dataclasses.replace(self, method=method, options=options)
+
+
+_WRITTEN: dict[str, Callable[[Any], str]] = {
+    "method": ",".join,
+    "size": lambda size: f"{size[0]}x{size[1]}",
+    "fps": str,
+    "input_fps": str,
+    "keep": lambda seconds: _with_unit(seconds, {"d": 86400, "h": 3600, "m": 60, "s": 1}),
+    "keep_size": lambda size: _with_unit(size, {"T": 10**12, "G": 10**9, "M": 10**6, "K": 1000}),
+}
+
+
+def _with_unit(amount: float, units: dict[str, int]) -> str:
+    unit = next((unit for unit, worth in units.items() if amount % worth == 0), list(units)[-1])
+    return f"{amount / units[unit]:.15g}{unit}" if amount else "off"
 
 
 PICTURE = ("method", "strength", "smoothing", "options", "threads")

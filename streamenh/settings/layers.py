@@ -11,7 +11,7 @@ from .groups import Settings
 from .toml_file import PathLike, read_toml
 
 _PRESETS = Path(__file__).with_name("presets")
-SERVER_TABLES = ("cameras", "server")  # read by `serve` alone, so that one file can suit every command
+SERVER_TABLES = ("cameras", "server", "app")  # read by `serve` and `app` alone, so that one file can suit every command
 
 
 def preset_names() -> list[str]:

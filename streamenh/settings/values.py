@@ -4,7 +4,8 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -26,22 +27,27 @@ def _real(value: Any) -> float:
         return math.nan
 
 
-def number(low: float, high: float) -> Callable[[Any], float]:
-    def parse(value: Any) -> float:
-        if not low <= _real(value) <= high:
-            raise ValueError(f"a number from {low:g} to {high:g}")
-        return _real(value)
+@dataclass(frozen=True)
+class Range:
+    """A parser that can also tell a slider its ends."""
 
-    return parse
+    low: float
+    high: float
+    whole: bool = False
+
+    def __call__(self, value: Any) -> float:
+        real = _real(value)
+        if not self.low <= real <= self.high or (self.whole and not real.is_integer()):
+            raise ValueError(f"a {'whole number' if self.whole else 'number'} from {self.low:g} to {self.high:g}")
+        return int(real) if self.whole else real
 
 
-def integer(low: int, high: int) -> Callable[[Any], int]:
-    def parse(value: Any) -> int:
-        if not (low <= _real(value) <= high and _real(value).is_integer()):
-            raise ValueError(f"a whole number from {low} to {high}")
-        return int(_real(value))
+def number(low: float, high: float) -> Range:
+    return Range(low, high)
 
-    return parse
+
+def integer(low: int, high: int) -> Range:
+    return Range(low, high, whole=True)
 
 
 def switch(value: Any) -> bool:
@@ -132,6 +138,8 @@ def table(value: Any) -> dict[str, Any]:
 
 def age(value: Any) -> float:
     """In seconds. The unit is required, because a wrong guess would remove recordings."""
+    if value == "off":
+        return 0.0
     units = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
     found = re.fullmatch(r"\s*([\d.]+)\s*(s|m|min|h|d|w)\s*", str(value).replace("D", "d").replace("H", "h"))
     if not (found and 0 < _real(found[1]) < 1e9):
@@ -140,6 +148,8 @@ def age(value: Any) -> float:
 
 
 def byte_count(value: Any) -> int:
+    if value == "off":
+        return 0
     found = re.fullmatch(r"\s*([\d.]+)\s*([kmgt])(i?)b?\s*", str(value).lower())
     if not (found and 0 < _real(found[1]) < 1e9):
         raise ValueError("a number with its unit, such as 200G, 1.5T or 500M")

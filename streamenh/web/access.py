@@ -15,7 +15,8 @@ from .setup import TOKEN_VARIABLE, ServerSettings
 
 HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src blob:; frame-ancestors 'none';"
+    " base-uri 'none'; form-action 'none'",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
@@ -83,6 +84,23 @@ def guard(settings: ServerSettings) -> Middleware:
             raise web.HTTPUnauthorized(headers=challenge, text="give the token as the password, with any user name\n")
         if request.method not in ("GET", "HEAD") and not _is_same_origin(request):
             raise web.HTTPForbidden(text="changes from another origin are refused\n")
+        return await handler(request)
+
+    return check
+
+
+def key_guard(key: str) -> Middleware:
+    """For `app`. The key is the first part of every path, because a cookie would also go to this host's other ports."""
+    wanted = _digest(key.encode())
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.path != "/healthz":
+            if not _is_our_host(request.headers.get("Host", ""), ServerSettings()) or not _is_same_origin(request):
+                raise web.HTTPForbidden(text="requests from another host or origin are refused\n")
+            offered = request.path[1:].partition("/")[0].encode(errors="replace")
+            if not hmac.compare_digest(_digest(offered), wanted):
+                raise web.HTTPForbidden(text="open the whole address that `streamenh app` printed; it holds the key\n")
         return await handler(request)
 
     return check

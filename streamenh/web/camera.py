@@ -3,25 +3,30 @@
 import asyncio
 import contextlib
 import functools
-import json
 import logging
+import time
 import urllib.parse
 from collections.abc import AsyncGenerator
+from dataclasses import replace
 from typing import Any
 
-from .. import methods
-from ..jobs.live.job import LiveJob
+from ..errors import UsageError
+from ..jobs.live.job import LiveJob, suited_to
 from ..jobs.live.outlet import Outlet
 from ..jobs.live.outputs import Outputs
+from ..jobs.tuning import TUNED, tuned, tuning_of
+from ..media.inputs import require_file
 from ..media.live.feed import Sound
 from ..media.live.jpeg import VIEWS, JpegEncoder, offline_card
 from ..media.live.sinks import Shot
 from ..media.live.transport import TransportSink, from_first_key_frame
+from ..media.locations import Kind, output_location, source_location
+from ..settings.groups import Settings
+from .setup import CameraSetup, camera_table
 
 MOST_BACKLOG = 4 * 2**20  # bytes of transport stream that a viewer may fall behind
 _WAKING = 8  # seconds, at most, until a camera that rested has a picture
 _log = logging.getLogger("streamenh")
-_CHANGEABLE = ("method", "strength", "smoothing", "options")
 
 
 class _Backlog:
@@ -33,8 +38,18 @@ class _Backlog:
 class Camera:
     """Make and use it in the event loop."""
 
-    def __init__(self, name: str, job: LiveJob, outputs: Outputs) -> None:
-        self.name, self.job, self.outputs = name, job, outputs
+    def __init__(self, setup: CameraSetup, threads: int) -> None:
+        """It has `threads` unless its settings say."""
+        source, outputs = source_location(setup.source), [output_location(name) for name in setup.outputs]
+        if any(each.kind is Kind.PIPE for each in (source, *outputs)):
+            raise UsageError(f"camera {setup.name!r}: serve cannot use a pipe")
+        if source.kind is Kind.FILE:
+            require_file(source)
+        self.name, self._threads = setup.name, setup.settings.threads
+        self.job = job = LiveJob(
+            source, replace(setup.settings, threads=self._threads or threads, duration=None), forever=True
+        )
+        self.send_to(Outputs(job, outputs))
         self.viewers = self.transport_encoders = 0
         self._loop = asyncio.get_running_loop()
         self._new_frame = asyncio.Event()
@@ -43,7 +58,6 @@ class Camera:
         self._transport: Outlet | None = None
         self._transport_error = ""
         self._backlogs: list[_Backlog] = []
-        job.may_rest = not outputs.locations
         job.listeners = (*job.listeners, self._on_item)
 
     def _soon(self, *call: Any) -> None:
@@ -125,13 +139,29 @@ class Camera:
                 transport.finish(0)
                 self._transport = None if self._transport is transport else self._transport
 
-    def change(self, changes: dict[str, Any]) -> None:
-        settings = self.job.settings
-        method = settings.updated(changes, _CHANGEABLE).method
-        settings = settings.with_method(method).updated(changes, _CHANGEABLE)
-        methods.build(settings.look)
+    def tuned(self, changes: dict[str, Any]) -> Settings:
+        return suited_to(self.job.source, tuned(self.job.settings, changes))
+
+    def apply(self, settings: Settings) -> None:
         self.job.settings = settings
         self.job.wake()  # new kernels are prepared on a frame
+
+    def send_to(self, outputs: Outputs) -> None:
+        self.outputs, self.job.may_rest = outputs, not outputs.locations
+
+    def start(self) -> None:
+        self.job.start()
+        self.outputs.start()
+
+    def finish(self) -> None:
+        """Returns at once; `join` waits."""
+        self.job.request_stop()
+        self.outputs.finish()
+
+    def join(self, deadline: float) -> None:
+        """It blocks."""
+        self.outputs.join(deadline, stopped=True)
+        self.job.stop(min(0.4, max(0, deadline - time.monotonic())))
 
     def _condition(self) -> str:
         if self.job.online:
@@ -141,9 +171,7 @@ class Camera:
     def state(self) -> dict[str, Any]:
         job, meter, info = self.job, self.job.meter, self.job.info
         base = f"/cameras/{urllib.parse.quote(self.name, safe='')}"
-        settings = {name: getattr(job.settings, name) for name in _CHANGEABLE} | {
-            "method": ",".join(job.settings.method)
-        }
+        settings = {name: getattr(job.settings, name) for name in TUNED} | {"method": ",".join(job.settings.method)}
         return {
             "name": self.name,
             "source": str(job.source),
@@ -160,22 +188,14 @@ class Camera:
             "viewers": self.viewers,
             "outputs": {name: state.problem for name, state in self.outputs.states().items()},
             "settings": settings,
+            "tuning": tuning_of(job.settings),
+            "running": ",".join(job.running) or None,
+            "method_problem": job.method_problem,
             "urls": {"mjpeg": f"{base}/stream.mjpg", "snapshot": f"{base}/snapshot.jpg", "ts": f"{base}/stream.ts"},
-            "toml": self._toml(settings),
+            "toml": camera_table(
+                self.name, job.source, self.outputs.locations, replace(job.settings, threads=self._threads)
+            ),
         }
-
-    def _toml(self, settings: dict[str, Any]) -> str:
-        def written(value: Any) -> str:
-            return json.dumps(value, ensure_ascii=False)
-
-        source, options = self.job.source, settings["options"]
-        lines = [
-            f"[cameras.{written(self.name)}]",
-            f"source = {written(str(source))}{'  # fill in the whole URL' * bool(source.scheme)}",
-        ]
-        lines += [f"{name} = {written(value)}" for name, value in settings.items() if name != "options"]
-        lines += [f"options.{written(name)} = {written(value)}" for name, value in options.items()]
-        return "\n".join(lines) + "\n"
 
 
 def _share(backlogs: list[_Backlog], chunk: bytes) -> None:

@@ -1,17 +1,22 @@
-"""The routes. None opens a source or writes a file."""
+"""The routes that `serve` and `app` share. In `serve`, none opens a source or writes a file."""
 
 import asyncio
 import contextlib
 import socket
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable, Iterable
 from pathlib import Path
+from typing import Any
 
+import jinja2
 import prometheus_client
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from ..errors import UsageError, unknown
+from ..errors import Error, UsageError, unknown
 from ..media.live.jpeg import VIEWS
 from ..methods import METHODS, describe
+from ..settings.groups import Settings
+from ..settings.layers import preset_names
 from . import prometheus
 from .access import HEADERS
 from .camera import Camera
@@ -21,36 +26,42 @@ _STALLED = 20  # seconds that a viewer may take nothing before it is cut off
 _FIRST_FRAME = 8  # seconds to wait for a camera that is still connecting
 _SEND_BUFFER = 256 * 2**10  # the kernel's own would let a slow viewer fall many seconds behind
 _PAGE = Path(__file__).with_name("page")
-_FILES = {
-    "/": ("index.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/page.css": ("page.css", "text/css"),
-}
+_KINDS = {".js": "text/javascript", ".css": "text/css"}
 
 
 class Routes:
-    def __init__(self, cameras: dict[str, Camera], max_viewers: int) -> None:
-        self._cameras, self._max_viewers = cameras, max_viewers
+    """`keep` is given each change before it takes effect, and makes the page that of `app`."""
+
+    def __init__(
+        self, cameras: dict[str, Camera], max_viewers: int, keep: Callable[[str, Settings], None] | None = None
+    ) -> None:
+        self._cameras, self._max_viewers, self._keep = cameras, max_viewers, keep
         self._registry = prometheus.registry(cameras.values())
         self._methods = {name: describe(name) for name in METHODS}
-        self._files = {path: ((_PAGE / name).read_bytes(), kind) for path, (name, kind) in _FILES.items()}
 
-    def add_to(self, app: web.Application) -> None:
+    def add_to(self, app: web.Application, prefix: str = "") -> None:
         camera = "/cameras/{name:[^/]+}"
-        app.add_routes(
-            [
-                *(web.get(path, self._file) for path in _FILES),
-                web.get(f"{camera}/snapshot.jpg", self._snapshot),
-                web.get(f"{camera}/stream.mjpg", self._mjpeg),
-                web.get(f"{camera}/stream.ts", self._transport),
-                web.get("/api/cameras", self._list),
-                web.get(f"/api{camera}", self._one),
-                web.patch(f"/api{camera}", self._change),
-                web.get("/api/methods", self._list_methods),
-                web.get("/healthz", self._health),
-                web.get("/metrics", self._metrics),
-            ]
-        )
+        environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_PAGE), autoescape=True)
+        page = environment.get_template("index.html").render(app=bool(self._keep)).encode(errors="replace")
+        files = [path for path in _PAGE.glob("**/*" if self._keep else "*") if path.suffix in _KINDS]
+        routes = [
+            web.get("/", _constant(page, "text/html")),
+            *(
+                web.get(f"/{path.relative_to(_PAGE).as_posix()}", _constant(path.read_bytes(), _KINDS[path.suffix]))
+                for path in files
+            ),
+            web.get(f"{camera}/snapshot.jpg", self._snapshot),
+            web.get(f"{camera}/stream.mjpg", self._mjpeg),
+            web.get(f"{camera}/stream.ts", self._transport),
+            web.get("/api/cameras", self._list),
+            web.get(f"/api{camera}", self._one),
+            web.patch(f"/api{camera}", self._change),
+            web.get("/api/methods", self._list_methods),
+            web.get("/api/presets", self._list_presets),
+            web.get("/metrics", self._metrics),
+        ]
+        app.add_routes([*under(prefix, routes), web.get("/healthz", self._health)])
+        app.middlewares.append(_errors_as_json)
         app.on_response_prepare.append(_add_headers)
 
     def _camera(self, request: web.Request) -> Camera:
@@ -59,22 +70,10 @@ class Routes:
         return self._cameras[request.match_info["name"]]
 
     async def _started_camera(self, request: web.Request) -> Camera:
-        camera = self._camera(request)
-        camera.job.wake()
-        if not camera.job.meter.frames and not camera.job.problem:
-            await camera.next_frame(_FIRST_FRAME)
-        return camera
-
-    async def _file(self, request: web.Request) -> web.Response:
-        body, kind = self._files[request.path]
-        return web.Response(body=body, content_type=kind, charset="utf-8")
+        return await _started(self._camera(request))
 
     async def _snapshot(self, request: web.Request) -> web.Response:
-        view = _view(request)
-        found = await (await self._started_camera(request)).jpeg(view)
-        if found is None:
-            raise _offline()
-        return web.Response(body=found[1], content_type="image/jpeg")
+        return await snapshot_of(self._camera(request), request)
 
     async def _mjpeg(self, request: web.Request) -> web.StreamResponse:
         view, camera = _view(request), await self._started_camera(request)
@@ -125,18 +124,15 @@ class Routes:
     async def _list_methods(self, _request: web.Request) -> web.Response:
         return web.json_response(self._methods)
 
+    async def _list_presets(self, _request: web.Request) -> web.Response:
+        return web.json_response(preset_names())
+
     async def _change(self, request: web.Request) -> web.Response:
-        camera = self._camera(request)
-        try:
-            changes = await request.json()
-        except (ValueError, LookupError, RecursionError):
-            changes = None
-        try:
-            if not isinstance(changes, dict):
-                raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
-            camera.change(changes)
-        except UsageError as error:
-            return web.json_response({"error": str(error)}, status=400)
+        changes, camera = await object_in(request), self._camera(request)
+        settings = camera.tuned(changes)
+        if self._keep:
+            self._keep(camera.name, settings)
+        camera.apply(settings)
         return web.json_response(camera.state())
 
     async def _health(self, _request: web.Request) -> web.Response:
@@ -147,6 +143,50 @@ class Routes:
     async def _metrics(self, _request: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=prometheus_client.generate_latest(self._registry), headers=headers)
+
+
+def under(prefix: str, routes: Iterable[web.RouteDef]) -> list[web.RouteDef]:
+    return [web.RouteDef(each.method, prefix + each.path, each.handler, each.kwargs) for each in routes]
+
+
+async def object_in(request: web.Request) -> dict[str, Any]:
+    try:
+        body = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
+    return body
+
+
+async def snapshot_of(camera: Camera, request: web.Request) -> web.Response:
+    view = _view(request)
+    found = await (await _started(camera)).jpeg(view)
+    if found is None:
+        raise _offline()
+    return web.Response(body=found[1], content_type="image/jpeg")
+
+
+async def _started(camera: Camera) -> Camera:
+    camera.job.wake()
+    if not camera.job.meter.frames and not camera.job.problem:
+        await camera.next_frame(_FIRST_FRAME)
+    return camera
+
+
+def _constant(body: bytes, kind: str) -> Handler:
+    async def send(_request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    return send
+
+
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Error as error:
+        return web.json_response({"error": str(error)}, status=400)
 
 
 def _view(request: web.Request) -> str:

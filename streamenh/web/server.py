@@ -7,77 +7,87 @@ import itertools
 import logging
 import threading
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import Any
 
 from aiohttp import web
 
 from ..errors import Error, UsageError, cause
-from ..jobs.live.job import LiveJob
-from ..jobs.live.outputs import Outputs
-from ..media.inputs import require_file
-from ..media.locations import Kind, output_location, source_location
+from ..media.locations import output_location
 from ..simd.strips import core_count
 from .access import guard
 from .camera import Camera
 from .routes import LARGEST_REQUEST, Routes
 from .setup import CameraSetup, ServerSettings
 
+TICK = 0.1  # seconds
+_CLOSING = 1.2  # seconds for outputs to close
 _log = logging.getLogger("streamenh")
 
 
-def _camera(setup: CameraSetup, threads: int) -> Camera:
-    source, outputs = source_location(setup.source), [output_location(name) for name in setup.outputs]
-    if any(each.kind is Kind.PIPE for each in (source, *outputs)):
-        raise UsageError(f"camera {setup.name!r}: serve cannot use a pipe")
-    if source.kind is Kind.FILE:
-        require_file(source)
-    job = LiveJob(
-        source, replace(setup.settings, threads=setup.settings.threads or threads, duration=None), forever=True
-    )
-    return Camera(setup.name, job, Outputs(job, outputs))
+async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: threading.Event) -> None:
+    app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_REQUEST)
+    cameras = make_cameras(setups)
+    Routes(cameras, settings.max_viewers).add_to(app)
+    async with listening(app, settings.host, settings.port) as address:
+        _log.info(f"serving {len(cameras)} camera(s) at {address}/")
+        for camera in cameras.values():
+            camera.start()
+        while not stop.is_set():
+            await asyncio.sleep(TICK)
+            for camera in cameras.values():
+                camera.outputs.warn_of_dead()
+        await close_cameras(cameras.values())
+
+
+def make_cameras(setups: Sequence[CameraSetup]) -> dict[str, Camera]:
+    """Not yet started."""
+    check_distinct_outputs(setups)
+    cameras = {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
+    for camera, other in itertools.permutations(cameras.values(), 2):
+        camera.outputs.keep_clear_of(other.outputs)
+    return cameras
+
+
+def threads_for_each(cameras: int) -> int:
+    return max(1, core_count() // cameras)
+
+
+def check_distinct_outputs(setups: Sequence[CameraSetup]) -> None:
+    outputs = [name for setup in setups for name in setup.outputs]
+    for name in outputs:
+        if outputs.count(name) > 1:
+            raise UsageError(f"{output_location(name)}: is named twice as an output")
+
+
+async def close_cameras(cameras: Iterable[Camera]) -> None:
+    closing, deadline = list(cameras), time.monotonic() + _CLOSING
+    for camera in closing:
+        camera.finish()
+    for camera in closing:
+        await asyncio.to_thread(camera.join, deadline)
+
+
+@contextlib.asynccontextmanager
+async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
+    """Yields its address."""
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it prints a traceback for each malformed request
+    asyncio.get_running_loop().set_exception_handler(_unless_a_viewer_left)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True, keepalive_timeout=30)
+    await runner.setup()
+    shown = f"[{host}]" if ":" in host else host
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except OSError as error:
+        reason = "Address already in use" if error.errno == errno.EADDRINUSE else cause(error).rpartition(": ")[2]
+        raise Error(f"cannot listen on {shown} port {port}: {reason}; choose another with --port") from None
+    try:
+        yield f"http://{shown}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
 
 
 def _unless_a_viewer_left(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """Windows' event loop prints a traceback for each connection that is reset."""
     if not isinstance(context.get("exception"), ConnectionError):
         loop.default_exception_handler(context)
-
-
-async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: threading.Event) -> None:
-    app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_REQUEST)
-    outputs = [name for setup in setups for name in setup.outputs]
-    for name in outputs:
-        if outputs.count(name) > 1:
-            raise UsageError(f"{output_location(name)}: is named twice as an output")
-    cameras = {setup.name: _camera(setup, max(1, core_count() // len(setups))) for setup in setups}
-    for camera, other in itertools.permutations(cameras.values(), 2):
-        camera.outputs.keep_clear_of(other.outputs)
-    Routes(cameras, settings.max_viewers).add_to(app)
-    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it prints a traceback for each malformed request
-    asyncio.get_running_loop().set_exception_handler(_unless_a_viewer_left)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True, keepalive_timeout=30)
-    await runner.setup()
-    host = f"[{settings.host}]" if ":" in settings.host else settings.host
-    try:
-        await web.TCPSite(runner, settings.host, settings.port).start()
-    except OSError as error:
-        reason = "Address already in use" if error.errno == errno.EADDRINUSE else cause(error).rpartition(": ")[2]
-        raise Error(f"cannot listen on {host} port {settings.port}: {reason}; see --host and --port") from None
-    _log.info(f"serving {len(cameras)} camera(s) at http://{host}:{runner.addresses[0][1]}/")
-    with contextlib.ExitStack() as jobs:
-        for camera in cameras.values():
-            jobs.enter_context(camera.job)
-            camera.outputs.start()
-        while not stop.is_set():
-            await asyncio.sleep(0.1)
-            for camera in cameras.values():
-                camera.outputs.warn_of_dead()
-        deadline = time.monotonic() + 1.2
-        for camera in cameras.values():
-            camera.job.request_stop()
-            camera.outputs.finish()
-        await runner.cleanup()
-        for camera in cameras.values():
-            camera.outputs.join(deadline, stopped=True)

@@ -7,8 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import tomlkit
+
 from .. import methods
 from ..errors import UsageError, unknown
+from ..media.locations import Location
 from ..settings import values
 from ..settings.declaration import declarations, declare, parsed
 from ..settings.groups import Settings
@@ -54,12 +57,10 @@ def read_setup(
     server_flags: Mapping[str, Any],
 ) -> tuple[ServerSettings, list[CameraSetup]]:
     """A camera's settings are laid in order: the preset, the file's top, the camera's own table, the flags."""
-    file = {} if config is None else _expanded(read_toml(config), config)
-    shared = with_table(
-        Settings(), {key: value for key, value in file.items() if key not in SERVER_TABLES}, config, preset
-    )
-    tables = _table(file.get("cameras", {}), f"{config}: cameras")
-    cameras = [_from_table(name, table, f"{config}: camera {name!r}", shared, flags) for name, table in tables.items()]
+    file = {} if config is None else read_toml(config)
+    file = expanded({key: value for key, value in file.items() if key != "app"}, config)
+    shared = shared_settings(file, config, preset)
+    cameras = cameras_in(file, config, shared, flags)
     for word in words:
         name, source = _name_and_source(word, [camera.name for camera in cameras])
         cameras.append(CameraSetup(name, source, [], shared.updated(flags)))
@@ -70,13 +71,46 @@ def read_setup(
         )
     names = [camera.name for camera in cameras]
     for index, name in enumerate(names):
-        if not (0 < len(name) <= 64 and name.isprintable()) or re.search(r"[/\\]|^\.+$", name):
-            raise UsageError(f"camera name {name!r} must be 1 to 64 printable characters, with no slash")
+        check_name(name)
         if name in names[:index]:
             raise UsageError(f"two cameras are named {name!r}")
 
     server = _server(ServerSettings(), _table(file.get("server", {}), f"{config}: server"), f"{config}: ")
     return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), server_flags, ""), cameras
+
+
+def shared_settings(file: Mapping[str, Any], config: object, preset: str | None = None) -> Settings:
+    return with_table(
+        Settings(), {key: value for key, value in file.items() if key not in SERVER_TABLES}, config, preset
+    )
+
+
+def cameras_in(
+    file: Mapping[str, Any], config: object, shared: Settings, flags: Mapping[str, Any]
+) -> list[CameraSetup]:
+    tables = _table(file.get("cameras", {}), f"{config}: cameras")
+    return [_from_table(name, table, f"{config}: camera {name!r}", shared, flags) for name, table in tables.items()]
+
+
+def check_name(name: str) -> None:
+    if not (0 < len(name) <= 64 and name.isprintable()) or re.search(r"[/\\]|^\.+$", name):
+        raise UsageError(f"camera name {name!r} must be 1 to 64 printable characters, with no slash")
+
+
+def camera_table(name: str, source: Location, outputs: Sequence[Location], settings: Settings) -> str:
+    """All that a config file needs for this camera, but for the secret parts of its URLs."""
+    table = tomlkit.table()
+    table["source"] = str(source) if source.scheme else source.text
+    if outputs:
+        table["outputs"] = [str(output) for output in outputs]
+    for key, places in ("source", [source]), ("outputs", outputs):
+        if any(each.scheme and str(each) != each.text for each in places):
+            table[key].comment("fill in the whole URL")
+    table.update({"method": ",".join(settings.method), "strength": settings.strength, "smoothing": settings.smoothing})
+    table.update(settings.as_table(name for name in declarations(Settings) if name != "options"))
+    for option, value in settings.options.items():
+        table.add(tomlkit.key(["options", option]), value)
+    return tomlkit.dumps({"cameras": {name: table}})
 
 
 def _table(value: Any, where: str) -> dict[str, Any]:
@@ -123,12 +157,12 @@ def _name_and_source(word: str, taken: list[str]) -> tuple[str, str]:
     return next(each for each in (stem, *numbered) if each and each not in taken), word
 
 
-def _expanded(value: Any, config: str) -> Any:
+def expanded(value: Any, config: object) -> Any:
     """With each ${VAR} filled in. Within a URL's user name or password it is percent-encoded."""
     if isinstance(value, dict):
-        return {key: _expanded(item, config) for key, item in value.items()}
+        return {key: expanded(item, config) for key, item in value.items()}
     if isinstance(value, list):
-        return [_expanded(item, config) for item in value]
+        return [expanded(item, config) for item in value]
     if not isinstance(value, str):
         return value
 

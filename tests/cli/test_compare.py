@@ -5,9 +5,10 @@ import cv2
 import numpy as np
 import pytest
 from clips import command, facts, make_clip
+from peers import eventually
 from pictures import photo
 from PIL import Image
-from selenium.webdriver import ActionChains
+from selenium.webdriver import ActionChains, Keys
 
 from streamenh import Enhancer
 from streamenh.methods import METHODS
@@ -39,6 +40,18 @@ def test_the_page_in_a_browser(browser, tmp_path):
 
     assert find("h1").text == source.name
     assert "lower is better" in find("thead").text
+    assert not browser.find_elements("css selector", "td.best")  # there is no reference
+
+    eventually(lambda: browser.execute_script("return document.querySelector('video').currentTime") > 0.2)
+    find(".stage input").send_keys(Keys.HOME)
+    levels = []
+    for title in "Gentler", "Stronger":
+        browser.find_element("xpath", f"//button[.='{title}']").click()
+        eventually(lambda: browser.execute_script("return !both.seeking && both.readyState > 2"))
+        levels.append(level_of(find(".stage canvas")))
+    assert 40 < levels[0] < 0.85 * levels[1]
+    assert find(".choice:not([hidden]) code").text.endswith("--strength 1.5")
+
     assert find("path.chosen").get_attribute("d").count("M") == 5  # five sampled runs
     slider, levels = find("section.chosen .slider"), []
     for side in -0.45, 0.45:
@@ -69,6 +82,7 @@ def test_figures_and_a_sheet_for_a_photo_with_a_reference(tmp_path):
     assert list(figures) == ["original", *METHODS]
     assert figures["auto"]["psnr"] == pytest.approx(cv2.PSNR(Enhancer()(dark), lit), abs=0.01)
     assert (figures["original"]["wbqm_y"], figures["auto"]["flicker"]) == (pytest.approx(1), None)
+    assert (tmp_path / "r.html").read_text("utf-8").count('class="best"') == 2
     assert Image.open(tmp_path / "sheet.png").width > 1900
 
 

@@ -139,7 +139,6 @@ def test_a_signal_ends_a_run_whose_source_is_silent(camera, tmp_path):
         assert job.wait(4) == 0  # sooner than the read's time-out
 
 
-@pytest.mark.portable
 def test_a_server_that_never_took_the_stream_is_a_failure(clip):
     done = command("enhance", clip, "-o", f"rtmp://127.0.0.1:{free_port()}/live/sesame")
     assert (done.returncode, "connection refused" in done.stderr, "sesame" in done.stderr) == (1, True, False)

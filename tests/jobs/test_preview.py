@@ -2,12 +2,19 @@
 
 import os
 import subprocess
+import time
 
 import av
 import cv2
+import pillow_heif
 import pytest
-from clips import command
+from clips import command, dark_frame, make_clip
 from peers import eventually, streamenh
+
+from streamenh.jobs.live.job import LiveJob
+from streamenh.jobs.live.preview import status_notes
+from streamenh.media.locations import source_location
+from streamenh.settings.groups import Settings
 
 
 def xdotool(display, *words):
@@ -50,3 +57,35 @@ def test_with_no_display_it_points_to_serve(clip, setting):
         "preview", clip, env={name: value for name, value in os.environ.items() if "DISPLAY" not in name} | setting
     )
     assert (done.returncode, done.stderr.count("\n"), "streamenh serve" in done.stderr) == (1, 1, True)
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.heic"])
+def test_a_photo_and_the_end_of_a_file_stay_and_can_be_tuned(display, tmp_path, name):
+    if name == "a.mp4":
+        make_clip(tmp_path / name, count=5)
+    else:
+        pillow_heif.from_pillow(dark_frame().to_image()).save(tmp_path / name)
+    with streamenh("preview", tmp_path / name, env=display) as job:
+        eventually(lambda: halves(display) == ("bright", "bright"))
+        time.sleep(1)
+        xdotool(display, "key", "--delay", "100", *["minus"] * 9)
+        eventually(lambda: halves(display) == ("dark", "dark"))
+        assert job.poll() is None
+
+
+def test_keys_work_while_a_method_is_compiled_for_a_paused_picture(display, camera, tmp_path):
+    cold = display | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with streamenh("preview", f"{camera.url}/mjpeg", "--method", "retinex", env=cold) as job:
+        eventually(lambda: halves(display) == ("bright", "bright"))
+        xdotool(display, "key", "--delay", "300", "space", "m")
+        assert any("compiling the auto method" in line for line in job.stderr)
+        xdotool(display, "key", "q")
+        assert job.wait(60) == 0
+    assert not list(tmp_path.rglob("tone_kernels*"))  # it had not got that far
+
+
+def test_an_untouched_picture_is_not_called_enhanced(camera):
+    with LiveJob(source_location(f"{camera.url}/mjpeg"), Settings()) as job:
+        shot = eventually(lambda: job.latest and job.latest.method and job.latest)
+        assert status_notes(job, shot) == []
+        assert status_notes(job, shot._replace(method=())) == ["preparing auto for this CPU..."]

@@ -6,6 +6,7 @@ import http.server
 import itertools
 import socket
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -23,7 +24,9 @@ SYSTEM_PYTHON = "/usr/bin/python3"
 
 def _has_rtsp_server():
     probe = [SYSTEM_PYTHON, "-c", "import gi; gi.require_version('GstRtspServer', '1.0')"]
-    return Path(SYSTEM_PYTHON).exists() and subprocess.run(probe, capture_output=True).returncode == 0
+    if sys.platform != "linux" or not Path(SYSTEM_PYTHON).exists():
+        return False
+    return subprocess.run(probe, capture_output=True).returncode == 0
 
 
 needs_rtsp = pytest.mark.skipif(not _has_rtsp_server(), reason="GStreamer's RTSP server is not installed; see .ci/run")

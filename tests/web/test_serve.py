@@ -247,6 +247,7 @@ def test_the_page_with_more_cameras_than_connections(browser, looping):
         eventually(lambda: halves(card) == ("bright", "bright"))
         card.find_element("class name", "strength").send_keys(Keys.HOME)
         eventually(lambda: halves(card) == ("dark", "dark"))
+        card.find_element("css selector", ".more summary").click()
         Select(card.find_element("class name", "method")).select_by_visible_text("clahe")
         eventually(lambda: server.state(name)["settings"]["method"] == "clahe")
         card.find_element("css selector", ".links summary").click()
@@ -273,5 +274,50 @@ def test_a_switch_among_the_options_is_a_checkbox(browser, looping):
         assert box.is_selected()
         box.click()
         eventually(lambda: server.state("desk")["settings"]["options"]["auto.faces"] is False)
+        browser.get("about:blank")
+    browser.get_log("browser")
+
+
+def test_the_toml_to_copy_gives_the_same_camera(looping, tmp_path):
+    table = f"""
+        preset = "surveillance"
+        [cameras."a b"]
+        source = '{looping}'
+        outputs = ["rec/%H%M%S.mp4"]
+        segment = 600
+        keep = "14d"
+        keep_size = "1.5T"
+        size = "160x90"
+        fps = "25/2"
+    """
+    (tmp_path / "a.toml").write_text(table)
+    with serving("--config", "a.toml", cwd=tmp_path) as server:
+        (tmp_path / "b.toml").write_text(server.state("a b")["toml"])
+    first, second = (read_setup([], str(tmp_path / name), None, {}, {})[1] for name in ("a.toml", "b.toml"))
+    assert first == second
+
+
+def test_presets_and_reset(server):
+    tuning = json.load(server.change("yard", {"preset": "surveillance"}))["tuning"]
+    assert (tuning["method"], tuning["auto.denoise"], tuning["smoothing"]) == ("auto", 1.3, 1)
+    assert json.load(server.change("yard", {"reset": True}))["tuning"]["auto.denoise"] == 1
+
+
+def test_serve_has_none_of_the_routes_of_the_app(server):
+    calls = [("GET", "/api/files"), ("GET", "/app/app.js"), ("PUT", "/api/recording"), ("PUT", "/api/call")]
+    calls += [("POST", "/api/test"), ("POST", "/api/cameras"), ("DELETE", "/api/cameras/door")]
+    assert {server.open(path, method, "{}").status for method, path in calls} == {404, 405}
+
+
+def test_the_page_says_that_a_method_is_being_prepared(browser, looping, tmp_path):
+    with serving(
+        f"a={looping}", "--fps", 5, "--method", "perceptual", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    ) as server:
+        browser.get(server.url)
+        notice = eventually(lambda: browser.find_elements("class name", "notice"))[0]
+        eventually(lambda: notice.text == "Preparing perceptual for this computer… This is not enhanced yet.")
+        assert not browser.find_element("class name", "after").is_displayed()
+        eventually(lambda: not notice.text, 120)
+        assert server.state("a")["running"] == "perceptual"
         browser.get("about:blank")
     browser.get_log("browser")

@@ -16,6 +16,10 @@ from ...settings.groups import Settings
 RUN_UP = 1.0  # seconds
 
 
+def has_reached(frame: av.VideoFrame, seconds: float) -> bool:
+    return frames.seconds(frame) >= seconds - 0.0005  # times are rounded to the container's clock
+
+
 def moment_of(
     source: Location, settings: Settings, opened: InputContainer | None = None
 ) -> tuple[av.VideoFrame, av.VideoFrame]:
@@ -26,6 +30,6 @@ def moment_of(
     with contextlib.closing(shaped_frames(source, framing, opened)) as shaped:
         for frame in shaped:
             enhanced = enhance(frame)
-            if frames.seconds(frame) >= lead - 0.0005:
+            if has_reached(frame, lead):
                 return frame, enhanced
     raise no_frames(source, replace(settings.framing, duration=None))

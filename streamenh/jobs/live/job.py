@@ -90,6 +90,15 @@ class LiveJob:
         self._enhance.settings = settings
 
     @property
+    def running(self) -> tuple[str, ...]:
+        """The method in effect, which is not that of the settings while it is being prepared."""
+        return self._enhance.running
+
+    @property
+    def method_problem(self) -> str | None:
+        return self._enhance.problem
+
+    @property
     def info(self) -> VideoInfo | None:
         """Fixed from the first frame on."""
         return self._shaper.info if self._shaper else None
@@ -121,10 +130,13 @@ class LiveJob:
             with self._changed:
                 self.listeners = tuple(each for each in self.listeners if each is not listener)
 
-    def __enter__(self) -> "LiveJob":
+    def start(self) -> None:
         atexit.register(self.stop)
         for thread in self._threads:
             thread.start()
+
+    def __enter__(self) -> "LiveJob":
+        self.start()
         return self
 
     def __exit__(self, *_error: object) -> None:
@@ -140,7 +152,7 @@ class LiveJob:
         atexit.unregister(self.stop)
         self.request_stop()
         deadline = time.monotonic() + patience
-        for thread in self._threads:
+        for thread in filter(threading.Thread.is_alive, self._threads):
             thread.join(max(0, deadline - time.monotonic()))
 
     def _guard(self, work: Callable[[], None]) -> None:
@@ -255,7 +267,7 @@ class LiveJob:
     def _shots(self, frame: av.VideoFrame) -> list[Shot]:
         assert self._shaper
         shaped, info = self._shaper.shaped(frame), self._shaper.info
-        return [Shot(each, self._enhance(each), info, self._sound_format) for each in shaped]
+        return [Shot(each, self._enhance(each), info, self._sound_format, self._enhance.used) for each in shaped]
 
     def _deliver(self, shots: list[Shot], arrived: float | None = None) -> None:
         """Frames of a run-up have no `arrived`: they were counted while resting."""

@@ -128,6 +128,7 @@ class Outputs:
             segments.start()
 
     def finish(self) -> None:
+        self._job.listeners = tuple(each for each in self._job.listeners if each != self._offer)
         for outlet in self._outlets.values():
             outlet.finish(0.5)
 

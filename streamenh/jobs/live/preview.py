@@ -11,12 +11,13 @@ from av.video.reformatter import VideoReformatter
 from PIL import Image
 
 from ...engine import Engine
-from ...errors import cause
+from ...errors import Error, cause
 from ...media import frames
 from ...media.live.feed import Sound
 from ...media.live.sinks import Shot
 from ...media.live.window import CLOSED, Window
 from ...media.locations import Location
+from ...media.photos.reading import as_video
 from ...methods import METHODS
 from ...picture import Array
 from ...settings.groups import Settings
@@ -30,8 +31,7 @@ _ESCAPE = "\x1b"
 def run_preview(source: Location, settings: Settings, stop: threading.Event) -> None:
     window = Window()
     try:
-        job = LiveJob(source, settings)
-        with job:
+        with LiveJob(source, settings, opened=as_video(source) if source.is_photo else None) as job:
             _Preview(job, window).run(stop)
     finally:
         window.close()
@@ -40,13 +40,21 @@ def run_preview(source: Location, settings: Settings, stop: threading.Event) -> 
 
 
 class _Preview:
+    """A picture is held while it is paused, and once a file has ended. Changes then apply to the held one."""
+
     def __init__(self, job: LiveJob, window: Window) -> None:
         self._job, self._window, self._first_settings = job, window, job.settings
         self._events: queue.SimpleQueue[str] = queue.SimpleQueue()  # keys, and "" for a new frame
         self._shot: Shot | None = None
+        self._shown: Settings | None = None  # those that the held picture was made with
+        self._redoing = False
         self._view, self._overlay = 0, True
         self._note = ("", 0.0)
         self._scaler = VideoReformatter()
+
+    @property
+    def _holding(self) -> bool:
+        return self._job.paused or self._job.ended.is_set()
 
     def _on_item(self, item: Shot | Sound) -> None:
         if isinstance(item, Shot) and self._events.empty():
@@ -57,20 +65,39 @@ class _Preview:
             self._events.put(key)
 
     def run(self, stop: threading.Event) -> None:
+        job = self._job
         threading.Thread(target=self._listen_to_keys, name="streamenh-keys", daemon=True).start()
-        with self._job.listening(self._on_item):
-            while not stop.is_set() and not (self._job.ended.is_set() and not self._job.paused):
+        with job.listening(self._on_item):
+            while not stop.is_set() and not job.error:
                 try:
                     key = self._events.get(timeout=0.2)
                 except queue.Empty:
                     key = ""
                 if key in ("q", "Q", _ESCAPE, CLOSED):
                     return
-                if not self._job.paused:
-                    self._shot = self._job.latest or self._shot
+                if job.latest and not (self._holding and self._shot):
+                    self._shot = job.latest
+                    self._shown = job.settings if job.latest.method == job.settings.method else None
                 if self._shot:
                     self._press(key, self._shot)
-                    self._window.show(self._picture(self._shot), self._lines())
+                    self._keep_held_picture_current(self._shot)
+                    self._window.show(self._picture(self._shot), self._lines(self._shot))
+
+    def _keep_held_picture_current(self, shot: Shot) -> None:
+        if self._holding and self._shown is not self._job.settings and not self._redoing:
+            self._redoing = True
+            threading.Thread(target=self._redo, args=(shot, self._job.settings), daemon=True).start()
+
+    def _redo(self, shot: Shot, settings: Settings) -> None:
+        """In a thread, because a method may have to be compiled."""
+        try:
+            enhanced = Engine(settings.look)(frames.copy_of(shot.original))
+            self._shot = shot._replace(enhanced=enhanced, method=settings.method)
+        except Error as error:
+            self._note = str(error), time.monotonic() + 6
+        finally:
+            self._shown, self._redoing = settings, False
+            self._events.put("")
 
     def _press(self, key: str, shot: Shot) -> None:
         job, settings = self._job, self._job.settings
@@ -90,8 +117,6 @@ class _Preview:
             chains = list(dict.fromkeys([self._first_settings.method, *((name,) for name in METHODS)]))
             chain = chains[(chains.index(settings.method) + (1 if key == "m" else -1)) % len(chains)]
             job.settings = self._first_settings.with_method(chain).updated({"strength": settings.strength})
-        if job.paused and job.settings is not settings:
-            self._shot = shot._replace(enhanced=Engine(job.settings.look)(frames.copy_of(shot.original)))
 
     def _picture(self, shot: Shot) -> Array:
         view = _VIEWS[self._view]
@@ -102,21 +127,17 @@ class _Preview:
             picture[:, middle] = 255
         return picture
 
-    def _lines(self) -> list[str]:
+    def _lines(self, shot: Shot) -> list[str]:
+        notes = [self._note[0]] if time.monotonic() < self._note[1] else []
+        notes += status_notes(self._job, shot)
+        if not self._overlay:
+            return notes
         job, meter = self._job, self._job.meter
-        state = (
-            "paused"
-            if job.paused
-            else f"{meter.fps:.0f} frames/s   delay {meter.delay * 1000:.0f} ms   {meter.dropped} dropped"
-        )
-        lines = [
-            f"{','.join(job.settings.method)}   strength {job.settings.strength:.1f}   {_VIEWS[self._view]}   {state}",
-            _KEYS,
-        ]
-        notes = [self._note[0]] * (time.monotonic() < self._note[1]) + ["OFFLINE: reconnecting"] * (
-            not job.online and not job.paused
-        )
-        return notes + lines * self._overlay
+        state = f"{meter.fps:.0f} frames/s   delay {meter.delay * 1000:.0f} ms   {meter.dropped} dropped"
+        if self._holding:
+            state = "still" if job.ended.is_set() else "paused"
+        shown = f"{','.join(shot.method)}   strength {job.settings.strength:.1f}   {_VIEWS[self._view]}"
+        return [*notes, f"{shown if shot.method else 'not enhanced yet'}   {state}", _KEYS]
 
     def _snapshot(self, shot: Shot) -> str:
         stem = time.strftime("streamenh-%Y%m%d-%H%M%S")
@@ -130,3 +151,13 @@ class _Preview:
         except OSError as error:
             return f"cannot save {path}: {cause(error)}"
         return f"saved {path}"
+
+
+def status_notes(job: LiveJob, shot: Shot) -> list[str]:
+    """What must be said even with the overlay hidden."""
+    notes = []
+    if shot.method != job.settings.method:
+        notes.append(job.method_problem or f"preparing {','.join(job.settings.method)} for this CPU...")
+    if not (job.online or job.paused or job.ended.is_set()):
+        notes.append("OFFLINE: reconnecting")
+    return notes

@@ -8,6 +8,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from ...engine import Engine
+from ...errors import Error
 from ...media import frames
 from ...settings.groups import Settings
 from ...simd.compiler import compilations
@@ -21,6 +22,7 @@ class _Rehearsal(threading.Thread):
     def __init__(self, settings: Settings, format: str, transfer: int) -> None:
         super().__init__(name="streamenh-compile", daemon=True)
         self.enhancer = Engine(settings.look, settings.fps, live=True)
+        self.method = settings.method
         self.error: Exception | None = None
         self._began, self._compilations = time.monotonic(), compilations()
         self._format, self._transfer = format, transfer
@@ -52,6 +54,8 @@ class WarmEnhancer:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._ready: Engine | None = None
+        self.used: tuple[str, ...] = ()  # the method of the ready one
+        self.problem: str | None = None  # why the wanted method cannot run
         self._wanted = (settings, "yuv420p", frames.UNSPECIFIED)
         self._rehearsal: _Rehearsal | None = _Rehearsal(*self._wanted)
 
@@ -60,6 +64,12 @@ class WarmEnhancer:
         rehearsal = self._rehearsal
         while rehearsal and rehearsal.is_loading():
             rehearsal.join(0.01)
+
+    @property
+    def running(self) -> tuple[str, ...]:
+        """The method that the next frame gets; none if it passes untouched."""
+        rehearsal = self._rehearsal
+        return rehearsal.method if rehearsal and not (rehearsal.is_alive() or rehearsal.error) else self.used
 
     def reset(self) -> None:
         if self._ready:
@@ -72,7 +82,14 @@ class WarmEnhancer:
         if self._ready is None:
             self.wait_unless_cold()
         if self._rehearsal and not self._rehearsal.is_alive():
-            if self._rehearsal.error:
-                raise self._rehearsal.error
-            self._ready, self._rehearsal = self._rehearsal.enhancer, None
+            self._take_over(self._rehearsal)
         return self._ready(frame) if self._ready else frames.copy_of(frame)
+
+    def _take_over(self, rehearsal: _Rehearsal) -> None:
+        """A method that cannot run, as for want of OpenCV, does not end a run that works."""
+        if rehearsal.error and not (self._ready and isinstance(rehearsal.error, Error)):
+            raise rehearsal.error
+        self.problem = str(rehearsal.error) if rehearsal.error else None
+        if not rehearsal.error:
+            self._ready, self.used = rehearsal.enhancer, rehearsal.method
+        self._rehearsal = None

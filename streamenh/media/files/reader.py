@@ -26,16 +26,22 @@ _PROBED_FRAMES = 32
 _PROBE_BYTES = 16 * 2**20  # kept while looking for the first frame; past this, a file is opened again instead
 _PACKET_COST = 1000  # bytes that a packet takes beyond its data
 _SEEKS_EXACTLY = ("mov", "matroska")
+_SEEKS_MOSTLY = ("mpegts", "mpeg", "avi", "asf", "flv", "mxf", "nut")
 _STAMPS_IN_CODING_ORDER = ("avi", "asf")
 _LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
 _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 
 
 class Reader:
-    """Opening reads just far enough to learn `info` and a `sample` frame."""
+    """Opening reads just far enough to learn `info` and a `sample` frame.
 
-    def __init__(self, source: Location, framing: Framing, container: InputContainer | None = None) -> None:
-        self.source, self.framing = source, framing
+    A `hasty` one seeks in any container, which in joined recordings can land at the wrong place.
+    """
+
+    def __init__(
+        self, source: Location, framing: Framing, container: InputContainer | None = None, *, hasty: bool = False
+    ) -> None:
+        self.source, self.framing, self._hasty = source, framing, hasty
         self._start = Fraction(framing.start).limit_denominator(10**6)
         self._length = None if framing.duration is None else Fraction(framing.duration).limit_denominator(10**6)
         self.container = container or open_input(source, framing)
@@ -68,6 +74,10 @@ class Reader:
         whole = stated / av.time_base - self.framing.start if stated else None
         return min((each for each in (whole, self.framing.duration) if each and each > 0), default=None)
 
+    def count_seconds(self) -> float:
+        """For a source that does not say. It reads to the end, and nothing is left to read then."""
+        return float(sum(packet.stream_index == self.video.index for packet in self._packets) / self.info.pace.rate)
+
     def _demux(self) -> Iterator[av.Packet]:
         for _attempt in range(100):  # a demuxer often finds its way again after a damaged spot
             try:
@@ -87,7 +97,7 @@ class Reader:
         packets, kept, size = self._demux(), [], 0
         times: list[Fraction] = []
         first, seen = None, 0
-        can_reopen = self.source.kind is Kind.FILE and self.source.path.is_file()
+        can_reopen = self.source.kind is Kind.FILE and self.source.path.is_file() and not self.source.is_photo
         for packet in packets:
             size += packet.size + _PACKET_COST
             if size <= _PROBE_BYTES or not can_reopen:
@@ -153,7 +163,8 @@ class Reader:
                 yield item
 
     def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
-        if self._start > 30 and self.format in _SEEKS_EXACTLY and (self.container.size or 0) > 0:
+        can_seek = self.format in _SEEKS_EXACTLY or (self._hasty and self.format in _SEEKS_MOSTLY)
+        if self._start > 30 and can_seek and (self.container.size or 0) > 0:
             self.container.seek(int((self.origin + self._start - _TRACK_LAG) * av.time_base))
             self._packets, self._cut_short = self._demux(), True
         held: list[av.Packet] = []

@@ -39,10 +39,10 @@ def read_run(source: Location, start: float, framing: Framing) -> list[av.VideoF
 
 
 def shaped_frames(
-    source: Location, framing: Framing, opened: InputContainer | None = None
+    source: Location, framing: Framing, opened: InputContainer | None = None, *, hasty: bool = False
 ) -> Generator[av.VideoFrame, None, None]:
     """Upright and with square pixels. Close it when done."""
-    reader = Reader(source, framing, opened)
+    reader = Reader(source, framing, opened, hasty=hasty)
     with contextlib.closing(reader.container), contextlib.closing(reader.items([])) as items:
         shaper = Shaper(reader.info, framing, upright=True, square=True)
         for item in items:

@@ -30,6 +30,7 @@ class Shot(NamedTuple):
     enhanced: av.VideoFrame
     info: VideoInfo
     sound_format: tuple[int, str] | None  # rate and channel layout
+    method: tuple[str, ...] = ()  # what it was enhanced with; nothing while that is being compiled
 
     @property
     def time(self) -> float:

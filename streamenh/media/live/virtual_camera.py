@@ -30,7 +30,7 @@ class VirtualCamera(Sink):
             driver = (
                 "the v4l2loopback module (sudo modprobe v4l2loopback exclusive_caps=1)"
                 if sys.platform == "linux"
-                else "OBS Studio"
+                else "OBS Studio, which brings a virtual camera"
             )
             raise OutputError(f"virtualcam: cannot start; it needs {driver}: {' '.join(str(error).split())}") from None
 

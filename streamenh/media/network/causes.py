@@ -40,6 +40,15 @@ def network_cause(error: BaseException, timeout: float) -> str:
     return cause(error)
 
 
+def is_closed_port(source: Location) -> bool:
+    """For Windows, where FFmpeg misses a refusal and waits out its time-out."""
+    try:
+        connect(source, Network()).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
 def login_cause(source: Location, network: Network) -> str:
     """FFmpeg reports a login that it cannot compute just as it does a wrong password."""
     algorithms = [algorithm.upper() for algorithm in _digest_algorithms(source, network)]

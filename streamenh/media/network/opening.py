@@ -4,6 +4,7 @@ import contextlib
 import errno
 import itertools
 import logging
+import os
 import re
 import time
 from typing import Any
@@ -15,7 +16,7 @@ from ...errors import InputError, InputLoginRefused
 from ...settings.groups import Network
 from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
-from .causes import REFUSED_LOGIN, has_code, login_cause, network_cause
+from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_cause, network_cause
 from .playlist import HLS_OPTIONS, part_opener
 from .tls import Untrusted, check_ca_file, tls_options, warn_if_untrusted
 
@@ -50,7 +51,9 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
     except (av.FFmpegError, OSError) as error:
         timed_out = time.monotonic() - began >= network.answer_timeout  # RTSP reports that as bad data
         problem = network_cause(TimeoutError() if timed_out else error, network.answer_timeout)
-        if timed_out:
+        if timed_out and os.name == "nt" and is_closed_port(source):
+            problem = network_cause(ConnectionRefusedError(errno.ECONNREFUSED, ""), 0)
+        elif timed_out:
             problem += "; --timeout waits longer"
         if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
             problem += "; write / ? and # in a password as %2F %3F and %23"

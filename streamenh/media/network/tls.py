@@ -15,7 +15,7 @@ from ...errors import UsageError, cause
 from ...settings.groups import Network
 from ..locations import Location
 
-_PORTS = {"http": 80, "https": 443, "rtsp": 554, "rtsps": 322, "rtmps": 443}
+_PORTS = {"http": 80, "https": 443, "rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443}
 _SIDE_TIMEOUT = 3.0  # seconds, for a connection that only serves a message
 _looked_at: set[tuple[object, ...]] = set()
 _log = logging.getLogger("streamenh")
@@ -114,7 +114,7 @@ def _address(location: Location) -> tuple[str, int]:
     try:
         parts = urllib.parse.urlsplit(location.text)
         return parts.hostname or "", parts.port or _PORTS[location.scheme]
-    except ValueError:
+    except (ValueError, KeyError):
         raise OSError("the URL's host or port is malformed") from None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import av
 import numpy as np
+from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 from PIL import ExifTags, Image, UnidentifiedImageError
 
@@ -53,6 +54,15 @@ def read_photo(source: Location) -> Photo:
         raise InputError(f"{source}: not a photo that can be read") from None
     except (OSError, ValueError, SyntaxError, RuntimeError, EOFError, av.FFmpegError) as error:
         raise InputError(f"{source}: cannot be read: {' '.join(cause(error).split())}") from None
+
+
+def as_video(source: Location) -> InputContainer:
+    """Upright and whole, as one frame."""
+    frame, data = frames.convert(VideoReformatter(), read_photo(source).frame(), "bgr24"), io.BytesIO()
+    with av.open(data, "w", format="nut") as output:
+        stream: Any = output.add_stream("rawvideo", 25, width=frame.width, height=frame.height, pix_fmt="bgr24")
+        output.mux(stream.encode(frame) + stream.encode(None))
+    return av.open(io.BytesIO(data.getvalue()), "r", format="nut")
 
 
 def _heif(source: Location, data: bytes) -> Photo:

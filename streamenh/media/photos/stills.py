@@ -30,6 +30,19 @@ def view_jpeg(bgr: Array) -> bytes:
     return _encoded(image, "JPEG")
 
 
+def fine_jpeg(bgr: Array) -> bytes:
+    """Good enough to magnify."""
+    data = io.BytesIO()
+    _image(bgr).save(data, "JPEG", quality=96, subsampling=0)
+    return data.getvalue()
+
+
+def view_of_both(jpeg: bytes, tallest: int) -> bytes:
+    image = Image.open(io.BytesIO(jpeg))
+    image.thumbnail((tallest * 32 // 9, tallest), Image.Resampling.LANCZOS)
+    return _encoded(image, "JPEG")
+
+
 def telling_crop(bgr: Array) -> tuple[int, int, int, int]:
     """Left, top, right and bottom of the part with the most going on in its shadows."""
     grey = np.log(bgr[::2, ::2].mean(axis=2) + 8)

@@ -1,0 +1,58 @@
+"""The settings that a person changes while watching, and the command that repeats them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .. import methods
+from ..errors import unknown
+from ..extras import command_line
+from ..settings.groups import FILE, Settings
+from ..settings.layers import with_preset
+
+TUNED = ("method", "strength", "smoothing", "options")
+
+
+def tuned(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """With `changes` checked and laid over. `preset` or `reset` first puts the picture's settings back."""
+    for key in changes.keys() - {*TUNED, "preset", "reset"}:
+        raise unknown("setting", key, (*TUNED, "preset", "reset"))
+    if changes.get("preset") or changes.get("reset"):
+        fresh = with_preset(Settings(), changes.get("preset") or None)
+        settings = replace(settings, **{name: getattr(fresh, name) for name in TUNED})
+    own = {name: changes[name] for name in TUNED if name in changes}
+    settings = settings.with_method(settings.updated(own).method).updated(own)
+    methods.build(settings.look)
+    return settings
+
+
+def tuning_of(settings: Settings) -> dict[str, Any]:
+    """Flat, with each option of the methods in use as `method.option`."""
+    plain = {"method": ",".join(settings.method), "strength": settings.strength, "smoothing": settings.smoothing}
+    return plain | methods.option_values(settings.look)
+
+
+def enhance_command(source: str, output: str, settings: Settings) -> str:
+    """To paste into a shell. It names only what differs from the defaults."""
+    source, output = (f"./{name}" if name.startswith("-") else name for name in (source, output))
+    words = ["streamenh", "enhance", source, "-o", output]
+    for name, value in settings.as_table(name for name in FILE if name not in ("options", "overwrite")).items():
+        words += _flag(name, value)
+    usual = methods.option_values(Settings(method=settings.method).look)
+    for key, value in methods.option_values(settings.look).items():
+        owner, _, option = key.partition(".")
+        if value == usual[key]:
+            continue
+        if owner == "auto":
+            words += _flag(option, value)
+        else:
+            alone = sum(each.endswith(f".{option}") for each in usual) == 1
+            words += ["--set", f"{option if alone else key}={value:g}"]
+    return command_line(words)
+
+
+def _flag(name: str, value: Any) -> list[str]:
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return [f"--{flag}" if value else f"--no-{flag}"]
+    return [f"--{flag}", f"{value:.10g}" if isinstance(value, float) else str(value)]

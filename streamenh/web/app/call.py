@@ -1,0 +1,136 @@
+"""The webcam of a call, and its virtual camera."""
+
+import asyncio
+import time
+from typing import Any
+
+from aiohttp import web
+
+from ...errors import OutputError, UsageError
+from ...jobs.live.outputs import Outputs
+from ...media.live.cameras import list_cameras
+from ...media.live.virtual_camera import virtual_camera_library
+from ...media.locations import Kind, output_location, source_location
+from ..camera import Camera
+from ..routes import object_in, snapshot_of
+from ..server import close_cameras
+from ..setup import CameraSetup
+from .common import in_background, text_in
+from .config import CALL, Config
+
+_RELEASED_AFTER = 5  # seconds of rest
+
+
+class Call:
+    """The webcam is on only while the page shows it or the virtual camera is on."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._camera: Camera | None = None
+        self._problem: str | None = None  # why the virtual camera went off
+        self._last_used = 0.0
+        self._changing = asyncio.Lock()
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            web.get("/api/webcams", self._webcams),
+            web.get("/api/call", self._show),
+            web.put("/api/call", self._choose),
+            web.patch("/api/call", self._tune),
+            web.get("/call/snapshot.jpg", self._snapshot),
+        ]
+
+    async def resume(self, source: str | None) -> None:
+        """With the webcam that is named, or as it was left."""
+        virtual = self._config.table(*CALL).get("virtual_camera") is True
+        if source or virtual:
+            await self._run(source, virtual)
+
+    async def tend(self) -> None:
+        camera = self._camera
+        if camera is None or self._changing.locked():
+            return
+        if camera.outputs.locations and not camera.outputs.any_alive():
+            self._problem = next(iter(camera.outputs.states().values())).problem
+            self._send(camera, virtual=False)
+        if not camera.job.resting:
+            self._last_used = time.monotonic()
+        elif time.monotonic() - self._last_used > _RELEASED_AFTER:
+            await self.close()
+
+    async def close(self) -> None:
+        camera, self._camera = self._camera, None
+        await close_cameras([camera] if camera else [])
+
+    async def _run(self, source: str | None, virtual: bool | None) -> None:
+        async with self._changing:
+            source = source or self._config.table(*CALL).get("source") or "camera:"
+            if source_location(source).kind is not Kind.CAMERA:
+                raise UsageError("a call needs a webcam; add a network camera under Cameras")
+            with self._config.editing() as draft:
+                draft.table(*CALL).update({"source": source} | ({} if virtual is None else {"virtual_camera": virtual}))
+            if virtual is None:
+                virtual = bool(self._camera and self._camera.outputs.locations)
+            if self._camera is None or self._camera.job.source.text != source:
+                await self.close()
+                self._camera = Camera(CameraSetup("call", source, [], self._config.settings(*CALL)), threads=0)
+                self._camera.start()
+            self._last_used = time.monotonic()
+            self._camera.job.wake()
+            if virtual != bool(self._camera.outputs.locations):
+                self._problem = None
+                self._send(self._camera, virtual)
+
+    def _send(self, camera: Camera, virtual: bool) -> None:
+        camera.outputs.finish()
+        try:
+            camera.send_to(Outputs(camera.job, [output_location("virtualcam")] if virtual else []))
+        except OutputError as error:
+            self._problem = str(error)
+            camera.send_to(Outputs(camera.job, []))
+
+    def _state(self) -> dict[str, Any]:
+        camera, problem = self._camera, self._problem
+        try:
+            virtual_camera_library()
+        except OutputError as error:
+            problem = str(error)
+        return {
+            "source": self._config.table(*CALL).get("source"),
+            "camera": camera and camera.state() | {"urls": {"snapshot": "/call/snapshot.jpg"}},
+            "virtual": bool(camera and camera.outputs.locations),
+            "virtual_problem": problem,
+        }
+
+    def _running(self) -> Camera:
+        if self._camera is None:
+            raise UsageError("the webcam is off")
+        return self._camera
+
+    async def _webcams(self, _request: web.Request) -> web.Response:
+        """By name where that tells them apart, because numbers change from day to day."""
+        found = [camera for camera in await in_background(list_cameras) if not camera.is_virtual]
+        names = [camera.name for camera in found]
+        sources = [each.name if names.count(each.name) == 1 and each.name else each.number for each in found]
+        return web.json_response(
+            [{"source": f"camera:{source}", "name": name} for source, name in zip(sources, names, strict=True)]
+        )
+
+    async def _show(self, _request: web.Request) -> web.Response:
+        return web.json_response(self._state())
+
+    async def _choose(self, request: web.Request) -> web.Response:
+        body = await object_in(request)
+        await asyncio.shield(self._run(text_in(body, "source"), bool(body["virtual"]) if "virtual" in body else None))
+        return web.json_response(self._state())
+
+    async def _tune(self, request: web.Request) -> web.Response:
+        changes, camera = await object_in(request), self._running()
+        settings = camera.tuned(changes)
+        with self._config.editing() as draft:
+            draft.tune(CALL, settings)
+        camera.apply(settings)
+        return web.json_response(self._state()["camera"])
+
+    async def _snapshot(self, request: web.Request) -> web.Response:
+        return await snapshot_of(self._running(), request)

@@ -1,0 +1,78 @@
+"""Finding a recording on this computer, since a browser never tells a page where a file lies."""
+
+import contextlib
+import os
+import string
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from ...errors import InputError, cause
+from ...media.locations import PHOTO_ENDINGS
+from ...media.naming import VIDEO_ENDINGS
+
+_MOST_LISTED = 2000
+_SEARCH_SECONDS = 2
+_DATE_SLACK = 2  # seconds
+
+
+def places() -> dict[str, Path]:
+    """Where recordings usually are, by name."""
+    usual = {
+        "Videos": platformdirs.user_videos_path(),
+        "Pictures": platformdirs.user_pictures_path(),
+        "Downloads": platformdirs.user_downloads_path(),
+        "Desktop": platformdirs.user_desktop_path(),
+        "Working folder": Path.cwd(),
+        "Home": Path.home(),
+    }
+    if os.name == "nt":
+        usual |= {f"{letter}:": Path(f"{letter}:/") for letter in string.ascii_uppercase[2:]}
+    else:
+        usual |= {"Drives": next(filter(os.path.isdir, map(Path, ("/Volumes", "/run/media"))), Path("/media"))}
+    return {name: path for name, path in usual.items() if os.path.isdir(path)}
+
+
+def listing(folder: Path) -> dict[str, Any]:
+    """Its folders, and then its videos and photos."""
+    folder, entries = Path(os.path.abspath(folder)), []
+    try:
+        with os.scandir(folder) as found:
+            for entry in found:
+                with contextlib.suppress(OSError):
+                    is_media = os.path.splitext(entry.name)[1].lower() in VIDEO_ENDINGS | PHOTO_ENDINGS
+                    if entry.name[0] != "." and (entry.is_dir() or (is_media and entry.is_file())):
+                        size = None if entry.is_dir() else entry.stat().st_size
+                        entries.append({"name": entry.name, "path": entry.path, "bytes": size})
+    except OSError as error:
+        raise InputError(f"{folder}: {cause(error)}") from None
+    entries.sort(key=lambda entry: (entry["bytes"] is not None, str(entry["name"]).casefold()))
+    return {
+        "folder": str(folder),
+        "parent": None if folder.parent == folder else str(folder.parent),
+        "places": {name: str(path) for name, path in places().items()},
+        "entries": entries[:_MOST_LISTED],
+        "more": max(0, len(entries) - _MOST_LISTED),
+    }
+
+
+def locate(name: str, size: float, date: float, first: list[Path]) -> Path | None:
+    """A dropped file, by all that the browser tells of it. The search goes down from the usual places for a moment."""
+    folders, seen = deque([*first, *places().values()]), set()
+    deadline = time.monotonic() + _SEARCH_SECONDS
+    while folders and time.monotonic() < deadline:
+        if (folder := folders.popleft()) in seen:
+            continue
+        seen.add(folder)
+        with contextlib.suppress(OSError), os.scandir(folder) as entries:
+            for entry in entries:
+                if entry.name[0] != "." and entry.is_dir(follow_symlinks=False):
+                    folders.append(Path(entry.path))
+                elif entry.name == name and entry.is_file():
+                    status = entry.stat()
+                    if status.st_size == size and abs(status.st_mtime - date) <= _DATE_SLACK:
+                        return Path(entry.path)
+    return None

@@ -1,0 +1,65 @@
+// The tab for a call.
+import { get, report, send } from "../helpers.js";
+import { LiveView } from "../live.js";
+
+const PICTURE_INTERVAL = 40; // ms
+const LISTING_INTERVAL = 4000;
+
+export class CallTab {
+  constructor(element, choices) {
+    Object.assign(this, { element, webcams: [], listedAt: -Infinity, changedAt: 0 });
+    this.view = new LiveView(element, "webcam", "/api/call", choices, PICTURE_INTERVAL);
+    this.find(".webcam").onchange = ({ target }) => this.choose({ source: target.value });
+    this.find(".virtual").onchange = ({ target }) => this.choose({ virtual: target.checked });
+  }
+
+  find(selector) {
+    return this.element.querySelector(selector);
+  }
+
+  async refresh() {
+    const askedAt = performance.now();
+    let state = await get("/api/call");
+    if (askedAt - this.listedAt > LISTING_INTERVAL) {
+      this.listedAt = askedAt;
+      this.webcams = await get("/api/webcams");
+    }
+    if (!state.camera && this.webcams.length) {
+      const there = this.webcams.some(({ source }) => source === state.source) || /^camera:\d+$/.test(state.source);
+      state = await send("PUT", "/api/call", { source: there ? state.source : this.webcams[0].source });
+    }
+    if (askedAt >= this.changedAt) this.show(state, askedAt);
+  }
+
+  async choose(changes) {
+    this.changedAt = Infinity;
+    try {
+      this.show(await send("PUT", "/api/call", changes), performance.now());
+    } catch (error) {
+      report(this.find(".result"), error.message, "error");
+    }
+    this.changedAt = performance.now();
+  }
+
+  show({ source, camera, virtual, virtual_problem: problem }, askedAt) {
+    this.find(".empty").hidden = Boolean(camera);
+    this.find(".workspace").hidden = !camera;
+    if (!camera) return;
+    this.showWebcams(source);
+    this.view.show(camera, askedAt);
+    this.find(".virtual").checked = virtual;
+    if (problem) report(this.find(".result"), problem.replace(/^virtualcam:/, "The virtual camera"), "error");
+    else if (!virtual) report(this.find(".result"), "It is off.");
+    else if (camera.state !== "online") report(this.find(".result"), "It waits for the webcam.");
+    else report(this.find(".result"), "It is on. Choose it as the camera in your call. You may close this page.", "good");
+  }
+
+  showWebcams(source) {
+    const known = this.webcams.some((webcam) => webcam.source === source);
+    const webcams = known ? this.webcams : [{ source, name: source }, ...this.webcams];
+    const select = this.find(".webcam");
+    if (JSON.stringify(webcams) !== this.shown) select.replaceChildren(...webcams.map((each) => new Option(each.name, each.source)));
+    this.shown = JSON.stringify(webcams);
+    if (select.value !== source) select.value = source;
+  }
+}

@@ -1,0 +1,110 @@
+// One picture, before and after, with a divider, a magnifier, a large view and a snapshot.
+import { fromTemplate, make, setText } from "./helpers.js";
+
+const MAGNIFICATION = 4;
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+export class Viewer {
+  constructor(element, name) {
+    element.append(fromTemplate("viewer"));
+    Object.assign(this, { element, name, canvas: element.querySelector("canvas"), zoom: 1, centre: [0.5, 0.5] });
+    this.find(".divider").oninput = () => this.draw();
+    this.find(".magnify").onclick = () => this.magnify();
+    this.find(".enlarge").onclick = () => this.toggle("large", ".enlarge");
+    this.find(".snapshot").onclick = () => this.save();
+    element.onkeydown = ({ key }) => {
+      if (key === "Escape" && element.classList.contains("large")) this.toggle("large", ".enlarge");
+    };
+    this.canvas.onpointerdown = ({ pointerId }) => this.canvas.setPointerCapture(pointerId);
+    this.canvas.onpointermove = ({ buttons, movementX, movementY }) => {
+      if (buttons) this.move(-movementX / this.canvas.clientWidth, -movementY / this.canvas.clientHeight);
+    };
+    this.canvas.onkeydown = (event) => {
+      if (!ARROWS[event.key]) return;
+      event.preventDefault();
+      this.move(...ARROWS[event.key].map((step) => step / 5));
+    };
+    new ResizeObserver(() => this.draw()).observe(this.canvas);
+    this.blank("");
+  }
+
+  find(selector) {
+    return this.element.querySelector(selector);
+  }
+
+  toggle(mode, button) {
+    const on = this.element.classList.toggle(mode);
+    this.find(button).setAttribute("aria-pressed", on);
+    return on;
+  }
+
+  magnify() {
+    const on = this.toggle("magnified", ".magnify");
+    this.zoom = on ? MAGNIFICATION : 1;
+    this.canvas.tabIndex = on ? 0 : -1;
+    this.move(0, 0);
+  }
+
+  // By shares of what is in view.
+  move(...steps) {
+    const margin = 0.5 / this.zoom;
+    this.centre = this.centre.map((at, axis) => Math.min(1 - margin, Math.max(margin, at + steps[axis] / this.zoom)));
+    this.draw();
+  }
+
+  // A bitmap or a video that holds one frame twice, side by side, so that the halves always match.
+  show(both) {
+    if (both !== this.both) this.both?.close?.();
+    this.both = both;
+    this.element.classList.remove("blank");
+    setText(this.find(".problem"), "");
+    this.draw();
+  }
+
+  blank(reason) {
+    this.both?.close?.();
+    this.both = null;
+    this.element.classList.add("blank");
+    setText(this.find(".problem"), reason);
+  }
+
+  notify(text, untouched = false) {
+    setText(this.find(".notice"), text);
+    this.element.classList.toggle("untouched", untouched);
+  }
+
+  describe(text) {
+    setText(this.find(".facts"), text);
+  }
+
+  get size() {
+    return [(this.both.videoWidth ?? this.both.width) >> 1, this.both.videoHeight ?? this.both.height];
+  }
+
+  draw() {
+    if (!this.both) return;
+    const [[width, height], canvas] = [this.size, this.canvas];
+    this.element.style.setProperty("--shape", width / height);
+    const [across, down] = [canvas.clientWidth, canvas.clientHeight].map((side) => Math.round(side * devicePixelRatio));
+    if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
+    const [seenWidth, seenHeight] = [width / this.zoom, height / this.zoom];
+    const [left, top] = [this.centre[0] * width - seenWidth / 2, this.centre[1] * height - seenHeight / 2];
+    const share = this.find(".divider").value / 100;
+    const pen = Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "high", fillStyle: "#fff" });
+    pen.drawImage(this.both, width + left, top, seenWidth, seenHeight, 0, 0, across, down);
+    if (share) pen.drawImage(this.both, left, top, seenWidth * share, seenHeight, 0, 0, across * share, down);
+    pen.fillRect(across * share - devicePixelRatio, 0, 2 * devicePixelRatio, down);
+  }
+
+  save() {
+    if (!this.both) return;
+    const [width, height] = this.size;
+    const after = make("canvas", { width, height });
+    after.getContext("2d").drawImage(this.both, -width, 0);
+    after.toBlob((blob) => {
+      const link = make("a", { href: URL.createObjectURL(blob), download: `${this.name}-snapshot.png` });
+      link.click();
+      setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+    });
+  }
+}

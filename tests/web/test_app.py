@@ -1,0 +1,197 @@
+"""The app's access rules, its config file, and the pictures that it promises."""
+
+import json
+import re
+import socket
+import stat
+import sys
+import tomllib
+
+import cv2
+import numpy as np
+import pytest
+from apps import PATTERN, app_in
+from clips import command, facts, make_clip
+from peers import eventually, free_port
+
+from streamenh import UsageError, enhance_file
+from streamenh.jobs.file.trial import Trial
+from streamenh.jobs.tuning import tuned, tuning_of
+from streamenh.media.locations import source_location
+from streamenh.settings.groups import Settings
+from streamenh.web.app.config import Config
+from streamenh.web.app.recording import LARGEST_UPLOAD
+
+ROUTES = """
+    GET / GET /page.css GET /app/app.js GET /metrics GET /api/app GET /api/files GET /api/cameras GET /api/methods
+    GET /api/cameras/door GET /api/cameras/door/setup GET /cameras/door/snapshot.jpg GET /api/webcams GET /api/call
+    GET /api/recording GET /recording/both.jpg GET /recording/both.mp4 GET /call/snapshot.jpg POST /api/test
+    PATCH /api/cameras/door PUT /api/cameras/door/setup POST /api/cameras PUT /api/call PATCH /api/call
+    PUT /api/recording PATCH /api/recording PUT /api/recording/part POST /api/recording/dropped
+    POST /api/recording/upload POST /api/recording/export DELETE /api/recording/export DELETE /api/cameras/nobody
+"""
+WRITTEN = """# My cameras
+preset = "surveillance"  # calm
+
+[cameras.door]
+# Ask Ann for the password.
+source = "rtsp://viewer:${DOOR}@127.0.0.1:PORT/live?key=sesame"
+outputs = ["mine/%H%M.mkv"]
+segment = 60
+options.max-gain = 8  # or it glares
+
+[server]
+token = "${NOT_SET}"
+"""
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    return tmp_path_factory.mktemp("home")
+
+
+@pytest.fixture(scope="module")
+def app(home):
+    (home / "a.toml").write_text(WRITTEN.replace("PORT", str(free_port())))
+    with app_in(home, make_clip(home / "night.mp4"), "--config", "a.toml", DOOR="hunter2") as started:
+        yield started
+
+
+def test_every_route_needs_the_key_our_origin_and_our_host_and_shows_no_password(app):
+    for method, path in re.findall(r"(\w+) (/\S*)", ROUTES):
+        refused = [
+            app.open(path, method, {}, key=""),
+            app.open(path, method, {}, key=app.parts.path[:-2]),
+            app.open(path, method, {}, Origin="http://127.0.0.1:1"),
+            app.open(path, method, {}, Sec_Fetch_Site="same-site"),
+            app.open(path, method, {}, Host="rebound.example"),
+        ]
+        assert [response.status for response in refused] == [403] * 5, path
+        allowed = app.open(path, method, {"editing": "door"})
+        assert allowed.status in (200, 400, 404, 503), path
+        assert not re.search(b"hunter2|sesame", allowed.read()), path
+    assert (app.open("/healthz", key="").status, app.parts.hostname, len(app.parts.path) > 30) == (
+        200,
+        "127.0.0.1",
+        True,
+    )
+
+
+@pytest.mark.parametrize("value", [5, ["x"], {"a": 1}, "\0", "\ud800", "-", "a" * 5000])
+def test_odd_values_get_a_message(app, value):
+    for method, path, keys in [
+        ("POST", "/api/cameras", "source name"),
+        ("PUT", "/api/cameras/door/setup", "keep"),
+        ("PUT", "/api/call", "source"),
+        ("PUT", "/api/recording", "path"),
+        ("PATCH", "/api/recording", "preset method"),
+        ("POST", "/api/recording/dropped", "name bytes"),
+    ]:
+        for key in keys.split():
+            assert "error" in app.call(path, method, **{key: value}), (path, key)
+
+
+def test_an_upload_has_a_limit_and_its_name_is_only_a_name(app, home):
+    with socket.create_connection(("127.0.0.1", app.parts.port)) as connection:
+        head = f"POST {app.parts.path}api/recording/upload?name=a.mp4 HTTP/1.1\r\nHost: localhost\r\n"
+        connection.sendall(f"{head}Content-Length: {LARGEST_UPLOAD + 1}\r\n\r\n".encode())
+        assert b" 413 " in connection.recv(100)
+    answer = json.load(
+        app.open("/api/recording/upload?name=../../../../up.mp4", "POST", (home / "night.mp4").read_bytes())
+    )
+    assert (answer["file"]["name"], [path.parts[-3][:8] for path in home.rglob("up.mp4")]) == ("up.mp4", ["uploads-"])
+
+
+def test_changes_keep_comments_variables_and_a_pattern_that_is_switched_off(app, home):
+    def door():
+        return tomllib.loads((home / "a.toml").read_text())["cameras"]["door"]
+
+    app.call("/api/cameras/door", "PATCH", strength=1.5, options={"auto.max_gain": 4})
+    assert "options.max-gain = 4.0  # or it glares" in (home / "a.toml").read_text()
+    app.call("/api/cameras/door/setup", "PUT", record=False)
+    assert door()["outputs"] == []
+    app.call("/api/cameras/door/setup", "PUT", **app.call("/api/cameras/door/setup") | {"record": True, "source": ""})
+    assert (door()["outputs"], door()["segment"], door()["strength"]) == (["mine/%H%M.mkv"], 60, 1.5)
+    assert app.call("/api/cameras/door", "PATCH", method="clahe")["tuning"]["method"] == "clahe"
+    text = (home / "a.toml").read_text()
+    assert all(
+        part in text for part in ("# My cameras", "# calm", "# Ask Ann", "# or it glares", "${DOOR}", "${NOT_SET}")
+    )
+    assert ("hunter2" in text, stat.S_IMODE((home / "a.toml").stat().st_mode)) == (False, 0o600)
+
+
+def test_a_refused_change_leaves_the_file_and_the_cameras(app, home):
+    before = (home / "a.toml").read_bytes()
+    for body, words in [
+        ({"source": "rtsp://127.0.0.1:1", "name": "door"}, "a camera named 'door' already"),
+        ({"source": "rtsp://127.0.0.1:1", "name": "a/b"}, "with no slash"),
+        ({"source": "192.0.2.7"}, "must start with rtsp"),
+        ({"source": "rtsp://${UNSET}@127.0.0.1:1"}, "UNSET is not set"),
+        ({"source": "rtsp://127.0.0.1:1", "record": True, "files": "%H.xyz"}, "must end in"),
+    ]:
+        assert words in app.call("/api/cameras", "POST", **body)["error"]
+    assert ((home / "a.toml").read_bytes(), len(app.call("/api/cameras")["cameras"])) == (before, 1)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "",
+        "denoise = 2\n[cameras.a]\nsource = 'camera:0'\ncolor = 0.5",
+        "[cameras.a]\nsource = 'x'\npreset = 'webcam'\n[cameras.a.options]\ndetail = 3\n[cameras.b]\nsource = 'y'",
+        "[cameras.a]\noptions.auto.denoise = 2\nsource = 'x'\noptions.color = 0",
+        "cameras = { a = { source = 'x', options = { denoise = 2 } } }",
+        "cameras.a.source = 'x'\ncameras.a.options.'auto.detail' = 2",
+    ],
+)
+def test_whatever_is_tuned_loads_again_however_the_file_is_laid_out(tmp_path, written):
+    (path := tmp_path / "a.toml").write_text(written)
+    keys = ("cameras", "a") if written else ("app", "recording")
+    config = Config(path)
+    settings = config.settings(*keys)
+    for changes in [
+        {"options": {"auto.denoise": 0.5, "auto.detail": 1.5, "auto.color": 2}},
+        {"method": "clahe", "options": {"clahe.clip": 5}},
+        {"preset": "archive"},
+        {"reset": True},
+        {"method": "clahe"},
+    ]:
+        settings = tuned(settings, changes)
+        with config.editing() as draft:
+            draft.tune(keys, settings)
+        assert tuning_of(Config(path).settings(*keys)) == tuning_of(settings)
+
+
+def test_a_file_that_the_user_has_broken_meanwhile_is_not_replaced(tmp_path):
+    config = Config(path := tmp_path / "a.toml")
+    path.write_text("strength = = 1")
+    with pytest.raises(UsageError, match="not saved"), config.editing():
+        pass
+    assert path.read_text() == "strength = = 1"
+    assert "not valid TOML" in command("app", "--config", path, "--no-browser").stderr
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.ts", "a.h264"])
+def test_a_moment_is_what_the_export_gives(tmp_path, name):
+    source = make_clip(tmp_path / name, count=200, rate=5, gop_size=10)
+    enhance_file(source, tmp_path / "whole.mkv", codec="ffv1")
+    whole, trial = facts(tmp_path / "whole.mkv").frames, Trial(source_location(source), Settings().framing)
+    assert trial.facts.seconds == pytest.approx(40, abs=0.5)
+    for number in 0, 180, 199:
+        both = cv2.imdecode(np.frombuffer(trial.picture(number / 5, Settings()), np.uint8), cv2.IMREAD_COLOR)
+        likeness = [cv2.PSNR(both[:, 160:].copy(), frame.to_ndarray(format="bgr24")) for frame in whole]
+        assert (np.argmax(likeness) % 80, max(likeness) > 28) == (number % 80, True)  # the scene repeats
+
+
+def test_it_opens_the_browser_on_what_is_named(camera, tmp_path):
+    (tmp_path / "browser.py").write_text("import sys, pathlib; pathlib.Path('opened').write_text(sys.argv[1])")
+    with app_in(tmp_path, f"{camera.url}/mjpeg", BROWSER=f"{sys.executable} browser.py %s") as app:
+        eventually(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text() == app.url)
+        assert (app.url.endswith("#cameras"), app.call("/api/cameras/camera1")["name"]) == (True, "camera1")
+
+
+def test_a_missing_extra_is_said_before_the_virtual_camera_is_asked_for(tmp_path):
+    (tmp_path / "pyvirtualcam.py").write_text("raise ImportError")
+    with app_in(tmp_path, "camera:0", webcams={"Desk Cam": PATTERN}) as app:
+        assert "pip install pyvirtualcam" in app.call("/api/call")["virtual_problem"]
+        assert app.call("/api/call", "PUT", virtual=True)["virtual"] is False
