@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from .. import methods
 from ..errors import unknown
 from ..extras import command_line
+from ..methods import build, option_values
 from ..settings.groups import FILE, Settings
 from ..settings.layers import with_preset
 
@@ -22,14 +22,14 @@ def tuned(settings: Settings, changes: Mapping[str, Any]) -> Settings:
         settings = replace(settings, **{name: getattr(fresh, name) for name in TUNED})
     own = {name: changes[name] for name in TUNED if name in changes}
     settings = settings.with_method(settings.updated(own).method).updated(own)
-    methods.build(settings.look)
+    build(settings.look)
     return settings
 
 
 def tuning_of(settings: Settings) -> dict[str, Any]:
     """Flat, with each option of the methods in use as `method.option`."""
     plain = {"method": ",".join(settings.method), "strength": settings.strength, "smoothing": settings.smoothing}
-    return plain | methods.option_values(settings.look)
+    return plain | option_values(settings.look)
 
 
 def enhance_command(source: str, output: str, settings: Settings) -> str:
@@ -38,8 +38,8 @@ def enhance_command(source: str, output: str, settings: Settings) -> str:
     words = ["streamenh", "enhance", source, "-o", output]
     for name, value in settings.as_table(name for name in FILE if name not in ("options", "overwrite")).items():
         words += _flag(name, value)
-    usual = methods.option_values(Settings(method=settings.method).look)
-    for key, value in methods.option_values(settings.look).items():
+    usual = option_values(Settings(method=settings.method).look)
+    for key, value in option_values(settings.look).items():
         owner, _, option = key.partition(".")
         if value == usual[key]:
             continue
