@@ -1,6 +1,7 @@
 """Gradient descent through the NumPy twin of the cleaning, and through time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import optax
 import twin
 
 from streamenh.methods.auto.clean import rule_kernels as rule
+from streamenh.methods.auto.clean.grids import IN_TURN
 from streamenh.methods.auto.clean.rule import Network, Networks
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.picture import Array
@@ -68,7 +70,15 @@ _STEP_SIZES = Network(by_input=0.35, by_trait=1, hidden_bias=1, by_hidden=4, out
 def _first_frame(network: Network, crop: Track) -> Array:
     now = crop.noisy[0][_INSIDE]
     known = jnp.stack([jnp.ones_like(crop.hints[0]), crop.hints[0], crop.levels[0], 0 * crop.hints[0]])
-    return twin.clean(now, now, known, jax.tree.map(lambda each: each[0], crop.noise), network, 0.0, maths=_MATHS)[0]
+    noise = jax.tree.map(lambda each: each[0], crop.noise)
+    return twin.clean_alone(now, known, noise, network, IN_TURN, maths=_MATHS)  # two grids teach as much as four
+
+
+def _clean(network: Network, now: Track, past: Array, known: Array, grid: tuple[int, int]) -> tuple[Array, Array]:
+    plane, doubts, seams = twin.clean(
+        now.noisy[_INSIDE], past, known, now.noise, network, 1 - STEP.rate(), grid, maths=_MATHS
+    )
+    return twin.deblock(plane, seams, grid, jnp), doubts
 
 
 def _later_frames(networks: Networks, crop: Track) -> tuple[Array, Array]:
@@ -76,21 +86,21 @@ def _later_frames(networks: Networks, crop: Track) -> tuple[Array, Array]:
     blocks = crop.hints.shape[1]
 
     def advance(
-        state: tuple[Array, Array], frames: tuple[Track, Track]
+        state: tuple[Array, Array], frames: tuple[Track, Track, Array]
     ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        (cleaned, doubts), (last, now) = state, frames
+        (cleaned, doubts), (last, now, turn) = state, frames
         past = twin.align(last.noisy.at[_INSIDE].set(cleaned), now.vectors, MARGIN, _MATHS)
         rows, columns = (jnp.floor(np.indices((blocks, blocks)) + now.vectors[::-1] / 8 + 1.5).astype(int)).clip(
             0, blocks + 1
         )
         never_held = 0 * now.hints  # a held block would teach nothing
         known = jnp.stack([jnp.pad(doubts, 1, constant_values=1)[rows, columns], now.hints, now.levels, never_held])
-        state = twin.clean(now.noisy[_INSIDE], past, known, now.noise, networks.later, 1 - STEP.rate(), maths=_MATHS)
+        state = jax.lax.switch(turn, [partial(_clean, networks.later, now, past, known, grid) for grid in IN_TURN])
         return state, (state[0] - now.truth[_INSIDE], past - twin.align(last.truth, now.vectors, MARGIN, _MATHS))
 
     start = _first_frame(networks.first, crop), jnp.ones((blocks, blocks))
     pairs = jax.tree.map(lambda each: each[:-1], crop), jax.tree.map(lambda each: each[1:], crop)
-    return jax.lax.scan(advance, start, pairs)[1]
+    return jax.lax.scan(advance, start, (*pairs, np.arange(FRAMES - 1) % len(IN_TURN)))[1]
 
 
 def _patches(error: Array) -> Array:

@@ -6,7 +6,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .memory import rounded
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, parts_of
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
 SIDE = 16  # of the blocks that `distance` compares
 
@@ -15,11 +15,6 @@ _WORDS = ir.VectorType(ir.IntType(16), SIDE)
 
 def _at(builder: Node, address: Node, kind: Node) -> Node:
     return builder.inttoptr(address, kind.as_pointer())
-
-
-def _call(builder: Node, name: str, result: Node, *arguments: Node) -> Node:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
 
 
 @intrinsic(prefer_literal=True)
@@ -80,9 +75,9 @@ def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
                     builder.add(values[1], builder.mul(values[2], number(row))),
                 )
                 change = builder.sub(*(builder.load(_at(builder, place, _WORDS), align=1) for place in places))
-                size = _call(builder, f"abs.v{SIDE}i16", _WORDS, change, cgutils.false_bit)
-                sums = _call(builder, f"uadd.sat.v{SIDE}i16", _WORDS, sums, size)
+                size = call_llvm(builder, f"abs.v{SIDE}i16", _WORDS, change, cgutils.false_bit)
+                sums = call_llvm(builder, f"uadd.sat.v{SIDE}i16", _WORDS, sums, size)
             whole = builder.add(whole, builder.zext(sums, wide))
-        return builder.zext(_call(builder, f"vector.reduce.add.v{SIDE}i32", I32, whole), number)
+        return builder.zext(call_llvm(builder, f"vector.reduce.add.v{SIDE}i32", I32, whole), number)
 
     return types.intp(types.intp, types.intp, types.intp), lower

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import llvmlite.binding
 from llvmlite import ir
 from numba import config, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 Vector: TypeAlias = Any
@@ -25,7 +26,8 @@ def _cpu_features() -> str:
         return ""
 
 
-LANES = 16 if "+avx512bw" in _cpu_features() else 8
+FEATURES = frozenset(_cpu_features().split(","))
+LANES = 16 if "+avx512bw" in FEATURES else 8
 
 I32 = ir.IntType(32)
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -42,6 +44,11 @@ class VectorType(types.Type):
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Node, kind: VectorType) -> None:
         super().__init__(manager, kind, ir.ArrayType(FLOATS, kind.count))
+
+
+def call_llvm(builder: Node, name: str, result: Node, *arguments: Node) -> Node:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
 
 
 def repeat(builder: Node, scalar: Node) -> Node:

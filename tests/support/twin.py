@@ -8,13 +8,15 @@ import numpy as np
 
 from streamenh.methods.auto.align.move_kernels import SHARPNESS
 from streamenh.methods.auto.clean import rule_kernels as rule
+from streamenh.methods.auto.clean.deblock_kernels import SPREAD
 from streamenh.methods.auto.clean.grids import WINDOW
+from streamenh.methods.auto.clean.rule import SEAM
+from streamenh.methods.auto.measure.spectrum import LOW
 from streamenh.simd.dct import basis_of
 
 DCT = np.kron(basis_of(8), basis_of(8)).astype(np.float32)
 GROUP = (3 * np.array(rule.CLASSES)[None, :] + np.array(rule.CLASSES)[:, None]).ravel()
 MEMBERS = np.eye(rule.GROUPS, dtype=np.float32)[GROUP]
-TWO_GRIDS, FOUR_GRIDS = [(0, 0), (4, 4)], [(0, 0), (0, 4), (4, 2), (4, 6)]
 
 
 class Maths(NamedTuple):
@@ -101,23 +103,49 @@ def clean_blocks(now, past, known, noise, network, most_past, amount, maths):
     return xp.where(held == 1, past, blend * sigma), xp.where(held == 1, doubt, new_doubt)[..., 0]
 
 
-def clean(now, past, known, noise, network, most_past, grids=TWO_GRIDS, amount=1.0, maths=NUMPY):
-    """Planes are whole blocks. `known` holds each block's doubt, hint, level and hold. Returns the plane and doubts."""
-    xp, (height, width) = maths.np, now.shape
-    sums, weights, doubts = 0, 0, []
-    for down, across in grids:
-        border = (down, -down % 8), (across, -across % 8)
-        planes = [_to_blocks(xp.pad(plane, border, "symmetric")) @ DCT.T for plane in (now, past)]
-        around = known
-        if down:
-            around = xp.pad(around, ((0, 0), (1, 1), (0, 0)), "edge")
-            around = (around[:, 1:] + around[:, :-1]) / 2
-        if across:
-            around = xp.pad(around, ((0, 0), (0, 0), (1, 1)), "edge")
-            around = (around[..., 1:] + around[..., :-1]) / 2
-        blocks, doubt = clean_blocks(*planes, around, noise, network, most_past, amount, maths)
-        inside = np.s_[down : down + height, across : across + width]
-        sums = sums + _to_plane(blocks @ DCT * WINDOW.ravel())[inside]
-        weights = weights + np.tile(WINDOW, doubt.shape)[inside]
-        doubts.append(doubt)
-    return sums / weights, doubts[0]
+def _around(known, grid, xp):
+    """What is known of the blocks of a shifted grid, from the stored blocks that each overlaps."""
+    down, across = (min(shift, 1) for shift in grid)
+    padded, (_, rows, columns) = xp.pad(known, ((0, 0), (1, 2), (1, 2)), "edge"), known.shape
+
+    def corners(ahead):
+        places = [(1 + ahead - y, 1 + ahead - x) for y in (0, down) for x in (0, across)]
+        return xp.stack([padded[:, y : y + rows + down, x : x + columns + across] for y, x in places])
+
+    doubt = corners(int(grid[1] < 4))[:, 0].mean(axis=0)  # stored for the other grid's blocks
+    return xp.stack([doubt, *corners(0)[:, 1:3].mean(axis=0), corners(0)[:, 3].min(axis=0)])
+
+
+def clean(now, past, known, noise, network, most_past, grid, amount=1.0, maths=NUMPY):
+    """Planes are whole blocks, and `known` holds each block's doubt, hint, level and hold.
+
+    Returns the plane, and each block's doubt and seam.
+    """
+    xp, (height, width), (up, left) = maths.np, now.shape, grid
+    border = (up, -up % 8), (left, -left % 8)
+    planes = [_to_blocks(xp.pad(plane, border, "edge")) @ DCT.T for plane in (now, past)]
+    known, stored = _around(known, grid, xp), np.s_[: height // 8, : width // 8]
+    blocks, doubts = clean_blocks(*planes, known, noise, network, most_past, amount, maths)
+    seams = doubts**2 * amount * (1 - known[3]) * SEAM * xp.sqrt(noise.variance[LOW].mean())
+    return _to_plane(blocks @ DCT)[up : up + height, left : left + width], doubts[stored], seams[stored]
+
+
+def deblock(plane, seams, grid, xp=np):
+    around = xp.pad(seams, (0, 1), "edge")
+    limits = xp.stack([around[:-1, :-1], around[:-1, 1:], around[1:, :-1], around[1:, 1:]]).max(axis=0)[..., None]
+    blocks = _to_blocks(plane).reshape(*seams.shape, 8, 8)
+    for shift in reversed(grid):  # upright edges, and then level ones
+        across = (6 - shift, shift - 2)
+        steps = xp.clip(blocks @ np.pad([0.5, -1.5, 1.5, -0.5], across), -limits, limits)
+        blocks = (blocks + steps[..., None] * np.pad(SPREAD, across) / 8).swapaxes(-1, -2)
+    return _to_plane(blocks.reshape(*seams.shape, 64))
+
+
+def clean_alone(now, known, noise, network, grids, amount=1.0, maths=NUMPY):
+    """A frame with no past: the mean of its cleanings on several grids, each under a window."""
+    sums = weights = 0
+    for grid in grids:
+        window = np.tile(np.roll(WINDOW, np.negative(grid), (0, 1)), known.shape[1:])
+        sums = sums + window * clean(now, now, known, noise, network, 0.0, grid, amount, maths)[0]
+        weights = weights + window
+    return sums / weights

@@ -15,14 +15,16 @@ ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past wh
 TOP = 65535.0
 BORDER = 32  # pixels
 
+WORDS = 2 * LANES  # of a canvas, in one register
+
 _COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 
 
 class Canvas:
     def __init__(self, shape: tuple[int, ...]) -> None:
         height, width = shape
-        # Kernels write whole blocks of 16 rows, and whole vectors of blocks.
-        rows, columns = 16 * block_count(height, 16), 8 * LANES * block_count(width, 8 * LANES)
+        # Kernels write whole blocks of 16 rows, and whole vectors of blocks, which may be shifted.
+        rows, columns = 16 * block_count(height, 16), 8 * LANES * block_count(width + 8, 8 * LANES)
         whole = aligned_zeros((rows + 2 * BORDER, columns + 2 * BORDER), np.uint16)
         self.plane = Plane(whole[BORDER : BORDER + height, BORDER : BORDER + width], ZERO, 1 / UNIT, int(TOP))
         self.pixels = pixels(self.plane)

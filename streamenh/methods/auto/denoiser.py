@@ -45,21 +45,21 @@ class Denoiser:
     def measure(self, source: Picture, row_gains: Array, step: Step, *, cut: bool) -> None:
         """Finds the motion, and with it the noise."""
         means, stillness = cells(self.means, self._width), self._stillness
-        stillness.update(self._fingerprints, source.chroma, cut=cut or not self.cleaner.has_past)
+        stillness.update(self._fingerprints, source.chroma, step.strips, cut=cut or not self.cleaner.has_past)
         if cut:
             self.forget()
             self.meter.restart(source, means)
         elif self.cleaner.has_past:
-            past, sigma = self.cleaner.luma.canvas, self.meter.noise.sigma
-            self.motion.follow(source.luma, row_gains, past, stillness.unchanged, sigma, step.strips)
+            past, noise = self.cleaner.luma.canvas, self.meter.noise
+            self.motion.follow(source.luma, row_gains, past, stillness.unchanged, noise, step.strips)
             self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
         else:
             self.meter.idle(source, means, step.elapsed)
 
     def align(self, step: Step) -> None:
-        self.cleaner.align(self.motion.field, self._stillness, self.means, step.strips)
+        self.cleaner.align(self.motion.field, self.motion.moved_share, self._stillness, self.means, step.strips)
 
     def clean(self, source: Picture, row_gains: Array, need: Need, step: Step) -> None:
         need = need._replace(most=need.most * _amount(self._denoise))
         most_past = 1 - step.rate(max(self._denoise, 1))
-        self.cleaner.clean(source, row_gains, self.motion.field, self.meter.noise, need, most_past, step.strips)
+        self.cleaner.clean(source, row_gains, self.meter.noise, need, most_past, step.strips)

@@ -7,8 +7,9 @@ from harness import STRIPS, blocks, canvas_of, means_of
 from pictures import worst
 from scipy.fft import dctn
 
-from streamenh.methods.auto.align.move_kernels import DOUBT, HINT, LEVEL, move_plane
-from streamenh.methods.auto.canvas_kernels import Canvas, reduce_plane
+from streamenh.methods.auto.align.move_kernels import DOUBT, HINT, LEVEL, move_plane, take_from_luma, take_moved
+from streamenh.methods.auto.canvas_kernels import UNIT, Canvas, reduce_plane
+from streamenh.methods.auto.clean import grids
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.clean.rule import fitted
 from streamenh.methods.auto.denoiser import Denoiser
@@ -65,12 +66,33 @@ def test_move_plane(case, shift):
     vectors[:] = case.random.uniform(-11, 11, vectors.shape)
     vectors[:, ::2, ::2] = 2 * np.rint(vectors[:, ::2, ::2] / 2)
     past = canvas_of(plane)
-    STRIPS(move_plane, case.shape[0] << shift[0], past.pixels, field, shift, out.pixels)
+    STRIPS(move_plane, case.shape[0] << shift[0], past.pixels, field, shift, True, out.pixels)
     by_block = (
         vectors.repeat(2 - shift[0], 1).repeat(2 - shift[1], 2) / np.array([1 + shift[1], 1 + shift[0]])[:, None, None]
     )
     expected = twin.align(plane.levels(), by_block, 0)[: case.shape[0], : case.shape[1]]
-    assert worst(out.plane.levels(), expected) < 0.02
+    assert worst(out.plane.levels(), expected) < 8 / UNIT  # the weights and the products have 16 bits
+
+
+def test_moving_leaves_level_0_exactly():
+    past, out = Canvas((64, 640)), Canvas((64, 640))
+    past.plane.set_levels(np.zeros((64, 640)))
+    past, field = canvas_of(past.plane), aligned_zeros((2, 4, grid_pitch(320)))
+    field[:] = np.random.default_rng(0).uniform(-2, 2, field.shape)
+    field[0, 0] = field[1, 1] = 1
+    move_plane(0, 64, past.pixels, field, (0, 0), True, out.pixels)
+    assert not out.plane.levels().any()
+
+
+def test_moving_only_the_blocks_that_moved_gives_the_same_plane(case):
+    past, whole, part = canvas_of(case.plane()), Canvas(case.shape), Canvas(case.shape)
+    rows, columns = (block_count(side, 16) for side in case.shape)
+    field = aligned_zeros((2, rows, grid_pitch(8 * columns)))
+    field[:] = case.random.uniform(-11, 11, field.shape) * case.random.integers(2, size=field.shape[1:])
+    STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), True, whole.pixels)
+    STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), False, part.pixels)
+    STRIPS(take_moved, case.shape[0], part.pixels, field, (0, 0), past.pixels)
+    assert np.array_equal(past.plane.samples, whole.plane.samples)
 
 
 @pytest.mark.parametrize("amount", [1, 0.4])
@@ -87,7 +109,7 @@ def test_cleaning_is_its_twin(case, amount):
         denoiser.look(source, STEP)
         denoiser.measure(source, gains, STEP, cut=number == 0)
         denoiser.align(STEP)
-        pasts = [whole_blocks(plane.aligned.plane.levels()) for plane in cleaned]
+        pasts = [whole_blocks(plane.canvas.plane.levels()) for plane in cleaned]
         denoiser.clean(source, gains, Need(least=1, most=amount, shadow=1), STEP)
         noise = denoiser.meter.noise
         for index, (plane, result) in enumerate(zip(source.planes, cleaned, strict=True)):
@@ -98,14 +120,19 @@ def test_cleaning_is_its_twin(case, amount):
             )
             known = cells(result.known, width)
             if number:
-                expected, doubts = twin.clean(
-                    now, pasts[index], known, told, networks.later, 1 - STEP.rate(), amount=amount
+                grid, most_past = grids.IN_TURN[(number - 1) % 2], 1 - STEP.rate()
+                expected, doubts, seams = twin.clean(
+                    now, pasts[index], known, told, networks.later, most_past, grid, amount
                 )
+                expected = twin.deblock(whole_blocks(expected[:height, :width]), seams, grid)
                 assert worst(cells(result.doubts, width), doubts) < 0.01
             else:
-                expected, _ = twin.clean(now, now, known, told, networks.first, 0, twin.FOUR_GRIDS, amount)
-            assert worst(result.canvas.plane.levels(), expected[:height, :width]) < 0.05
-            assert worst(cells(result.means, width), blocks(expected).mean(axis=(2, 3))) < 0.05
+                expected = twin.clean_alone(now, known, told, networks.first, grids.AT_ONCE, amount)
+            assert worst(result.canvas.plane.levels(), expected[:height, :width]) < 10 / UNIT  # deblocking rounds
+            assert (
+                worst(cells(result.means, width), blocks(whole_blocks(expected[:height, :width])).mean(axis=(2, 3)))
+                < 0.05
+            )
 
 
 def test_what_is_known_of_a_block_follows_its_motion(case):
@@ -116,7 +143,8 @@ def test_what_is_known_of_a_block_follows_its_motion(case):
     for grid in hints, levels, cleaner.luma.doubts, cleaner.chroma[0].doubts:
         grid[:] = case.random.random(grid.shape)
     for plane, side in (cleaner.luma, 1), (cleaner.chroma[0], 2):
-        plane.describe(0, 64, field, hints, levels, 96)
+        plane.move_blocks(0, 64, field, np.zeros_like(plane.doubts), 96)
+        take_from_luma(hints, levels, 96, (side - 1, side - 1), plane.known)
         known, doubts, step = cells(plane.known, 96 // side), cells(plane.doubts, 96 // side), 2 // side
         assert worst(known[DOUBT], np.pad(doubts, ((step, 0), (0, step)), "edge")[:-step, step:]) == 0
         assert worst(known[HINT], blocks(cells(hints, 96), side).max(axis=(2, 3))) == 0

@@ -9,6 +9,7 @@ from pictures import luma, photo, worst
 
 from streamenh import Enhancer
 from streamenh.media import frames
+from streamenh.methods.auto.clean import rule
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.denoiser import Denoiser
 from streamenh.methods.auto.measure.spectrum import BAND, growth_at
@@ -129,6 +130,27 @@ def test_a_pan_is_cleaned_in_time(random):
     truth = [shifted(grey(), 2.4 * n, -0.7 * n) * 0.2 + 8 for n in range(15)]
     shots = [film(each, random, 3) for each in truth]
     assert rms(cleaned(shots)[-1] - truth[-1]) < 0.75 * rms(cleaned(shots[-1:])[0] - truth[-1])
+
+
+def test_blocks_are_smoothed_on_what_cannot_be_followed(random, monkeypatch):
+    clouds = [cv2.resize(random.normal(30, 7, (12, 12)), (320, 320), interpolation=cv2.INTER_CUBIC) for _ in range(3)]
+    truth = [np.where(np.arange(320) < 100, cloud, grey() * 0.2 + 8) for cloud in clouds]
+    shots = [film(each, random, 3) for each in [truth[0]] * 12 + truth[1:]]
+
+    def worst_edges():
+        errors = (cleaned(shots)[-2:] - truth[1:])[..., :96]
+        return np.array(
+            [max(rms(np.diff(part)[:, x::8]) for x in range(8)) for each in errors for part in (each, each.T)]
+        )
+
+    smoothed = worst_edges()
+    monkeypatch.setattr(rule, "SEAM", 0.0)
+    assert (smoothed < 0.7 * worst_edges()).all()
+
+
+def test_noise_that_rises_after_a_steady_time_is_followed_in_two_seconds(random):
+    shots = [film(grey() * 0.2 + 20, random, sigma) for sigma in [1.5] * 90 + [3] * 60]
+    assert last(shots).meter.noise.sigma == pytest.approx(last(shots[90:]).meter.noise.sigma, rel=0.1)
 
 
 def test_the_smoothed_means_follow_the_motion(random):

@@ -7,26 +7,34 @@ from ....simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch, new_
 from ....simd.runs import SIDE
 from ....simd.strips import Strips
 from ..canvas_kernels import Canvas, reduce_plane
+from ..measure.meter import Noise
 from . import motion_kernels
 from .motion_kernels import Search, find_motion, settle
 
 _COARSE_RING, _FINE_RING = 8, 4  # the widest, in pixels of each size
 _COARSE_NOISE = 0.3  # the share of the noise that is left at a quarter of the size
+_SLACK = 0.7  # quanta
 _UNKNOWN = np.zeros((0, 0), np.float32)
 
 
 class _Level:
     """The field of vectors at one size."""
 
-    def __init__(self, shape: tuple[int, ...], widest: int) -> None:
-        self._height, self._widest = shape[0], widest
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._height = shape[0]
         size = block_count(shape[0], SIDE), grid_pitch(8 * block_count(shape[1], SIDE))
         self._found, self.field = aligned_zeros((motion_kernels.LAYERS, *size)), aligned_zeros((2, *size))
 
     def follow(
-        self, now: Plane, row_gains: Array, past: Canvas, unchanged: Array, coarse: Array, sigma: float, strips: Strips
+        self,
+        now: Plane,
+        row_gains: Array,
+        past: Canvas,
+        unchanged: Array,
+        coarse: Array,
+        search: Search,
+        strips: Strips,
     ) -> None:
-        search = Search(sigma, self._widest)
         strips(
             find_motion,
             self._height,
@@ -39,14 +47,14 @@ class _Level:
             search,
             self._found,
         )
-        settle(self._found, sigma, self.field)
+        settle(self._found, search.sigma, self.field)
 
 
 class Motion:
     def __init__(self, shape: tuple[int, ...]) -> None:
         small = block_count(shape[0], 4), block_count(shape[1], 4)
         self._quarter, self._last_quarter = Canvas(small), Canvas(small)
-        self._coarse, self._fine = _Level(small, _COARSE_RING), _Level(shape, _FINE_RING)
+        self._coarse, self._fine = _Level(small), _Level(shape)
         self._no_motion, self._no_gain = np.zeros_like(self._coarse.field), np.ones(1, np.float32)
         self._columns = block_count(shape[1], SIDE)
 
@@ -64,6 +72,11 @@ class Motion:
     def vectors(self) -> Array:
         return self.field[..., MARGIN : MARGIN + self._columns]
 
+    @property
+    def moved_share(self) -> float:
+        across, down = self.vectors
+        return np.count_nonzero(np.logical_or(across, down)) / across.size
+
     def reduce(self, luma: Plane, strips: Strips) -> Array:
         """Take in a new frame, and return its blocks' means and fingerprints, which come from the same pass."""
         self._quarter, self._last_quarter = self._last_quarter, self._quarter
@@ -75,11 +88,11 @@ class Motion:
         self._coarse.field[:] = self._fine.field[:] = 0
 
     def follow(
-        self, luma: Plane, row_gains: Array, past: Canvas, unchanged: Array, sigma: float, strips: Strips
+        self, luma: Plane, row_gains: Array, past: Canvas, unchanged: Array, noise: Noise, strips: Strips
     ) -> None:
-        """`sigma` is that of the noise in one pixel."""
-        coarse_sigma = sigma * _COARSE_NOISE
+        coarse = Search(noise.sigma * _COARSE_NOISE, 0.0, _COARSE_RING)
+        fine = Search(noise.sigma, _SLACK * noise.quantum, _FINE_RING)
         self._coarse.follow(
-            self._quarter.plane, self._no_gain, self._last_quarter, _UNKNOWN, self._no_motion, coarse_sigma, strips
+            self._quarter.plane, self._no_gain, self._last_quarter, _UNKNOWN, self._no_motion, coarse, strips
         )
-        self._fine.follow(luma, row_gains, past, unchanged, self._coarse.field, sigma, strips)
+        self._fine.follow(luma, row_gains, past, unchanged, self._coarse.field, fine, strips)

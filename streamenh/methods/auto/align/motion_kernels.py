@@ -40,6 +40,7 @@ _LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolati
 
 class Search(NamedTuple):
     sigma: float  # of one pixel's noise, in levels
+    slack: float  # levels by which a codec moves the pixels of a block at rest, beside that
     widest: int  # ring, in pixels
 
 
@@ -148,6 +149,7 @@ def find_motion(
     block = address_of(scratch(16))
     rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
     still, margin = _STILL * noise, _MARGIN * noise
+    stays = math.sqrt(still**2 + (SIDE * SIDE * UNIT * search.slack) ** 2)
     for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
         y = row * SIDE
         for x in range(0, source.width, SIDE):
@@ -163,7 +165,7 @@ def find_motion(
             best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
             if abs(last[X, row, cell]) + abs(last[Y, row, cell]) < _RESTING:
                 best = _better(best, block, past, y, x, 0.0)
-                if best.cost < still and abs(wide_x) + abs(wide_y) < 2.5 * _RESTING:
+                if best.cost < stays and abs(wide_x) + abs(wide_y) < 2.5 * _RESTING:
                     continue
 
             # Where nothing tells places apart, the region's motion is a better guess than none.

@@ -10,10 +10,11 @@ import numpy as np
 
 from ....picture import Array
 from ....simd.dct import SCALE
-from ..measure.spectrum import Spectrum
+from ..measure.spectrum import LOW, Spectrum
 from .rule_kernels import LEVEL_OFFSET, Rule
 
 FITTED = Path(__file__).with_name("rule.json")
+SEAM = 0.9  # sigmas of the lowest bands
 
 
 class Network(NamedTuple):
@@ -43,7 +44,8 @@ def _network(table: dict[str, list[float]]) -> Network:
 
 def rule_for(network: Network, spectrum: Spectrum, quantum: float, denoise: float) -> Rule:
     """`denoise` scales the noise that is assumed. The result ignores the past until `most_past` is set."""
-    sigmas = (np.sqrt(spectrum.variance(quantum)) * np.exp2(network.emphasis) * denoise).reshape(8, 8).T
+    variance = spectrum.variance(quantum)
+    sigmas = (np.sqrt(variance) * np.exp2(network.emphasis) * denoise).reshape(8, 8).T
     biases = network.hidden_bias + spectrum.traits(quantum) @ network.by_trait
     output_layer = np.zeros((len(network.by_hidden) + 1, 8 * math.ceil(len(network.output_bias) / 8)), np.float32)
     output_layer[:, : len(network.output_bias)] = np.vstack([network.by_hidden, network.output_bias])
@@ -54,5 +56,6 @@ def rule_for(network: Network, spectrum: Spectrum, quantum: float, denoise: floa
         output_layer=output_layer,
         log_level=math.log2(spectrum.level + LEVEL_OFFSET),
         growth=spectrum.growth,
+        seam=SEAM * math.sqrt(variance[LOW].mean()) * denoise,
         most_past=0.0,
     )

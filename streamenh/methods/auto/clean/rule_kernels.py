@@ -41,6 +41,7 @@ class Rule(NamedTuple):
     output_layer: Floats2
     log_level: float  # at which the sigmas hold
     growth: float
+    seam: float  # the step, in levels, that a block with no past may leave at its edge
     most_past: float  # the share of its past that a coefficient may keep
 
 

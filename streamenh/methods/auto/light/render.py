@@ -9,7 +9,7 @@ from ..measure.meter import Noise
 from ..ramps import between, ramp
 from .curve import Exposure
 from .map_kernels import Map, even_out, widen
-from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish, Maps, light_picture
+from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish, Maps, Planes, light_picture
 
 _STEPS_IN_A_STOP = 4096.0
 _TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
@@ -27,7 +27,7 @@ def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) 
         least=exposure.clearing,
         sharpening=_SHARPENING * max(detail - ramp(noise.compressed, 0, 0.6), 0),  # a codec's errors only on request
         blotch=_LUMA_BLOTCH * starved * glaring * codec_step * denoise,
-        chroma_blotch=_CHROMA_BLOTCH * max(codec_step, noise.chroma.grain()[1] / 2) * denoise,
+        chroma_blotch=_CHROMA_BLOTCH * max(codec_step, noise.chroma_grain / 2) * denoise,
     )
 
 
@@ -86,5 +86,5 @@ class Renderer:
             if blotch > LEAST_BLOTCH:
                 even.even_out(plane.means, blotch)
         luma, cb, cr = (plane.canvas.pixels for plane in (planes * 3)[:3])
-        pictures = (luma, cb, cr), three(target.planes), bool(target.chroma), self._shift
-        strips(light_picture, target.luma.shape[0], *pictures, self._maps, curve, finish, colour)
+        pictures = Planes((luma, cb, cr), three(target.planes), bool(target.chroma), self._shift)
+        strips(light_picture, target.luma.shape[0], pictures, self._maps, curve, finish, colour)

@@ -6,12 +6,13 @@ from typing import NamedTuple
 from ....simd.arithmetic import any_positive, clamp, filled, join, maximum, minimum, split, total
 from ....simd.compiler import Kernel, inline
 from ....simd.maths import rough_exp2, rough_log2
-from ....simd.memory import unpack
+from ....simd.memory import Memory, address_of, load, scratch, store, unpack
 from ....simd.pixels import Pixels, write_run
 from ....simd.runs import load_run
 from ....simd.vector import LANES, Vector
+from ....simd.words import halfway, load_words, store_words
 from ...block_kernels import DARK_OFFSET
-from ..canvas_kernels import UNIT, ZERO
+from ..canvas_kernels import UNIT, WORDS, ZERO
 from .map_kernels import Between, Map, at_height, value_at
 
 OPENING = 0.68  # stops of gain for each stop of light under the pivot; near 1, shadows and light would look alike
@@ -23,6 +24,11 @@ LEAST_BLOTCH = 0.1  # levels: smaller ones are not worth a pass
 SPECK_LEVEL = 15.0  # under this, larger and larger steps are taken for blotches
 TINTED_LEVEL = 36.0  # the tint of black is taken off up to here
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
+
+_SPAN = 16  # vectors of squares that are lit together
+# What is noted of each: the pixels' gains, and then the square's own.
+_GAINS, _LEAD, _LIFTED, _BEFORE, _AFTER, _GAIN, _NOTED = (LANES * part for part in (0, 4, 5, 6, 7, 8, 9))
+_NOTES = _SPAN * _NOTED // LANES
 
 
 class Curve(NamedTuple):
@@ -56,6 +62,13 @@ class Maps(NamedTuple):
     slope: Map  # from a pixel's log2 level to that of its light
     offset: Map
     even: tuple[Map, Map, Map]  # each plane, with its blotches evened out
+
+
+class Planes(NamedTuple):
+    cleaned: tuple[Pixels, Pixels, Pixels]
+    targets: tuple[Pixels, Pixels, Pixels]
+    has_chroma: bool
+    shift: tuple[int, int]  # 1, down and across, where the chroma has half the size
 
 
 class _Change(NamedTuple):
@@ -112,14 +125,14 @@ def _blotch_in(levels: Vector, even: Vector, steepness: Vector) -> Vector:
 
 
 @inline
-def _fine_detail(luma: Pixels, y: int, x: int, levels: Vector) -> Vector:
-    a, b, c, d = split(levels)
-    (above_a, above_b), (below_c, below_d) = split(_pairs(luma, y - 1, x)), split(_pairs(luma, y + 2, x))
-    left_a, _, left_c, _ = split(_square(luma, y, x - 1))
-    _, right_b, _, right_d = split(_square(luma, y, x + 1))
-    outside = join((above_a + left_a, above_b + right_b, below_c + left_c, below_d + right_d))
-    around = outside + join((b + c, a + d, a + d, b + c))
-    return clamp(levels - around * 0.25, -MOST_SHARPENED, MOST_SHARPENED)
+def _surroundings(luma: Pixels, y: int, x: int, spare: int) -> Vector:
+    """The mean of the four pixels around each of a square's."""
+    for row in range(2):
+        at = luma.address + (y + row) * luma.stride + 2 * x
+        beside = halfway(load_words(at - 2, WORDS), load_words(at + 2, WORDS))
+        upright = halfway(load_words(at - luma.stride, WORDS), load_words(at + luma.stride, WORDS))
+        store_words(spare + 2 * WORDS * row, halfway(beside, upright))
+    return join((unpack(spare, 2, 16), unpack(spare + 2 * WORDS, 2, 16))) * (1 / UNIT) - (ZERO + 0.5) / UNIT
 
 
 @inline
@@ -194,60 +207,96 @@ def _recoloured(
     return cb * gain, cr * gain
 
 
+@inline
+def _load4(notes: Memory, at: int) -> Vector:
+    return join((load(notes, at), load(notes, at + LANES), load(notes, at + 2 * LANES), load(notes, at + 3 * LANES)))
+
+
+@inline
+def _note_gains(
+    y: int, left: int, right: int, planes: Planes, maps: Maps, curve: Curve, least: float, colour: Colour, notes: Memory
+) -> None:
+    slopes, offsets, cleaned = at_height(maps.slope, y + 1), at_height(maps.offset, y + 1), planes.cleaned
+    at = 0
+    for x in range(left, right, WORDS):
+        lead = filled(0.0, 1)
+        if planes.has_chroma:
+            cb, cr = _chroma_under(cleaned[1], y, x, planes.shift), _chroma_under(cleaned[2], y, x, planes.shift)
+            lead = _lead(cb, cr, colour.matrix) * COLOUR_SHARE
+        levels = maximum(_square(cleaned[0], y, x), 0.0)
+        gain, lifted = _gain_at(levels, lead, value_at(slopes, x), value_at(offsets, x), curve)
+        for index, part in enumerate(split(gain * curve.stretch)):
+            store(notes, at + _GAINS + index * LANES, part)
+        store(notes, at + _LEAD, lead + 1e-3)
+        store(notes, at + _LIFTED, maximum(lifted, least))
+        at += _NOTED
+
+
+@inline
+def _write_luma(
+    y: int, left: int, right: int, planes: Planes, maps: Maps, black: float, finish: Finish, notes: Memory
+) -> None:
+    even, luma, spare = at_height(maps.even[0], y + 1), planes.cleaned[0], address_of(scratch(2))
+    at = 0
+    for x in range(left, right, WORDS):
+        levels, lifted = maximum(_square(luma, y, x), 0.0), load(notes, at + _LIFTED)
+        if finish.sharpening > 0:
+            detail = clamp(levels - _surroundings(luma, y, x, spare), -MOST_SHARPENED, MOST_SHARPENED)
+            levels = maximum(levels + detail * (lifted * finish.sharpening), 0.0)
+        if finish.blotch > LEAST_BLOTCH:
+            smooth = maximum(value_at(even, x), 0.0)
+            # Near black, a step of one level is a speck rather than detail.
+            steepness = clamp(smooth * (1 / SPECK_LEVEL), 0.25, 1.0) * (1 / finish.blotch**2)
+            levels -= _blotch_in(levels, smooth, steepness) * lifted
+        levels = _without_black(levels, black)
+        gain = _held_gain(levels + load(notes, at + _LEAD), _load4(notes, at + _GAINS))
+        a, b, c, d = split(levels * gain)
+        write_run(planes.targets[0], y, x, WORDS, join((a, b)))
+        write_run(planes.targets[0], y + 1, x, WORDS, join((c, d)))
+        store(notes, at + _BEFORE, total(levels) * 0.25)
+        store(notes, at + _AFTER, (a + b + c + d) * 0.25)
+        store(notes, at + _GAIN, total(gain) * 0.25)
+        at += _NOTED
+
+
+@inline
+def _write_chroma(
+    y: int, left: int, right: int, planes: Planes, maps: Maps, finish: Finish, colour: Colour, notes: Memory
+) -> None:
+    even = at_height(maps.even[1], y + 1), at_height(maps.even[2], y + 1)
+    cleaned, targets, _, (down, across) = planes
+    at = 0
+    for x in range(left, right, WORDS):
+        change = _Change(
+            load(notes, at + _BEFORE), load(notes, at + _AFTER), load(notes, at + _GAIN), load(notes, at + _LIFTED)
+        )
+        at += _NOTED
+        if across & down:
+            chroma = _singles(cleaned[1], y >> 1, x >> 1), _singles(cleaned[2], y >> 1, x >> 1)
+            cb, cr = _recoloured(chroma, even, x, change, finish, colour)
+            write_run(targets[1], y >> 1, x >> 1, LANES, cb)
+            write_run(targets[2], y >> 1, x >> 1, LANES, cr)
+            continue
+        for line in range(y >> down, (y + 2) >> down):
+            pairs = _chroma_pairs(cleaned[1], line, x, across), _chroma_pairs(cleaned[2], line, x, across)
+            pairs = _recoloured(pairs, even, x, change, finish, colour)
+            for index in range(2):
+                if across:
+                    write_run(targets[1 + index], line, x >> 1, LANES, split(pairs[index])[0])
+                else:
+                    write_run(targets[1 + index], line, x, WORDS, pairs[index])
+
+
 @Kernel
 def light_picture(
-    top: int,
-    bottom: int,
-    cleaned: tuple[Pixels, Pixels, Pixels],
-    targets: tuple[Pixels, Pixels, Pixels],
-    has_chroma: bool,
-    shift: tuple[int, int],
-    maps: Maps,
-    curve: Curve,
-    finish: Finish,
-    colour: Colour,
+    top: int, bottom: int, planes: Planes, maps: Maps, curve: Curve, finish: Finish, colour: Colour
 ) -> None:
-    down, across = shift
-    luma = cleaned[0]
+    """In three short loops, because the processor cannot overlap the rounds of one long one."""
+    notes, width = scratch(_NOTES), planes.cleaned[0].width
     for y in range(top, bottom, 2):
-        slopes, offsets, even = (
-            at_height(maps.slope, y + 1),
-            at_height(maps.offset, y + 1),
-            at_height(maps.even[0], y + 1),
-        )
-        even_chroma = at_height(maps.even[1], y + 1), at_height(maps.even[2], y + 1)
-        for x in range(0, luma.width, 2 * LANES):
-            chroma = filled(0.0, 1), filled(0.0, 1)
-            if has_chroma:
-                chroma = _chroma_under(cleaned[1], y, x, shift), _chroma_under(cleaned[2], y, x, shift)
-            lead = _lead(chroma[0], chroma[1], colour.matrix) * COLOUR_SHARE
-            levels = maximum(_square(luma, y, x), 0.0)
-            gain, lifted = _gain_at(levels, lead, value_at(slopes, x), value_at(offsets, x), curve)
-            lifted = maximum(lifted, finish.least)
-            if finish.sharpening > 0:
-                levels = maximum(levels + _fine_detail(luma, y, x, levels) * (lifted * finish.sharpening), 0.0)
-            if finish.blotch > LEAST_BLOTCH:
-                smooth = maximum(value_at(even, x), 0.0)
-                # Near black, a step of one level is a speck rather than detail.
-                steepness = clamp(smooth * (1 / SPECK_LEVEL), 0.25, 1.0) * (1 / finish.blotch**2)
-                levels -= _blotch_in(levels, smooth, steepness) * lifted
-            levels = _without_black(levels, curve.black)
-            gain = _held_gain(levels + (lead + 1e-3), gain * curve.stretch)
-            a, b, c, d = split(levels * gain)
-            write_run(targets[0], y, x, 2 * LANES, join((a, b)))
-            write_run(targets[0], y + 1, x, 2 * LANES, join((c, d)))
-
-            change = _Change(total(levels) * 0.25, (a + b + c + d) * 0.25, total(gain) * 0.25, lifted)
-            if across & down:
-                cb, cr = _recoloured(chroma, even_chroma, x, change, finish, colour)
-                write_run(targets[1], y >> 1, x >> 1, LANES, cb)
-                write_run(targets[2], y >> 1, x >> 1, LANES, cr)
-            elif has_chroma:
-                for line in range(y >> down, (y + 2) >> down):
-                    pairs = _chroma_pairs(cleaned[1], line, x, across), _chroma_pairs(cleaned[2], line, x, across)
-                    pairs = _recoloured(pairs, even_chroma, x, change, finish, colour)
-                    for index in range(2):
-                        if across:
-                            write_run(targets[1 + index], line, x >> 1, LANES, split(pairs[index])[0])
-                        else:
-                            write_run(targets[1 + index], line, x, 2 * LANES, pairs[index])
+        for left in range(0, width, _SPAN * WORDS):
+            right = min(left + _SPAN * WORDS, width)
+            _note_gains(y, left, right, planes, maps, curve, finish.least, colour, notes)
+            _write_luma(y, left, right, planes, maps, curve.black, finish, notes)
+            if planes.has_chroma:
+                _write_chroma(y, left, right, planes, maps, finish, colour, notes)

@@ -16,7 +16,7 @@ from ..ramps import between, ramp
 BAND = np.add.outer(np.arange(8), np.arange(8)).ravel()
 TRAITS = 8  # of `Spectrum.traits`
 
-_LOW, _MIDDLE, _HIGH = (BAND >= 1) & (BAND <= 2), (BAND >= 3) & (BAND <= 6), BAND >= 8
+LOW, _MIDDLE, _HIGH = (BAND >= 1) & (BAND <= 2), (BAND >= 3) & (BAND <= 6), BAND >= 8
 _PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
 _CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
 _QUIET_SHARE = 0.1  # of the blocks, by their energy
@@ -62,7 +62,7 @@ class Spectrum(NamedTuple):
     def traits(self, quantum: float) -> Array:
         """What kind of noise this is, for the fitted rule. Each is about -1 to 1."""
         variance, floor = self.variance(quantum), _FLOOR * quantum**2
-        low, middle, high = (math.log2(variance[band].mean()) for band in (_LOW, _MIDDLE, _HIGH))
+        low, middle, high = (math.log2(variance[band].mean()) for band in (LOW, _MIDDLE, _HIGH))
         quiet = math.log2(self.quiet[_MIDDLE].mean() + floor)
         size = middle - 2 * math.log2(quantum)
         traits = size / 4, (low - middle) / 2, (middle - high) / 3, (quiet - middle) / 2, self.spread / 3

@@ -1,0 +1,123 @@
+"""Vectors of 16-bit samples, for steps that need no floats. A register holds twice as many of them."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from .vector import FEATURES, I32, Node, call_llvm
+
+Words: TypeAlias = Any
+
+_I16 = ir.IntType(16)
+
+
+class WordsType(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Words{count}")
+
+
+@register_model(WordsType)
+class _WordsModel(models.PrimitiveModel):
+    def __init__(self, manager: Node, kind: WordsType) -> None:
+        super().__init__(manager, kind, ir.VectorType(_I16, kind.count))
+
+
+@intrinsic(prefer_literal=True)
+def load_words(_: Node, address: Node, count: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return builder.load(builder.inttoptr(values[0], ir.VectorType(_I16, count.literal_value).as_pointer()), align=1)
+
+    return WordsType(count.literal_value)(types.intp, count), lower
+
+
+@intrinsic
+def store_words(_: Node, address: Node, words: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        builder.store(values[1], builder.inttoptr(values[0], values[1].type.as_pointer()), align=1)
+
+    return types.void(types.intp, words), lower
+
+
+@intrinsic(prefer_literal=True)
+def of_each_four(_: Node, words: Node, index: Node) -> Node:
+    """Each group of four is filled with its word at `index`."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        places = [place // 4 * 4 + index.literal_value for place in range(words.count)]
+        return builder.shuffle_vector(values[0], values[0], ir.VectorType(I32, words.count)(places))
+
+    return words(words, index), lower
+
+
+def _as_words(builder: Node, value: Node, kind: Node) -> Node:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    one = builder.insert_element(ir.Constant(kind, ir.Undefined), builder.trunc(value, _I16), I32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(I32, kind.count)([0] * kind.count))
+
+
+def _operation(emit: Callable[[Node, Node, Node], Node]) -> Any:
+    """The second operand may be a whole number."""
+
+    def typed(_: Node, first: Node, second: Node) -> Node:
+        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+            return emit(builder, values[0], _as_words(builder, values[1], values[0].type))
+
+        return first(first, second if isinstance(second, WordsType) else types.intp), lower
+
+    return intrinsic(typed)
+
+
+def _call(builder: Node, name: str, a: Node, b: Node) -> Node:
+    return call_llvm(builder, name, a.type, a, b)
+
+
+def _saturating(name: str) -> Callable[[Node, Node, Node], Node]:
+    return lambda builder, a, b: _call(builder, f"{name}.sat.v{a.type.count}i16", a, b)
+
+
+def _limited(builder: Node, a: Node, limit: Node) -> Node:
+    under = _call(builder, f"smin.v{a.type.count}i16", a, limit)
+    return _call(builder, f"smax.v{a.type.count}i16", under, builder.sub(a.type([0] * a.type.count), limit))
+
+
+def _nudged(builder: Node, samples: Node, differences: Node) -> Node:
+    middle = samples.type([-32768] * samples.type.count)
+    return builder.xor(_saturating("sadd")(builder, builder.xor(samples, middle), differences), middle)
+
+
+def _widened(builder: Node, *values: Node) -> list[Node]:
+    return [builder.zext(value, ir.VectorType(I32, value.type.count)) for value in values]
+
+
+def _scaled(builder: Node, a: Node, b: Node) -> Node:
+    if "+avx2" in FEATURES and a.type.count == 16:  # LLVM misses this instruction where a factor is set before a loop
+        return _call(builder, "x86.avx2.pmulhu.w", a, b)
+    product = builder.mul(*_widened(builder, a, b))
+    return builder.trunc(builder.lshr(product, product.type([16] * a.type.count)), a.type)
+
+
+def _halfway(builder: Node, a: Node, b: Node) -> Node:
+    both = builder.add(*_widened(builder, a, b))
+    ones = both.type([1] * a.type.count)
+    return builder.trunc(builder.lshr(builder.add(both, ones), ones), a.type)
+
+
+# For samples, which have no sign.
+plus = _operation(_saturating("uadd"))  # up to 65535
+minus = _operation(_saturating("usub"))  # down to 0
+scaled = _operation(_scaled)  # times a share of 65536, rounded down
+shrunk = _operation(ir.IRBuilder.lshr)  # halved that many times, rounded down
+nudged = _operation(_nudged)  # by a difference, within the same limits
+halfway = _operation(_halfway)  # rounded up
+
+# For differences, which have one. These wrap around.
+add = _operation(ir.IRBuilder.add)
+subtract = _operation(ir.IRBuilder.sub)
+times = _operation(ir.IRBuilder.mul)
+halved = _operation(ir.IRBuilder.ashr)  # that many times, rounded down
+limited = _operation(_limited)  # to that size either way
