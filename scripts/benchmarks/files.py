@@ -1,5 +1,6 @@
 """Whole runs on files: against ffmpeg, from a cold start, at length, and in batches."""
 
+import itertools
 import os
 import shutil
 import statistics
@@ -11,7 +12,7 @@ from streamenh.scenes.street import write_night_clip
 
 from . import FFMPEG, STREAMENH, Cost, cost, ffmpeg, table
 
-_FILTERS = "hqdn3d,eq=gamma=2:saturation=1.5,unsharp"
+_FILTERS = "hqdn3d,lutyuv=y=16+(val-16)*{gain}:u=128+(val-128)*{gain}:v=128+(val-128)*{gain},unsharp=5:5:0.3"
 
 
 def generated_footage(folder: Path) -> Path:
@@ -24,29 +25,42 @@ def _enhance(source: Path, folder: Path, *flags: object, **options: object) -> C
     return cost(*STREAMENH, "enhance", source, "-o", folder / "out.mp4", "--overwrite", "--quiet", *flags, **options)
 
 
+def _brightness(path: Path) -> float:
+    with av.open(str(path)) as container:
+        frames = itertools.islice(container.decode(video=0), 0, None, 10)
+        return statistics.fmean(frame.to_ndarray(format="gray").mean() for frame in frames)
+
+
 def file_to_file(footage: Path, folder: Path) -> None:
+    """The filters give as bright a picture as ours, and so as much work for the encoder."""
     with av.open(str(footage)) as container:
         frames = sum(bool(packet.size) for packet in container.demux(video=0))
-    peer = [*FFMPEG, "-i", footage, "-c:v", "libx264", "-preset", "veryfast", "-crf", 20]
-    _enhance(footage, folder, "--duration", 0.1)
+
+    def own() -> Cost:
+        return _enhance(footage, folder, "--codec", "libx264", "--encoder-preset", "veryfast", "--crf", 20)
+
+    def peer(source: Path, filters: str) -> Cost:
+        coding = ["-c:v", "libx264", "-preset", "veryfast", "-crf", 20]
+        return cost(*FFMPEG, "-i", source, "-vf", filters, *coding, folder / "peer.mp4")
+
+    own()
+    gain = round(_brightness(folder / "out.mp4") / max(_brightness(footage), 1), 1)
     runs = {
-        "streamenh": lambda: _enhance(
-            footage, folder, "--codec", "libx264", "--encoder-preset", "veryfast", "--crf", 20
-        ),
-        "ffmpeg, no filter": lambda: cost(*peer, folder / "out.mp4"),
-        f"ffmpeg, {_FILTERS}": lambda: cost(*peer, "-vf", _FILTERS, folder / "out.mp4"),
+        "streamenh": own,
+        f"ffmpeg: hqdn3d, a gain of {gain} and unsharp": lambda: peer(footage, _FILTERS.format(gain=gain)),
+        "ffmpeg: a plain transcode of streamenh's output": lambda: peer(folder / "out.mp4", "null"),
     }
     rounds = [[run() for run in runs.values()] for _ in range(3)]
     rows = [
         (
             name,
             frames / statistics.median(each[index].seconds for each in rounds),
-            statistics.median(each[index].seconds / each[-1].seconds for each in rounds),
+            statistics.median(each[0].seconds / each[index].seconds for each in rounds),
             max(each[index].megabytes for each in rounds),
         )
         for index, name in enumerate(runs)
     ]
-    table(["file to file", "frames/s", "time over ffmpeg with filters", "peak MB"], rows)
+    table(["file to file", "frames/s", "streamenh's time over this", "peak MB"], rows)
 
 
 def start_up(footage: Path, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Time a frame for every method, taken turn by turn with the peers."""
+"""Time a frame, for `auto` on several kinds of footage and for every method, taken turn by turn with the peers."""
 
 import itertools
 import statistics
@@ -16,11 +16,45 @@ from streamenh.methods import METHODS
 from streamenh.simd.strips import core_count
 from streamenh.simd.vector import LANES
 
-from . import table
+from . import ffmpeg, table
 
 SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
 _FRAMES, _ROUNDS = 12, 5
 _CLAHE, _BGR = "OpenCV CLAHE, luma alone", "auto, BGR array"
+_SETTLING, _TIMED = 10, 50  # frames
+_KINDS = {  # filters and bit rate
+    "1080p, as it is": ("scale=1920:1080", "6M"),
+    "1080p, handheld": ("scale=2112:1188,crop=1920:1080:96+90*sin(n/11):54+50*sin(n/17)", "6M"),
+    "720p, as it is": ("scale=1280:720", "3M"),
+    "360p, as it is": ("scale=640:360", "1M"),
+}
+
+
+def _mean_ms(work: Callable, inputs: list[Any]) -> float:
+    """The mean, because a live feed pays for the slow frames too."""
+    for item in inputs[:_SETTLING]:
+        work(item)
+    began = time.perf_counter()
+    for item in inputs[_SETTLING:]:
+        work(item)
+    return 1000 * (time.perf_counter() - began) / len(inputs[_SETTLING:])
+
+
+def auto_by_footage(footage: Path, folder: Path) -> None:
+    def row(kind: str, filters: str, rate: str) -> tuple[object, ...]:
+        coding = ["-vf", filters, "-pix_fmt", "yuv420p", "-preset", "veryfast", "-b:v", rate]
+        ffmpeg("-stream_loop", -1, "-i", footage, "-an", "-frames:v", _SETTLING + _TIMED, *coding, folder / "kind.mp4")
+        with av.open(str(folder / "kind.mp4")) as container:
+            frames = list(container.decode(video=0))
+        planes = [frame.to_ndarray()[: frame.height].copy() for frame in frames]
+        clahe = cv2.createCLAHE(2.0, (8, 8)).apply
+        rounds = [(_mean_ms(Enhancer(), frames), _mean_ms(clahe, planes)) for _ in range(_ROUNDS)]
+        own, peer = map(statistics.median, zip(*rounds, strict=True))
+        return kind, own, peer, own / peer
+
+    cv2.setNumThreads(core_count())
+    heads = [f"ms a frame, {LANES} lanes", "auto", _CLAHE, "ratio"]
+    table(heads, (row(kind, *coding) for kind, coding in _KINDS.items()))
 
 
 def _contenders(

@@ -100,8 +100,8 @@ async def _watch(urls: list[str], seconds: float) -> list[int]:
 def many_cameras(footage: Path, folder: Path) -> None:
     """Each camera has one MJPEG viewer, as beside a recorder."""
 
-    def rows(url: str) -> Iterator[tuple[object, ...]]:
-        for count in range(2, 100, 2):
+    def rows(url: str, step: int) -> Iterator[tuple[object, ...]]:
+        for count in range(step, 100, step):
             with _served(url, count) as (address, pid):
                 before = _counts(address)
                 seen = asyncio.run(_watch([f"{address}/cameras/c{number}/stream.mjpg" for number in range(count)], 20))
@@ -111,8 +111,9 @@ def many_cameras(footage: Path, folder: Path) -> None:
             if share >= 1 or sum(seen) < 0.95 * 200 * count:
                 return
 
-    with _camera(_as_from_a_camera(footage, folder, 720, 10), _free_port()) as url:
-        table(["720p10 cameras", "% dropped", "frames/s at each viewer", "MB"], rows(url))
+    for height, step in (720, 2), (360, 4):
+        with _camera(_as_from_a_camera(footage, folder, height, 10), _free_port()) as url:
+            table([f"{height}p10 cameras", "% dropped", "frames/s at each viewer", "MB"], rows(url, step))
 
 
 def many_viewers(footage: Path, folder: Path) -> None:
