@@ -77,11 +77,11 @@ def align(past, vectors, margin, maths=NUMPY):
 
 def clean_blocks(now, past, known, noise, network, most_past, amount, maths):
     """Coefficients in, and out; and the doubt about each block."""
-    xp, (doubt, hint, level, held) = maths.np, known[..., None]
+    xp, (doubt, hint, level, held, noisier) = maths.np, known[..., None]
     sigma = xp.sqrt(noise.variance) * xp.exp2(network.emphasis)
     now, change = now / sigma, (now - past) / sigma
     stops = maths.log2(xp.maximum(level, 0) + rule.LEVEL_OFFSET) - xp.log2(noise.level + rule.LEVEL_OFFSET)
-    calmness = maths.exp2(-xp.clip(stops * noise.growth, -rule.MOST_GROWTH, rule.MOST_GROWTH))
+    calmness = maths.exp2(-xp.clip(stops * noise.growth, -rule.MOST_GROWTH, rule.MOST_GROWTH) - noisier)
 
     def energies(coefficients):
         means = coefficients**2 @ (MEMBERS / MEMBERS.sum(axis=0))
@@ -116,15 +116,23 @@ def _around(known, grid, xp):
     return xp.stack([doubt, *corners(0)[:, 1:3].mean(axis=0), corners(0)[:, 3].min(axis=0)])
 
 
-def clean(now, past, known, noise, network, most_past, grid, amount=1.0, maths=NUMPY):
+def _padded_noise(shift, blocks, length):
+    starts = 8 * np.arange(blocks) - shift
+    inside = (np.minimum(starts + 8, length) - starts.clip(0)).clip(1)
+    return _log2(((9 - inside) ** 2 + inside - 1) / 8)
+
+
+def clean(now, past, known, noise, network, most_past, grid, amount=1.0, maths=NUMPY, shape=None):
     """Planes are whole blocks, and `known` holds each block's doubt, hint, level and hold.
 
-    Returns the plane, and each block's doubt and seam.
+    `shape` is that of the picture, if the planes end where it does. Returns the plane, and each block's doubt and seam.
     """
     xp, (height, width), (up, left) = maths.np, now.shape, grid
     border = (up, -up % 8), (left, -left % 8)
     planes = [_to_blocks(xp.pad(plane, border, "edge")) @ DCT.T for plane in (now, past)]
     known, stored = _around(known, grid, xp), np.s_[: height // 8, : width // 8]
+    noisier = np.add.outer(*map(_padded_noise, grid, known.shape[1:], shape)) if shape else 0 * known[0]
+    known = xp.concatenate([known, noisier[None]])
     blocks, doubts = clean_blocks(*planes, known, noise, network, most_past, amount, maths)
     seams = doubts**2 * amount * (1 - known[3]) * SEAM * xp.sqrt(noise.variance[LOW].mean())
     return _to_plane(blocks @ DCT)[up : up + height, left : left + width], doubts[stored], seams[stored]
@@ -141,11 +149,11 @@ def deblock(plane, seams, grid, xp=np):
     return _to_plane(blocks.reshape(*seams.shape, 64))
 
 
-def clean_alone(now, known, noise, network, grids, amount=1.0, maths=NUMPY):
+def clean_alone(now, known, noise, network, grids, amount=1.0, maths=NUMPY, shape=None):
     """A frame with no past: the mean of its cleanings on several grids, each under a window."""
     sums = weights = 0
     for grid in grids:
         window = np.tile(np.roll(WINDOW, np.negative(grid), (0, 1)), known.shape[1:])
-        sums = sums + window * clean(now, now, known, noise, network, 0.0, grid, amount, maths)[0]
+        sums = sums + window * clean(now, now, known, noise, network, 0.0, grid, amount, maths, shape)[0]
         weights = weights + window
     return sums / weights

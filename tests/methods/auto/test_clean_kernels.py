@@ -122,12 +122,12 @@ def test_cleaning_is_its_twin(case, amount):
             if number:
                 grid, most_past = grids.IN_TURN[(number - 1) % 2], 1 - STEP.rate()
                 expected, doubts, seams = twin.clean(
-                    now, pasts[index], known, told, networks.later, most_past, grid, amount
+                    now, pasts[index], known, told, networks.later, most_past, grid, amount, shape=plane.shape
                 )
                 expected = twin.deblock(whole_blocks(expected[:height, :width]), seams, grid)
                 assert worst(cells(result.doubts, width), doubts) < 0.01
             else:
-                expected = twin.clean_alone(now, known, told, networks.first, grids.AT_ONCE, amount)
+                expected = twin.clean_alone(now, known, told, networks.first, grids.AT_ONCE, amount, shape=plane.shape)
             assert worst(result.canvas.plane.levels(), expected[:height, :width]) < 10 / UNIT  # deblocking rounds
             assert (
                 worst(cells(result.means, width), blocks(whole_blocks(expected[:height, :width])).mean(axis=(2, 3)))

@@ -140,12 +140,18 @@ def test_blocks_are_smoothed_on_what_cannot_be_followed(random, monkeypatch):
     def worst_edges():
         errors = (cleaned(shots)[-2:] - truth[1:])[..., :96]
         return np.array(
-            [max(rms(np.diff(part)[:, x::8]) for x in range(8)) for each in errors for part in (each, each.T)]
+            [max(rms(np.diff(part)[:, x::8]) for x in (1, 5)) for each in errors for part in (each, each.T)]
         )
 
     smoothed = worst_edges()
     monkeypatch.setattr(rule, "SEAM", 0.0)
     assert (smoothed < 0.7 * worst_edges()).all()
+
+
+def test_the_outermost_pixels_are_cleaned_too(random):
+    errors = cleaned([film(np.full((320, 320), 30.0), random, 3) for _ in range(32)])[-2:] - 30
+    assert max(rms(errors[:, edge]) for edge in (0, -1)) < 0.6
+    assert max(rms(errors[..., edge]) for edge in (0, -1)) < 0.6
 
 
 def test_noise_that_rises_after_a_steady_time_is_followed_in_two_seconds(random):

@@ -7,15 +7,20 @@ with no past is cleaned on several grids, which are summed under a window.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import any_positive, clamp, minimum
+import numpy as np
+
+from ....simd.arithmetic import any_positive, clamp, filled, maximum, minimum
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
 from ....simd.dct import ROW, forward, inverse
+from ....simd.maths import rough_log2
 from ....simd.memory import constants8, load, load8, pack, scratch, store, store8, unpack
 from ....simd.pixels import MARGIN, Pixels, read8
 from ....simd.vector import LANES, Vector
 from ..align.move_kernels import DOUBT, HELD, HINT, LEVEL
 from ..canvas_kernels import TOP, UNIT, ZERO
 from .rule_kernels import Block, Rule, clean_tile
+
+_LANE_STARTS = 8 * np.arange(LANES, dtype=np.float32)
 
 
 class Need(NamedTuple):
@@ -36,12 +41,22 @@ def _around(known: Floats3, layer: int, upper: int, lower: int, shifted: int) ->
 
 
 @inline
-def _block_at(known: Floats3, upper: int, lower: int, shifted: int, doubt: Vector, need: Need) -> Block:
+def _padded_noise(start: Vector, length: int) -> Vector:
+    """In stops. A block that hangs over the picture's edge repeats the last line, and so that line's noise."""
+    inside = maximum(minimum(start + 8.0, length) - maximum(start, 0.0), 1.0)
+    return rough_log2(((9.0 - inside) * (9.0 - inside) + inside - 1.0) * 0.125)
+
+
+@inline
+def _block_at(
+    known: Floats3, upper: int, lower: int, shifted: int, doubt: Vector, noisier: Vector, need: Need
+) -> Block:
     level, darkest = _around(known, LEVEL, upper, lower, shifted)
     return Block(
         doubt=doubt,
         hint=_around(known, HINT, upper, lower, shifted)[0],
         level=level,
+        noisier=noisier,
         held=_around(known, HELD, upper, lower, shifted)[1],
         amount=clamp(2.0 - darkest * (1 / need.shadow), need.least, 1.0) * need.most,
     )
@@ -86,7 +101,10 @@ def clean_plane(
         for x in range(-left, source.width, 8 * LANES):
             block = (x + left) >> 3
             doubt = _around(known, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0]
-            about = _block_at(known, upper + block, lower + block, shifted, doubt, need)
+            noisier = _padded_noise(filled(y, 1), source.height) + _padded_noise(
+                load(_LANE_STARTS, 0) + x, source.width
+            )
+            about = _block_at(known, upper + block, lower + block, shifted, doubt, noisier, need)
             if any_positive(1.0 - about.held):
                 for line in range(8):
                     new = forward(read8(_lit(source, row_gains, y + line), y + line, x))

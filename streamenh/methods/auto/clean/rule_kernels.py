@@ -51,6 +51,7 @@ class Block(NamedTuple):
     doubt: Vector
     hint: Vector
     level: Vector
+    noisier: Vector  # stops by which its variance is above that of others at its level
     held: Vector  # 1 gives its past back as it is
     amount: Vector  # of cleaning: 0 leaves it as it is
 
@@ -86,7 +87,7 @@ def _choose_curves(inputs: Memory, block: Block, rule: Rule, curves: Memory) -> 
     hidden = scratch(32)
     stops = rough_log2(maximum(block.level, 0.0) + LEVEL_OFFSET) - rule.log_level
     growth = clamp(stops * rule.growth, -MOST_GROWTH, MOST_GROWTH)
-    calmness = straight_exp2(0.0 - growth)
+    calmness = straight_exp2(0.0 - growth - block.noisier)
     for group in range(GROUPS):
         to_mean = calmness * (1 / _SIZES[group])
         for at in ((CHANGE + group) * LANES, (ENERGY + group) * LANES):
