@@ -22,7 +22,6 @@ Floats = Annotated[Array, types.float32[::1]]
 Floats2 = Annotated[Array, types.float32[:, ::1]]
 Floats3 = Annotated[Array, types.float32[:, :, ::1]]
 Shorts2 = Annotated[Array, types.int16[:, ::1]]
-Shorts3 = Annotated[Array, types.int16[:, :, ::1]]
 Ints = Annotated[Array, types.int32[::1]]
 Ints2 = Annotated[Array, types.int32[:, ::1]]
 

@@ -98,12 +98,11 @@ def clean_plane(
         upper, lower = max(y >> 3, 0) * pitch + MARGIN, min(row, rows - 1) * pitch + MARGIN
         old_upper = min(max(row + ahead - 1, 0), rows - 1) * pitch + MARGIN
         old_lower = min(row + ahead, rows - 1) * pitch + MARGIN
+        row_noisier = _padded_noise(filled(y, 1), source.height)
         for x in range(-left, source.width, 8 * LANES):
             block = (x + left) >> 3
             doubt = _around(known, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0]
-            noisier = _padded_noise(filled(y, 1), source.height) + _padded_noise(
-                load(_LANE_STARTS, 0) + x, source.width
-            )
+            noisier = row_noisier + _padded_noise(load(_LANE_STARTS, 0) + x, source.width)
             about = _block_at(known, upper + block, lower + block, shifted, doubt, noisier, need)
             if any_positive(1.0 - about.held):
                 for line in range(8):

@@ -21,7 +21,7 @@ _MOSTLY_MOVED = 0.3  # of the blocks: from here on, moving them all costs less t
 
 
 class CleanPlane:
-    """One plane's cleaned picture, with the mean of each block and the doubt about it.
+    """One plane's cleaned picture, with each block's mean, the doubt about it, and the step that it may have left.
 
     `top` and `bottom` are rows of the luma.
     """
@@ -58,12 +58,10 @@ class CleanPlane:
         """For a frame with no past."""
         height, now, spare = source.shape[0], pixels(source), self._spare.pixels
         for grid in grids.AT_ONCE:
-            strips(
-                clean_plane, height, now, gains, self.known, rule, need, grid, False, spare, self.doubts, self._seams
-            )
-            strips(
-                add_under_window, height, spare, grids.window_for(grid), grid == grids.AT_ONCE[0], self.canvas.pixels
-            )
+            inputs = now, gains, self.known, rule, need, grid, False
+            strips(clean_plane, height, *inputs, spare, self.doubts, self._seams)
+            window, first = grids.window_for(grid), grid == grids.AT_ONCE[0]
+            strips(add_under_window, height, spare, window, first, self.canvas.pixels)
         self.doubts[:], self._seams[:] = 1, 0
 
     def finish(self, top: int, bottom: int, grid: tuple[int, int]) -> None:
@@ -130,13 +128,7 @@ class Cleaner:
             strips(take_back, self._height)
 
     def clean(
-        self,
-        source: Picture,
-        row_gains: Array,
-        noise: Noise,
-        need: Need,
-        most_past: float,
-        strips: Strips,
+        self, source: Picture, row_gains: Array, noise: Noise, need: Need, most_past: float, strips: Strips
     ) -> None:
         first, grid = not self.has_past, grids.IN_TURN[(self._frames - 1) % len(grids.IN_TURN)]
         rule = self._luma_tuning.rule(noise.luma, noise.quantum, first, most_past)
