@@ -13,6 +13,7 @@ from numba.core import event
 
 from ..picture import Array
 from .cache import compile_cached
+from .helpers import HelperCompiler
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -33,12 +34,12 @@ _compiling = threading.Lock()
 
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels, merged into its caller."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
 
 
 def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels that LLVM may leave as a call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
 
 
 class Kernel(Generic[Arguments, Result]):
