@@ -6,7 +6,7 @@ import numpy as np
 import twin
 
 from streamenh.media import frames
-from streamenh.methods.auto.align.move_kernels import HINT, LEVEL
+from streamenh.methods.auto.canvas_kernels import HINT, LEVEL
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.clean.rule import Networks
 from streamenh.methods.auto.denoiser import Denoiser
@@ -64,12 +64,12 @@ def track_of(take: Take, index: int, networks: dict[str, Networks]) -> Track:
     plane = [denoiser.cleaner.luma, *denoiser.cleaner.chroma][index]
     for number, (picture, truth) in enumerate(zip(*take, strict=True)):
         denoiser.look(picture, STEP)
-        denoiser.measure(picture, no_gain, STEP, cut=number == 0)
+        denoiser.measure(no_gain, STEP, cut=number == 0)
         denoiser.align(STEP)
-        denoiser.clean(picture, no_gain, Need(least=1, most=1, shadow=1), STEP)
+        denoiser.clean(no_gain, Need(least=1, most=1, shadow=1), STEP)
         noisy, noise, vectors = picture.planes[index].levels(), denoiser.meter.noise, denoiser.motion.vectors
         vectors = vectors / 2 if index else vectors.repeat(2, axis=1).repeat(2, axis=2)
-        spectrum, known = noise.chroma if index else noise.luma, cells(plane.known, noisy.shape[1]).copy()
+        spectrum, known = noise.chroma if index else noise.luma, cells(plane.grids, noisy.shape[1]).copy()
         measured = spectrum.variance(noise.quantum), spectrum.traits(noise.quantum), spectrum.level, spectrum.growth
         rows.append((noisy.astype(np.float16), truth[index], vectors, known[HINT], known[LEVEL], *measured))
     columns = [np.array(column) for column in zip(*rows, strict=True)]

@@ -1,5 +1,6 @@
 """Compiles kernels at their first call."""
 
+import functools
 import logging
 import os
 import threading
@@ -43,7 +44,10 @@ def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
 
 class Kernel(Generic[Arguments, Result]):
-    """A function that Python calls and that runs without the GIL. One compiled version serves every format."""
+    """A function that Python calls and that runs without the GIL. One compiled version serves every format.
+
+    Another kernel may call it too, and then takes it in as a `routine`.
+    """
 
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self._function = function
@@ -51,6 +55,11 @@ class Kernel(Generic[Arguments, Result]):
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         return (self._compiled or self._load())(*args, **kwargs)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        self._routine = routine(self._function)  # numba's type does not keep it alive
+        return numba.typeof(self._routine)
 
     def signature(self) -> tuple[Any, ...]:
         hints = typing.get_type_hints(self._function, include_extras=True)

@@ -66,6 +66,44 @@ def load(_: Node, memory: Node, at: Node) -> Node:
 
 
 @intrinsic
+def load_pairs(_: Node, memory: Node, at: Node) -> Node:
+    """Two adjacent floats for each lane."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        places = values[1], builder.add(values[1], values[1].type(LANES))
+        halves = [_load(context, builder, memory, values[0], place) for place in places]
+        orders = (INTS(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+        return cgutils.pack_array(builder, [builder.shuffle_vector(*halves, order) for order in orders])
+
+    return VectorType(2)(memory, types.intp), lower
+
+
+@intrinsic
+def load_twice(_: Node, memory: Node, at: Node) -> Node:
+    """Each float for two adjacent lanes. It reads as far as `load` does."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        part, order = _load(context, builder, memory, *values), INTS([lane // 2 for lane in range(LANES)])
+        return cgutils.pack_array(builder, [builder.shuffle_vector(part, part, order)])
+
+    return VectorType(1)(memory, types.intp), lower
+
+
+@intrinsic
+def gather(_: Node, memory: Node, places: Node) -> Node:
+    """For each lane, the float at its place."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        indices, part = builder.fptosi(builder.extract_value(values[1], 0), INTS), FLOATS(ir.Undefined)
+        for lane in map(I32, range(LANES)):
+            place = _element(context, builder, memory, values[0], builder.extract_element(indices, lane))
+            part = builder.insert_element(part, builder.load(place), lane)
+        return cgutils.pack_array(builder, [part])
+
+    return VectorType(1)(memory, VectorType(1)), lower
+
+
+@intrinsic
 def store(_: Node, memory: Node, at: Node, vector: Node) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
         _store(context, builder, memory, values[0], values[1], builder.extract_value(values[2], 0))

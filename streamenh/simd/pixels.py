@@ -1,8 +1,8 @@
 """How kernels read and write planes of any size, stride, range and depth."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from ..picture import Array, Plane
 from .arithmetic import clamp, likely
 from .compiler import inline, routine
 from .memory import address_of, copy_bytes, pack, prefetch, scratch, unpack
-from .runs import store_run
 from .vector import LANES, Vector
 
+Item = TypeVar("Item")
+
+LANE_STARTS = 8 * np.arange(LANES, dtype=np.float32)  # the first column of each lane's block
 MARGIN = LANES  # spare cells at each end of a grid's rows, so that loads of neighbours stay inside
 
 
@@ -33,7 +35,8 @@ def pixels(plane: Plane) -> Pixels:
     samples = plane.samples
     height, width = samples.shape[:2]
     size = samples.itemsize * (3 if samples.ndim == 3 else 1)
-    return Pixels(samples.ctypes.data, samples.strides[0], width, height, size, plane.zero, plane.scale, plane.top)
+    address = samples.__array_interface__["data"][0]  # `ctypes.data` takes several times as long
+    return Pixels(address, samples.strides[0], width, height, size, plane.zero, plane.scale, plane.top)
 
 
 def block_count(length: int, side: int = 8) -> int:
@@ -155,20 +158,10 @@ read8, write8 = _accessors(8)
 read4, write4 = _accessors(4)
 
 
-@inline
-def write_run(plane: Pixels, y: int, x: int, span: int, levels: Vector) -> None:
-    """`span` adjacent pixels: one in each lane, or two."""
-    spare = address_of(scratch(1))
-    inside = (y < plane.height) & (x + span <= plane.width)
-    address = plane.address + y * plane.stride + x * plane.size if inside else spare
-    samples = clamp(levels * (1 / plane.scale) + plane.zero, 0.0, plane.top)
-    if plane.size == 1:
-        store_run(address, samples, 8)
-    else:
-        store_run(address, samples, 16)
-    flush(plane, y, x, address, spare)
-
-
-def three(planes: tuple[Plane, ...]) -> tuple[Pixels, Pixels, Pixels]:
+def as_three(items: Sequence[Item]) -> tuple[Item, Item, Item]:
     """For kernels that take three planes and a count. A grey picture's luma fills the other places."""
-    return pixels(planes[0]), pixels(planes[len(planes) // 2]), pixels(planes[-1])
+    return items[0], items[len(items) // 2], items[-1]
+
+
+def three(planes: Sequence[Plane]) -> tuple[Pixels, Pixels, Pixels]:
+    return as_three([pixels(plane) for plane in planes])

@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from .vector import FEATURES, I32, Node, call_llvm
+from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm
 
 Words: TypeAlias = Any
 
@@ -51,6 +52,27 @@ def of_each_four(_: Node, words: Node, index: Node) -> Node:
         return builder.shuffle_vector(values[0], values[0], ir.VectorType(I32, words.count)(places))
 
     return words(words, index), lower
+
+
+@intrinsic
+def any_set(_: Node, words: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        mask = builder.icmp_unsigned("!=", values[0], values[0].type([0] * words.count))
+        return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(words.count)), ir.IntType(words.count)(0))
+
+    return types.boolean(words), lower
+
+
+@intrinsic
+def as_pairs(_: Node, differences: Node) -> Node:
+    """A Vector with two adjacent ones in each lane."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        lanes, half = builder.bitcast(values[0], INTS), INTS([16] * LANES)
+        parts = builder.ashr(builder.shl(lanes, half), half), builder.ashr(lanes, half)
+        return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in parts])
+
+    return VectorType(2)(differences), lower
 
 
 def _as_words(builder: Node, value: Node, kind: Node) -> Node:
@@ -113,6 +135,7 @@ minus = _operation(_saturating("usub"))  # down to 0
 scaled = _operation(_scaled)  # times a share of 65536, rounded down
 shrunk = _operation(ir.IRBuilder.lshr)  # halved that many times, rounded down
 nudged = _operation(_nudged)  # by a difference, within the same limits
+at_most = _operation(lambda builder, a, b: _call(builder, f"umin.v{a.type.count}i16", a, b))
 halfway = _operation(_halfway)  # rounded up
 
 # For differences, which have one. These wrap around.

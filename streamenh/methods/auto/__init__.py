@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...picture import Array, Picture, copy_planes
 from ...settings.auto_options import AutoOptions
 from ...simd.pixels import cells
@@ -23,7 +21,7 @@ from .light.scene import read_scene
 from .light.tone_kernels import Curve
 from .measure.timeline import Change, Timeline
 
-_REVIEW_SECONDS = 0.19  # how often the wanted exposure and the cast are judged anew
+_REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure and the cast are judged anew
 _DIM_LEVEL = 20.0  # whose gain tells whether the exposure goes up or down
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
@@ -51,11 +49,11 @@ class _Stream:
         self._denoiser = Denoiser(layout, options.denoise)
         self._light = LightMap(layout.luma.shape)
         self._renderer = Renderer(layout, self._light.cell)
-        self._timeline = Timeline()
+        self._timeline = Timeline(self._light.logs, self._light.columns)
         self._faces = FaceWatch() if options.faces else None
-        self._wanted = self._exposure = UNTOUCHED
+        self._wanted = self._exposure = self._lit = UNTOUCHED
         self._cast = NO_CAST
-        self._unreviewed = 0.0
+        self._unreviewed = self._reviewed_after = 0.0  # seconds
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         row_gains = self._measure(source, step)
@@ -67,24 +65,25 @@ class _Stream:
         first = not denoiser.cleaner.has_past
         denoiser.align(step)
         need = Need(least=exposure.clearing, most=exposure.activity, shadow=2 ** (exposure.pivot - _SHADOW_UNDER_PIVOT))
-        denoiser.clean(source, row_gains, need, step)
+        denoiser.clean(row_gains, need, step)
         if source.chroma and (first or not self._unreviewed):
-            self._follow_cast(source, 1 if first else replace(step, elapsed=_REVIEW_SECONDS).rate(_CAST_PATIENCE))
+            self._follow_cast(source, 1 if first else replace(step, elapsed=self._reviewed_after).rate(_CAST_PATIENCE))
         self._light_and_colour(target, step)
 
     def _measure(self, source: Picture, step: Step) -> Array:
         """Motion, noise and the exposure. Returns the gain for each row that undoes flicker."""
         denoiser = self._denoiser
         denoiser.look(source, step)
-        logs = self._light.pool(denoiser.means)
-        change = self._timeline.observe(logs, step, self._exposure.differs_from(self._wanted))
-        row_gains = self._light.rows(np.exp2(change.flicker * -self._exposure.activity))
-        denoiser.measure(source, row_gains, step, cut=change.cut)
-        means = cells(denoiser.means, self._width)
+        self._light.pool(denoiser.means)
+        change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
+        row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
+        denoiser.measure(row_gains, step, cut=change.cut)
+        means = denoiser.bare_means
         if self._faces:
             self._faces.observe(source, denoiser.motion.quarter, means, step, cut=change.cut)
         self._unreviewed += step.elapsed
-        if change.cut or self._unreviewed >= _REVIEW_SECONDS:
+        if change.cut or self._unreviewed >= (_STEADY_SECONDS if change.steady else _REVIEW_SECONDS):
+            logs = cells(self._light.logs, 8 * self._light.columns)
             self._review(Levels(means * row_gains[4::8, None]), logs, depth_of(source, float(means.mean())), step)
         self._expose(change)
         return row_gains
@@ -95,7 +94,7 @@ class _Stream:
         if self._faces:
             wanted = for_subject(wanted, levels, self._faces.subject)
         self._wanted = wanted.at_strength(step.strength).within(self._options.max_gain, levels.median)
-        self._unreviewed = 0.0
+        self._reviewed_after, self._unreviewed = self._unreviewed, 0.0
 
     def _expose(self, change: Change) -> None:
         brighter = self._wanted.stops_at(_DIM_LEVEL) >= self._exposure.stops_at(_DIM_LEVEL)
@@ -110,8 +109,12 @@ class _Stream:
 
     def _light_and_colour(self, target: Picture, step: Step) -> None:
         exposure, options = self._exposure, self._options
-        cleaner, noise = self._denoiser.cleaner, self._denoiser.meter.noise
+        renderer, cleaner, rest = self._renderer, self._denoiser.cleaner, self._denoiser.rest
         lines = self._light.lines(cleaner.luma.means)
+        if rest.is_partial and renderer.has_kept and exposure.looks_like(self._lit):
+            renderer.touch_up(cleaner.tracks, lines, target, step.strips)
+            return
+        noise, self._lit = self._denoiser.meter.noise, exposure
         finish = finish_for(exposure, noise, options.denoise, options.detail)
-        colour = colour_for(exposure, noise, self._cast, options.color, target.matrix)
-        self._renderer.render(cleaner, lines, Curve(*exposure), finish, colour, target, step.strips)
+        renderer.choose(Curve(*exposure), finish, colour_for(exposure, noise, self._cast, options.color, target.matrix))
+        renderer.render(cleaner.tracks, lines, target, step.strips, keep=rest.may_follow)

@@ -1,12 +1,14 @@
 """The planes that `auto` keeps between frames: fine enough for a large gain, with a border for motion to reach into."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...picture import Plane
-from ...simd.arithmetic import clamp, every, filled, join, split, total
-from ...simd.compiler import Floats3, Kernel, inline, routine
-from ...simd.memory import constants8, copy_bytes, pack, prefetch, scratch, store
-from ...simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, pixels, read8
+from ...simd.arithmetic import filled
+from ...simd.compiler import Floats, Floats3, inline, routine
+from ...simd.memory import copy_bytes, prefetch, scratch, store
+from ...simd.pixels import Pixels, aligned_zeros, block_count, pixels
 from ...simd.runs import load_run, store_run
 from ...simd.vector import LANES
 
@@ -17,7 +19,29 @@ BORDER = 32  # pixels
 
 WORDS = 2 * LANES  # of a canvas, in one register
 
-_COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
+# Layers of a plane's grids. First, what is known of each 8x8 block before it is cleaned.
+DOUBT = 0  # about its past: 1 for a past of one frame, and less for a longer one
+HINT = 1  # luma: 1 if the source's block is just as it was. Chroma: the doubt of the luma, once that is cleaned
+LEVEL = 2  # of the luma
+HELD = 3  # 1 if it is to stay as it is
+# And after.
+NEW_DOUBT = 4
+SEAM = 5  # the largest step that it may have left at its edge; negative if it was held
+MEAN = 6
+EVEN = 7  # the mean, with blotches evened out
+LAYERS = 8
+
+
+class Track(NamedTuple):
+    """All that is kept of one plane, as kernels see it."""
+
+    canvas: Pixels
+    spare: Pixels
+    grids: Floats3
+    shift: tuple[int, int]  # 1, down and across, where it has half the luma's size
+
+
+Tracks = tuple[Track, Track, Track]  # with a count: a grey picture's luma fills the other places
 
 
 class Canvas:
@@ -39,6 +63,19 @@ def fetch_ahead(canvas: Pixels, y: int, x: int, rows: int, columns: int) -> None
         prefetch(start + offset)
 
 
+@inline
+def gain_of_row(row_gains: Floats, y: int) -> float:
+    """Rows past either end take the nearest."""
+    return row_gains[min(max(y, 0), len(row_gains) - 1)]
+
+
+@inline
+def rows_of(track: Track, top: int, bottom: int) -> tuple[int, int]:
+    """Its rows under those of the luma."""
+    down = track.shift[0]
+    return top >> down, (bottom + down) >> down
+
+
 @routine
 def extend_rows(canvas: Pixels, top: int, bottom: int) -> None:
     """Repeat the edge of these rows into the border."""
@@ -52,26 +89,3 @@ def extend_rows(canvas: Pixels, top: int, bottom: int) -> None:
         for outward, is_edge in ((-canvas.stride, y == 0), (canvas.stride, y == canvas.height - 1)):
             for step in range(1, BORDER + 1 if is_edge else 0):
                 copy_bytes(row + step * outward - 2 * BORDER, row - 2 * BORDER, 2 * (canvas.width + 2 * BORDER))
-
-
-@Kernel
-def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, quarter: Pixels) -> None:
-    """The mean and a fingerprint of each 8x8 block, and a canvas of a quarter the size."""
-    rows, pitch = blocks.shape[1:]
-    for y in range(top, bottom, 8):
-        for x in range(0, plane.width, 8 * LANES):
-            whole, marks = filled(0.0, 1), filled(0.0, 8)
-            for first in (y, y + 4):
-                sums = filled(0.0, 8)
-                for row in range(first, first + 4):
-                    sums += read8(plane, row, x)
-                    marks += sums  # so that each row counts differently
-                a, b, c, d = split(every(sums, 0, 2) + every(sums, 1, 2))
-                samples = clamp(join((a + b, c + d)) * (UNIT / 16) + ZERO, 0.0, TOP)
-                pack(quarter.address + (first >> 2) * quarter.stride + (x >> 1), samples, 16)
-                whole += total(sums)
-                marks *= constants8(_COLUMN_WEIGHTS, 0)
-            at = (y >> 3) * pitch + MARGIN + (x >> 3)
-            store(blocks, at, whole * (1 / 64))
-            store(blocks, rows * pitch + at, total(marks))
-    extend_rows(quarter, top >> 2, (bottom + 3) >> 2)

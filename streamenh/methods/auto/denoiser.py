@@ -2,16 +2,22 @@
 
 import math
 
+import numpy as np
+
 from ...picture import Array, Picture
-from ...simd.pixels import cells
+from ...simd.pixels import cells, three
 from ..base import Step
+from .align.known_kernels import Seen
 from .align.motion import Motion
 from .clean.clean_kernels import Need
 from .clean.cleaner import Cleaner
 from .clean.rule import Networks
 from .measure.meter import NoiseMeter
+from .measure.rest import Rest
 from .measure.stillness import Stillness
 from .ramps import between
+
+_NONE = np.zeros((0, 0), np.float32)
 
 
 def _assumed_noise(denoise: float) -> float:
@@ -27,39 +33,51 @@ def _amount(denoise: float) -> float:
 class Denoiser:
     """For each frame, call `look`, then `measure`, and then either `align` and `clean`, or `forget`."""
 
-    means: Array  # of the source's 8x8 blocks
-
     def __init__(self, layout: Picture, denoise: float, networks: dict[str, Networks] | None = None) -> None:
-        self._denoise, self._width = denoise, layout.luma.shape[1]
-        self.motion, self.meter, self._stillness = Motion(layout.luma.shape), NoiseMeter(layout), Stillness(layout)
+        self._denoise, self._stillness = denoise, Stillness(layout)
+        self.motion, self.meter, self.rest = Motion(layout.luma.shape), NoiseMeter(layout), Rest(layout.luma.shape)
         self.cleaner = Cleaner(layout, _assumed_noise(denoise), networks)
+        self.means = self._stillness.means  # of the source's 8x8 blocks
+        self.bare_means = cells(self.means, layout.luma.shape[1])
+        self._seen = Seen(self._stillness.ages, self._stillness.unchanged, self.means, resting=(_NONE,) * 3)
+        self._seen_at_rest = self._seen._replace(resting=(self.rest.resting, self.rest.still, self.rest.still))
 
     def look(self, source: Picture, step: Step) -> None:
-        self.means, self._fingerprints = self.motion.reduce(source.luma, step.strips)
+        self._source, self._planes = source, three(source.planes)
+        self._stillness.look(self._planes[0], self.motion.next_quarter(), step.strips)
 
     def forget(self) -> None:
         if self.cleaner.has_past:
             self.cleaner.forget()
             self.motion.forget()
+            self.rest.wake()
 
-    def measure(self, source: Picture, row_gains: Array, step: Step, *, cut: bool) -> None:
+    def measure(self, row_gains: Array, step: Step, *, cut: bool) -> None:
         """Finds the motion, and with it the noise."""
-        means, stillness = cells(self.means, self._width), self._stillness
-        stillness.update(self._fingerprints, source.chroma, step.strips, cut=cut or not self.cleaner.has_past)
+        source, means, stillness = self._source, self.bare_means, self._stillness
+        if cut or not self.cleaner.has_past:
+            stillness.restart()
+        stillness.look_at_chroma(self._planes[1:], step.strips)
         if cut:
             self.forget()
             self.meter.restart(source, means)
         elif self.cleaner.has_past:
-            past, noise = self.cleaner.luma.canvas, self.meter.noise
-            self.motion.follow(source.luma, row_gains, past, stillness.unchanged, noise, step.strips)
+            self._follow(row_gains, step)
             self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
         else:
             self.meter.idle(source, means, step.elapsed)
 
-    def align(self, step: Step) -> None:
-        self.cleaner.align(self.motion.field, self.motion.moved_share, self._stillness, self.means, step.strips)
+    def _follow(self, row_gains: Array, step: Step) -> None:
+        luma, past, noise, rest = self._planes[0], self.cleaner.luma, self.meter.noise, self.rest
+        rest.update(luma, row_gains, past.canvas.pixels, self._stillness, self.motion, noise, step)
+        still = rest.still if rest.looked else self._stillness.unchanged
+        self.motion.follow(luma, row_gains, past.canvas, still, noise, step.strips)
 
-    def clean(self, source: Picture, row_gains: Array, need: Need, step: Step) -> None:
-        need = need._replace(most=need.most * _amount(self._denoise))
+    def align(self, step: Step) -> None:
+        seen = self._seen_at_rest if self.rest.is_partial and self.rest.looked else self._seen
+        self.cleaner.align(seen, self.motion.field, self.motion.moved_share, step.strips)
+
+    def clean(self, row_gains: Array, need: Need, step: Step) -> None:
+        need = Need(need.least, need.most * _amount(self._denoise), need.shadow)
         most_past = 1 - step.rate(max(self._denoise, 1))
-        self.cleaner.clean(source, row_gains, self.meter.noise, need, most_past, step.strips)
+        self.cleaner.clean(self._planes, row_gains, self.meter.noise, need, most_past, step.strips)

@@ -7,13 +7,15 @@ from harness import STRIPS, blocks, canvas_of, means_of
 from pictures import worst
 from scipy.fft import dctn
 
-from streamenh.methods.auto.align.move_kernels import DOUBT, HINT, LEVEL, move_plane, take_from_luma, take_moved
-from streamenh.methods.auto.canvas_kernels import UNIT, Canvas, reduce_plane
+from streamenh.methods.auto.align.known_kernels import move_blocks, take_from_luma
+from streamenh.methods.auto.align.move_kernels import move_plane, take_moved
+from streamenh.methods.auto.canvas_kernels import DOUBT, HINT, LEVEL, UNIT, Canvas, Track
 from streamenh.methods.auto.clean import grids
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.clean.rule import fitted
 from streamenh.methods.auto.denoiser import Denoiser
 from streamenh.methods.auto.measure.noise_kernels import sample_blocks
+from streamenh.methods.auto.measure.still_kernels import FINGERPRINTS, LAYERS, MEANS, reduce_plane
 from streamenh.methods.base import Step
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 
@@ -27,9 +29,9 @@ def whole_blocks(levels):
 
 
 def reduced(plane):
-    grid, quarter = new_grid(plane.shape, 2), Canvas([block_count(side, 4) for side in plane.shape])
-    STRIPS(reduce_plane, plane.shape[0], pixels(plane), grid, quarter.pixels)
-    return *cells(grid, plane.shape[1]), quarter.plane
+    grid, quarter = new_grid(plane.shape, LAYERS), Canvas([block_count(side, 4) for side in plane.shape])
+    STRIPS(reduce_plane, plane.shape[0], pixels(plane), grid, np.zeros(grid.shape[1], "f4"), quarter.pixels)
+    return *cells(grid, plane.shape[1])[[MEANS, FINGERPRINTS]], quarter.plane
 
 
 def test_reduce_plane(case):
@@ -91,7 +93,7 @@ def test_moving_only_the_blocks_that_moved_gives_the_same_plane(case):
     field[:] = case.random.uniform(-11, 11, field.shape) * case.random.integers(2, size=field.shape[1:])
     STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), True, whole.pixels)
     STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), False, part.pixels)
-    STRIPS(take_moved, case.shape[0], part.pixels, field, (0, 0), past.pixels)
+    STRIPS(take_moved, case.shape[0], (Track(past.pixels, part.pixels, field, (0, 0)),) * 3, 1, field)
     assert np.array_equal(past.plane.samples, whole.plane.samples)
 
 
@@ -107,10 +109,10 @@ def test_cleaning_is_its_twin(case, amount):
             frozen = np.s_[: plane.shape[0] // 2, : plane.shape[1] * 3 // 4]
             plane.samples[frozen] = old.samples[frozen]
         denoiser.look(source, STEP)
-        denoiser.measure(source, gains, STEP, cut=number == 0)
+        denoiser.measure(gains, STEP, cut=number == 0)
         denoiser.align(STEP)
         pasts = [whole_blocks(plane.canvas.plane.levels()) for plane in cleaned]
-        denoiser.clean(source, gains, Need(least=1, most=amount, shadow=1), STEP)
+        denoiser.clean(gains, Need(least=1, most=amount, shadow=1), STEP)
         noise = denoiser.meter.noise
         for index, (plane, result) in enumerate(zip(source.planes, cleaned, strict=True)):
             now, (height, width) = whole_blocks(plane.levels()) * (1 if index else 1.1), plane.shape
@@ -118,7 +120,7 @@ def test_cleaning_is_its_twin(case, amount):
             told = twin.Noise(
                 spectrum.variance(noise.quantum), spectrum.traits(noise.quantum), spectrum.level, spectrum.growth
             )
-            known = cells(result.known, width)
+            known = cells(result.grids, width)[:4]
             if number:
                 grid, most_past = grids.IN_TURN[(number - 1) % 2], 1 - STEP.rate()
                 expected, doubts, seams = twin.clean(
@@ -143,9 +145,9 @@ def test_what_is_known_of_a_block_follows_its_motion(case):
     for grid in hints, levels, cleaner.luma.doubts, cleaner.chroma[0].doubts:
         grid[:] = case.random.random(grid.shape)
     for plane, side in (cleaner.luma, 1), (cleaner.chroma[0], 2):
-        plane.move_blocks(0, 64, field, np.zeros_like(plane.doubts), 96)
-        take_from_luma(hints, levels, 96, (side - 1, side - 1), plane.known)
-        known, doubts, step = cells(plane.known, 96 // side), cells(plane.doubts, 96 // side), 2 // side
+        move_blocks(0, 64 // side, plane.track, np.zeros_like(plane.doubts), np.zeros((0, 0), "f4"), field)
+        take_from_luma(0, 64 // side, hints, levels, plane.track)
+        known, doubts, step = cells(plane.grids, 96 // side), cells(plane.doubts, 96 // side), 2 // side
         assert worst(known[DOUBT], np.pad(doubts, ((step, 0), (0, step)), "edge")[:-step, step:]) == 0
         assert worst(known[HINT], blocks(cells(hints, 96), side).max(axis=(2, 3))) == 0
         assert worst(known[LEVEL], blocks(cells(levels, 96), side).mean(axis=(2, 3))) < 1e-6

@@ -38,9 +38,9 @@ def steps(shots, rate=30):
         picture = Picture(Plane(shot)) if isinstance(shot, np.ndarray) else frames.picture_of(shot)
         denoiser = denoiser or Denoiser(picture, 1)
         denoiser.look(picture, step)
-        denoiser.measure(picture, no_gain, step, cut=number == 0)
+        denoiser.measure(no_gain, step, cut=number == 0)
         denoiser.align(step)
-        denoiser.clean(picture, no_gain, Need(least=1, most=1, shadow=1), step)
+        denoiser.clean(no_gain, Need(least=1, most=1, shadow=1), step)
         yield denoiser
 
 

@@ -1,18 +1,17 @@
 """The kernels that light and colour, each against textbook NumPy."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import twin
-from harness import STRIPS, blocks, canvas_of, means_of, spread
+from harness import STRIPS, blocks, fill_border, means_of, spread
 from pictures import worst
 from scipy import ndimage
 
+from streamenh.methods.auto.clean.cleaner import CleanPlane
 from streamenh.methods.auto.light import light_kernels, map_kernels
 from streamenh.methods.auto.light import tone_kernels as tone
 from streamenh.methods.auto.light.render import Renderer
-from streamenh.simd.pixels import MARGIN, aligned_zeros, cells, grid_pitch, new_grid
+from streamenh.simd.pixels import MARGIN, aligned_zeros, as_three, cells, grid_pitch, new_grid
 
 pytestmark = pytest.mark.kernels
 
@@ -70,6 +69,14 @@ def by_squares(values):
     return spread(blocks(values, 2).mean(axis=(2, 3)), 2, values.shape)
 
 
+def cleaned_from(plane, shift):
+    cleaned = CleanPlane(plane.shape, shift)
+    cleaned.canvas.plane.set_levels(plane.levels())
+    cleaned.means[:] = grid_of(plane)
+    fill_border(cleaned.canvas.pixels)
+    return cleaned
+
+
 def lead_of(cb, cr):
     return np.max([1.402 * cr, 1.772 * cb, -0.344136 * cb - 0.714136 * cr], axis=0)
 
@@ -86,12 +93,15 @@ def test_light_picture(case, pivot):
         source.chroma_shift,
         [side + side % 2 for side in case.shape],
     )
-    luma, *chroma = (SimpleNamespace(canvas=canvas_of(plane), means=grid_of(plane)) for plane in source.planes)
-    lines = np.zeros((2, *luma.means.shape), "f4") + np.float32([0.4, 2.5])[:, None, None]
+    cleaned = [
+        cleaned_from(plane, source.chroma_shift if index else (0, 0)) for index, plane in enumerate(source.planes)
+    ]
+    lines = np.zeros((2, *cleaned[0].means.shape), "f4") + np.float32([0.4, 2.5])[:, None, None]
     curve, finish = tone.Curve(2, 0.2, pivot, 1, 1.1), tone.Finish(0.3, 0.2, 1, 2)
     colour = tone.Colour(0.8, 3, (1.0, 0.5), (-0.02, 0.03), source.matrix)
-    cleaner = SimpleNamespace(luma=luma, chroma=chroma)
-    Renderer(source, 8).render(cleaner, lines, curve, finish, colour, target, STRIPS)
+    renderer = Renderer(source, 8)
+    renderer.choose(curve, finish, colour)
+    renderer.render(as_three([plane.track for plane in cleaned]), lines, target, STRIPS)
 
     def whole(plane, repeats=(1, 1)):
         levels = plane.levels().astype(float).repeat(repeats[0], 0).repeat(repeats[1], 1)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ....picture import Array, Plane
-from ....simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch, new_grid, pixels
+from ....simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, grid_pitch
 from ....simd.runs import SIDE
 from ....simd.strips import Strips
-from ..canvas_kernels import Canvas, reduce_plane
+from ..canvas_kernels import Canvas
 from ..measure.meter import Noise
 from . import motion_kernels
 from .motion_kernels import Search, find_motion, settle
@@ -27,27 +27,28 @@ class _Level:
 
     def follow(
         self,
-        now: Plane,
+        now: Pixels,
         row_gains: Array,
         past: Canvas,
-        unchanged: Array,
+        still: Array,
         coarse: Array,
         search: Search,
         strips: Strips,
-    ) -> None:
+    ) -> int:
+        """Returns how many blocks have moved."""
         strips(
             find_motion,
             self._height,
-            pixels(now),
+            now,
             row_gains,
             past.pixels,
-            unchanged,
+            still,
             self.field,
             coarse,
             search,
             self._found,
         )
-        settle(self._found, search.sigma, self.field)
+        return settle(self._found, search.sigma, self.field)
 
 
 class Motion:
@@ -57,6 +58,7 @@ class Motion:
         self._coarse, self._fine = _Level(small), _Level(shape)
         self._no_motion, self._no_gain = np.zeros_like(self._coarse.field), np.ones(1, np.float32)
         self._columns = block_count(shape[1], SIDE)
+        self.moved_share = 0.0
 
     @property
     def field(self) -> Array:
@@ -72,27 +74,20 @@ class Motion:
     def vectors(self) -> Array:
         return self.field[..., MARGIN : MARGIN + self._columns]
 
-    @property
-    def moved_share(self) -> float:
-        across, down = self.vectors
-        return np.count_nonzero(np.logical_or(across, down)) / across.size
-
-    def reduce(self, luma: Plane, strips: Strips) -> Array:
-        """Take in a new frame, and return its blocks' means and fingerprints, which come from the same pass."""
+    def next_quarter(self) -> Pixels:
+        """For the caller to fill with a new frame's luma."""
         self._quarter, self._last_quarter = self._last_quarter, self._quarter
-        blocks = new_grid(luma.shape, 2)
-        strips(reduce_plane, luma.shape[0], pixels(luma), blocks, self._quarter.pixels)
-        return blocks
+        return self._quarter.pixels
 
     def forget(self) -> None:
         self._coarse.field[:] = self._fine.field[:] = 0
+        self.moved_share = 0.0
 
-    def follow(
-        self, luma: Plane, row_gains: Array, past: Canvas, unchanged: Array, noise: Noise, strips: Strips
-    ) -> None:
+    def follow(self, luma: Pixels, row_gains: Array, past: Canvas, still: Array, noise: Noise, strips: Strips) -> None:
         coarse = Search(noise.sigma * _COARSE_NOISE, 0.0, _COARSE_RING)
         fine = Search(noise.sigma, _SLACK * noise.quantum, _FINE_RING)
         self._coarse.follow(
-            self._quarter.plane, self._no_gain, self._last_quarter, _UNKNOWN, self._no_motion, coarse, strips
+            self._quarter.pixels, self._no_gain, self._last_quarter, _UNKNOWN, self._no_motion, coarse, strips
         )
-        self._fine.follow(luma, row_gains, past, unchanged, self._coarse.field, fine, strips)
+        moved = self._fine.follow(luma, row_gains, past, still, self._coarse.field, fine, strips)
+        self.moved_share = moved / (self._columns * self.field.shape[1])

@@ -16,13 +16,13 @@ from ....simd.memory import address_of, load, scratch, store
 from ....simd.pixels import MARGIN, Pixels, window
 from ....simd.runs import SIDE, distance, load_run, store_run, sum_of_lanes
 from ....simd.vector import LANES
-from ..canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead
+from ..canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead, gain_of_row
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)
 LAYERS = 5
 
-_OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
+OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
 _RING = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1)])  # sides, then corners
 
 # Costs are sums of absolute differences. These are shares of the sum of a block's sigmas.
@@ -51,8 +51,8 @@ class _Match(NamedTuple):
 
 
 @inline
-def within_reach(place: int, length: int) -> int:
-    return min(max(place, -_OUTSIDE), length + _OUTSIDE - SIDE)
+def _within_reach(place: int, length: int) -> int:
+    return min(max(place, -OUTSIDE), length + OUTSIDE - SIDE)
 
 
 @inline
@@ -61,11 +61,9 @@ def _nearest(value: float) -> int:
 
 
 @inline
-def _is_unchanged(unchanged: Floats2, y: int, x: int) -> bool:
-    upper, lower, left = y >> 3, min((y >> 3) + 1, len(unchanged) - 1), MARGIN + (x >> 3)
-    return (
-        unchanged[upper, left] + unchanged[upper, left + 1] + unchanged[lower, left] + unchanged[lower, left + 1] == 4
-    )
+def _is_still(still: Floats2, y: int, x: int) -> bool:
+    upper, lower, left = y >> 3, min((y >> 3) + 1, len(still) - 1), MARGIN + (x >> 3)
+    return still[upper, left] + still[upper, left + 1] + still[lower, left] + still[lower, left + 1] == 4
 
 
 @routine
@@ -85,7 +83,7 @@ def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
 
 @routine
 def _better(best: _Match, block: int, past: Pixels, y: int, x: int, margin: float) -> _Match:
-    y, x = within_reach(y, past.height), within_reach(x, past.width)
+    y, x = _within_reach(y, past.height), _within_reach(x, past.width)
     if y == best.y and x == best.x:
         return best
     cost = float(distance(block, past.address + y * past.stride + 2 * x, past.stride))
@@ -136,20 +134,20 @@ def find_motion(
     source: Pixels,
     row_gains: Floats,
     past: Pixels,
-    unchanged: Floats2,
+    still: Floats2,
     last: Floats3,
     coarse: Floats3,
     search: Search,
     found: Floats3,
 ) -> None:
-    """`unchanged` is 1 for each 8x8 block of `source` that is just as it was; it may be empty.
+    """`still` is 1 for each 8x8 block of `source` that is known not to have moved; it may be empty.
 
     `last` is the field of the frame before, and `coarse` that of this frame at a quarter of the size.
     """
     block = address_of(scratch(16))
     rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
-    still, margin = _STILL * noise, _MARGIN * noise
-    stays = math.sqrt(still**2 + (SIDE * SIDE * UNIT * search.slack) ** 2)
+    calm, margin = _STILL * noise, _MARGIN * noise
+    stays = math.sqrt(calm**2 + (SIDE * SIDE * UNIT * search.slack) ** 2)
     for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
         y = row * SIDE
         for x in range(0, source.width, SIDE):
@@ -157,9 +155,9 @@ def find_motion(
             texture = found[XX, row, cell] + found[YY, row, cell]  # as the frame before had it
             for layer in range(LAYERS):
                 found[layer, row, cell] = 0
-            if len(unchanged) and _is_unchanged(unchanged, y, x):
+            if len(still) and _is_still(still, y, x):
                 continue
-            _fetch(source, y, x, row_gains[min(y + SIDE // 2, len(row_gains) - 1)], block)
+            _fetch(source, y, x, gain_of_row(row_gains, y + SIDE // 2), block)
             wide_x, wide_y = 4 * coarse[X, row >> 2, region], 4 * coarse[Y, row >> 2, region]
             fetch_ahead(past, y + int(wide_y), x, SIDE, SIDE)
             best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
@@ -171,7 +169,7 @@ def find_motion(
             # Where nothing tells places apart, the region's motion is a better guess than none.
             best = _better(best, block, past, y + _nearest(wide_y), x + _nearest(wide_x), -margin)
             # A whole pixel is up to half of one off, which costs as much as the block has texture.
-            fair = math.sqrt(still**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
+            fair = math.sqrt(calm**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
             below, above = min(row + 1, rows - 1), max(row - 1, 0)
             for field, line, place in (
                 (found, row, cell - 1),
@@ -190,13 +188,13 @@ def find_motion(
 
 
 @Kernel
-def settle(found: Floats3, sigma: float, out: Floats3) -> None:
+def settle(found: Floats3, sigma: float, out: Floats3) -> int:
     """Neighbours that move alike have a say in each vector, each as far as its gradients make it sure.
 
-    A vector that changes the block no more than noise could becomes none.
+    A vector that changes the block no more than noise could becomes none. Returns how many are left.
     """
     rows, pitch = found.shape[1:]
-    layer = rows * pitch
+    layer, moved = rows * pitch, filled(0.0, 1)
     for row in range(rows):
         for column in range(MARGIN, pitch - MARGIN, LANES):
             at = row * pitch + column
@@ -222,3 +220,5 @@ def settle(found: Floats3, sigma: float, out: Floats3) -> None:
             )
             store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))
             store(out, Y * layer + at, where_above(size, _LEAST_MOTION, y, 0.0))
+            moved += where_above(size, _LEAST_MOTION, 1.0, 0.0)
+    return int(sum_of_lanes(moved))

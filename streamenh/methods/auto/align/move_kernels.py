@@ -1,47 +1,63 @@
-"""Motion compensation: brings the cleaned past, and what is known of each of its blocks, to where things are now."""
+"""Motion compensation: brings the cleaned past to where things are now."""
 
-import math
-
-from ....simd.arithmetic import where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
-from ....simd.memory import load, store
-from ....simd.pixels import MARGIN, Pixels
+from ....simd.arithmetic import (
+    any_positive,
+    clamp,
+    filled,
+    floor,
+    join,
+    magnitude,
+    maximum,
+    minimum,
+    split,
+    where_above,
+)
+from ....simd.compiler import Floats3, Kernel, inline
+from ....simd.memory import Memory, load, scratch, store
+from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import SIDE
-from ....simd.vector import LANES
+from ....simd.vector import LANES, Vector
 from ....simd.words import Words, load_words, minus, plus, scaled, store_words
-from ..canvas_kernels import ZERO, fetch_ahead
-from .motion_kernels import X, Y, within_reach
-
-# Layers of what is known of each 8x8 block before it is cleaned.
-DOUBT = 0  # about its past: 1 for a past of one frame, and less for a longer one
-HINT = 1  # luma: 1 if the source's block is just as it was. Chroma: the doubt of the luma, once that is cleaned
-LEVEL = 2  # of the luma
-HELD = 3  # 1 if it has long been just as it is, and has not moved
-KNOWN = 4
-
-_HOLD_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
+from ..canvas_kernels import ZERO, Tracks, fetch_ahead
+from .motion_kernels import OUTSIDE, X, Y
 
 SHARPNESS = 0.75  # of Keys's cubic; the usual 0.5 would blur what is moved again and again
 
+_PLACE, _FRACTION = 4 * LANES, 5 * LANES  # in a plan, after the weights
 
 Taps = tuple[int, int, int, int]
 
 
 @inline
-def _of_zero(weight: int) -> int:
-    return (int(ZERO) * weight) >> 16
+def _of_zero(weight: Vector) -> Vector:
+    return floor(weight * (ZERO / 65536))
 
 
 @inline
-def _taps(t: float) -> Taps:
-    """The sizes of the cubic's weights, of which the outer two are negative, as shares of 65536."""
-    near, far = min(t, 1 - t), max(t, 1 - t)
-    outer_near, outer_far = int(65536 * SHARPNESS * near * far * far), int(65536 * SHARPNESS * near * near * far)
-    larger = min(int(65536 * far * far * (3 - 2 * far)) + outer_far, 65535)
+def _plan(start: Vector, move: Vector, length: int, plan: Memory) -> None:
+    """Along one direction, for LANES blocks: where each comes from, and the sizes of the cubic's four weights.
+
+    The outer two are negative. They are shares of 65536.
+    """
+    t = move - floor(move)
+    near, far = minimum(t, 1.0 - t), maximum(t, 1.0 - t)
+    outer_near, outer_far = (
+        floor(near * far * far * (65536 * SHARPNESS)),
+        floor(near * near * far * (65536 * SHARPNESS)),
+    )
+    larger = minimum(floor(far * far * (3.0 - far * 2.0) * 65536.0) + outer_far, 65535.0)
     # Products are rounded down. With this weight they still add up at level 0, so that grey takes no tint.
     rest = ZERO + _of_zero(outer_near) + _of_zero(outer_far) - _of_zero(larger)
-    smaller = int((rest + 0.5) * (65536 / ZERO) + 0.5)
-    return (outer_near, larger, smaller, outer_far) if t < 0.5 else (outer_far, smaller, larger, outer_near)
+    smaller = floor((rest + 0.5) * (65536 / ZERO) + 0.5)
+    in_order, reverse = join((outer_near, larger, smaller, outer_far)), join((outer_far, smaller, larger, outer_near))
+    place = clamp(start + floor(move), -OUTSIDE, length + OUTSIDE - SIDE)
+    for index, part in enumerate(split(join((where_above(0.5, t, in_order, reverse), place, t)))):
+        store(plan, index * LANES, part)
+
+
+@inline
+def _taps(plan: Memory, lane: int) -> Taps:
+    return int(plan[lane]), int(plan[LANES + lane]), int(plan[2 * LANES + lane]), int(plan[3 * LANES + lane])
 
 
 @inline
@@ -56,21 +72,28 @@ def _along_row(at: int, taps: Taps) -> Words:
 
 
 @inline
-def _move_block(past: Pixels, y: int, x: int, rows: int, down: float, across: float, out: Pixels) -> None:
-    """Writes 16 columns, however wide the block is."""
-    whole_y, whole_x = math.floor(down), math.floor(across)
-    origin = within_reach(y + whole_y, past.height) * past.stride + 2 * within_reach(x + whole_x, past.width)
-    source, target, stride = past.address + origin, out.address + y * out.stride + 2 * x, past.stride
-    if down == whole_y and across == whole_x:
+def _move_block(past: Pixels, across: Memory, down: Memory, lane: int, rows: int, target: int) -> None:
+    """By the plans for both directions. Writes 16 columns, however wide the block is."""
+    stride = past.stride
+    source = past.address + int(down[_PLACE + lane]) * stride + 2 * int(across[_PLACE + lane])
+    if not down[_FRACTION + lane] + across[_FRACTION + lane]:
         for row in range(rows):
-            store_words(target + row * out.stride, load_words(source + row * stride, SIDE))
+            store_words(target + row * stride, load_words(source + row * stride, SIDE))
         return
-    row_taps, taps = _taps(across - whole_x), _taps(down - whole_y)
+    row_taps, taps = _taps(across, lane), _taps(down, lane)
     a, b, c = _along_row(source - stride, row_taps), _along_row(source, row_taps), _along_row(source + stride, row_taps)
     for row in range(rows):
         d = _along_row(source + (row + 2) * stride, row_taps)
-        store_words(target + row * out.stride, _cubic(a, b, c, d, taps))
+        store_words(target + row * stride, _cubic(a, b, c, d, taps))
         a, b, c = b, c, d
+
+
+@inline
+def any_moved(field: Floats3, row: int, first: int) -> bool:
+    """Among LANES blocks of the field."""
+    rows, pitch = field.shape[1:]
+    at = row * pitch + MARGIN + first
+    return any_positive(magnitude(load(field, X * rows * pitch + at)) + magnitude(load(field, Y * rows * pitch + at)))
 
 
 @Kernel
@@ -81,89 +104,38 @@ def move_plane(
 
     `top` and `bottom` are rows of the luma. `shift` is 1, down and across, where this plane has half its size.
     """
-    rows, columns = SIDE >> shift[0], SIDE >> shift[1]
+    rows, columns, across, down = SIDE >> shift[0], SIDE >> shift[1], scratch(6), scratch(6)
+    cells, pitch = (past.width + columns - 1) // columns, field.shape[2]
     for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
-        for cell in range((past.width + columns - 1) // columns):
-            down, across = field[Y, row, MARGIN + cell] * (rows / SIDE), field[X, row, MARGIN + cell] * (columns / SIDE)
-            if whole or down or across:
-                fetch_ahead(past, row * rows + int(down) + 2, cell * columns, rows, columns)
-                fetch_ahead(out, row * rows, cell * columns, rows, columns)
-                _move_block(past, row * rows, cell * columns, rows, down, across, out)
+        y = row * rows
+        for first in range(0, cells, LANES):
+            if not (whole or any_moved(field, row, first)):
+                continue
+            at, starts = row * pitch + MARGIN + first, (load(LANE_STARTS, 0) * 0.125 + first) * columns
+            _plan(starts, load(field[X], at) * (columns / SIDE), past.width, across)
+            _plan(filled(y, 1), load(field[Y], at) * (rows / SIDE), past.height, down)
+            for cell in range(first, min(first + LANES, cells)):
+                if whole:
+                    fetch_ahead(past, int(down[_PLACE + cell - first]) + 2, cell * columns, rows, columns)
+                    fetch_ahead(out, y, cell * columns, rows, columns)
+                if whole or field[Y, row, MARGIN + cell] or field[X, row, MARGIN + cell]:
+                    _move_block(
+                        past, across, down, cell - first, rows, out.address + y * out.stride + 2 * cell * columns
+                    )
 
 
 @Kernel
-def take_moved(top: int, bottom: int, moved: Pixels, field: Floats3, shift: tuple[int, int], out: Pixels) -> None:
-    """Copies the blocks that `move_plane` wrote."""
-    rows, columns = SIDE >> shift[0], SIDE >> shift[1]
-    for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
-        for cell in range((out.width + columns - 1) // columns):
-            if field[Y, row, MARGIN + cell] or field[X, row, MARGIN + cell]:
-                for line in range(row * rows, (row + 1) * rows):
-                    for x in range(cell * columns, (cell + 1) * columns, 8):
-                        at = line * out.stride + 2 * x
-                        store_words(out.address + at, load_words(moved.address + at, 8))
-
-
-@inline
-def _repeat_edges(row: Floats, last: int) -> None:
-    """Shifted blocks reach past each side."""
-    row[MARGIN - 1] = row[MARGIN]
-    row[MARGIN + last + 1] = row[MARGIN + last + 2] = row[MARGIN + last]
-
-
-@Kernel
-def move_blocks(
-    top: int,
-    bottom: int,
-    doubts: Floats2,
-    ages: Floats2,
-    field: Floats3,
-    width: int,
-    shift: tuple[int, int],
-    known: Floats3,
-) -> None:
-    """Each block takes the doubt of the old block nearest to where it came from, and is held if it is old and at rest.
-
-    `top`, `bottom` and `width` are the luma's.
-    """
-    (rows, pitch), (down, across) = doubts.shape, shift
-    last, to_rows, to_blocks = (width - 1) >> (3 + across), 0.125 / (1 << down), 0.125 / (1 << across)
-    for row in range(top >> (3 + down), ((bottom - 1) >> (3 + down)) + 1):
-        for at in range(row * pitch, (row + 1) * pitch, LANES):
-            store(known, DOUBT * rows * pitch + at, load(doubts, at))
-            store(known, HELD * rows * pitch + at, where_above(load(ages, at), _HOLD_AFTER - 0.5, 1.0, 0.0))
-        doubt, held = known[DOUBT, row], known[HELD, row]
-        moves_x, moves_y = field[X, (row << down) >> 1], field[Y, (row << down) >> 1]
-        for cell in range((width + SIDE - 1) // SIDE):
-            move_x, move_y = moves_x[MARGIN + cell], moves_y[MARGIN + cell]
-            if move_x or move_y:
-                old = doubts[min(max(int(row + move_y * to_rows + 0.5), 0), rows - 1)]
-                first, step = cell << (1 - across), math.floor(move_x * to_blocks + 0.5)
-                for block in (first, first + 1 - across):
-                    doubt[MARGIN + block], held[MARGIN + block] = old[MARGIN + min(max(block + step, 0), last)], 0
-        _repeat_edges(doubt, last)
-        _repeat_edges(held, last)
-        held[MARGIN + last + 2 :] = 1  # so that lanes past the edge keep no tile busy
-
-
-@Kernel
-def take_from_luma(hints: Floats2, levels: Floats2, width: int, shift: tuple[int, int], known: Floats3) -> None:
-    """Each block takes the highest hint and the mean level of the luma's blocks under it. `width` is the luma's."""
-    (rows, pitch), (down, across) = known.shape[1:], shift
-    last_luma, last = (width - 1) >> 3, (width - 1) >> (3 + across)
-    for row in range(rows):
-        upper, lower = row << down, min((row << down) + down, len(levels) - 1)
-        hint, level = known[HINT, row], known[LEVEL, row]
-        if down or across:
-            a, b, c, d = hints[upper], hints[lower], levels[upper], levels[lower]
-            for block in range(last + 1):
-                left = MARGIN + ((block << across) & 0xFFFF)  # the masks tell LLVM that it is no index from the end
-                right = MARGIN + (min((block << across) + across, last_luma) & 0xFFFF)
-                hint[MARGIN + block] = max(a[left], a[right], b[left], b[right])
-                level[MARGIN + block] = (c[left] + c[right] + d[left] + d[right]) * 0.25
-        else:
-            for at in range(row * pitch, (row + 1) * pitch, LANES):
-                store(known, HINT * rows * pitch + at, load(hints, at))
-                store(known, LEVEL * rows * pitch + at, load(levels, at))
-        _repeat_edges(hint, last)
-        _repeat_edges(level, last)
+def take_moved(top: int, bottom: int, tracks: Tracks, count: int, field: Floats3) -> None:
+    """Copies the blocks that `move_plane` wrote from each spare canvas back."""
+    for index in range(count):
+        out, moved, _, shift = tracks[index]
+        rows, columns = SIDE >> shift[0], SIDE >> shift[1]
+        cells = (out.width + columns - 1) // columns
+        for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
+            for first in range(0, cells, LANES):
+                for cell in range(first, min(first + LANES, cells) if any_moved(field, row, first) else 0):
+                    if field[Y, row, MARGIN + cell] or field[X, row, MARGIN + cell]:
+                        for line in range(row * rows, (row + 1) * rows):
+                            at = line * out.stride + 2 * cell * columns
+                            for half in (at, at + 2 * columns - 16):
+                                store_words(out.address + half, load_words(moved.address + half, 8))

@@ -3,24 +3,25 @@
 The canvas holds the aligned past, and each 8x8 block of it is replaced by its cleaned present. The grid of blocks
 shifts from frame to frame, so the past that a block leans on hides its edges, and deblocking hides the rest. A frame
 with no past is cleaned on several grids, which are summed under a window.
+
+Blocks are cleaned LANES at a time. Those that lie scattered among held ones, or at the picture's edge, wait in a queue
+until they fill a tile.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ....simd.arithmetic import any_positive, clamp, filled, maximum, minimum
+from ....simd.arithmetic import any_positive, clamp, filled, maximum, minimum, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
-from ....simd.dct import ROW, forward, inverse
 from ....simd.maths import rough_log2
-from ....simd.memory import constants8, load, load8, pack, scratch, store, store8, unpack
-from ....simd.pixels import MARGIN, Pixels, read8
+from ....simd.memory import constants8, load, pack, scratch, store, unpack
+from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
+from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES, Vector
-from ..align.move_kernels import DOUBT, HELD, HINT, LEVEL
-from ..canvas_kernels import TOP, UNIT, ZERO
-from .rule_kernels import Block, Rule, clean_tile
+from ..canvas_kernels import DOUBT, HELD, HINT, LEVEL, NEW_DOUBT, SEAM, TOP, ZERO, Tracks, gain_of_row, rows_of
+from .rule_kernels import Block, Rule
+from .tile_kernels import QUEUE, clean_in_place, clean_queued, enqueue, seam_of
 
-_LANE_STARTS = 8 * np.arange(LANES, dtype=np.float32)
+_DENSE = 0.7 * LANES  # blocks to clean in a tile, from which it is cheaper to clean them where they lie
 
 
 class Need(NamedTuple):
@@ -49,7 +50,7 @@ def _padded_noise(start: Vector, length: int) -> Vector:
 
 @inline
 def _block_at(
-    known: Floats3, upper: int, lower: int, shifted: int, doubt: Vector, noisier: Vector, need: Need
+    known: Floats3, upper: int, lower: int, shifted: int, doubt: Vector, held: Vector, noisier: Vector, need: Need
 ) -> Block:
     level, darkest = _around(known, LEVEL, upper, lower, shifted)
     return Block(
@@ -57,17 +58,14 @@ def _block_at(
         hint=_around(known, HINT, upper, lower, shifted)[0],
         level=level,
         noisier=noisier,
-        held=_around(known, HELD, upper, lower, shifted)[1],
+        held=held,
         amount=clamp(2.0 - darkest * (1 / need.shadow), need.least, 1.0) * need.most,
     )
 
 
 @inline
-def _lit(plane: Pixels, row_gains: Floats, y: int) -> Pixels:
-    address, stride, width, height, size, zero, scale, top = plane
-    return Pixels(
-        address, stride, width, height, size, zero, scale * row_gains[min(max(y, 0), len(row_gains) - 1)], top
-    )
+def _with_held(about: Block, held: Vector) -> Block:
+    return Block(about.doubt, about.hint, about.level, about.noisier, held, about.amount)
 
 
 @Kernel
@@ -76,21 +74,17 @@ def clean_plane(
     bottom: int,
     source: Pixels,
     row_gains: Floats,
-    known: Floats3,
+    grids: Floats3,
     rule: Rule,
     need: Need,
     grid: tuple[int, int],
-    has_past: bool,
     canvas: Pixels,
-    doubts: Floats2,
-    seams: Floats2,
 ) -> None:
-    """Clean `source`, times `row_gains`, into `canvas`. The blocks start `grid` pixels up and to the left.
-
-    Rows past the end of `row_gains` take its last. `seams` gets the largest step that each block may leave.
-    """
-    now, past = scratch(64), scratch(64)
-    (up, left), (rows, pitch) = grid, doubts.shape
+    """Clean `source`, times `row_gains`, into `canvas`. The blocks start `grid` pixels up and to the left."""
+    queue, gains, count = scratch(QUEUE), scratch(8), 0
+    for at in range(0, QUEUE * LANES, LANES):
+        store(queue, at, filled(1.0, 1))  # lanes that stay empty are worked on too
+    (up, left), (rows, pitch) = grid, grids.shape[1:]
     shifted = 1 if left else 0
     ahead = 1 if left < 4 else 0  # the frame before had the other grid, and the doubts are for its blocks
     for y in range(top - up, bottom if bottom == source.height else bottom - up, 8):
@@ -99,25 +93,57 @@ def clean_plane(
         old_upper = min(max(row + ahead - 1, 0), rows - 1) * pitch + MARGIN
         old_lower = min(row + ahead, rows - 1) * pitch + MARGIN
         row_noisier = _padded_noise(filled(y, 1), source.height)
+        # A tile that hangs over the side reads into the rows above and below, so there must be such rows.
+        is_inner = (y > 0) & (y + 8 < source.height) & (source.width >= 8 * LANES)
+        for line in range(8):
+            store(gains, line * LANES, filled(gain_of_row(row_gains, y + line), 1))
         for x in range(-left, source.width, 8 * LANES):
-            block = (x + left) >> 3
-            doubt = _around(known, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0]
-            noisier = row_noisier + _padded_noise(load(_LANE_STARTS, 0) + x, source.width)
-            about = _block_at(known, upper + block, lower + block, shifted, doubt, noisier, need)
-            if any_positive(1.0 - about.held):
-                for line in range(8):
-                    new = forward(read8(_lit(source, row_gains, y + line), y + line, x))
-                    store8(now, line * ROW, LANES, 0, new)
-                    store8(past, line * ROW, LANES, 0, forward(read8(canvas, y + line, x)) if has_past else new)
-                doubt = clean_tile(now, past, about, rule)
-                for line in range(8):
-                    samples = clamp(inverse(load8(now, line * ROW, LANES, 0)) * UNIT + ZERO, 0.0, TOP)
-                    pack(canvas.address + (y + line) * canvas.stride + 2 * x, samples, 16)
+            block, starts = (x + left) >> 3, load(LANE_STARTS, 0) + x
+            doubt, seam = (
+                _around(grids, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0],
+                filled(-1.0, 1),
+            )
+            held = where_above(
+                source.width, starts, _around(grids, HELD, upper + block, lower + block, shifted)[1], 1.0
+            )
+            busy = sum_of_lanes(1.0 - held)
+            if busy:
+                noisier = row_noisier + _padded_noise(starts, source.width)
+                about = _block_at(grids, upper + block, lower + block, shifted, doubt, held, noisier, need)
+                if is_inner and busy >= _DENSE:
+                    at_edge = where_above(maximum(0.0 - starts, starts + (8 - source.width)), 0.0, 1.0, 0.0)
+                    inner = _with_held(about, maximum(held, at_edge))
+                    doubt = clean_in_place(source, gains, y, x, inner, rule, canvas)
+                    seam, about = seam_of(inner, doubt, rule), _with_held(about, maximum(held, 1.0 - at_edge))
+                if any_positive(1.0 - about.held):
+                    count = enqueue(queue, count, y, starts, gains, about)
             if row < rows:
-                store(doubts, lower + block, doubt)
-                store(seams, lower + block, doubt * doubt * about.amount * (1.0 - about.held) * rule.seam)
-        if row < rows:
-            seams[row, MARGIN + ((source.width + 7) >> 3)] = 0
+                store(grids, NEW_DOUBT * rows * pitch + lower + block, doubt)
+                store(grids, SEAM * rows * pitch + lower + block, seam)
+            if count >= LANES:
+                count = clean_queued(queue, count, source, rule, grid, canvas, grids)
+    if count:
+        clean_queued(queue, count, source, rule, grid, canvas, grids)
+
+
+@Kernel
+def clean_planes(
+    top: int,
+    bottom: int,
+    sources: tuple[Pixels, Pixels, Pixels],
+    tracks: Tracks,
+    which: tuple[int, int],
+    row_gains: Floats,
+    rule: Rule,
+    need: Need,
+    grid: tuple[int, int],
+) -> None:
+    """Those in the range `which`, into their canvases; or, for a rule that takes no past, into the spare ones."""
+    for index in range(which[0], which[1]):
+        track = tracks[index]
+        first, end = rows_of(track, top, bottom)
+        canvas = track.canvas if rule.has_past else track.spare
+        clean_plane(first, end, sources[index], row_gains, track.grids, rule, need, grid, canvas)
 
 
 @Kernel

@@ -5,7 +5,7 @@ Each unshifted 8x8 block holds one upright and one level edge of the shifted gri
 
 import numpy as np
 
-from ....simd.arithmetic import any_positive, filled, maximum, minimum, total
+from ....simd.arithmetic import any_positive, clamp, filled, maximum, total
 from ....simd.compiler import Floats2, Kernel, inline
 from ....simd.memory import address_of, load, pack, scratch, store, unpack
 from ....simd.pixels import MARGIN, Pixels
@@ -13,6 +13,7 @@ from ....simd.vector import LANES, Vector
 from ....simd.words import (
     Words,
     add,
+    any_set,
     halfway,
     halved,
     limited,
@@ -24,7 +25,7 @@ from ....simd.words import (
     subtract,
     times,
 )
-from ..canvas_kernels import UNIT, WORDS, ZERO, extend_rows
+from ..canvas_kernels import MEAN, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, rows_of
 
 SPREAD = (1, 3, -3, -1)  # eighths of a step, added to the four pixels across it
 
@@ -81,22 +82,35 @@ def _means(tile: int, stride: int, spare: int) -> Vector:
 
 @Kernel
 def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: tuple[int, int], means: Floats2) -> None:
-    """Deblocks, fills the border, and takes the mean of each 8x8 block.
+    """Deblocks, fills the border, and takes the mean of each 8x8 block that may have changed.
 
     `seams` holds the largest step, in levels, that each block of `grid` may have left.
     """
-    spare, stride = address_of(scratch(4)), canvas.stride
+    spare, stride = scratch(4), canvas.stride
     weights = load_words(_WEIGHTS.ctypes.data + 2 * (6 - grid[1]), WORDS)
     for y in range(top, bottom, 8):
         row = canvas.address + y * stride
         if canvas.width & 7 or y + 8 > bottom:
             extend_rows(canvas, y, min(y + 8, bottom))
         for x in range(0, canvas.width, 8 * LANES):
-            limits = minimum(_largest_seam(seams, y >> 3, x >> 3) * (UNIT / 8), _MOST_EIGHTH)
+            limits = clamp(_largest_seam(seams, y >> 3, x >> 3) * (UNIT / 8), 0.0, _MOST_EIGHTH)
             if any_positive(limits - 0.5):
-                pack(spare, filled(limits, 8), 16)
-                for part in range(0, 16 * LANES, 2 * WORDS):
-                    _deblock(row + 2 * x + part, stride, 6 - grid[0], weights, load_words(spare + part, WORDS))
+                pack(address_of(spare), filled(limits, 8), 16)
+                for part in range(0, 2 * min(8 * LANES, canvas.width - x), 2 * WORDS):
+                    limit = load_words(address_of(spare) + part, WORDS)
+                    if any_set(limit):
+                        _deblock(row + 2 * x + part, stride, 6 - grid[0], weights, limit)
         extend_rows(canvas, y, min(y + 8, bottom))
         for x in range(0, canvas.width, 8 * LANES):
-            store(means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), _means(row + 2 * x, stride, spare))
+            if any_positive(_largest_seam(seams, y >> 3, x >> 3) + 0.5):
+                store(
+                    means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), _means(row + 2 * x, stride, address_of(spare))
+                )
+
+
+@Kernel
+def finish_planes(top: int, bottom: int, tracks: Tracks, count: int, grid: tuple[int, int]) -> None:
+    for index in range(count):
+        track = tracks[index]
+        first, end = rows_of(track, top, bottom)
+        finish_canvas(first, end, track.canvas, track.grids[SEAM], grid, track.grids[MEAN])

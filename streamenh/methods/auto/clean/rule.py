@@ -10,6 +10,7 @@ import numpy as np
 
 from ....picture import Array
 from ....simd.dct import SCALE
+from ..canvas_kernels import UNIT
 from ..measure.spectrum import LOW, Spectrum
 from .rule_kernels import LEVEL_OFFSET, Rule
 
@@ -43,19 +44,20 @@ def _network(table: dict[str, list[float]]) -> Network:
 
 
 def rule_for(network: Network, spectrum: Spectrum, quantum: float, denoise: float) -> Rule:
-    """`denoise` scales the noise that is assumed. The result ignores the past until `most_past` is set."""
+    """`denoise` scales the noise that is assumed. The result ignores the past until its last two fields are set."""
     variance = spectrum.variance(quantum)
     sigmas = (np.sqrt(variance) * np.exp2(network.emphasis) * denoise).reshape(8, 8).T
     biases = network.hidden_bias + spectrum.traits(quantum) @ network.by_trait
     output_layer = np.zeros((len(network.by_hidden) + 1, 8 * math.ceil(len(network.output_bias) / 8)), np.float32)
     output_layer[:, : len(network.output_bias)] = np.vstack([network.by_hidden, network.output_bias])
     return Rule(
-        to_sigmas=np.ascontiguousarray(SCALE / sigmas, np.float32),
-        from_sigmas=np.ascontiguousarray(SCALE * sigmas, np.float32),
+        to_sigmas=np.ascontiguousarray(SCALE / (sigmas * UNIT), np.float32),
+        from_sigmas=np.ascontiguousarray(SCALE * sigmas * UNIT, np.float32),
         hidden_layer=np.vstack([network.by_input, biases], dtype=np.float32, casting="same_kind"),
         output_layer=output_layer,
         log_level=math.log2(spectrum.level + LEVEL_OFFSET),
         growth=spectrum.growth,
         seam=SEAM * math.sqrt(variance[LOW].mean()) * denoise,
+        has_past=False,
         most_past=0.0,
     )

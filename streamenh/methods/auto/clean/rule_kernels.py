@@ -35,13 +35,14 @@ _SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3
 class Rule(NamedTuple):
     """Tables are [across][down]. A layer has a row for each input, then its biases, and is a multiple of 8 wide."""
 
-    to_sigmas: Floats2  # from what `dct.forward` gives
+    to_sigmas: Floats2  # from what `dct.forward` gives for a canvas's samples
     from_sigmas: Floats2  # to what `dct.inverse` takes
     hidden_layer: Floats2  # at most 32 wide
     output_layer: Floats2
     log_level: float  # at which the sigmas hold
     growth: float
     seam: float  # the step, in levels, that a block with no past may leave at its edge
+    has_past: bool
     most_past: float  # the share of its past that a coefficient may keep
 
 

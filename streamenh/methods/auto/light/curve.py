@@ -19,6 +19,7 @@ _FIRST_STEPS = 1.2  # weak strengths get more than their share of the stops, whi
 _STRONG = 0.35  # more stops, as a share, for each unit of strength over 1
 _STRONG_PIVOT = 0.7  # and stops by which the pivot rises
 _REACH = 0.98  # of the most that any gain could add to a mean: the rest would take endless gain
+_UNSEEN = 0.01  # stops
 _SHOULDER = 245.0  # about where the brightest parts end up
 
 
@@ -36,6 +37,11 @@ class Exposure(NamedTuple):
     def differs_from(self, other: "Exposure") -> bool:
         gains = max(abs(self.stops_at(level) - other.stops_at(level)) for level in (8, 60))
         return gains + abs(self.stretch - other.stretch) > 0.1
+
+    def looks_like(self, other: "Exposure") -> bool:
+        """So closely that no level comes out more than about one apart."""
+        stops, tilt, pivot, black, stretch = (abs(own - its) for own, its in zip(self, other, strict=True))
+        return stops + 4 * tilt + OPENING * pivot + black / 8 + stretch < _UNSEEN
 
     @property
     def clearing(self) -> float:

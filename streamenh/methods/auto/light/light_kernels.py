@@ -32,18 +32,37 @@ def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
                     cell, taken, log_sum, square_sum = cell + 1, 0, 0.0, 0.0
 
 
+@Kernel
+def spread_gains(stops: Floats, factor: float, cell: int, gains: Floats) -> None:
+    """Each of `stops` is for the middle of `cell` rows."""
+    last = len(stops) - 1
+    for upper in range(-1, last + 1):
+        near, far = (2.0 ** (stops[max(upper, 0)] * factor), 2.0 ** (stops[min(upper + 1, last)] * factor))
+        first = upper * cell + cell // 2
+        for y in range(max(first, 0), min(first + cell, len(gains))):
+            gains[y] = near + (far - near) * (y - first + 0.5) / cell
+
+
 @routine
 def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
     """Over a square of cells. Cells outside the picture hold zeros."""
     count, rows, pitch = layers.shape
     for layer in range(count):
         for row in range(rows):
-            for column in range(MARGIN, pitch - MARGIN, LANES):
+            first, end = (layer * rows + row) * pitch + MARGIN, (layer * rows + row + 1) * pitch - MARGIN
+            for at in range(first, end, LANES):
                 sums = filled(0.0, 1)
-                for line in range(max(row - radius, 0), min(row + radius + 1, rows)):
-                    for step in range(-radius, radius + 1):
-                        sums += load(layers, (layer * rows + line) * pitch + column + step)
-                store(out, (layer * rows + row) * pitch + column, sums)
+                for step in range(max(-row, -radius), min(rows - row, radius + 1)):
+                    sums += load(layers, at + step * pitch)
+                store(out, at, sums)
+            before = filled(0.0, 1)  # each result waits until the next has read what it replaces
+            for at in range(first, end, LANES):
+                sums = filled(0.0, 1)
+                for step in range(-radius, radius + 1):
+                    sums += load(out, at + step)
+                store(out, at - LANES, before)
+                before = sums
+            store(out, end - LANES, before)
 
 
 @Kernel

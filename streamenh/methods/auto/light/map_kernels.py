@@ -4,20 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import clamp, every, filled, join, maximum
-from ....simd.compiler import Floats2, Kernel, inline
-from ....simd.memory import constants8, load, pack, store
+from ....simd.arithmetic import any_positive, clamp, every, filled, join, magnitude, maximum
+from ....simd.compiler import Floats2, Floats3, Ints2, Kernel, inline
+from ....simd.maths import rough_log2
+from ....simd.memory import constants8, load, pack, scratch, store
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.runs import load_run
 from ....simd.vector import LANES, Vector
+from ...block_kernels import DARK_OFFSET
+from ..canvas_kernels import EVEN, MEAN, WORDS, Tracks
 
 _FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
 _REACH = 3  # blocks each way over which blotches are evened out
+_STALE = 0.04  # stops by which the light on a held block may have changed
+_TEXTURE = 0.4  # stops by which a pixel is taken to differ from its block's mean
 
 
 class Map(NamedTuple):
     values: Pixels
     cell: int  # the rows of luma that each of its rows stands for
+
+
+class Maps(NamedTuple):
+    slope: Map  # from a pixel's log2 level to that of its light
+    offset: Map
+    even: tuple[Map, Map, Map]  # each plane, with its blotches evened out
 
 
 class Between(NamedTuple):
@@ -71,6 +82,49 @@ def widen(grid: Floats2, blocks: int, doubled: bool, out: Pixels) -> None:
                 pack(
                     out.address + row * out.stride + 8 * block, (every(samples, 0, 2) + every(samples, 1, 2)) * 0.5, 16
                 )
+
+
+@Kernel
+def draw_maps(lines: Floats3, tracks: Tracks, tolerances: tuple[float, float, float], maps: Maps) -> None:
+    """`lines` is from `guided_lines`. A plane whose tolerance is 0 is not evened out."""
+    for index in range(5):
+        plane = max(index - 2, 0)
+        canvas, _, grids, (_, across) = tracks[plane]
+        blocks = (canvas.width + 7) >> 3
+        if index < 2:
+            grid, out = lines[index], (maps.slope, maps.offset)[index]
+        elif tolerances[plane]:
+            grid, out = grids[EVEN], maps.even[plane]
+            even_out(grids[MEAN], blocks, tolerances[plane], grid)
+        else:
+            continue
+        widen(grid, blocks, across == 1, out.values)
+
+
+@Kernel
+def list_stale(held: Floats2, means: Floats2, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
+    """Lists for `light_picture` the runs with a block that was not held, or whose light has changed.
+
+    `lines` and `lit` are from `guided_lines`, for now and for the last time that all was lit; a row serves `side` rows.
+    """
+    (rows, pitch), layer, flags = held.shape, lines[0].size, scratch(1)
+    for row in range(rows):
+        count, end = 0, WORDS * (runs.shape[1] - 1)
+        for x in range(0, end, 8 * LANES):
+            at, cell = row * pitch + MARGIN + (x >> 3), row // side * pitch + MARGIN + (x >> 3)
+            slope, offset = load(lines, cell) - load(lit, cell), load(lines, layer + cell) - load(lit, layer + cell)
+            own = rough_log2(maximum(load(means, at), 0.0) + DARK_OFFSET)
+            change = magnitude(own * slope + offset) + magnitude(slope) * _TEXTURE
+            stale = maximum(change - _STALE, 1.0 - load(held, at))
+            if any_positive(stale):
+                store(flags, 0, stale)
+                for run in range(0, min(8 * LANES, end - x), WORDS):
+                    found = 0.0
+                    for block in range(WORDS >> 3):
+                        found += flags[(run >> 3) + block]
+                    runs[row, 1 + count] = x + run
+                    count += found > 0
+        runs[row, 0] = count
 
 
 @inline

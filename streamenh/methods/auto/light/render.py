@@ -1,15 +1,17 @@
 """Writes the cleaned planes to the output, lit and coloured."""
 
+import numpy as np
+
 from ....picture import Array, Picture, Plane
-from ....simd.pixels import aligned_zeros, block_count, grid_pitch, new_grid, pixels, three
+from ....simd.pixels import aligned_zeros, as_three, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
-from ..canvas_kernels import TOP, UNIT, ZERO
-from ..clean.cleaner import Cleaner
+from ..canvas_kernels import HELD, MEAN, TOP, UNIT, WORDS, ZERO, Tracks
 from ..measure.meter import Noise
 from ..ramps import between, ramp
 from .curve import Exposure
-from .map_kernels import Map, even_out, widen
-from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish, Maps, Planes, light_picture
+from .map_kernels import Map, Maps, draw_maps, list_stale
+from .render_kernels import Planes, light_picture
+from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish
 
 _STEPS_IN_A_STOP = 4096.0
 _TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
@@ -31,60 +33,59 @@ def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) 
     )
 
 
-class _WideMap:
-    """`doubled` is for a grid whose blocks are 16 pixels of luma wide."""
-
-    def __init__(self, width: int, rows: int, cell: int, zero: float, unit: float, doubled: bool = False) -> None:
-        self._blocks, self._doubled = block_count(width), doubled
-        self._plane = Plane(aligned_zeros((rows, 8 * grid_pitch(width)), "u2"), zero, 1 / unit, int(TOP))
-        self.map = Map(pixels(self._plane), cell)
-
-    def fill(self, grid: Array) -> None:
-        widen(grid, self._blocks, self._doubled, self.map.values)
-
-
-class _EvenMap(_WideMap):
-    def __init__(self, shape: tuple[int, ...], shift: tuple[int, int]) -> None:
-        super().__init__(shape[1], block_count(shape[0]), 8 << shift[0], ZERO, UNIT, doubled=bool(shift[1]))
-        self._grid = new_grid(shape)
-
-    def even_out(self, means: Array, blotch: float) -> None:
-        even_out(means, self._blocks, _TOLERANCE * blotch, self._grid)
-        self.fill(self._grid)
+def _tolerance(blotch: float) -> float:
+    return _TOLERANCE * blotch if blotch > LEAST_BLOTCH else 0.0
 
 
 class Renderer:
+    """Call `choose`, and then `render` any number of times."""
+
     def __init__(self, layout: Picture, cell: int) -> None:
         height, width = layout.luma.shape
-        self._shift = layout.chroma_shift
-        self._slope, self._offset = (
-            _WideMap(width, block_count(height, cell), cell, 0, _STEPS_IN_A_STOP) for _ in range(2)
-        )
-        self._even = [
-            _EvenMap(layout.luma.shape, (0, 0)),
-            *(_EvenMap(each.shape, self._shift) for each in layout.chroma),
+        self._layout = bool(layout.chroma), layout.chroma_shift
+        self._height, self._side, self._map_planes = height, cell // 8, []
+        slope, offset = (self._new_map(width, block_count(height, cell), cell, 0, _STEPS_IN_A_STOP) for _ in range(2))
+        cells = 8, 8 << layout.chroma_shift[0], 8 << layout.chroma_shift[0]
+        even = [
+            self._new_map(plane.shape[1], block_count(plane.shape[0]), cell, ZERO, UNIT)
+            for plane, cell in zip(layout.planes, cells, strict=False)
         ]
-        luma, cb, cr = (self._even * 3)[:3]  # a grey picture's luma fills the other places
-        self._maps = Maps(self._slope.map, self._offset.map, (luma.map, cb.map, cr.map))
+        self._maps = Maps(slope, offset, as_three(even))
+        starts = range(0, width, WORDS)
+        self._all_runs = np.tile(np.array([len(starts), *starts], np.int32), (block_count(height), 1))
+        self._stale_runs = self._all_runs.copy()
+        self._kept = layout.blank()
+        self._kept_pixels = three(self._kept.planes)
+        self._kept_lines: Array | None = None
 
-    def render(
-        self,
-        cleaner: Cleaner,
-        lines: Array,
-        curve: Curve,
-        finish: Finish,
-        colour: Colour,
-        target: Picture,
-        strips: Strips,
-    ) -> None:
-        """`lines` are from `LightMap.lines`."""
-        planes = [cleaner.luma, *cleaner.chroma]
-        self._slope.fill(lines[0])
-        self._offset.fill(lines[1])
-        for even, plane in zip(self._even, planes, strict=True):
-            blotch = finish.blotch if plane is cleaner.luma else finish.chroma_blotch
-            if blotch > LEAST_BLOTCH:
-                even.even_out(plane.means, blotch)
-        luma, cb, cr = (plane.canvas.pixels for plane in (planes * 3)[:3])
-        pictures = Planes((luma, cb, cr), three(target.planes), bool(target.chroma), self._shift)
-        strips(light_picture, target.luma.shape[0], pictures, self._maps, curve, finish, colour)
+    def _new_map(self, width: int, rows: int, cell: int, zero: float, unit: float) -> Map:
+        self._map_planes.append(Plane(aligned_zeros((rows, 8 * grid_pitch(width)), "u2"), zero, 1 / unit, int(TOP)))
+        return Map(pixels(self._map_planes[-1]), cell)
+
+    @property
+    def has_kept(self) -> bool:
+        return self._kept_lines is not None
+
+    def forget(self) -> None:
+        self._kept_lines = None
+
+    def choose(self, curve: Curve, finish: Finish, colour: Colour) -> None:
+        self._choices = curve, finish, colour
+        self._tolerances = _tolerance(finish.blotch), *[_tolerance(finish.chroma_blotch) * self._layout[0]] * 2
+
+    def render(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips, *, keep: bool = False) -> None:
+        """`lines` are from `LightMap.lines`. To `keep` the result costs a copy, and allows `touch_up`."""
+        self._kept_lines = lines.copy() if keep else None
+        self._light(tracks, lines, self._all_runs, target, strips)
+
+    def touch_up(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips) -> None:
+        """Takes the blocks that were held from the picture that was kept."""
+        grids = tracks[0].grids
+        list_stale(grids[HELD], grids[MEAN], lines, self._kept_lines, self._side, self._stale_runs)
+        self._light(tracks, lines, self._stale_runs, target, strips)
+
+    def _light(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
+        draw_maps(lines, tracks, self._tolerances, self._maps)
+        cleaned, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
+        planes = Planes(cleaned, self._kept_pixels if self.has_kept else targets, *self._layout)
+        strips(light_picture, self._height, planes, runs, self._maps, *self._choices, targets)

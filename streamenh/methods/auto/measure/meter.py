@@ -138,7 +138,7 @@ class NoiseMeter:
         return Noise(spectra[0], spectra[-1], self._quantum)
 
     def _remember(self, picture: Picture, means: Array) -> None:
-        self._means, self._waited, self._due = means, 0.0, True
+        self._means, self._waited, self._due = means.copy(), 0.0, True
         for sites, planes in self._parts(picture):
             sites.before = sites.sample(planes)
 

@@ -1,23 +1,53 @@
-"""Counts the frames for which each block has been just as it is."""
+"""The first look at a plane: its blocks' means, which of them have changed, and a small copy."""
 
-from ....simd.arithmetic import magnitude, minimum, where_above
-from ....simd.compiler import Floats2, Kernel
-from ....simd.memory import load, store
-from ....simd.pixels import MARGIN
+import numpy as np
+
+from ....simd.arithmetic import clamp, every, filled, join, magnitude, minimum, split, total, where_above
+from ....simd.compiler import Floats, Floats3, Kernel
+from ....simd.memory import constants8, load, pack, store
+from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
+from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES
+from ..canvas_kernels import TOP, UNIT, ZERO, extend_rows
+
+# Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
+MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
+LAYERS = 4
+
+_COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 
 
 @Kernel
-def age_blocks(fingerprints: Floats2, blocks: int, last: Floats2, ages: Floats2, unchanged: Floats2) -> int:
-    """`last` takes the new fingerprints, and `unchanged` is 1 or 0. Returns how many blocks are unchanged."""
-    for at in range(0, ages.size, LANES):
-        now = load(fingerprints, at)
-        age = where_above(magnitude(now - load(last, at)), 0.0, 0.0, load(ages, at) + 1.0)
-        store(last, at, now)
-        store(ages, at, age)
-        store(unchanged, at, minimum(age, 1.0))
-    count = 0
-    for row in range(len(ages)):
-        for block in range(blocks):
-            count += ages[row, MARGIN + block] > 0
-    return count
+def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, counts: Floats, quarter: Pixels) -> None:
+    """Brings `blocks` up to date, and `counts` the unchanged ones of each row.
+
+    `quarter` is a canvas of a quarter the size; one with no height is left out.
+    """
+    pitch = blocks.shape[2]
+    layer = blocks.shape[1] * pitch
+    for y in range(top, bottom, 8):
+        count = filled(0.0, 1)
+        for x in range(0, plane.width, 8 * LANES):
+            whole, marks = filled(0.0, 1), filled(0.0, 8)
+            for first in (y, y + 4):
+                sums = filled(0.0, 8)
+                for row in range(first, first + 4):
+                    sums += read8(plane, row, x)
+                    marks += sums  # so that each row counts differently
+                if quarter.height:
+                    a, b, c, d = split(every(sums, 0, 2) + every(sums, 1, 2))
+                    samples = clamp(join((a + b, c + d)) * (UNIT / 16) + ZERO, 0.0, TOP)
+                    pack(quarter.address + (first >> 2) * quarter.stride + (x >> 1), samples, 16)
+                whole += total(sums)
+                marks *= constants8(_COLUMN_WEIGHTS, 0)
+            at, fingerprint = (y >> 3) * pitch + MARGIN + (x >> 3), total(marks)
+            change = magnitude(fingerprint - load(blocks, FINGERPRINTS * layer + at))
+            age = where_above(change, 0.0, 0.0, load(blocks, AGES * layer + at) + 1.0)
+            store(blocks, MEANS * layer + at, whole * (1 / 64))
+            store(blocks, FINGERPRINTS * layer + at, fingerprint)
+            store(blocks, AGES * layer + at, age)
+            store(blocks, UNCHANGED * layer + at, minimum(age, 1.0))
+            count += where_above(plane.width - x, load(LANE_STARTS, 0), minimum(age, 1.0), 0.0)
+        counts[y >> 3] = sum_of_lanes(count)
+    if quarter.height:
+        extend_rows(quarter, top >> 2, (bottom + 3) >> 2)

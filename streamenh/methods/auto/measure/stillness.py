@@ -1,47 +1,40 @@
 """Notices blocks that a codec has skipped, or a feed has repeated: they bring no news, and their noise stands still."""
 
-from ....picture import Array, Picture, Plane
-from ....simd.pixels import block_count, new_grid, pixels
+import numpy as np
+
+from ....picture import Picture
+from ....simd.pixels import Pixels, as_three, block_count, new_grid
 from ....simd.strips import Strips
-from ..canvas_kernels import Canvas, reduce_plane
-from .still_kernels import age_blocks
+from .still_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane
 
 _WORTH_A_LOOK = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
-
-
-class _Ages:
-    """For how many frames each block of a plane has been just as it is."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._blocks = block_count(shape[1])
-        self._fingerprints, self.frames, self.unchanged = new_grid(shape, 3)
-
-    def update(self, fingerprints: Array) -> float:
-        """Returns the share of the blocks that have changed."""
-        same = age_blocks(fingerprints, self._blocks, self._fingerprints, self.frames, self.unchanged)
-        return 1 - same / (self._blocks * len(self.frames))
-
-    def restart(self) -> None:
-        self.frames[:] = self.unchanged[:] = 0
+_NO_QUARTER = Pixels(address=0, stride=0, width=0, height=0, size=2, zero=0.0, scale=1.0, top=0.0)
 
 
 class Stillness:
     def __init__(self, layout: Picture) -> None:
-        self._luma, *self._chroma = (_Ages(plane.shape) for plane in layout.planes)
-        shape = layout.planes[-1].shape
-        self._blocks, self._spare = new_grid(shape, 2), Canvas(tuple(block_count(side, 4) for side in shape))
-        self.unchanged = self._luma.unchanged  # 1 for each block of luma that is just as it was
-        self.ages = [plane.frames for plane in (self._luma, *self._chroma)]
+        self.luma, *self._chroma = grids = [new_grid(plane.shape, LAYERS) for plane in layout.planes]
+        rows, columns = map(block_count, layout.luma.shape)
+        self._counts, self._blocks = np.zeros(rows, np.float32), rows * columns
+        self._chroma_aged = False
+        self.means = self.luma[MEANS]
+        self.unchanged = self.luma[UNCHANGED]  # 1 for each block of luma that is just as it was
+        self.ages = as_three([grid[AGES] for grid in grids])
         self.changed_share = 1.0
 
-    def update(self, luma_fingerprints: Array, chroma: tuple[Plane, ...], strips: Strips, *, cut: bool) -> None:
-        self.changed_share = self._luma.update(luma_fingerprints)
-        if cut:
-            self._luma.restart()
-            self.changed_share = 1.0
-        for ages, plane in zip(self._chroma, chroma, strict=True):
-            if self.changed_share > 1 - _WORTH_A_LOOK:
-                ages.restart()
-            else:
-                strips(reduce_plane, plane.shape[0], pixels(plane), self._blocks, self._spare.pixels)
-                ages.update(self._blocks[1])
+    def look(self, luma: Pixels, quarter: Pixels, strips: Strips) -> None:
+        """The same pass fills `quarter`."""
+        strips(reduce_plane, luma.height, luma, self.luma, self._counts, quarter)
+        self.changed_share = 1 - sum(self._counts.tolist()) / self._blocks
+
+    def restart(self) -> None:
+        self.luma[AGES] = self.luma[UNCHANGED] = 0
+        self.changed_share = 1.0
+
+    def look_at_chroma(self, planes: tuple[Pixels, ...], strips: Strips) -> None:
+        was_aged, self._chroma_aged = self._chroma_aged, self.changed_share <= 1 - _WORTH_A_LOOK
+        for grid, plane in zip(self._chroma, planes, strict=False):
+            if self._chroma_aged:
+                strips(reduce_plane, plane.height, plane, grid, self._counts, _NO_QUARTER)
+            elif was_aged:
+                grid[AGES] = 0

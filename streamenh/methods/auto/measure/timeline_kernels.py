@@ -1,0 +1,121 @@
+"""Compares each cell's log2 level with those of the frames before. Sizes are in stops, and rows have margins."""
+
+import math
+from typing import NamedTuple
+
+from ....simd.arithmetic import filled, magnitude, maximum, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ....simd.memory import load, store
+from ....simd.pixels import LANE_STARTS, MARGIN
+from ....simd.runs import sum_of_lanes
+from ....simd.vector import LANES, Vector
+
+# Layers of the cells that are kept: the frame before, a running mean, and room for the work.
+LAST, RECENT, _CHANGE, _LIT, _SIZE = range(5)
+LAYERS = 5
+# And of what is kept for each row of cells.
+FLICKER, _COMMON, _SPREAD, _TRUST, _BANDS = range(5)
+ROW_LAYERS = 5
+
+SETTLED = 0.15  # a cell this far from its recent past has changed
+FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas holds
+ABSENT = 99.0  # in place of a value that does not count: above any that does
+_BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
+_AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
+_RANGE, _HALVINGS = 16.0, 20
+
+
+class Rates(NamedTuple):
+    """Shares for one frame."""
+
+    leak: float  # of the flicker, so that a slow drift gets through
+    forget: float  # of the recent past
+
+
+@routine
+def _ranked(values: Floats, rank: int) -> float:
+    """The value that has `rank` others under it, to within 0.00003. Counting in vectors is quicker than a sort."""
+    low, high = -_RANGE, _RANGE
+    for _ in range(_HALVINGS):
+        middle, under = (low + high) / 2, filled(0.0, 1)
+        for at in range(0, len(values), LANES):
+            under += where_above(load(values, at), middle, 0.0, 1.0)
+        low, high = (low, middle) if sum_of_lanes(under) > rank else (middle, high)
+    return high
+
+
+@inline
+def _inside(first: int, columns: int, value: Vector, otherwise: float) -> Vector:
+    return where_above(8 * (columns - first), load(LANE_STARTS, 0), value, otherwise)
+
+
+@inline
+def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> tuple[int, int]:
+    """Returns how many cells are above `black`, and how many of those have grown clearly brighter."""
+    rows, pitch = logs.shape
+    lit = brighter = filled(0.0, 1)
+    for row in range(rows):
+        for first in range(0, columns, LANES):
+            at = row * pitch + MARGIN + first
+            now, before = load(logs, at), load(cells, LAST * logs.size + at)
+            change = _inside(first, columns, now - before, ABSENT)
+            counts = _inside(first, columns, where_above(maximum(now, before), black, 1.0, 0.0), 0.0)
+            store(cells, _CHANGE * logs.size + at, change)
+            store(cells, _LIT * logs.size + at, where_above(counts, 0.0, change, ABSENT))
+            store(cells, _SIZE * logs.size + at, where_above(counts, 0.0, magnitude(change), ABSENT))
+            lit += counts
+            brighter += where_above(change, SETTLED, counts, 0.0)
+    return int(sum_of_lanes(lit)), int(sum_of_lanes(brighter))
+
+
+@Kernel
+def compare_cells(logs: Floats2, columns: int, cells: Floats3, flat: Floats2) -> tuple[float, float, int]:
+    """The median change of the lit cells since the last frame, its median size, and how many have grown brighter.
+
+    `flat` is `cells` with each layer as one row.
+    """
+    whole = len(logs) * columns
+    lit, brighter = _note_changes(logs, columns, cells, _BLACK)
+    if lit <= 0.1 * whole:
+        lit, brighter = _note_changes(logs, columns, cells, -ABSENT)
+    return _ranked(flat[_LIT], lit // 2), _ranked(flat[_SIZE], lit // 2), brighter
+
+
+@inline
+def _follow_flicker(changes: Floats2, columns: int, leak: float, by_row: Floats2) -> None:
+    """Add up each row's common change."""
+    rows, trusted = len(changes), 0.0
+    for row in range(rows):
+        change = changes[row, MARGIN : MARGIN + columns]
+        common, spread = (
+            _ranked(change, columns // 2),
+            _ranked(change, columns * 3 // 4) - _ranked(change, columns // 4),
+        )
+        trust = min(max(2 - spread / (_AGREEMENT + 0.5 * abs(common)), 0.0), 1.0)
+        by_row[_COMMON, row], by_row[_SPREAD, row], by_row[_TRUST, row] = common, spread, trust
+        trusted += trust / rows
+    whole = _ranked(by_row[_COMMON], rows // 2)
+    for row in range(rows):
+        by_row[_BANDS, row] = abs(by_row[_COMMON, row] - whole) * by_row[_TRUST, row]
+    # Mains bands cover the whole picture; a few rows that change together are something wide that moves.
+    clarity = _ranked(by_row[_BANDS], rows // 2) / (_ranked(by_row[_SPREAD], rows // 2) + 0.004)
+    t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
+    for row in range(rows):
+        offset = whole * trusted + (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)
+        by_row[FLICKER, row] = min(max((by_row[FLICKER, row] + offset) * (1 - leak), -FLICKER_LIMIT), FLICKER_LIMIT)
+
+
+@Kernel
+def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_row: Floats2) -> float:
+    """After `compare_cells`, brings the past up to date. Returns the share of the cells that have drifted from it."""
+    (rows, pitch), drifted = logs.shape, filled(0.0, 1)
+    _follow_flicker(cells[_CHANGE], columns, rates.leak, by_row)
+    for row in range(rows):
+        for first in range(0, columns, LANES):
+            at = row * pitch + MARGIN + first
+            now, recent = load(logs, at), load(cells, RECENT * logs.size + at)
+            drift = _inside(first, columns, now - by_row[FLICKER, row] - recent, 0.0)
+            store(cells, LAST * logs.size + at, now)
+            store(cells, RECENT * logs.size + at, recent + drift * rates.forget)
+            drifted += where_above(magnitude(drift), SETTLED, 1.0, 0.0)
+    return sum_of_lanes(drifted) / (rows * columns)
