@@ -6,9 +6,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .memory import rounded
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
+from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
 SIDE = 16  # of the blocks that `distance` compares
+GRADIENT_STEP = 16  # of the samples: any finer, and a block's sums could overflow
 
 _WORDS = ir.VectorType(ir.IntType(16), SIDE)
 
@@ -81,3 +82,43 @@ def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
         return builder.zext(call_llvm(builder, f"vector.reduce.add.v{SIDE}i32", I32, whole), number)
 
     return types.intp(types.intp, types.intp, types.intp), lower
+
+
+def _products(builder: Node, a: Node, b: Node) -> Node:
+    """Of signed words, added in pairs."""
+    pairs = ir.VectorType(I32, SIDE // 2)
+    if "+avx2" in FEATURES:
+        return call_llvm(builder, "x86.avx2.pmadd.wd", pairs, a, b)
+    each = builder.mul(*(builder.sext(words, ir.VectorType(I32, SIDE)) for words in (a, b)))
+    halves = (pairs(list(range(start, start + SIDE // 2))) for start in (0, SIDE // 2))
+    return builder.add(*(builder.shuffle_vector(each, each, half) for half in halves))
+
+
+@intrinsic
+def gradient_sums(_: Node, block: Node, address: Node, stride: Node) -> Node:
+    """For the same two blocks, the sums of xx, xy, yy, xt and yt, in units of GRADIENT_STEP squared.
+
+    x and y are the differences over two pixels in the plane, and t is that from the plane to the packed block.
+    """
+
+    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
+        number, shift = values[0].type, GRADIENT_STEP.bit_length() - 1
+
+        def words(start: Node, row: int, step: Node, offset: int = 0) -> Node:
+            place = builder.add(builder.add(start, builder.mul(step, number(row))), number(offset))
+            return builder.load(_at(builder, place, _WORDS), align=1)
+
+        def difference(a: Node, b: Node) -> Node:
+            return builder.ashr(builder.sub(a, b), _WORDS([shift] * SIDE))
+
+        sums = [ir.VectorType(I32, SIDE // 2)([0] * (SIDE // 2))] * 5
+        for row in range(SIDE):
+            x = difference(words(values[1], row, values[2], 2), words(values[1], row, values[2], -2))
+            y = difference(words(values[1], row + 1, values[2]), words(values[1], row - 1, values[2]))
+            t = difference(words(values[0], row, number(2 * SIDE)), words(values[1], row, values[2]))
+            pairs = (x, x), (x, y), (y, y), (x, t), (y, t)
+            sums = [builder.add(old, _products(builder, *pair)) for old, pair in zip(sums, pairs, strict=True)]
+        totals = [call_llvm(builder, f"vector.reduce.add.v{SIDE // 2}i32", I32, each) for each in sums]
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    return types.UniTuple(types.int32, 5)(types.intp, types.intp, types.intp), lower

@@ -35,6 +35,18 @@ def load_words(_: Node, address: Node, count: Node) -> Node:
     return WordsType(count.literal_value)(types.intp, count), lower
 
 
+@intrinsic(prefer_literal=True)
+def load_bytes(_: Node, address: Node, count: Node) -> Node:
+    """Each in the upper half of a word."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        size = count.literal_value
+        samples = builder.load(builder.inttoptr(values[0], ir.VectorType(ir.IntType(8), size).as_pointer()), align=1)
+        return builder.shl(builder.zext(samples, ir.VectorType(_I16, size)), ir.VectorType(_I16, size)([8] * size))
+
+    return WordsType(count.literal_value)(types.intp, count), lower
+
+
 @intrinsic
 def store_words(_: Node, address: Node, words: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
@@ -44,14 +56,17 @@ def store_words(_: Node, address: Node, words: Node) -> Node:
 
 
 @intrinsic(prefer_literal=True)
-def of_each_four(_: Node, words: Node, index: Node) -> Node:
-    """Each group of four is filled with its word at `index`."""
+def zipped(_: Node, first: Node, second: Node, size: Node) -> Node:
+    """Within each eight words, takes `size` from the one and the other in turn: for the lower four, and the upper."""
 
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        places = [place // 4 * 4 + index.literal_value for place in range(words.count)]
-        return builder.shuffle_vector(values[0], values[0], ir.VectorType(I32, words.count)(places))
+    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
+        count, run = first.count, size.literal_value
+        places = [at // 8 * 8 + at % 8 // (2 * run) * run + at % run + count * (at // run % 2) for at in range(count)]
+        orders = (ir.VectorType(I32, count)([place + half for place in places]) for half in (0, 4))
+        halves = [builder.shuffle_vector(values[0], values[1], order) for order in orders]
+        return context.make_tuple(builder, signature.return_type, halves)
 
-    return words(words, index), lower
+    return types.UniTuple(first, 2)(first, second, size), lower
 
 
 @intrinsic

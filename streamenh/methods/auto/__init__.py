@@ -12,7 +12,7 @@ from .colour import NO_CAST, colour_for, depth_of, measure_cast
 from .denoiser import Denoiser
 from .faces.portrait import for_subject
 from .faces.watch import FaceWatch
-from .light.curve import UNTOUCHED
+from .light.curve import DIM_LEVEL, UNTOUCHED
 from .light.exposure import judge_exposure
 from .light.levels import Levels
 from .light.light_map import LightMap
@@ -22,7 +22,6 @@ from .light.tone_kernels import Curve
 from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure and the cast are judged anew
-_DIM_LEVEL = 20.0  # whose gain tells whether the exposure goes up or down
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
@@ -97,7 +96,7 @@ class _Stream:
         self._reviewed_after, self._unreviewed = self._unreviewed, 0.0
 
     def _expose(self, change: Change) -> None:
-        brighter = self._wanted.stops_at(_DIM_LEVEL) >= self._exposure.stops_at(_DIM_LEVEL)
+        brighter = self._wanted.stops_at(DIM_LEVEL) >= self._exposure.stops_at(DIM_LEVEL)
         rate = change.brighten if brighter else change.darken
         self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, rate)
 

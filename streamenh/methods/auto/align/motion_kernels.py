@@ -14,8 +14,9 @@ from ....simd.arithmetic import filled, likely, magnitude, maximum, minimum, whe
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
 from ....simd.memory import address_of, load, scratch, store
 from ....simd.pixels import MARGIN, Pixels, window
-from ....simd.runs import SIDE, distance, load_run, store_run, sum_of_lanes
+from ....simd.runs import GRADIENT_STEP, SIDE, distance, gradient_sums, load_run, store_run, sum_of_lanes
 from ....simd.vector import LANES
+from ....simd.words import load_bytes, plus, scaled, store_words
 from ..canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead, gain_of_row
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
@@ -72,10 +73,14 @@ def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
     spare, scale = address_of(scratch(2)), source.scale * gain * UNIT
     offset = ZERO - source.zero * scale
     inside = (y + SIDE <= source.height) & (x + SIDE <= source.width)
+    if likely(inside & (source.size == 1)):
+        first = source.address + y * source.stride + x
+        for row in range(SIDE):
+            levels = scaled(load_bytes(first + row * source.stride, SIDE), int(256 * scale))
+            store_words(block + 2 * row * SIDE, plus(levels, int(offset + 1)))
+        return
     for row in range(SIDE):
-        address = source.address + (y + row) * source.stride + x * source.size
-        if not likely(inside):
-            address = window(source, y + row, x, SIDE, spare)
+        address = window(source, y + row, x, SIDE, spare)
         for column in range(0, SIDE, LANES):
             samples = load_run(address + column, 8) if source.size == 1 else load_run(address + 2 * column, 16)
             store_run(block + 2 * (row * SIDE + column), minimum(samples * scale + offset, TOP), 16)
@@ -107,20 +112,9 @@ def _in_rings(best: _Match, block: int, past: Pixels, fair: float, margin: float
 @routine
 def _refined(match: _Match, block: int, past: Pixels, sigma: float) -> tuple[float, float, float, float, float]:
     """The fraction of a pixel across and down, and the sums of the gradients."""
-    xx = xy = yy = along_x = along_y = filled(0.0, 1)
-    for column in range(0, SIDE, LANES):
-        at = past.address + match.y * past.stride + 2 * (match.x + column)
-        above, here = load_run(at - past.stride, 16), load_run(at, 16)
-        for row in range(SIDE):
-            below = load_run(at + past.stride, 16)
-            across, down = load_run(at + 2, 16) - load_run(at - 2, 16), below - above
-            change = load_run(block + 2 * (row * SIDE + column), 16) - here
-            xx, xy, yy = xx + across * across, xy + across * down, yy + down * down
-            along_x, along_y = along_x + across * change, along_y + down * change
-            above, here, at = here, below, at + past.stride
-    to_levels = 0.25 / UNIT**2  # the differences span two pixels
-    a, b, c = sum_of_lanes(xx) * to_levels, sum_of_lanes(xy) * to_levels, sum_of_lanes(yy) * to_levels
-    u, v = sum_of_lanes(along_x) * 2 * to_levels, sum_of_lanes(along_y) * 2 * to_levels
+    xx, xy, yy, along_x, along_y = gradient_sums(block, past.address + match.y * past.stride + 2 * match.x, past.stride)
+    to_levels = 0.25 * (GRADIENT_STEP / UNIT) ** 2  # the differences span two pixels
+    a, b, c, u, v = xx * to_levels, xy * to_levels, yy * to_levels, along_x * 2 * to_levels, along_y * 2 * to_levels
     damping = _DAMPING * sigma**2 + 0.01 * (a + c)
     scale = _STRIDE / ((a + damping) * (c + damping) - b * b)
     x, y = ((c + damping) * u - b * v) * scale, ((a + damping) * v - b * u) * scale

@@ -3,8 +3,6 @@
 Each unshifted 8x8 block holds one upright and one level edge of the shifted grid, with two pixels on either side.
 """
 
-import numpy as np
-
 from ....simd.arithmetic import any_positive, clamp, filled, maximum, total
 from ....simd.compiler import Floats2, Kernel, inline
 from ....simd.memory import address_of, load, pack, scratch, store, unpack
@@ -19,17 +17,16 @@ from ....simd.words import (
     limited,
     load_words,
     nudged,
-    of_each_four,
     shrunk,
     store_words,
     subtract,
     times,
+    zipped,
 )
 from ..canvas_kernels import MEAN, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, rows_of
 
 SPREAD = (1, 3, -3, -1)  # eighths of a step, added to the four pixels across it
 
-_WEIGHTS = np.tile(np.array([*SPREAD, 0, 0, 0, 0], np.int16), WORDS // 8 + 1)
 _MOST_EIGHTH = 1000.0  # steps of a canvas
 _ROUNDED_UP = 0.75  # steps, on average, by three rounds of `halfway`
 
@@ -42,17 +39,51 @@ def _eighth_of_step(a: Words, b: Words, c: Words, d: Words, limit: Words) -> Wor
 
 
 @inline
-def _deblock(at: int, stride: int, first_row: int, weights: Words, limit: Words) -> None:
-    for line in range(at, at + 8 * stride, stride):
-        row = load_words(line, WORDS)
-        a, b, c, d = of_each_four(row, 0), of_each_four(row, 1), of_each_four(row, 2), of_each_four(row, 3)
-        store_words(line, nudged(row, times(_eighth_of_step(a, b, c, d, limit), weights)))
-    at += first_row * stride
+def _smoothed(a: Words, b: Words, c: Words, d: Words, limit: Words) -> tuple[Words, Words, Words, Words]:
+    eighth = _eighth_of_step(a, b, c, d, limit)
+    return (
+        nudged(a, times(eighth, SPREAD[0])),
+        nudged(b, times(eighth, SPREAD[1])),
+        nudged(c, times(eighth, SPREAD[2])),
+        nudged(d, times(eighth, SPREAD[3])),
+    )
+
+
+@inline
+def _half_of_two(at: int, stride: int, right: bool) -> Words:
+    """The left or right four pixels of each block, from two rows in turn."""
+    halves = zipped(load_words(at, WORDS), load_words(at + stride, WORDS), 1)
+    return halves[1] if right else halves[0]
+
+
+@inline
+def _put_halves(at: int, stride: int, right: bool, halves: Words) -> None:
+    """Each block of `halves` has four pixels for one row, and then four for the next."""
+    for index, new in enumerate(zipped(halves, halves, 4)):
+        old = load_words(at + index * stride, WORDS)
+        store_words(at + index * stride, zipped(old, new, 4)[0] if right else zipped(new, old, 4)[1])
+
+
+@inline
+def _deblock_upright(at: int, stride: int, right: bool, limit: Words) -> None:
+    """The four columns at the edge are turned into rows, so that no lane is idle."""
+    upper = zipped(_half_of_two(at, stride, right), _half_of_two(at + 2 * stride, stride, right), 2)
+    lower = zipped(_half_of_two(at + 4 * stride, stride, right), _half_of_two(at + 6 * stride, stride, right), 2)
+    (a, b), (c, d) = zipped(upper[0], lower[0], 4), zipped(upper[1], lower[1], 4)
+    a, b, c, d = _smoothed(a, b, c, d, limit)
+    left_pairs, right_pairs = zipped(a, b, 1), zipped(c, d, 1)
+    for half in range(2):
+        first, second = zipped(left_pairs[half], right_pairs[half], 2)
+        _put_halves(at + 4 * half * stride, stride, right, first)
+        _put_halves(at + (4 * half + 2) * stride, stride, right, second)
+
+
+@inline
+def _deblock_level(at: int, stride: int, limit: Words) -> None:
     a, b = load_words(at, WORDS), load_words(at + stride, WORDS)
     c, d = load_words(at + 2 * stride, WORDS), load_words(at + 3 * stride, WORDS)
-    eighth = _eighth_of_step(a, b, c, d, limit)
-    for index, row in enumerate((a, b, c, d)):
-        store_words(at + index * stride, nudged(row, times(eighth, SPREAD[index])))
+    for index, row in enumerate(_smoothed(a, b, c, d, limit)):
+        store_words(at + index * stride, row)
 
 
 @inline
@@ -87,7 +118,6 @@ def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: t
     `seams` holds the largest step, in levels, that each block of `grid` may have left.
     """
     spare, stride = scratch(4), canvas.stride
-    weights = load_words(_WEIGHTS.ctypes.data + 2 * (6 - grid[1]), WORDS)
     for y in range(top, bottom, 8):
         row = canvas.address + y * stride
         if canvas.width & 7 or y + 8 > bottom:
@@ -99,7 +129,8 @@ def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: t
                 for part in range(0, 2 * min(8 * LANES, canvas.width - x), 2 * WORDS):
                     limit = load_words(address_of(spare) + part, WORDS)
                     if any_set(limit):
-                        _deblock(row + 2 * x + part, stride, 6 - grid[0], weights, limit)
+                        _deblock_upright(row + 2 * x + part, stride, grid[1] == 2, limit)
+                        _deblock_level(row + 2 * x + part + (6 - grid[0]) * stride, stride, limit)
         extend_rows(canvas, y, min(y + 8, bottom))
         for x in range(0, canvas.width, 8 * LANES):
             if any_positive(_largest_seam(seams, y >> 3, x >> 3) + 0.5):

@@ -15,6 +15,8 @@ from ...block_kernels import DARK_OFFSET
 from ..ramps import between, ramp
 from .tone_kernels import OPENING
 
+DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
+
 _FIRST_STEPS = 1.2  # weak strengths get more than their share of the stops, which evens out the steps in brightness
 _STRONG = 0.35  # more stops, as a share, for each unit of strength over 1
 _STRONG_PIVOT = 0.7  # and stops by which the pivot rises

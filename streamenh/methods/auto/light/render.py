@@ -8,33 +8,35 @@ from ....simd.strips import Strips
 from ..canvas_kernels import HELD, MEAN, TOP, UNIT, WORDS, ZERO, Tracks
 from ..measure.meter import Noise
 from ..ramps import between, ramp
-from .curve import Exposure
+from .curve import DIM_LEVEL, Exposure
 from .map_kernels import Map, Maps, draw_maps, list_stale
 from .render_kernels import Planes, light_picture
-from .tone_kernels import LEAST_BLOTCH, Colour, Curve, Finish
+from .tone_kernels import MOST_SHARPENED, Colour, Curve, Finish
 
 _STEPS_IN_A_STOP = 4096.0
 _TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
 _SHARPENING = 0.15
+_MOST_PULLED = 0.385  # of a blotch's size: the most by which a level is changed
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
 _WELL_FED, _RENEWED = 0.6, (0.7, 0.95)  # the share of that for luma, where it has the bits to renew most blocks
 _GLARING, _GLARING_STOPS = 1.5, (3.1, 3.8)  # and how many times more under a gain that makes each step a speck
 
 
 def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) -> Finish:
+    """A step that could not be seen is left out."""
     codec_step = noise.compressed * noise.quantum
     starved = between(1, _WELL_FED, ramp(noise.luma.refreshed, *_RENEWED))
     glaring = between(1, _GLARING, ramp(exposure.stops, *_GLARING_STOPS))
+    sharpening = _SHARPENING * max(detail - ramp(noise.compressed, 0, 0.6), 0)  # a codec's errors only on request
+    blotch = _LUMA_BLOTCH * starved * glaring * codec_step * denoise
+    chroma_blotch = _CHROMA_BLOTCH * max(codec_step, noise.chroma_grain / 2) * denoise
+    unseen = noise.quantum / (2 ** exposure.stops_at(DIM_LEVEL) * exposure.stretch)  # one step of the result
     return Finish(
         least=exposure.clearing,
-        sharpening=_SHARPENING * max(detail - ramp(noise.compressed, 0, 0.6), 0),  # a codec's errors only on request
-        blotch=_LUMA_BLOTCH * starved * glaring * codec_step * denoise,
-        chroma_blotch=_CHROMA_BLOTCH * max(codec_step, noise.chroma_grain / 2) * denoise,
+        sharpening=sharpening if sharpening * MOST_SHARPENED > unseen / 2 else 0.0,
+        blotch=blotch if blotch * _MOST_PULLED > unseen else 0.0,
+        chroma_blotch=chroma_blotch if chroma_blotch * _MOST_PULLED > unseen else 0.0,
     )
-
-
-def _tolerance(blotch: float) -> float:
-    return _TOLERANCE * blotch if blotch > LEAST_BLOTCH else 0.0
 
 
 class Renderer:
@@ -42,7 +44,7 @@ class Renderer:
 
     def __init__(self, layout: Picture, cell: int) -> None:
         height, width = layout.luma.shape
-        self._layout = bool(layout.chroma), layout.chroma_shift
+        self._has_chroma, self._shift = bool(layout.chroma), layout.chroma_shift
         self._height, self._side, self._map_planes = height, cell // 8, []
         slope, offset = (self._new_map(width, block_count(height, cell), cell, 0, _STEPS_IN_A_STOP) for _ in range(2))
         cells = 8, 8 << layout.chroma_shift[0], 8 << layout.chroma_shift[0]
@@ -71,7 +73,8 @@ class Renderer:
 
     def choose(self, curve: Curve, finish: Finish, colour: Colour) -> None:
         self._choices = curve, finish, colour
-        self._tolerances = _tolerance(finish.blotch), *[_tolerance(finish.chroma_blotch) * self._layout[0]] * 2
+        chroma = _TOLERANCE * finish.chroma_blotch if self._has_chroma else 0.0
+        self._tolerances = _TOLERANCE * finish.blotch, chroma, chroma
 
     def render(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips, *, keep: bool = False) -> None:
         """`lines` are from `LightMap.lines`. To `keep` the result costs a copy, and allows `touch_up`."""
@@ -87,5 +90,5 @@ class Renderer:
     def _light(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
         draw_maps(lines, tracks, self._tolerances, self._maps)
         cleaned, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
-        planes = Planes(cleaned, self._kept_pixels if self.has_kept else targets, *self._layout)
+        planes = Planes(cleaned, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
         strips(light_picture, self._height, planes, runs, self._maps, *self._choices, targets)

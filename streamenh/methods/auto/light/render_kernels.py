@@ -18,7 +18,6 @@ from ..canvas_kernels import UNIT, WORDS, ZERO
 from .map_kernels import Maps, at_height, value_at
 from .tone_kernels import (
     COLOUR_SHARE,
-    LEAST_BLOTCH,
     MOST_SHARPENED,
     SPECK_LEVEL,
     Colour,
@@ -163,7 +162,7 @@ def _finish_luma(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, n
             details = join((_details(luma, y, x), _details(luma, y + 1, x)))
             amount = load(notes, at + _LIFTED) * (finish.sharpening / UNIT)
             _store4(notes, at + _LEVELS, maximum(_load4(notes, at + _LEVELS) + details * amount, 0.0))
-    if finish.blotch > LEAST_BLOTCH:
+    if finish.blotch > 0:
         even = at_height(maps.even[0], y + 1)
         for index in range(len(runs)):
             at = index * _NOTED
@@ -208,7 +207,7 @@ def _note_chroma(line: int, runs: Ints, planes: Planes, notes: Memory) -> None:
 def _recolour(y: int, runs: Ints, part: int, maps: Maps, finish: Finish, colour: Colour, notes: Memory) -> None:
     """`part` is 0 for the left value of each square, and LANES for the right."""
     cb_at, cr_at = _CB + part, _CR + part
-    if finish.chroma_blotch > LEAST_BLOTCH:
+    if finish.chroma_blotch > 0:
         even_cb, even_cr = at_height(maps.even[1], y + 1), at_height(maps.even[2], y + 1)
         steepness = filled(1 / finish.chroma_blotch**2, 1)
         for index in range(len(runs)):

@@ -14,7 +14,6 @@ KNEE = 196.0  # the level from which the result bends toward white
 ROUNDING = 0.35  # stops over which the gain eases into its limits
 MOST_DETAIL = 0.7  # stops: what is brighter than its surroundings by more has a light of its own
 COLOUR_SHARE = 0.6  # of its brightest channel's lead over the luma counts toward a pixel's brightness
-LEAST_BLOTCH = 0.1  # levels: smaller ones are not worth a pass
 SPECK_LEVEL = 15.0  # under this, larger and larger steps are taken for blotches
 TINTED_LEVEL = 36.0  # the tint of black is taken off up to here
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
