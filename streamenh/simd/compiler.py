@@ -50,7 +50,7 @@ class Kernel(Generic[Arguments, Result]):
     """
 
     def __init__(self, function: Callable[Arguments, Result]) -> None:
-        self._function = function
+        self.function = function
         self._compiled: Callable[Arguments, Result] | None = None
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -58,18 +58,21 @@ class Kernel(Generic[Arguments, Result]):
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
-        self._routine = routine(self._function)  # numba's type does not keep it alive
+        self._routine = routine(self.function)  # numba's type does not keep it alive
         return numba.typeof(self._routine)
 
+    def hints(self) -> list[Any]:
+        hints = typing.get_type_hints(self.function, include_extras=True)
+        return [hint for name, hint in hints.items() if name != "return"]
+
     def signature(self) -> tuple[Any, ...]:
-        hints = typing.get_type_hints(self._function, include_extras=True)
-        return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        return tuple(map(_numba_type, self.hints()))
 
     def dispatcher(self) -> Any:
-        return numba.njit(nogil=True, **_OPTIONS)(self._function)
+        return numba.njit(nogil=True, **_OPTIONS)(self.function)
 
     def _load(self) -> Callable[Arguments, Result]:
-        with _compiling, event.install_listener("numba:compile", _Notice(self._function.__module__)):
+        with _compiling, event.install_listener("numba:compile", _Notice(self.function.__module__)):
             if self._compiled is None:
                 self._dispatcher = self.dispatcher()  # owns the machine code
                 self._compiled = compile_cached(self._dispatcher, self.signature())

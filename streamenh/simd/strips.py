@@ -8,12 +8,21 @@ import itertools
 import os
 import queue
 import threading
+import types
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
+from ..picture import Array
+from .compiler import Ints, Kernel
+from .memory import fetch_add
+
 STRIP_UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
-_THINNEST = 3  # units; each strip costs a call, and some kernels redo a few rows at its top
+_TAKEN, _DONE, _EDGES = range(3)  # in a plan: two counts of strips, and then the rows between them
+_PATIENCE = 10_000  # looks at the last strips before sleeping: about a tenth of a millisecond
 _ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
 
 
@@ -22,51 +31,109 @@ def core_count() -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def _strips(height: int, threads: int) -> list[tuple[int, int]]:
+def _plan(height: int, threads: int) -> Array:
     """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
     edges = [0]
     while edges[-1] < height:
-        units = max((height - edges[-1]) // STRIP_UNIT * 3 // (4 * threads), _THINNEST)
+        units = max((height - edges[-1]) // STRIP_UNIT * 3 // (4 * threads), 1) if threads > 1 else height
         edges.append(min(edges[-1] + units * STRIP_UNIT, height))
-    return list(itertools.pairwise(edges))
+    return np.array([0, 0, *edges], np.int32)
 
 
-class _Task:
-    def __init__(self, work: Callable[..., None], strips: list[tuple[int, int]], arguments: tuple[Any, ...]) -> None:
-        self._work, self._arguments = work, arguments
-        self._left = deque(strips)
+def _work(top: int, bottom: int, *arguments: Any) -> None:
+    """Stands for the kernel in each copy of `_take_strips`."""
+
+
+def _take_strips(plan: Ints, patience: int, arguments: Any) -> bool:
+    """Threads claim strips without the GIL, whose handing over would cost more than a thin strip. True if all are done."""
+    count = len(plan) - _EDGES - 1
+    strip = fetch_add(plan, _TAKEN, 1)
+    while strip < count:
+        _work(np.int64(plan[_EDGES + strip]), np.int64(plan[_EDGES + strip + 1]), *arguments)
+        fetch_add(plan, _DONE, 1)
+        strip = fetch_add(plan, _TAKEN, 1)
+    while patience and fetch_add(plan, _DONE, 0) < count:
+        patience -= 1
+    return patience > 0
+
+
+@functools.cache
+def in_strips(kernel: Kernel[..., None]) -> Kernel[[Array, int, tuple[Any, ...]], bool]:
+    """`_take_strips` for this kernel. A closure would not do: numba could not find it in its cache again."""
+    function = types.FunctionType(_take_strips.__code__, {**globals(), "_work": kernel})
+    function.__module__, function.__name__ = kernel.function.__module__, kernel.function.__name__
+    function.__qualname__ = f"{function.__module__.rpartition('.')[2]}_{function.__name__}"
+    _top, _bottom, *others = kernel.hints()
+    function.__annotations__ = {"plan": Ints, "patience": int, "arguments": types.GenericAlias(tuple, tuple(others))}
+    return Kernel(function)
+
+
+class _Task(ABC):
+    """Work in parts, which the caller and any idle threads of the pool take in turn."""
+
+    def __init__(self) -> None:
         self._helpers: list[threading.Lock] = []
         self._error: BaseException | None = None
 
-    def _take_strips(self) -> None:
-        while True:
-            try:
-                top, bottom = self._left.popleft()
-            except IndexError:
-                return
-            self._work(top, bottom, *self._arguments)
+    @abstractmethod
+    def _take_parts(self, patience: int) -> bool:
+        """True if it has seen that every part is done."""
+
+    @abstractmethod
+    def _drop_parts(self) -> None: ...
 
     def help(self) -> None:
         with (working := threading.Lock()):
             self._helpers.append(working)
             try:
-                self._take_strips()
+                self._take_parts(patience=0)
             except BaseException as error:
                 self._error = error
 
     def run(self, threads: int) -> None:
         """Never waits for a helper that has not begun: the pool may be busy with other streams."""
-        for _ in range(threads - 1):
-            _pool().put(self)
+        done = False
         try:
-            self._take_strips()
+            for _ in range(threads - 1):
+                _pool().put(self)
+            done = self._take_parts(_PATIENCE)
         finally:
-            self._left.clear()
-            for working in self._helpers:
-                with working:  # also on an error, as kernels hold bare addresses of the caller's planes
-                    pass
+            if not done:
+                self._drop_parts()
+                for working in self._helpers:
+                    with working:  # also on an error, as kernels hold bare addresses of the caller's planes
+                        pass
         if self._error:
             raise self._error
+
+
+class _KernelTask(_Task):
+    def __init__(self, kernel: Kernel[..., None], plan: Array, arguments: tuple[Any, ...]) -> None:
+        super().__init__()
+        self._kernel, self._plan, self._arguments = in_strips(kernel), plan.copy(), arguments
+
+    def _take_parts(self, patience: int) -> bool:
+        return self._kernel(self._plan, patience, self._arguments)
+
+    def _drop_parts(self) -> None:
+        self._plan[_TAKEN] = len(self._plan)
+
+
+class _CallsTask(_Task):
+    def __init__(self, work: Callable[..., None], calls: Iterable[tuple[Any, ...]]) -> None:
+        super().__init__()
+        self._work, self._left = work, deque(calls)
+
+    def _take_parts(self, patience: int) -> bool:
+        while True:
+            try:
+                arguments = self._left.popleft()
+            except IndexError:
+                return False
+            self._work(*arguments)
+
+    def _drop_parts(self) -> None:
+        self._left.clear()
 
 
 @functools.cache
@@ -90,14 +157,15 @@ class Strips:
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
         threads = min(self.threads, height // _ROWS_A_THREAD)
-        if threads < 2:
-            work(0, height, *arguments)
-            return
-        _Task(work, _strips(height, threads), arguments).run(threads)
+        if isinstance(work, Kernel):
+            _KernelTask(work, _plan(height, threads), arguments).run(threads)
+        else:
+            edges = _plan(height, threads)[_EDGES:].tolist()
+            _CallsTask(work, [(*rows, *arguments) for rows in itertools.pairwise(edges)]).run(threads)
 
     def each(self, work: Callable[[int], None], count: int) -> None:
         """Calls `work` with each number under `count`, for work that cannot be cut into strips."""
-        _Task(lambda index, _: work(index), [(index, 0) for index in range(count)], ()).run(min(self.threads, count))
+        _CallsTask(work, [(index,) for index in range(count)]).run(min(self.threads, count))
 
 
 if hasattr(os, "register_at_fork"):

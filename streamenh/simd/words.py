@@ -13,6 +13,7 @@ from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_l
 Words: TypeAlias = Any
 
 _I16 = ir.IntType(16)
+_EIGHT = ir.VectorType(_I16, 8)
 
 
 class WordsType(types.Type):
@@ -45,6 +46,27 @@ def load_bytes(_: Node, address: Node, count: Node) -> Node:
         return builder.shl(builder.zext(samples, ir.VectorType(_I16, size)), ir.VectorType(_I16, size)([8] * size))
 
     return WordsType(count.literal_value)(types.intp, count), lower
+
+
+@intrinsic
+def load_halves(_: Node, first: Node, second: Node) -> Node:
+    """Eight words from each address."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        halves = [builder.load(builder.inttoptr(value, _EIGHT.as_pointer()), align=1) for value in values]
+        return builder.shuffle_vector(*halves, ir.VectorType(I32, 16)(list(range(16))))
+
+    return WordsType(16)(types.intp, types.intp), lower
+
+
+@intrinsic
+def store_halves(_: Node, first: Node, second: Node, words: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        for address, start in zip(values, (0, 8), strict=False):
+            half = builder.shuffle_vector(values[2], values[2], ir.VectorType(I32, 8)(list(range(start, start + 8))))
+            builder.store(half, builder.inttoptr(address, _EIGHT.as_pointer()), align=1)
+
+    return types.void(types.intp, types.intp, WordsType(16)), lower
 
 
 @intrinsic

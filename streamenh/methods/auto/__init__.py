@@ -21,7 +21,8 @@ from .light.scene import read_scene
 from .light.tone_kernels import Curve
 from .measure.timeline import Change, Timeline
 
-_REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure and the cast are judged anew
+_REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure is judged anew
+_CAST_SECONDS = 0.45
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
@@ -52,7 +53,7 @@ class _Stream:
         self._faces = FaceWatch() if options.faces else None
         self._wanted = self._exposure = self._lit = UNTOUCHED
         self._cast = NO_CAST
-        self._unreviewed = self._reviewed_after = 0.0  # seconds
+        self._unreviewed = self._cast_age = 0.0  # seconds
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         row_gains = self._measure(source, step)
@@ -65,8 +66,9 @@ class _Stream:
         denoiser.align(step)
         need = Need(least=exposure.clearing, most=exposure.activity, shadow=2 ** (exposure.pivot - _SHADOW_UNDER_PIVOT))
         denoiser.clean(row_gains, need, step)
-        if source.chroma and (first or not self._unreviewed):
-            self._follow_cast(source, 1 if first else replace(step, elapsed=self._reviewed_after).rate(_CAST_PATIENCE))
+        self._cast_age += step.elapsed
+        if source.chroma and (first or self._cast_age >= _CAST_SECONDS):
+            self._follow_cast(source, 1 if first else replace(step, elapsed=self._cast_age).rate(_CAST_PATIENCE))
         self._light_and_colour(target, step)
 
     def _measure(self, source: Picture, step: Step) -> Array:
@@ -93,7 +95,7 @@ class _Stream:
         if self._faces:
             wanted = for_subject(wanted, levels, self._faces.subject)
         self._wanted = wanted.at_strength(step.strength).within(self._options.max_gain, levels.median)
-        self._reviewed_after, self._unreviewed = self._unreviewed, 0.0
+        self._unreviewed = 0.0
 
     def _expose(self, change: Change) -> None:
         brighter = self._wanted.stops_at(DIM_LEVEL) >= self._exposure.stops_at(DIM_LEVEL)
@@ -104,7 +106,7 @@ class _Stream:
         cleaner = self._denoiser.cleaner
         cb, cr = (cells(plane.means, source.chroma[0].shape[1]) for plane in cleaner.chroma)
         found = measure_cast(cells(cleaner.luma.means, self._width), cb, cr, source.chroma_shift)
-        self._cast = self._cast.toward(found, rate)
+        self._cast, self._cast_age = self._cast.toward(found, rate), 0.0
 
     def _light_and_colour(self, target: Picture, step: Step) -> None:
         exposure, options = self._exposure, self._options

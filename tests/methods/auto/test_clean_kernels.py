@@ -59,21 +59,26 @@ def test_sample_blocks(case):
     assert worst(np.moveaxis(out, 2, 0), np.array(expected)) < 0.01
 
 
+def track_of(past, out, shift=(0, 0)):
+    return Track(past.pixels, out.pixels, np.zeros((0, 0, 0), "f4"), shift)
+
+
 @pytest.mark.parametrize("shift", [(0, 0), (1, 1), (0, 1)])
 def test_move_plane(case, shift):
-    plane, out = case.plane(), Canvas(case.shape)
+    planes, outs = [case.plane(), case.plane()], [Canvas(case.shape), Canvas(case.shape)]
     rows, columns = (block_count(side << half, 16) for side, half in zip(case.shape, shift, strict=True))
     field = aligned_zeros((2, rows, grid_pitch(8 * columns)))
     vectors = field[..., MARGIN : MARGIN + columns]
     vectors[:] = case.random.uniform(-11, 11, vectors.shape)
     vectors[:, ::2, ::2] = 2 * np.rint(vectors[:, ::2, ::2] / 2)
-    past = canvas_of(plane)
-    STRIPS(move_plane, case.shape[0] << shift[0], past.pixels, field, shift, True, out.pixels)
+    pasts = [canvas_of(plane) for plane in planes]
+    STRIPS(move_plane, case.shape[0] << shift[0], *map(track_of, pasts, outs, [shift] * 2), field, True)
     by_block = (
         vectors.repeat(2 - shift[0], 1).repeat(2 - shift[1], 2) / np.array([1 + shift[1], 1 + shift[0]])[:, None, None]
     )
-    expected = twin.align(plane.levels(), by_block, 0)[: case.shape[0], : case.shape[1]]
-    assert worst(out.plane.levels(), expected) < 8 / UNIT  # the weights and the products have 16 bits
+    for index in range(1 + shift[1]):
+        expected = twin.align(planes[index].levels(), by_block, 0)[: case.shape[0], : case.shape[1]]
+        assert worst(outs[index].plane.levels(), expected) < 8 / UNIT  # the weights and the products have 16 bits
 
 
 def test_moving_leaves_level_0_exactly():
@@ -82,7 +87,7 @@ def test_moving_leaves_level_0_exactly():
     past, field = canvas_of(past.plane), aligned_zeros((2, 4, grid_pitch(320)))
     field[:] = np.random.default_rng(0).uniform(-2, 2, field.shape)
     field[0, 0] = field[1, 1] = 1
-    move_plane(0, 64, past.pixels, field, (0, 0), True, out.pixels)
+    move_plane(0, 64, track_of(past, out), track_of(past, out), field, True)
     assert not out.plane.levels().any()
 
 
@@ -91,9 +96,9 @@ def test_moving_only_the_blocks_that_moved_gives_the_same_plane(case):
     rows, columns = (block_count(side, 16) for side in case.shape)
     field = aligned_zeros((2, rows, grid_pitch(8 * columns)))
     field[:] = case.random.uniform(-11, 11, field.shape) * case.random.integers(2, size=field.shape[1:])
-    STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), True, whole.pixels)
-    STRIPS(move_plane, case.shape[0], past.pixels, field, (0, 0), False, part.pixels)
-    STRIPS(take_moved, case.shape[0], (Track(past.pixels, part.pixels, field, (0, 0)),) * 3, 1, field)
+    STRIPS(move_plane, case.shape[0], *[track_of(past, whole)] * 2, field, True)
+    STRIPS(move_plane, case.shape[0], *[track_of(past, part)] * 2, field, False)
+    STRIPS(take_moved, case.shape[0], (track_of(past, part),) * 3, 1, field)
     assert np.array_equal(past.plane.samples, whole.plane.samples)
 
 

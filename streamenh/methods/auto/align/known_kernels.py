@@ -111,7 +111,8 @@ def align_planes(top: int, bottom: int, tracks: Tracks, count: int, seen: Seen, 
         track = tracks[index]
         first, end = rows_of(track, top, bottom)
         move_blocks(first, end, track, seen.ages[index], seen.resting[index], field)
-        move_plane(top, bottom, track.canvas, field, track.shift, whole, track.spare)
+        if index < 2 or not track.shift[1]:
+            move_plane(top, bottom, track, tracks[2], field, whole)
 
 
 @Kernel

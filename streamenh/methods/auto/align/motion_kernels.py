@@ -163,7 +163,7 @@ def find_motion(
             # Where nothing tells places apart, the region's motion is a better guess than none.
             best = _better(best, block, past, y + _nearest(wide_y), x + _nearest(wide_x), -margin)
             # A whole pixel is up to half of one off, which costs as much as the block has texture.
-            fair = math.sqrt(calm**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
+            fair = math.sqrt(stays**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
             below, above = min(row + 1, rows - 1), max(row - 1, 0)
             for field, line, place in (
                 (found, row, cell - 1),

@@ -17,8 +17,8 @@ from ....simd.memory import Memory, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import SIDE
 from ....simd.vector import LANES, Vector
-from ....simd.words import Words, load_words, minus, plus, scaled, store_words
-from ..canvas_kernels import ZERO, Tracks, fetch_ahead
+from ....simd.words import Words, load_halves, load_words, minus, plus, scaled, store_halves, store_words
+from ..canvas_kernels import ZERO, Track, Tracks, fetch_ahead
 from .motion_kernels import OUTSIDE, X, Y
 
 SHARPNESS = 0.75  # of Keys's cubic; the usual 0.5 would blur what is moved again and again
@@ -66,30 +66,53 @@ def _cubic(a: Words, b: Words, c: Words, d: Words, taps: Taps) -> Words:
 
 
 @inline
-def _along_row(at: int, taps: Taps) -> Words:
-    a, b, c, d = load_words(at - 2, SIDE), load_words(at, SIDE), load_words(at + 2, SIDE), load_words(at + 4, SIDE)
-    return _cubic(a, b, c, d, taps)
+def _read(at: int, apart: int) -> Words:
+    """16 pixels; or 8, and those `apart` bytes further on."""
+    return load_halves(at, at + apart) if apart else load_words(at, SIDE)
 
 
 @inline
-def _move_block(past: Pixels, across: Memory, down: Memory, lane: int, rows: int, target: int) -> None:
-    """By the plans for both directions. Writes 16 columns, however wide the block is."""
-    stride = past.stride
+def _write(at: int, apart: int, words: Words) -> None:
+    if apart:
+        store_halves(at, at + apart, words)
+    else:
+        store_words(at, words)
+
+
+@inline
+def _along_row(at: int, apart: int, taps: Taps) -> Words:
+    return _cubic(_read(at - 2, apart), _read(at, apart), _read(at + 2, apart), _read(at + 4, apart), taps)
+
+
+@inline
+def _move_block(
+    past: Pixels, across: Memory, down: Memory, lane: int, rows: int, target: int, aparts: tuple[int, int]
+) -> None:
+    """By the plans for both directions."""
+    stride, (apart, out_apart) = past.stride, aparts
     source = past.address + int(down[_PLACE + lane]) * stride + 2 * int(across[_PLACE + lane])
     if not down[_FRACTION + lane] + across[_FRACTION + lane]:
         for row in range(rows):
-            store_words(target + row * stride, load_words(source + row * stride, SIDE))
+            _write(target + row * stride, out_apart, _read(source + row * stride, apart))
         return
     row_taps, taps = _taps(across, lane), _taps(down, lane)
-    a, b, c = _along_row(source - stride, row_taps), _along_row(source, row_taps), _along_row(source + stride, row_taps)
+    a, b = _along_row(source - stride, apart, row_taps), _along_row(source, apart, row_taps)
+    c = _along_row(source + stride, apart, row_taps)
     for row in range(rows):
-        d = _along_row(source + (row + 2) * stride, row_taps)
-        store_words(target + row * stride, _cubic(a, b, c, d, taps))
+        d = _along_row(source + (row + 2) * stride, apart, row_taps)
+        _write(target + row * stride, out_apart, _cubic(a, b, c, d, taps))
         a, b, c = b, c, d
 
 
 @inline
-def any_moved(field: Floats3, row: int, first: int) -> bool:
+def _fetch_next(track: Track, origin: int, y: int, x: int) -> None:
+    rows, columns = SIDE >> track.shift[0], SIDE >> track.shift[1]
+    fetch_ahead(track.canvas, origin + 2, x, rows, columns)
+    fetch_ahead(track.spare, y, x, rows, columns)
+
+
+@inline
+def _any_moved(field: Floats3, row: int, first: int) -> bool:
     """Among LANES blocks of the field."""
     rows, pitch = field.shape[1:]
     at = row * pitch + MARGIN + first
@@ -97,31 +120,35 @@ def any_moved(field: Floats3, row: int, first: int) -> bool:
 
 
 @Kernel
-def move_plane(
-    top: int, bottom: int, past: Pixels, field: Floats3, shift: tuple[int, int], whole: bool, out: Pixels
-) -> None:
-    """Unless `whole`, only the blocks that have moved are written.
+def move_plane(top: int, bottom: int, track: Track, partner: Track, field: Floats3, whole: bool) -> None:
+    """From the canvas to the spare one. Unless `whole`, only the blocks that have moved are written.
 
-    `top` and `bottom` are rows of the luma. `shift` is 1, down and across, where this plane has half its size.
+    `top` and `bottom` are rows of the luma. A plane of half its width is moved with a `partner`, to fill the registers.
     """
+    past, out, _, shift = track
     rows, columns, across, down = SIDE >> shift[0], SIDE >> shift[1], scratch(6), scratch(6)
     cells, pitch = (past.width + columns - 1) // columns, field.shape[2]
+    aparts = partner.canvas.address - past.address, partner.spare.address - out.address
     for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
         y = row * rows
         for first in range(0, cells, LANES):
-            if not (whole or any_moved(field, row, first)):
+            if not (whole or _any_moved(field, row, first)):
                 continue
             at, starts = row * pitch + MARGIN + first, (load(LANE_STARTS, 0) * 0.125 + first) * columns
             _plan(starts, load(field[X], at) * (columns / SIDE), past.width, across)
             _plan(filled(y, 1), load(field[Y], at) * (rows / SIDE), past.height, down)
-            for cell in range(first, min(first + LANES, cells)):
+            for lane in range(min(LANES, cells - first)):
+                x = (first + lane) * columns
+                if whole or field[Y, row, MARGIN + first + lane] or field[X, row, MARGIN + first + lane]:
+                    target = out.address + y * out.stride + 2 * x
+                    if shift[1]:
+                        _move_block(past, across, down, lane, rows, target, aparts)
+                    else:
+                        _move_block(past, across, down, lane, rows, target, (0, 0))
                 if whole:
-                    fetch_ahead(past, int(down[_PLACE + cell - first]) + 2, cell * columns, rows, columns)
-                    fetch_ahead(out, y, cell * columns, rows, columns)
-                if whole or field[Y, row, MARGIN + cell] or field[X, row, MARGIN + cell]:
-                    _move_block(
-                        past, across, down, cell - first, rows, out.address + y * out.stride + 2 * cell * columns
-                    )
+                    _fetch_next(track, int(down[_PLACE + lane]), y, x)
+                    if shift[1]:
+                        _fetch_next(partner, int(down[_PLACE + lane]), y, x)
 
 
 @Kernel
@@ -133,7 +160,7 @@ def take_moved(top: int, bottom: int, tracks: Tracks, count: int, field: Floats3
         cells = (out.width + columns - 1) // columns
         for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
             for first in range(0, cells, LANES):
-                for cell in range(first, min(first + LANES, cells) if any_moved(field, row, first) else 0):
+                for cell in range(first, min(first + LANES, cells) if _any_moved(field, row, first) else 0):
                     if field[Y, row, MARGIN + cell] or field[X, row, MARGIN + cell]:
                         for line in range(row * rows, (row + 1) * rows):
                             at = line * out.stride + 2 * cell * columns

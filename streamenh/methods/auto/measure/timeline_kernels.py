@@ -22,7 +22,7 @@ FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas hold
 ABSENT = 99.0  # in place of a value that does not count: above any that does
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
-_RANGE, _HALVINGS = 16.0, 20
+_RANGE, _HALVINGS = 2.0, 15
 
 
 class Rates(NamedTuple):
@@ -34,7 +34,7 @@ class Rates(NamedTuple):
 
 @routine
 def _ranked(values: Floats, rank: int) -> float:
-    """The value that has `rank` others under it, to within 0.00003. Counting in vectors is quicker than a sort."""
+    """The value that has `rank` others under it, to within 0.0002 and up to _RANGE. Counting is quicker than a sort."""
     low, high = -_RANGE, _RANGE
     for _ in range(_HALVINGS):
         middle, under = (low + high) / 2, filled(0.0, 1)
