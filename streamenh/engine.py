@@ -24,10 +24,13 @@ _HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
 
 
 class Engine:
-    """An `Enhancer` for settings that are already checked. `fps` is the rate of frames that have no time."""
+    """An `Enhancer` for settings that are already checked. `fps` is the rate of frames that have no time.
 
-    def __init__(self, look: Look, fps: Fraction | None = None, *, live: bool = False) -> None:
-        self._look, self._fps, self._live = look, fps, live
+    `eager` is for a caller that runs no codec beside it; see `Strips`.
+    """
+
+    def __init__(self, look: Look, fps: Fraction | None = None, *, live: bool = False, eager: bool = False) -> None:
+        self._look, self._fps, self._live, self._eager = look, fps, live, eager
         self._busy = threading.Lock()  # two threads in one stream's memory could crash the kernels
         self._to_working, self._from_working = VideoReformatter(), VideoReformatter()
         self._bridges: dict[int, HdrBridge] = {}
@@ -37,7 +40,7 @@ class Engine:
     def reset(self) -> None:
         """Forget the frames seen so far, as before another stream."""
         with self._busy:
-            self._chain = Chain(self._look, self._live)
+            self._chain = Chain(self._look, live=self._live, eager=self._eager)
             self._time: float | None = None
             self._interval = 1 / float(self._fps or _USUAL_RATE)
 

@@ -43,4 +43,4 @@ class Enhancer(Engine):
         **settings: Any,
     ) -> None:
         chosen = settings_from_keywords(preset, config, {"method": method, **settings}, (*PICTURE, "fps"))
-        super().__init__(chosen.look, chosen.fps)
+        super().__init__(chosen.look, chosen.fps, eager=True)

@@ -10,8 +10,8 @@ from .convert.level_kernels import mix
 
 
 class Chain:
-    def __init__(self, look: Look, live: bool = False) -> None:
-        self.strips = Strips(look.threads)
+    def __init__(self, look: Look, *, live: bool = False, eager: bool = False) -> None:
+        self.strips = Strips(look.threads, eager=eager)
         self._look, self._live = look, live
         self._methods = build(look)
         self._layout: object = None

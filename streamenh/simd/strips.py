@@ -22,7 +22,9 @@ from .memory import fetch_add
 
 STRIP_UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
 _TAKEN, _DONE, _EDGES = range(3)  # in a plan: two counts of strips, and then the rows between them
-_PATIENCE = 10_000  # looks at the last strips before sleeping: about a tenth of a millisecond
+# Looks before a thread sleeps, at about 10 ns each. Waking it again takes a tenth of a millisecond.
+_CALLER_LOOKS, _EAGER_LOOKS = 10_000, 50_000
+_BELL = np.zeros(1, np.int32)
 _ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
 
 
@@ -44,27 +46,33 @@ def _work(top: int, bottom: int, *arguments: Any) -> None:
     """Stands for the kernel in each copy of `_take_strips`."""
 
 
-def _take_strips(plan: Ints, patience: int, arguments: Any) -> bool:
-    """Threads claim strips without the GIL, whose handing over would cost more than a thin strip. True if all are done."""
-    count = len(plan) - _EDGES - 1
-    strip = fetch_add(plan, _TAKEN, 1)
+def _take_strips(plan: Ints, bell: Ints, is_caller: bool, looks: int, arguments: Any) -> bool:
+    """Threads claim strips without the GIL, whose handing over would cost more than a thin strip.
+
+    Then the caller `looks` so often whether all are done, and returns that. A helper looks for the bell, which tells
+    it that there is more work and that the GIL is free.
+    """
+    count, rings = len(plan) - _EDGES - 1, fetch_add(bell, 0, is_caller)
+    first = strip = fetch_add(plan, _TAKEN, 1)
     while strip < count:
         _work(np.int64(plan[_EDGES + strip]), np.int64(plan[_EDGES + strip + 1]), *arguments)
         fetch_add(plan, _DONE, 1)
         strip = fetch_add(plan, _TAKEN, 1)
-    while patience and fetch_add(plan, _DONE, 0) < count:
-        patience -= 1
-    return patience > 0
+    for _ in range(looks if is_caller or first < count else 0):
+        if fetch_add(plan, _DONE, 0) == count if is_caller else fetch_add(bell, 0, 0) != rings:
+            return True
+    fetch_add(bell, 0, is_caller)  # it is about to wait for the helpers, so they must not linger
+    return False
 
 
 @functools.cache
-def in_strips(kernel: Kernel[..., None]) -> Kernel[[Array, int, tuple[Any, ...]], bool]:
+def in_strips(kernel: Kernel[..., None]) -> Kernel[..., bool]:
     """`_take_strips` for this kernel. A closure would not do: numba could not find it in its cache again."""
     function = types.FunctionType(_take_strips.__code__, {**globals(), "_work": kernel})
     function.__module__, function.__name__ = kernel.function.__module__, kernel.function.__name__
     function.__qualname__ = f"{function.__module__.rpartition('.')[2]}_{function.__name__}"
     _top, _bottom, *others = kernel.hints()
-    function.__annotations__ = {"plan": Ints, "patience": int, "arguments": types.GenericAlias(tuple, tuple(others))}
+    function.__annotations__ = {**_take_strips.__annotations__, "arguments": types.GenericAlias(tuple, tuple(others))}
     return Kernel(function)
 
 
@@ -76,7 +84,7 @@ class _Task(ABC):
         self._error: BaseException | None = None
 
     @abstractmethod
-    def _take_parts(self, patience: int) -> bool:
+    def _take_parts(self, *, is_caller: bool) -> bool:
         """True if it has seen that every part is done."""
 
     @abstractmethod
@@ -86,7 +94,7 @@ class _Task(ABC):
         with (working := threading.Lock()):
             self._helpers.append(working)
             try:
-                self._take_parts(patience=0)
+                self._take_parts(is_caller=False)
             except BaseException as error:
                 self._error = error
 
@@ -96,7 +104,7 @@ class _Task(ABC):
         try:
             for _ in range(threads - 1):
                 _pool().put(self)
-            done = self._take_parts(_PATIENCE)
+            done = self._take_parts(is_caller=True)
         finally:
             if not done:
                 self._drop_parts()
@@ -108,12 +116,15 @@ class _Task(ABC):
 
 
 class _KernelTask(_Task):
-    def __init__(self, kernel: Kernel[..., None], plan: Array, arguments: tuple[Any, ...]) -> None:
+    def __init__(self, kernel: Kernel[..., None], plan: Array, eager: bool, arguments: tuple[Any, ...]) -> None:
         super().__init__()
         self._kernel, self._plan, self._arguments = in_strips(kernel), plan.copy(), arguments
+        self._helper_looks = _EAGER_LOOKS if eager else 0
 
-    def _take_parts(self, patience: int) -> bool:
-        return self._kernel(self._plan, patience, self._arguments)
+    def _take_parts(self, *, is_caller: bool) -> bool:
+        return self._kernel(
+            self._plan, _BELL, is_caller, _CALLER_LOOKS if is_caller else self._helper_looks, self._arguments
+        )
 
     def _drop_parts(self) -> None:
         self._plan[_TAKEN] = len(self._plan)
@@ -124,7 +135,7 @@ class _CallsTask(_Task):
         super().__init__()
         self._work, self._left = work, deque(calls)
 
-    def _take_parts(self, patience: int) -> bool:
+    def _take_parts(self, *, is_caller: bool) -> bool:
         while True:
             try:
                 arguments = self._left.popleft()
@@ -150,15 +161,18 @@ def _pool() -> "queue.SimpleQueue[_Task]":
 
 
 class Strips:
-    """Calls `work(top, bottom, *arguments)` on row ranges that cover a picture. Each starts at a multiple of 16."""
+    """Calls `work(top, bottom, *arguments)` on row ranges that cover a picture. Each starts at a multiple of 16.
 
-    def __init__(self, threads: int = 0) -> None:
-        self.threads = threads or core_count()
+    `eager` helpers stay awake from one call to the next, which is quicker but takes time from any codec beside them.
+    """
+
+    def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
+        self.threads, self._eager = threads or core_count(), eager
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
         threads = min(self.threads, height // _ROWS_A_THREAD)
         if isinstance(work, Kernel):
-            _KernelTask(work, _plan(height, threads), arguments).run(threads)
+            _KernelTask(work, _plan(height, threads), self._eager, arguments).run(threads)
         else:
             edges = _plan(height, threads)[_EDGES:].tolist()
             _CallsTask(work, [(*rows, *arguments) for rows in itertools.pairwise(edges)]).run(threads)

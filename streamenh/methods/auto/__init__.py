@@ -22,6 +22,7 @@ from .light.tone_kernels import Curve
 from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure is judged anew
+_ENOUGH_BLOCKS = 20_000  # to judge the exposure by
 _CAST_SECONDS = 0.45
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
@@ -84,8 +85,14 @@ class _Stream:
             self._faces.observe(source, denoiser.motion.quarter, means, step, cut=change.cut)
         self._unreviewed += step.elapsed
         if change.cut or self._unreviewed >= (_STEADY_SECONDS if change.steady else _REVIEW_SECONDS):
+            thinning = 1 + means.size // _ENOUGH_BLOCKS
             logs = cells(self._light.logs, 8 * self._light.columns)
-            self._review(Levels(means * row_gains[4::8, None]), logs, depth_of(source, float(means.mean())), step)
+            self._review(
+                Levels(means[::thinning] * row_gains[4 :: 8 * thinning, None]),
+                logs,
+                depth_of(source, float(means.mean())),
+                step,
+            )
         self._expose(change)
         return row_gains
 

@@ -53,7 +53,7 @@ def test_a_block_whose_pixels_only_change_places_gets_another_fingerprint(case, 
 def test_sample_blocks(case):
     plane, out = case.plane(), aligned_zeros((8, 8, 32))
     places = np.array([case.random.integers(0, side, 32) for side in case.shape], np.int32)
-    sample_blocks(pixels(plane), places, out)
+    sample_blocks(pixels(plane), places, 0, out)
     padded = np.pad(plane.levels(), (0, 8), "edge")
     expected = [dctn(padded[y : y + 8, x : x + 8], norm="ortho") for y, x in places.T]
     assert worst(np.moveaxis(out, 2, 0), np.array(expected)) < 0.01

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ....picture import Array, Picture, Plane
-from ....simd.pixels import aligned_zeros, block_count, pixels
+from ....simd.pixels import block_count, pixels
 from ....simd.runs import SIDE
 from ..ramps import between, ramp
 from .noise_kernels import sample_blocks
@@ -64,20 +64,20 @@ class _Sites:
         self._centres = (self._places + 4) * self._scale  # in the luma, where four of its blocks meet
         last = np.array([block_count(side) - 1 for side in luma_shape])[:, None, None]
         self._around = tuple((self._centres[:, None] // 8 + _AROUND[..., None]).clip(0, last))
+        self._cells = np.minimum(self._centres // SIDE, last[:, 0] // 2)  # of the field of vectors
+        self._inside = np.ascontiguousarray(self._places.clip(0, self._last_place), np.int32)
         self.before: Array | None = None
 
     def sample(self, planes: tuple[Plane, ...], vectors: Array | None = None) -> Array:
         """With `vectors`, from where the blocks have gone since the frame before."""
-        places = self._places
+        places = self._inside
         if vectors is not None:
-            row, column = (
-                np.minimum(each // SIDE, size - 1) for each, size in zip(self._centres, vectors.shape[1:], strict=True)
-            )
-            places = places - np.rint(vectors[::-1, row, column] / self._scale).astype(np.int32)
-        samples = aligned_zeros((len(planes), 8, 8, places.shape[1]))
-        for plane, out in zip(planes, samples, strict=True):
-            sample_blocks(pixels(plane), np.ascontiguousarray(places.clip(0, self._last_place), np.int32), out)
-        return np.concatenate(samples.reshape(len(planes), 64, -1), axis=1)
+            moves = np.rint(vectors[::-1, self._cells[0], self._cells[1]] / self._scale)
+            places = np.ascontiguousarray(np.minimum(np.maximum(self._places - moves, 0), self._last_place), np.int32)
+        samples = np.empty((8, 8, len(planes) * places.shape[1]), np.float32)
+        for index, plane in enumerate(planes):
+            sample_blocks(pixels(plane), places, index * places.shape[1], samples)
+        return samples.reshape(64, -1)
 
     def measure(self, planes: tuple[Plane, ...], means: Array, vectors: Array) -> Spectrum:
         around = np.tile(means[self._around], len(planes))

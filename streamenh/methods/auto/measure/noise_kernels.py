@@ -9,11 +9,14 @@ from ....simd.vector import LANES
 
 
 @Kernel
-def sample_blocks(plane: Pixels, places: Ints2, out: Floats3) -> None:
-    """`places` holds the rows and the columns of the blocks, a multiple of LANES of them. `out` is 8 x 8 x blocks."""
+def sample_blocks(plane: Pixels, places: Ints2, start: int, out: Floats3) -> None:
+    """`places` holds the rows and the columns of the blocks, a multiple of LANES of them.
+
+    `out` is 8 x 8 x blocks, and is filled from `start` on.
+    """
     tile, run, spare = scratch(64), scratch(1), address_of(scratch(1))
-    count = places.shape[1]
-    for first in range(0, count, LANES):
+    count = out.shape[2]
+    for first in range(0, places.shape[1], LANES):
         for lane in range(LANES):
             for row in range(8):
                 address = window(plane, places[0, first + lane] + row, places[1, first + lane], LANES, spare)
@@ -25,4 +28,4 @@ def sample_blocks(plane: Pixels, places: Ints2, out: Floats3) -> None:
             store8(tile, row * ROW, LANES, 0, forward(load8(tile, row * ROW, LANES, 0)))
         for column in range(8):
             coefficients = forward(load8(tile, column * LANES, ROW, 0)) * constants8(SCALE, 8 * column)
-            store8(out, column * count + first, 8 * count, 0, coefficients)
+            store8(out, column * count + start + first, 8 * count, 0, coefficients)
