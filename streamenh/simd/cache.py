@@ -31,7 +31,8 @@ def cache_name() -> str:
     return f"kernels-{digest.hexdigest()[:16]}"
 
 
-def compile_cached(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+def compile_cached(dispatcher: Any, signature: tuple[Any, ...], *, wait: bool = True) -> Any:
+    """Unless it is to `wait`, it raises `filelock.Timeout` while another process is at this kernel."""
     folder = cache_folder()
     if folder is None:
         return dispatcher.compile(signature)
@@ -41,7 +42,7 @@ def compile_cached(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     finally:
         numba.config.CACHE_DIR = usual
     # Without the lock, workers that fill a cold cache together can pair one's index with another's code.
-    with filelock.FileLock(folder / "lock"):
+    with filelock.FileLock(folder / f"{dispatcher.py_func.__qualname__}.lock", blocking=wait):
         try:
             return _load_bare(dispatcher, signature) or dispatcher.compile(signature)
         except Exception:  # a damaged cache file can raise anything, and a full disk fails the save

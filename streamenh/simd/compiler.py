@@ -14,7 +14,7 @@ from numba.core import event
 
 from ..picture import Array
 from .cache import compile_cached
-from .helpers import HelperCompiler
+from .helpers import helper
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -35,12 +35,12 @@ _compiling = threading.Lock()
 
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels, merged into its caller."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
+    return helper(function, forceinline=True, **_OPTIONS)
 
 
 def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels that LLVM may leave as a call."""
-    return numba.njit(no_cpython_wrapper=True, pipeline_class=HelperCompiler, **_OPTIONS)(function)
+    return helper(function, **_OPTIONS)
 
 
 class Kernel(Generic[Arguments, Result]):
@@ -54,7 +54,7 @@ class Kernel(Generic[Arguments, Result]):
         self._compiled: Callable[Arguments, Result] | None = None
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        return (self._compiled or self._load())(*args, **kwargs)
+        return (self._compiled or self.load())(*args, **kwargs)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
@@ -71,11 +71,11 @@ class Kernel(Generic[Arguments, Result]):
     def dispatcher(self) -> Any:
         return numba.njit(nogil=True, **_OPTIONS)(self.function)
 
-    def _load(self) -> Callable[Arguments, Result]:
+    def load(self, *, wait: bool = True) -> Callable[Arguments, Result]:
         with _compiling, event.install_listener("numba:compile", _Notice(self.function.__module__)):
             if self._compiled is None:
                 self._dispatcher = self.dispatcher()  # owns the machine code
-                self._compiled = compile_cached(self._dispatcher, self.signature())
+                self._compiled = compile_cached(self._dispatcher, self.signature(), wait=wait)
         return self._compiled
 
 

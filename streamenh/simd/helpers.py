@@ -4,11 +4,15 @@ numba would optimise each of them and make its machine code, and then do both ag
 methods that are overridden here are private to numba: if it renames them, compiling is slower but still right.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite.binding import parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_NEEDLESS = ("InlineClosureLikes", "NopythonRewrites")  # kernels have no closures, and no arithmetic on arrays
 
 
 class _ForLinking(JITCodeLibrary):
@@ -26,7 +30,18 @@ class _ForLinking(JITCodeLibrary):
         self._final_module = whole
 
 
-class HelperCompiler(Compiler):
+class _HelperCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _ForLinking(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+        pipelines = super().define_pipelines()
+        for each in pipelines:
+            each.passes = [step for step in each.passes if step[0].__name__ not in _NEEDLESS]
+        return pipelines
+
+
+def helper(function: Callable[..., Any], **options: Any) -> Any:
+    dispatcher = numba.njit(no_cpython_wrapper=True, pipeline_class=_HelperCompiler, **options)(function)
+    find = dispatcher.get_call_template
+    # numba would compile it anew for each constant that it is given.
+    dispatcher.get_call_template = lambda kinds, keywords: find([*map(numba.types.unliteral, kinds)], keywords)
+    return dispatcher

@@ -19,6 +19,7 @@ from .light.light_map import LightMap
 from .light.render import Renderer, finish_for
 from .light.scene import read_scene
 from .light.tone_kernels import Curve
+from .loading import load_kernels
 from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure is judged anew
@@ -46,6 +47,7 @@ class Auto(Method):
 
 class _Stream:
     def __init__(self, layout: Picture, options: AutoOptions) -> None:
+        load_kernels()
         self._options, self._width = options, layout.luma.shape[1]
         self._denoiser = Denoiser(layout, options.denoise)
         self._light = LightMap(layout.luma.shape)

@@ -1,0 +1,33 @@
+"""Loads all of `auto`'s kernels at once, so that none is compiled in the middle of a live run."""
+
+import functools
+
+from ...simd.strips import in_strips
+from ...simd.team import help_with, load_all
+from .align.known_kernels import align_planes, share_with_chroma
+from .align.motion_kernels import find_motion, settle
+from .align.move_kernels import take_moved
+from .clean.clean_kernels import add_under_window, clean_planes
+from .clean.deblock_kernels import finish_planes
+from .light.light_kernels import guided_lines, pool_blocks, spread_gains
+from .light.map_kernels import draw_maps, list_stale
+from .light.render_kernels import light_picture
+from .measure.noise_kernels import sample_blocks
+from .measure.rest_kernels import find_resting
+from .measure.still_kernels import reduce_plane
+from .measure.timeline_kernels import compare_cells, follow_cells
+
+KERNELS = (
+    *map(in_strips, (clean_planes, light_picture, align_planes, find_motion, finish_planes, reduce_plane)),
+    *(draw_maps, guided_lines, in_strips(find_resting), sample_blocks, in_strips(take_moved), follow_cells),
+    *(share_with_chroma, settle, compare_cells, in_strips(add_under_window), pool_blocks, list_stale, spread_gains),
+)
+
+
+@functools.cache
+def load_kernels() -> None:
+    load_all(KERNELS, "methods.auto.loading")
+
+
+def main() -> None:
+    help_with(KERNELS)
