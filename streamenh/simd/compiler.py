@@ -14,7 +14,7 @@ from numba.core import event
 
 from ..picture import Array
 from .cache import compile_cached
-from .helpers import helper
+from .pipeline import jit, jit_helper
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -27,7 +27,6 @@ Shorts2 = Annotated[Array, types.int16[:, ::1]]
 Ints = Annotated[Array, types.int32[::1]]
 Ints2 = Annotated[Array, types.int32[:, ::1]]
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}  # kernels allocate nothing
 _SHARED = "the code that methods share"
 _log = logging.getLogger("streamenh")
 _compiling = threading.Lock()
@@ -35,12 +34,12 @@ _compiling = threading.Lock()
 
 def inline(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels, merged into its caller."""
-    return helper(function, forceinline=True, **_OPTIONS)
+    return jit_helper(function, forceinline=True)
 
 
 def routine(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """A helper for kernels that LLVM may leave as a call."""
-    return helper(function, **_OPTIONS)
+    return jit_helper(function)
 
 
 class Kernel(Generic[Arguments, Result]):
@@ -69,7 +68,7 @@ class Kernel(Generic[Arguments, Result]):
         return tuple(map(_numba_type, self.hints()))
 
     def dispatcher(self) -> Any:
-        return numba.njit(nogil=True, **_OPTIONS)(self.function)
+        return jit(self.function, nogil=True)
 
     def load(self, *, wait: bool = True) -> Callable[Arguments, Result]:
         with _compiling, event.install_listener("numba:compile", _Notice(self.function.__module__)):
