@@ -75,6 +75,11 @@ class Picture:
         return replace(self, luma=self.luma.blank(), chroma=tuple(plane.blank() for plane in self.chroma))
 
 
+def above_luma(cb: Any, cr: Any) -> tuple[Any, Any, Any]:
+    """How far red, green and blue lie above the luma, by BT.601."""
+    return 1.402 * cr, -0.344 * cb - 0.714 * cr, 1.772 * cb
+
+
 def copy_planes(sources: tuple[Plane, ...], targets: tuple[Plane, ...]) -> None:
     for source, target in zip(sources, targets, strict=True):
         np.copyto(target.samples, source.samples)

@@ -12,8 +12,8 @@ import av
 import cv2
 
 from streamenh import Enhancer
+from streamenh.cores import core_count
 from streamenh.methods import METHODS
-from streamenh.simd.strips import core_count
 from streamenh.simd.vector import LANES
 
 from . import ffmpeg, table

@@ -1,47 +1,14 @@
 """Makes many short takes out of a few lit clips: other sizes, speeds, light, cameras and passers-by."""
 
-import contextlib
-import itertools
-from collections.abc import Sequence
-from pathlib import Path
-
-import av
 import cv2
 import numpy as np
+from lit_clips import scaled
 
 from streamenh.picture import Array
 from streamenh.scenes.cameras import Camera
 
 FRAMES = 24
 SIZE = (320, 256)
-_SHORTEST, _LONGEST = 12, 80  # frames read from a clip
-_TALLEST = 540  # pixels of the shorter side
-
-
-def read_clips(folder: Path, *, only: Sequence[str] = (), leave_out: Sequence[str] = ()) -> dict[str, list[Array]]:
-    """The opening BGR pictures of each video, by its name without the ending. A ValueError says what is wrong."""
-    paths = sorted(path for path in folder.glob("*") if path.is_file())
-    for name in {*only, *leave_out} - {path.stem for path in paths}:
-        raise ValueError(f"{folder}: has no clip named {name}")
-    clips = {}
-    for path in paths:
-        with contextlib.suppress(av.FFmpegError, IndexError):  # notes and the like lie among clips
-            wanted = path.stem in only if only else path.stem not in leave_out
-            if wanted and len(pictures := _read_clip(path)) >= _SHORTEST:
-                clips[path.stem] = pictures
-    if not clips:
-        raise ValueError(f"{folder}: no clips of {_SHORTEST} frames or more found")
-    return clips
-
-
-def _read_clip(path: Path) -> list[Array]:
-    with av.open(str(path)) as clip:
-        pictures = (frame.to_ndarray(format="bgr24") for frame in itertools.islice(clip.decode(video=0), _LONGEST))
-        return [_scaled(picture, min(1, _TALLEST / min(picture.shape[:2]))) for picture in pictures]
-
-
-def _scaled(picture: Array, scale: float) -> Array:
-    return cv2.resize(picture, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
 
 
 def random_camera(random: np.random.Generator) -> Camera:
@@ -80,7 +47,7 @@ def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
         random.integers(int(side * scale) - part) for side, part in zip((height, width), SIZE[::-1], strict=True)
     )
     pictures = [
-        _scaled(picture, scale)[top : top + SIZE[1], left : left + SIZE[0]].astype(np.float32) for picture in pictures
+        scaled(picture, scale)[top : top + SIZE[1], left : left + SIZE[0]].astype(np.float32) for picture in pictures
     ]
     if random.random() < 0.4:  # night has deeper shadows than day
         power = np.float32(random.uniform(1.2, 1.9))

@@ -10,7 +10,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
-from .vector import FLOATS, INTS, LANES, Node, VectorType, parts_of
+from .vector import FLOATS, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
 _FLAGS = ("contract", "nnan", "ninf", "nsz")  # no reordering, so every path gives the same bits
 
@@ -53,11 +53,7 @@ def _each(emit: Callable[..., Node], *kinds: Node) -> Node:
 
 
 def _llvm(name: str) -> Callable[..., Node]:
-    def emit(builder: Node, value: Node) -> Node:
-        kind = ir.FunctionType(FLOATS, [FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), [value])
-
-    return emit
+    return lambda builder, value: call_llvm(builder, f"{name}.v{LANES}f32", FLOATS, value)
 
 
 def _choose(builder: Node, a: Node, b: Node, then: Node, otherwise: Node) -> Node:
@@ -195,8 +191,6 @@ def likely(_: Node, condition: Node) -> Node:
     """Tells LLVM to keep registers for this path, and to spill on the other."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
-        expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
-        return builder.call(expect, [values[0], cgutils.true_bit])
+        return call_llvm(builder, "expect.i1", cgutils.bool_t, values[0], cgutils.true_bit)
 
     return types.boolean(types.boolean), lower

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, parts_of, repeat
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of, repeat
 
 Memory: TypeAlias = Any  # a C-ordered float32 or int16 array, or a pointer from `scratch`
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's low bits
@@ -224,8 +224,7 @@ def prefetch(_: Node, address: Node) -> Node:
     """Start fetching a cache line into L2. Any address is safe."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.inttoptr(values[0], cgutils.voidptr_t), I32(0), I32(2), I32(1)])
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        call_llvm(builder, "prefetch.p0", ir.VoidType(), pointer, I32(0), I32(2), I32(1))
 
     return types.void(types.intp), lower

@@ -14,9 +14,9 @@ import filelock
 from numba.core import event
 
 from ..child import end_child, start_child, take_stdin
+from ..cores import core_count
 from .cache import cache_folder
 from .compiler import Kernel
-from .strips import core_count
 
 _MOST_HELPERS = 2  # each takes a quarter of a gigabyte
 

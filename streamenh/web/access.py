@@ -57,7 +57,9 @@ def _is_our_host(header: str, settings: ServerSettings) -> bool:
         return False
     names = [settings.host, *settings.allowed_hosts]
     if settings.open_to_anyone:
-        names += [socket.gethostname(), f"{socket.gethostname()}.local", *[host] * (_address(host) is not None)]
+        names += [socket.gethostname(), f"{socket.gethostname()}.local"]
+        if _address(host) is not None:
+            names.append(host)
     return _is_loopback(host) or host in map(str.lower, names)
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from aiohttp import web
 
+from ..cores import core_count
 from ..errors import Error, UsageError, cause
 from ..media.locations import output_location
-from ..simd.strips import core_count
 from .access import guard
 from .camera import Camera
 from .routes import LARGEST_REQUEST, Routes

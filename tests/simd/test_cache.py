@@ -7,9 +7,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from clips import command
 
 import streamenh
+from streamenh.cores import core_count
 from streamenh.simd import cache
 
 PACKAGE = Path(streamenh.__file__).parent
@@ -85,3 +87,30 @@ def test_the_notice_names_what_is_compiled(clip, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     errors = command(clip, "--method", "alpha-root", env=environment).stderr
     assert errors.count("compiling the alpha-root method") == 1
+
+
+AUTO = """
+import numpy as np, psutil, streamenh
+from streamenh.methods.auto.loading import KERNELS
+from streamenh.simd.compiler import compilations
+enhance, random = streamenh.Enhancer(), np.random.default_rng(0)
+scene = np.kron(random.integers(4, 40, (16, 16)), np.ones((8, 8)))
+for number in range(12):
+    scene[:32] = np.roll(scene[:32], 3, 1)
+    enhance((scene + random.random(scene.shape)).astype(np.uint8))
+    if not number:
+        at_first = compilations()
+own = sum(bool(kernel._dispatcher.stats.cache_misses) for kernel in KERNELS)
+print(own, len(KERNELS), compilations() - at_first, len(psutil.Process().children()))
+"""
+
+
+@pytest.mark.skipif(core_count() < 2, reason="needs two cores")
+def test_a_cold_cache_is_filled_by_several_processes_before_the_first_frame(tmp_path):
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return list(map(int, subprocess.check_output([sys.executable, "-c", AUTO], env=environment).split()))
+
+    own, kernels, later, children = run()
+    assert (0 < own < kernels, later, children) == (True, 0, 0)
+    assert run() == [0, kernels, 0, 0]

@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...cores import core_count
 from ...enhancer import settings_from_keywords
 from ...errors import OutputError, UsageError, cause
 from ...media.encoders.video import encoder_named
@@ -19,7 +20,6 @@ from ...settings import values
 from ...settings.declaration import Declaration, parsed
 from ...settings.groups import FILE, Settings
 from ...settings.toml_file import PathLike
-from ...simd.strips import core_count
 from ...version import __version__
 from .plan import Plan, Row, plan
 from .record import Record, outdated_notes

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 
-_DEPTH = 4
+_DEPTH = 2  # each may be a frame of several megabytes
 _PATIENCE = 2.0  # seconds to wait for a stage that is stuck, as on a silent pipe
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import av
 from av.container import InputContainer
 
+from ...cores import core_count
 from ...engine import Engine
 from ...media import frames
 from ...media.encoders.containers import container_for
@@ -19,7 +20,6 @@ from ...media.files.writer import Writer
 from ...media.locations import Location
 from ...media.shaper import Shaper, side_by_side
 from ...settings.groups import Settings
-from ...simd.strips import core_count
 from ..summary import Summary
 from .ahead import Ahead
 

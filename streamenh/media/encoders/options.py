@@ -4,6 +4,7 @@ import struct
 
 import av
 
+from ...cores import core_count
 from ...errors import UsageError, unknown
 from ...settings.groups import Encoding
 from .. import frames
@@ -14,6 +15,8 @@ from .hardware import Wish, family_of, hardware_options
 KEY_SECONDS = 2  # between the key frames of a live output
 _EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
 USUAL_CRF = {"libx264": 19, "libx265": 21, "libvpx-vp9": 28, "libvpx": 10, "libsvtav1": 28}
+_PIXELS_A_CORE = 25e6  # a second: above this, enhancing leaves a slow core too little for the usual live preset
+_FEW_CORES = 4
 _BY_QUANTISER = ("mpeg4", "mpeg2video", "mpeg1video", "mjpeg", "msmpeg4", "flv", "wmv2", "h263", "h263p")
 
 
@@ -22,7 +25,11 @@ def options_for(
 ) -> dict[str, str]:
     if family_of(codec.name):
         return hardware_options(codec.name, _wish(info, encoding, live))
-    options = _quality(codec, encoding, live) | _effort(codec, encoding.encoder_preset, live)
+    hard_pressed = live and info.width * info.height * info.pace.rate > _PIXELS_A_CORE * core_count()
+    hurried = hard_pressed and codec.name == "libx264" and not encoding.encoder_preset
+    options = _quality(codec, encoding, live) | _effort(
+        codec, "ultrafast" if hurried else encoding.encoder_preset, live
+    )
     if live:
         options |= {"g": "300", "bf": "0"}
     if live and codec.name in ("libx264", "libx265"):
@@ -33,11 +40,20 @@ def options_for(
         options["g"] = "50"
     if sample.interlaced_frame and info.keeps_fields and codec.name in ("libx264", "mpeg4", "mpeg2video"):
         options["flags"] = options.get("flags", "") + "+ildct+ilme"
-    if codec.name == "libx264":  # its AVX-512 rate control otherwise gives slightly different files from run to run
-        options["x264-params"] = "cpu-independent=1"
+    if codec.name == "libx264":
+        options["x264-params"] = ":".join(_x264_parameters(hurried))
     if codec.name == "libx265":
         options["x265-params"] = ":".join(["log-level=none", *hdr_parameters(sample)])
     return options
+
+
+def _x264_parameters(hurried: bool) -> list[str]:
+    words = ["cpu-independent=1"]  # its AVX-512 rate control otherwise gives slightly different files from run to run
+    if hurried:
+        words.append("deblock=0,0")  # `ultrafast` turns the filter off, and lifted shadows would show its blocks
+    if core_count() <= _FEW_CORES:
+        words.append("sync-lookahead=0")  # a thread that would find no free core, and holds several frames
+    return words
 
 
 def _wish(info: VideoInfo, encoding: Encoding, live: bool) -> Wish:

@@ -23,8 +23,8 @@ from .loading import load_kernels
 from .measure.timeline import Change, Timeline
 
 _REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure is judged anew
+_CAST_SECONDS = 0.45  # and the cast
 _ENOUGH_BLOCKS = 20_000  # to judge the exposure by
-_CAST_SECONDS = 0.45
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
 
@@ -54,7 +54,8 @@ class _Stream:
         self._renderer = Renderer(layout, self._light.cell)
         self._timeline = Timeline(self._light.logs, self._light.columns)
         self._faces = FaceWatch() if options.faces else None
-        self._wanted = self._exposure = self._lit = UNTOUCHED
+        self._wanted = self._exposure = UNTOUCHED
+        self._last_full = UNTOUCHED  # the exposure when all of the picture was last lit
         self._cast = NO_CAST
         self._unreviewed = self._cast_age = 0.0  # seconds
 
@@ -82,24 +83,19 @@ class _Stream:
         change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
         row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
         denoiser.measure(row_gains, step, cut=change.cut)
-        means = denoiser.bare_means
         if self._faces:
-            self._faces.observe(source, denoiser.motion.quarter, means, step, cut=change.cut)
+            self._faces.observe(source, denoiser.motion.quarter, denoiser.bare_means, step, cut=change.cut)
         self._unreviewed += step.elapsed
         if change.cut or self._unreviewed >= (_STEADY_SECONDS if change.steady else _REVIEW_SECONDS):
-            thinning = 1 + means.size // _ENOUGH_BLOCKS
-            logs = cells(self._light.logs, 8 * self._light.columns)
-            self._review(
-                Levels(means[::thinning] * row_gains[4 :: 8 * thinning, None]),
-                logs,
-                depth_of(source, float(means.mean())),
-                step,
-            )
+            self._review(source, row_gains, step)
         self._expose(change)
         return row_gains
 
-    def _review(self, levels: Levels, logs: Array, depth: float, step: Step) -> None:
-        noise = self._denoiser.meter.noise
+    def _review(self, source: Picture, row_gains: Array, step: Step) -> None:
+        thinning = 1 + self._denoiser.bare_means.size // _ENOUGH_BLOCKS
+        means, noise = self._denoiser.bare_means[::thinning], self._denoiser.meter.noise
+        levels, depth = Levels(means * row_gains[4 :: 8 * thinning, None]), depth_of(source, float(means.mean()))
+        logs = cells(self._light.logs, 8 * self._light.columns)
         wanted = judge_exposure(levels, read_scene(levels, logs, noise, depth), noise, depth, self._options.highlights)
         if self._faces:
             wanted = for_subject(wanted, levels, self._faces.subject)
@@ -121,10 +117,10 @@ class _Stream:
         exposure, options = self._exposure, self._options
         renderer, cleaner, rest = self._renderer, self._denoiser.cleaner, self._denoiser.rest
         lines = self._light.lines(cleaner.luma.means)
-        if rest.is_partial and renderer.has_kept and exposure.looks_like(self._lit):
+        if rest.is_partial and renderer.has_kept and exposure.looks_like(self._last_full):
             renderer.touch_up(cleaner.tracks, lines, target, step.strips)
             return
-        noise, self._lit = self._denoiser.meter.noise, exposure
+        noise, self._last_full = self._denoiser.meter.noise, exposure
         finish = finish_for(exposure, noise, options.denoise, options.detail)
         renderer.choose(Curve(*exposure), finish, colour_for(exposure, noise, self._cast, options.color, target.matrix))
         renderer.render(cleaner.tracks, lines, target, step.strips, keep=rest.may_follow)

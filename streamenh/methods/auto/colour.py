@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array, Picture
+from ...picture import Array, Picture, above_luma
 from .light.curve import Exposure
 from .light.tone_kernels import Colour
 from .measure.meter import Noise
@@ -57,7 +57,7 @@ def depth_of(picture: Picture, mean_level: float) -> float:
         return 1.0
     step = max(1, round(math.sqrt(picture.chroma[0].samples.size / _BLOCKS)))
     cb, cr = ((plane.samples[::step, ::step].mean() - plane.zero) * plane.scale for plane in picture.chroma)
-    lead = max(1.402 * cr, 1.772 * cb, -0.344 * cb - 0.714 * cr) / (mean_level + _BLACK)
+    lead = max(above_luma(cb, cr)) / (mean_level + _BLACK)
     return 1 + _DEPTH * min(max(float(lead) - _USUAL_LEAD, 0), 1)
 
 

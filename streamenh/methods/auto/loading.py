@@ -1,8 +1,10 @@
 """Loads all of `auto`'s kernels at once, so that none is compiled in the middle of a live run."""
 
 import functools
+from typing import Any
 
-from ...simd.strips import in_strips
+from ...simd.claims import in_strips
+from ...simd.compiler import Kernel
 from ...simd.team import help_with, load_all
 from .align.known_kernels import align_planes, share_with_chroma
 from .align.motion_kernels import find_motion, settle
@@ -17,7 +19,7 @@ from .measure.rest_kernels import find_resting
 from .measure.still_kernels import reduce_plane
 from .measure.timeline_kernels import compare_cells, follow_cells
 
-KERNELS = (
+KERNELS: tuple[Kernel[..., Any], ...] = (
     *map(in_strips, (clean_planes, light_picture, align_planes, find_motion, finish_planes, reduce_plane)),
     *(draw_maps, guided_lines, in_strips(find_resting), sample_blocks, in_strips(take_moved), follow_cells),
     *(share_with_chroma, settle, compare_cells, in_strips(add_under_window), pool_blocks, list_stale, spread_gains),

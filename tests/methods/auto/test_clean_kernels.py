@@ -16,6 +16,7 @@ from streamenh.methods.auto.clean.rule import fitted
 from streamenh.methods.auto.denoiser import Denoiser
 from streamenh.methods.auto.measure.noise_kernels import sample_blocks
 from streamenh.methods.auto.measure.still_kernels import FINGERPRINTS, LAYERS, MEANS, reduce_plane
+from streamenh.methods.auto.measure.timeline import Timeline
 from streamenh.methods.base import Step
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 
@@ -48,6 +49,22 @@ def test_a_block_whose_pixels_only_change_places_gets_another_fingerprint(case, 
     before.set_levels(levels)
     after.set_levels(np.roll(levels, 1, axis))
     assert (reduced(before)[1] != reduced(after)[1]).tolist() == [[True, False], [False, False]]
+
+
+@pytest.mark.parametrize("black_rows", [0, 3, 9])
+def test_the_changes_of_cells(black_rows):
+    random, logs = np.random.default_rng(1), new_grid((72, 296))
+    before, change = random.uniform(2, 6, (9, 37)), random.normal(0.05, 0.04, (9, 37))
+    before[:black_rows], timeline = 0.5, Timeline(logs, 37)
+    for each in before, before + change:
+        cells(logs, 296)[:] = each
+        found = timeline.observe(STEP, misjudged=False)
+    ordered = np.sort(change, axis=1)
+    common, spread = ordered[:, 18], ordered[:, 27] - ordered[:, 9]
+    trust = np.clip(2 - spread / (0.04 + 0.5 * np.abs(common)), 0, 1)
+    assert worst(found.flicker, np.full(9, np.median(common) * trust.mean() * (1 - STEP.rate()))) < 5e-4
+    lit = np.sort(change[black_rows % 9 :], axis=None)
+    assert timeline._speed == pytest.approx(lit[len(lit) // 2] * 30 * (1 - np.exp(-1 / 9)), abs=1e-3)
 
 
 def test_sample_blocks(case):

@@ -46,6 +46,12 @@ def test_the_light_map(case, side):
     assert worst(out, np.array([[np.interp(places, np.arange(columns), row) for row in line] for line in lines])) < 0.01
 
 
+def test_spread_gains():
+    stops, gains = np.float32([0.1, -0.2, 0.3]), np.zeros(56, "f4")
+    light_kernels.spread_gains(stops, -0.5, 24, gains)
+    assert worst(gains, np.interp(np.arange(56) + 0.5, [12, 36, 60], 2 ** (-0.5 * stops))) < 1e-6
+
+
 def evened(means, tolerance):
     (rows, columns), padded = means.shape, np.pad(means, 3, "edge")
     steps = np.array([padded[y : y + rows, x : x + columns] - means for y in range(7) for x in range(y % 2, 7, 2)])

@@ -99,13 +99,9 @@ def clean_plane(
             store(gains, line * LANES, filled(gain_of_row(row_gains, y + line), 1))
         for x in range(-left, source.width, 8 * LANES):
             block, starts = (x + left) >> 3, load(LANE_STARTS, 0) + x
-            doubt, seam = (
-                _around(grids, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0],
-                filled(-1.0, 1),
-            )
-            held = where_above(
-                source.width, starts, _around(grids, HELD, upper + block, lower + block, shifted)[1], 1.0
-            )
+            doubt = _around(grids, DOUBT, old_upper + block + ahead, old_lower + block + ahead, 1)[0]
+            held, seam = _around(grids, HELD, upper + block, lower + block, shifted)[1], filled(-1.0, 1)
+            held = where_above(source.width, starts, held, 1.0)
             busy = sum_of_lanes(1.0 - held)
             if busy:
                 noisier = row_noisier + _padded_noise(starts, source.width)

@@ -20,7 +20,7 @@ _STRIDE = 16 * LANES + 16  # bytes in a row of gathered blocks
 
 @routine
 def clean_in_place(source: Pixels, gains: Memory, y: int, x: int, about: Block, rule: Rule, canvas: Pixels) -> Vector:
-    """The tile is read with no regard for edges. `gains` has a part for each of its rows. Returns the doubt about it."""
+    """Reads with no regard for edges. `gains` has a part for each row. Returns the doubt about the tile."""
     now, past = scratch(64), scratch(64)
     first, target = source.address + y * source.stride + x * source.size, canvas.address + y * canvas.stride + 2 * x
     for line in range(8):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....picture import Array, Plane
+from ....picture import Array, Plane, above_luma
 from ..ramps import ramp
 
 _PIXELS = 192 * 128  # of the picture that the model sees
@@ -71,6 +71,4 @@ def _brightened_rgb(luma: Array, chroma: list[Array]) -> Array:
     power = np.clip(math.log(0.35) / math.log(min(shadow / white, 0.99)), 0.45, 1)
     bright = 240 * (luma / white) ** power
     cb, cr = (plane * (bright / (luma + 2)) for plane in chroma or [np.zeros_like(luma)] * 2)
-    return np.clip([bright + 1.402 * cr, bright - 0.344 * cb - 0.714 * cr, bright + 1.772 * cb], 0, 255).astype(
-        np.float32
-    )
+    return np.clip(bright + np.array(above_luma(cb, cr)), 0, 255).astype(np.float32)

@@ -40,12 +40,13 @@ def finish_for(exposure: Exposure, noise: Noise, denoise: float, detail: float) 
 
 
 class Renderer:
-    """Call `choose`, and then `render` any number of times."""
+    """Call `choose`, and then `render`; `touch_up` goes on with the same choices."""
 
     def __init__(self, layout: Picture, cell: int) -> None:
         height, width = layout.luma.shape
         self._has_chroma, self._shift = bool(layout.chroma), layout.chroma_shift
-        self._height, self._side, self._map_planes = height, cell // 8, []
+        self._height, self._side = height, cell // 8
+        self._map_planes: list[Plane] = []  # a Map does not keep its samples alive
         slope, offset = (self._new_map(width, block_count(height, cell), cell, 0, _STEPS_IN_A_STOP) for _ in range(2))
         cells = 8, 8 << layout.chroma_shift[0], 8 << layout.chroma_shift[0]
         even = [
@@ -58,18 +59,11 @@ class Renderer:
         self._stale_runs = self._all_runs.copy()
         self._kept = layout.blank()
         self._kept_pixels = three(self._kept.planes)
-        self._kept_lines: Array | None = None
+        self.has_kept = False
 
     def _new_map(self, width: int, rows: int, cell: int, zero: float, unit: float) -> Map:
         self._map_planes.append(Plane(aligned_zeros((rows, 8 * grid_pitch(width)), "u2"), zero, 1 / unit, int(TOP)))
         return Map(pixels(self._map_planes[-1]), cell)
-
-    @property
-    def has_kept(self) -> bool:
-        return self._kept_lines is not None
-
-    def forget(self) -> None:
-        self._kept_lines = None
 
     def choose(self, curve: Curve, finish: Finish, colour: Colour) -> None:
         self._choices = curve, finish, colour
@@ -78,7 +72,9 @@ class Renderer:
 
     def render(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips, *, keep: bool = False) -> None:
         """`lines` are from `LightMap.lines`. To `keep` the result costs a copy, and allows `touch_up`."""
-        self._kept_lines = lines.copy() if keep else None
+        self.has_kept = keep
+        if keep:
+            self._kept_lines = lines.copy()
         self._light(tracks, lines, self._all_runs, target, strips)
 
     def touch_up(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips) -> None:

@@ -1,0 +1,133 @@
+"""Between full frames, still blocks are left as they are. Nothing that can be seen may be lost by it."""
+
+import numpy as np
+import pytest
+from harness import STRIPS, blocks, canvas_of
+from pictures import film, luma, photo, worst
+
+from streamenh import Enhancer
+from streamenh.methods.auto.light.map_kernels import list_stale
+from streamenh.methods.auto.measure import rest
+from streamenh.methods.auto.measure.rest_kernels import RESTING, STILL, Limits, find_resting
+from streamenh.methods.auto.measure.still_kernels import LAYERS, MEANS, UNCHANGED
+from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
+from streamenh.simd.vector import LANES
+
+FAINT = 0.6  # levels of noise
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(3)
+
+
+def room():
+    return luma(photo("coffee", (320, 240))) * 0.12 + 8
+
+
+def enhanced(shots, **settings):
+    return np.array([*map(Enhancer(**settings), shots)], float)
+
+
+def never_resting(shots, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(rest, "_FIRST_FRAMES", len(shots))
+        return enhanced(shots)
+
+
+def repeats(clip):
+    """For each frame after the first 20, whether nearly all of it is as in the frame before."""
+    return (clip[20:] == clip[19:-1]).mean(axis=(1, 2)) > 0.93
+
+
+@pytest.mark.parametrize(
+    ("noise", "rate", "share"), [(FAINT, 30, 4 / 5), (FAINT, 10, 2 / 3), (FAINT, 5, 0), (3, 30, 0)]
+)
+def test_how_many_frames_rest(noise, rate, share, random):
+    clip = enhanced([film(room(), random, noise) for _ in range(50)], fps=rate)
+    assert repeats(clip).mean() == pytest.approx(share, abs=0.1)
+
+
+def test_a_slow_pan_never_rests(random):
+    assert not repeats(enhanced([film(np.roll(room(), n, 1), random, FAINT) for n in range(30)])).any()
+
+
+@pytest.mark.parametrize("at", range(20, 25))
+def test_a_thin_streak_in_any_one_frame_is_kept(at, random, monkeypatch):
+    scenes = [room() for _ in range(at + 2)]
+    for scene in scenes:
+        scene[40:120, 40:200] = 14
+    scenes[at][60:74, 50:190:20] += 7
+    shots = [film(scene, random, FAINT) for scene in scenes]
+    seen, unhurried = (
+        (clip[at:] - clip[at - 1])[:, 60:74, 50:190:20].mean(axis=(1, 2))
+        for clip in (enhanced(shots), never_resting(shots, monkeypatch))
+    )
+    assert seen[0] > 0.95 * unhurried[0] > 15
+    assert abs(seen[1]) < 0.15 * seen[0]
+
+
+@pytest.mark.parametrize("contrast", [2, 150])
+def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, random, monkeypatch):
+    scenes = [room() for _ in range(40)]
+    for number, scene in enumerate(scenes[15:]):
+        scene[90:150, 9 * number : 9 * number + 40] += contrast
+    shots = [film(scene, random, FAINT) for scene in scenes]
+    clip, unhurried = enhanced(shots), never_resting(shots, monkeypatch)
+    assert max(np.abs(blocks(difference).mean(axis=(2, 3))).max() for difference in clip - unhurried) < 5
+
+
+def test_an_exposure_that_moves_does_so_in_every_frame(random):
+    shots = [film(room() * 0.99**number, random, FAINT) for number in range(-30, 30)]
+    assert np.abs(np.diff(enhanced(shots).mean(axis=(1, 2)), 2))[10:].max() < 1
+
+
+def test_the_caller_may_draw_on_a_result(random):
+    shots, enhance = [film(room(), random, FAINT) for _ in range(20)], Enhancer()
+    for shot in shots[:-1]:
+        enhance(shot)[:] = 0
+    assert worst(enhance(shots[-1]), enhanced(shots)[-1]) == 0
+
+
+def test_resting_is_the_same_on_any_number_of_threads(random):
+    scenes = [photo("astronaut", (330, 618)) * 0.15 for _ in range(16)]
+    for number, scene in enumerate(scenes):
+        scene[30 * number : 30 * number + 70, 100:160] = 40
+    shots = [film(scene, random, FAINT) for scene in scenes]
+    assert worst(enhanced(shots, threads=4), enhanced(shots, threads=1)) == 0
+
+
+@pytest.mark.kernels
+def test_find_resting(case):
+    past, now, width = case.plane(), case.blank(), case.shape[1]
+    now.set_levels(past.levels() + case.random.normal(0, 1, case.shape))
+    seen, out = new_grid(case.shape, LAYERS), new_grid(case.shape, 2)
+    field = aligned_zeros((2, block_count(case.shape[0], 16), grid_pitch(8 * block_count(width, 16))))
+    seen[MEANS], seen[UNCHANGED] = 28, case.random.random(seen.shape[1:]) < 0.2
+    field[0] = 2 * (case.random.random(field.shape[1:]) < 0.1)
+    limits = Limits(mean=0.03, energy=0.6, peak=3.5, log_level=3, growth=0.5, masking=0)
+    canvas = canvas_of(past)
+    STRIPS(find_resting, case.shape[0], pixels(now), np.ones(1, "f4"), seen, canvas.pixels, field, limits, out)
+
+    change = blocks(now.levels() - canvas.plane.levels())
+    shares = (
+        change.mean(axis=(2, 3)) ** 2 / 0.03,
+        (change**2).mean(axis=(2, 3)) / 0.6,
+        (change**2).max(axis=(2, 3)) / 3.5,
+    )
+    excess = np.max(shares, axis=0) / 2 * (1 - cells(seen[UNCHANGED], width))
+    moving = field[0, :, MARGIN:].repeat(2, 0).repeat(2, 1)[: len(excess), : excess.shape[1]] > 0
+    for layer, limit in (RESTING, 1), (STILL, 1.5):
+        clear = np.abs(excess - limit) > 0.01
+        assert np.array_equal(cells(out[layer], width)[clear], ((excess < limit) & ~moving)[clear])
+
+
+@pytest.mark.kernels
+def test_list_stale():
+    held, means, lines, lit = new_grid((32, 300)) + 1, new_grid((32, 300)) + 14, *new_grid((16, 300), 2, 2)
+    run, runs = 2 * LANES, np.zeros((4, 1 + block_count(300, 2 * LANES)), np.int32)
+    held[0, MARGIN + 4] = held[0, MARGIN + 37] = 0
+    lines[1, 1, MARGIN + 12] = 0.1
+    lines[:, 1, MARGIN + 20] = 0.05, -0.2  # turns about the block's own level, and hardly changes its light
+    list_stale(held, means, lines, lit, 2, runs)
+    assert [row[1 : 1 + row[0]].tolist() for row in runs] == [[32, 296 // run * run], [], [96], [96]]
