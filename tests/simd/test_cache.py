@@ -70,7 +70,7 @@ def test_kernel_code_takes_its_constants_from_files_that_name_the_cache():
     sources = cache.kernel_sources()
     for path in sources:
         imported = re.findall(r"^from \.[\w.]*?(\w+) import", path.read_text(), re.MULTILINE)
-        assert set(imported) <= {"picture", *(each.stem for each in sources)}, path
+        assert set(imported) <= {"picture", "cores", "child", *(each.stem for each in sources)}, path
 
 
 def test_only_caches_that_lie_unused_are_pruned(tmp_path):

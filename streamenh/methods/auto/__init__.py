@@ -82,7 +82,7 @@ class _Stream:
         self._light.pool(denoiser.means)
         change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
         row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
-        denoiser.measure(row_gains, step, cut=change.cut)
+        denoiser.measure(row_gains, step, cut=change.cut, fading=change.fading)
         if self._faces:
             self._faces.observe(source, denoiser.motion.quarter, denoiser.bare_means, step, cut=change.cut)
         self._unreviewed += step.elapsed

@@ -52,7 +52,7 @@ class Denoiser:
             self.motion.forget()
             self.rest.wake()
 
-    def measure(self, row_gains: Array, step: Step, *, cut: bool) -> None:
+    def measure(self, row_gains: Array, step: Step, *, cut: bool, fading: bool = False) -> None:
         """Finds the motion, and with it the noise."""
         source, means, stillness = self._source, self.bare_means, self._stillness
         if cut or not self.cleaner.has_past:
@@ -62,6 +62,8 @@ class Denoiser:
             self.forget()
             self.meter.restart(source, means)
         elif self.cleaner.has_past:
+            if fading:
+                self.rest.interrupt()
             self._follow(row_gains, step)
             self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
         else:

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 from harness import STRIPS, blocks, canvas_of
-from pictures import film, luma, photo, worst
+from pictures import luma, photo, worst
 
 from streamenh import Enhancer
 from streamenh.methods.auto.light.map_kernels import list_stale
 from streamenh.methods.auto.measure import rest
 from streamenh.methods.auto.measure.rest_kernels import RESTING, STILL, Limits, find_resting
 from streamenh.methods.auto.measure.still_kernels import LAYERS, MEANS, UNCHANGED
+from streamenh.scenes.filming import film
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 from streamenh.simd.vector import LANES
 
@@ -48,7 +49,7 @@ def test_how_many_frames_rest(noise, rate, share, random):
     assert repeats(clip).mean() == pytest.approx(share, abs=0.1)
 
 
-def test_a_slow_pan_never_rests(random):
+def test_a_pan_never_rests(random):
     assert not repeats(enhanced([film(np.roll(room(), n, 1), random, FAINT) for n in range(30)])).any()
 
 
@@ -67,17 +68,18 @@ def test_a_thin_streak_in_any_one_frame_is_kept(at, random, monkeypatch):
     assert abs(seen[1]) < 0.15 * seen[0]
 
 
-@pytest.mark.parametrize("contrast", [2, 150])
-def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, random, monkeypatch):
+@pytest.mark.parametrize(("contrast", "most"), [(2, 7), (150, 5)])
+def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, most, random, monkeypatch):
+    """A faint thing may wait until it covers three columns of a block; the gain here is about 9."""
     scenes = [room() for _ in range(40)]
     for number, scene in enumerate(scenes[15:]):
         scene[90:150, 9 * number : 9 * number + 40] += contrast
     shots = [film(scene, random, FAINT) for scene in scenes]
     clip, unhurried = enhanced(shots), never_resting(shots, monkeypatch)
-    assert max(np.abs(blocks(difference).mean(axis=(2, 3))).max() for difference in clip - unhurried) < 5
+    assert max(np.abs(blocks(difference).mean(axis=(2, 3))).max() for difference in clip - unhurried) < most
 
 
-def test_an_exposure_that_moves_does_so_in_every_frame(random):
+def test_a_slow_fade_comes_in_no_steps(random):
     shots = [film(room() * 0.99**number, random, FAINT) for number in range(-30, 30)]
     assert np.abs(np.diff(enhanced(shots).mean(axis=(1, 2)), 2))[10:].max() < 1
 

@@ -21,7 +21,7 @@ class _Level:
     """The field of vectors at one size."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._height = shape[0]
+        self._height, self._blocks = shape[0], block_count(shape[0], SIDE) * block_count(shape[1], SIDE)
         size = block_count(shape[0], SIDE), grid_pitch(8 * block_count(shape[1], SIDE))
         self._found, self.field = aligned_zeros((motion_kernels.LAYERS, *size)), aligned_zeros((2, *size))
 
@@ -34,8 +34,8 @@ class _Level:
         coarse: Array,
         search: Search,
         strips: Strips,
-    ) -> int:
-        """Returns how many blocks have moved."""
+    ) -> float:
+        """Returns the share of the blocks that have moved."""
         strips(
             find_motion,
             self._height,
@@ -48,7 +48,7 @@ class _Level:
             search,
             self._found,
         )
-        return settle(self._found, search.sigma, self.field)
+        return settle(self._found, search.sigma, self.field) / self._blocks
 
 
 class Motion:
@@ -58,7 +58,8 @@ class Motion:
         self._coarse, self._fine = _Level(small), _Level(shape)
         self._no_motion, self._no_gain = np.zeros_like(self._coarse.field), np.ones(1, np.float32)
         self._columns = block_count(shape[1], SIDE)
-        self.moved_share = 0.0
+        # Of the blocks at each size. The search leaves none of the coarse ones out.
+        self.moved_share = self.coarse_share = 0.0
 
     @property
     def field(self) -> Array:
@@ -81,13 +82,12 @@ class Motion:
 
     def forget(self) -> None:
         self._coarse.field[:] = self._fine.field[:] = 0
-        self.moved_share = 0.0
+        self.moved_share = self.coarse_share = 0.0
 
     def follow(self, luma: Pixels, row_gains: Array, past: Canvas, still: Array, noise: Noise, strips: Strips) -> None:
         coarse = Search(noise.sigma * _COARSE_NOISE, 0.0, _COARSE_RING)
         fine = Search(noise.sigma, _SLACK * noise.quantum, _FINE_RING)
-        self._coarse.follow(
+        self.coarse_share = self._coarse.follow(
             self._quarter.pixels, self._no_gain, self._last_quarter, _UNKNOWN, self._no_motion, coarse, strips
         )
-        moved = self._fine.follow(luma, row_gains, past, still, self._coarse.field, fine, strips)
-        self.moved_share = moved / (self._columns * self.field.shape[1])
+        self.moved_share = self._fine.follow(luma, row_gains, past, still, self._coarse.field, fine, strips)

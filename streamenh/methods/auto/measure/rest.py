@@ -23,7 +23,7 @@ _RENEWED = 0.5  # of the blocks have changed
 _FAINT, _MILD = 1.0, 1.3  # quanta of noise, up to which two pairs of frames, or one, lie between full ones
 _LONGEST = 0.5  # smoothing times, from one full frame to the next
 
-_MEAN, _ENERGY, _PEAK = 4.5, 1.9, 5.5  # sigmas by which a resting block may differ from its past
+_MEAN, _ENERGY, _PEAK = 3.5, 1.9, 5.5  # sigmas by which a resting block may differ from its past
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
 _MASKING = 0.08  # of a block's contrast: a codec errs more in texture, and there it shows less
 
@@ -54,6 +54,10 @@ class Rest:
         self._age = self._since_full = self._between = 0
         self.looked = False  # whether `resting` and `still` are for this frame
 
+    def interrupt(self) -> None:
+        """Makes the next frame a full one."""
+        self._between = 0
+
     @property
     def is_partial(self) -> bool:
         return self._since_full > 0
@@ -77,7 +81,7 @@ class Rest:
         self._age += 1
         renewed, grain = stillness.changed_share > _RENEWED, noise.sigma / noise.quantum
         pairs = 2 if grain < _FAINT or not renewed else 1 if grain < _MILD else 0
-        if self._age <= _FIRST_FRAMES or motion.moved_share > _MOVING_CAMERA:
+        if self._age <= _FIRST_FRAMES or max(motion.moved_share, motion.coarse_share) > _MOVING_CAMERA:
             pairs = 0
         between = 2 * min(pairs, int(_LONGEST * step.smoothing / step.elapsed) // 2)
         self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0

@@ -13,7 +13,7 @@ from .timeline_kernels import ABSENT, FLICKER, LAST, LAYERS, RECENT, ROW_LAYERS,
 
 _CUT = 0.5  # median change of a cell between two frames
 _RELATED = 0.25  # under this correlation of the cells, half of that change is a cut too
-_FADE_SPEED = 0.25  # stops a second
+_FADE_SPEED, _SLOW_SPEED = 0.25, 0.12  # stops a second
 _FADE_SECONDS = 0.3
 _STEADY_SHARE = 0.15  # of the cells, at most, drift in a steady scene
 _IDLE_PACE = 0.005  # how fast the exposure moves while most cells stay as they were
@@ -25,6 +25,7 @@ class Change(NamedTuple):
     flicker: Array  # for each row of cells
     brighten: float  # the share of the way that the exposure may go up now
     darken: float
+    fading: bool  # the light changes all over, so that a block that rested would follow it in steps
     steady: bool  # the scene is much as it has been, and has the exposure that it calls for
 
 
@@ -48,9 +49,9 @@ class Timeline:
     def _restart(self) -> Change:
         self._cells[LAST] = self._cells[RECENT] = self._logs
         self._flicker[:] = 0
-        self._speed = self._fade_age = self._waited = 0.0
+        self._speed = self._slow_speed = self._fade_age = self._waited = 0.0
         self._frames = 1
-        return Change(cut=True, flicker=self._flicker, brighten=1.0, darken=1.0, steady=False)
+        return Change(cut=True, flicker=self._flicker, brighten=1.0, darken=1.0, fading=False, steady=False)
 
     def _is_new_scene(self, size: float) -> bool:
         if not _CUT / 2 < size <= _CUT:
@@ -67,8 +68,10 @@ class Timeline:
         if self._is_new_scene(size) and not fading_on:
             return self._restart()
 
-        drifted = follow_cells(self._logs, self._columns, Rates(step.rate(), step.rate(4)), self._cells, self._by_row)
-        self._speed += (common / step.elapsed - self._speed) * (1 - math.exp(-step.elapsed / _FADE_SECONDS))
+        rates, share = Rates(step.rate(), step.rate(4)), 1 - math.exp(-step.elapsed / _FADE_SECONDS)
+        drifted, mean = follow_cells(self._logs, self._columns, rates, self._cells, self._by_row)
+        self._speed += (common / step.elapsed - self._speed) * share
+        self._slow_speed += (mean / step.elapsed - self._slow_speed) * share  # a codec's noise biases the median
         self._fade_age = self._fade_age + step.elapsed if self._speed < -_FADE_SPEED else 0.0
         self._waited = self._waited + step.elapsed if misjudged else 0.0
         pace = max(_IDLE_PACE + ramp(drifted, 0.4, 0.7), ramp(self._waited / step.smoothing, *_PATIENCE) / 2)
@@ -79,5 +82,6 @@ class Timeline:
             flicker=self._flicker,
             brighten=max(early, step.rate(2 / pace)) * ramp(self._speed, -_FADE_SPEED, -_FADE_SPEED / 3),
             darken=max(early, step.rate(0.6 / pace)),
+            fading=abs(self._slow_speed) > _SLOW_SPEED,
             steady=drifted < _STEADY_SHARE and not (misjudged or early),
         )

@@ -17,8 +17,8 @@ LAYERS = 5
 FLICKER, _COMMON, _SPREAD, _TRUST, _BANDS = range(5)
 ROW_LAYERS = 5
 
-SETTLED = 0.15  # a cell this far from its recent past has changed
-FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas holds
+_SETTLED = 0.15  # a cell this far from its recent past has changed
+_FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas holds
 ABSENT = 99.0  # in place of a value that does not count: above any that does
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
@@ -64,7 +64,7 @@ def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> 
             store(cells, _LIT * logs.size + at, where_above(counts, 0.0, change, ABSENT))
             store(cells, _SIZE * logs.size + at, where_above(counts, 0.0, magnitude(change), ABSENT))
             lit += counts
-            brighter += where_above(change, SETTLED, counts, 0.0)
+            brighter += where_above(change, _SETTLED, counts, 0.0)
     return int(sum_of_lanes(lit)), int(sum_of_lanes(brighter))
 
 
@@ -102,13 +102,17 @@ def _follow_flicker(changes: Floats2, columns: int, leak: float, by_row: Floats2
     t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
     for row in range(rows):
         offset = whole * trusted + (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)
-        by_row[FLICKER, row] = min(max((by_row[FLICKER, row] + offset) * (1 - leak), -FLICKER_LIMIT), FLICKER_LIMIT)
+        by_row[FLICKER, row] = min(max((by_row[FLICKER, row] + offset) * (1 - leak), -_FLICKER_LIMIT), _FLICKER_LIMIT)
 
 
 @Kernel
-def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_row: Floats2) -> float:
-    """After `compare_cells`, brings the past up to date. Returns the share of the cells that have drifted from it."""
-    (rows, pitch), drifted = logs.shape, filled(0.0, 1)
+def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_row: Floats2) -> tuple[float, float]:
+    """After `compare_cells`, brings the past up to date.
+
+    Returns the share of the cells that have drifted from it, and their mean change, without that of moving things.
+    """
+    rows, pitch = logs.shape
+    drifted = changes = filled(0.0, 1)
     _follow_flicker(cells[_CHANGE], columns, rates.leak, by_row)
     for row in range(rows):
         for first in range(0, columns, LANES):
@@ -117,5 +121,7 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
             drift = _inside(first, columns, now - by_row[FLICKER, row] - recent, 0.0)
             store(cells, LAST * logs.size + at, now)
             store(cells, RECENT * logs.size + at, recent + drift * rates.forget)
-            drifted += where_above(magnitude(drift), SETTLED, 1.0, 0.0)
-    return sum_of_lanes(drifted) / (rows * columns)
+            drifted += where_above(magnitude(drift), _SETTLED, 1.0, 0.0)
+            change = load(cells, _CHANGE * logs.size + at)
+            changes += where_above(magnitude(change), _SETTLED, 0.0, change)
+    return sum_of_lanes(drifted) / (rows * columns), sum_of_lanes(changes) / (rows * columns)
