@@ -41,18 +41,18 @@ def options_for(
     if sample.interlaced_frame and info.keeps_fields and codec.name in ("libx264", "mpeg4", "mpeg2video"):
         options["flags"] = options.get("flags", "") + "+ildct+ilme"
     if codec.name == "libx264":
-        options["x264-params"] = ":".join(_x264_parameters(hurried))
+        options["x264-params"] = ":".join(_x264_parameters(live=live, hurried=hurried))
     if codec.name == "libx265":
         options["x265-params"] = ":".join(["log-level=none", *hdr_parameters(sample)])
     return options
 
 
-def _x264_parameters(hurried: bool) -> list[str]:
+def _x264_parameters(*, live: bool, hurried: bool) -> list[str]:
     words = ["cpu-independent=1"]  # its AVX-512 rate control otherwise gives slightly different files from run to run
     if hurried:
         words.append("deblock=0,0")  # `ultrafast` turns the filter off, and lifted shadows would show its blocks
-    if core_count() <= _FEW_CORES:
-        words.append("sync-lookahead=0")  # a thread that would find no free core, and holds several frames
+    if core_count() <= _FEW_CORES and not live:
+        words.append("sync-lookahead=2")  # each frame more costs 9 MB at 1080p, and keeps no core busier
     return words
 
 
