@@ -31,7 +31,7 @@ def fraction(value: Any) -> Fraction | None:
     """PyAV 18 gives a Fraction or None; PyAV 19 gives an AVRational, with a zero for None."""
     if value is None or not value.numerator or not value.denominator:
         return None
-    return Fraction(value.numerator, value.denominator)
+    return value if isinstance(value, Fraction) else Fraction(value.numerator, value.denominator)
 
 
 def seconds(frame: av.VideoFrame) -> float:

@@ -173,17 +173,26 @@ def any_positive(_: Node, vector: Node) -> Node:
     return types.boolean(vector), lower
 
 
-@intrinsic
-def total(_: Node, vector: Node) -> Node:
-    """The sum of the parts, lane by lane."""
-
+def _across_parts(vector: Node, emit: Callable[[Node, Node, Node], Node]) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         parts = parts_of(context, builder, vector, values[0])
         while len(parts) > 1:
-            parts = [*parts[2:], builder.fadd(parts[0], parts[1], flags=_FLAGS)]
+            parts = [*parts[2:], emit(builder, parts[0], parts[1])]
         return cgutils.pack_array(builder, parts)
 
     return VectorType(1)(vector), lower
+
+
+@intrinsic
+def total(_: Node, vector: Node) -> Node:
+    """The sum of the parts, lane by lane."""
+    return _across_parts(vector, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+
+
+@intrinsic
+def largest(_: Node, vector: Node) -> Node:
+    """Of the parts, lane by lane."""
+    return _across_parts(vector, lambda builder, a, b: _choose(builder, a, b, a, b))
 
 
 @intrinsic

@@ -19,7 +19,7 @@ from .claims import BELL, EDGES, TAKEN, in_strips, plan_for
 from .compiler import Kernel
 
 # Looks before a thread sleeps, at about 10 ns each. Waking it again takes a tenth of a millisecond.
-_CALLER_LOOKS, _EAGER_LOOKS = 10_000, 50_000
+_CALLER_LOOKS, _EAGER_LOOKS = 10_000, 80_000
 _ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
 
 
@@ -66,10 +66,10 @@ class _KernelTask(_Task):
     def __init__(self, kernel: Kernel[..., None], plan: Array, eager: bool, arguments: tuple[Any, ...]) -> None:
         super().__init__()
         self._kernel, self._plan, self._arguments = in_strips(kernel), plan.copy(), arguments
-        self._helper_looks = _EAGER_LOOKS if eager else 0
+        self._eager = eager
 
     def _take_parts(self, *, is_caller: bool) -> bool:
-        looks = _CALLER_LOOKS if is_caller else self._helper_looks
+        looks = _EAGER_LOOKS if self._eager else _CALLER_LOOKS if is_caller else 0
         return self._kernel(self._plan, BELL, is_caller, looks, self._arguments)
 
     def _drop_parts(self) -> None:

@@ -38,12 +38,10 @@ def load_words(_: Node, address: Node, count: Node) -> Node:
 
 @intrinsic(prefer_literal=True)
 def load_bytes(_: Node, address: Node, count: Node) -> Node:
-    """Each in the upper half of a word."""
-
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         size = count.literal_value
         samples = builder.load(builder.inttoptr(values[0], ir.VectorType(ir.IntType(8), size).as_pointer()), align=1)
-        return builder.shl(builder.zext(samples, ir.VectorType(_I16, size)), ir.VectorType(_I16, size)([8] * size))
+        return builder.zext(samples, ir.VectorType(_I16, size))
 
     return WordsType(count.literal_value)(types.intp, count), lower
 
@@ -154,8 +152,8 @@ def _widened(builder: Node, *values: Node) -> list[Node]:
 
 
 def _scaled(builder: Node, a: Node, b: Node) -> Node:
-    if "+avx2" in FEATURES and a.type.count == 16:  # LLVM misses this instruction where a factor is set before a loop
-        return _call(builder, "x86.avx2.pmulhu.w", a, b)
+    if "+avx2" in FEATURES:  # LLVM misses this instruction where a factor is set before a loop
+        return _call(builder, {16: "x86.avx2.pmulhu.w", 32: "x86.avx512.pmulhu.w.512"}[a.type.count], a, b)
     product = builder.mul(*_widened(builder, a, b))
     return builder.trunc(builder.lshr(product, product.type([16] * a.type.count)), a.type)
 
@@ -170,9 +168,11 @@ def _halfway(builder: Node, a: Node, b: Node) -> Node:
 plus = _operation(_saturating("uadd"))  # up to 65535
 minus = _operation(_saturating("usub"))  # down to 0
 scaled = _operation(_scaled)  # times a share of 65536, rounded down
+raised = _operation(ir.IRBuilder.shl)  # doubled that many times
 shrunk = _operation(ir.IRBuilder.lshr)  # halved that many times, rounded down
 nudged = _operation(_nudged)  # by a difference, within the same limits
 at_most = _operation(lambda builder, a, b: _call(builder, f"umin.v{a.type.count}i16", a, b))
+at_least = _operation(lambda builder, a, b: _call(builder, f"umax.v{a.type.count}i16", a, b))
 halfway = _operation(_halfway)  # rounded up
 
 # For differences, which have one. These wrap around.

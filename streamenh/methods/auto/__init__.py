@@ -22,8 +22,8 @@ from .light.tone_kernels import Curve
 from .loading import load_kernels
 from .measure.timeline import Change, Timeline
 
-_REVIEW_SECONDS, _STEADY_SECONDS = 0.19, 0.55  # how often the wanted exposure is judged anew
-_CAST_SECONDS = 0.45  # and the cast
+_REVIEW_SECONDS, _STEADY_SECONDS = 0.29, 0.59  # how often the wanted exposure is judged anew
+_CAST_SECONDS = 0.59  # and the cast
 _ENOUGH_BLOCKS = 20_000  # to judge the exposure by
 _CAST_PATIENCE = 4  # smoothing times
 _SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
@@ -79,7 +79,7 @@ class _Stream:
         """Motion, noise and the exposure. Returns the gain for each row that undoes flicker."""
         denoiser = self._denoiser
         denoiser.look(source, step)
-        self._light.pool(denoiser.means)
+        self._light.pool(denoiser.means, step.strips)
         change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
         row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
         denoiser.measure(row_gains, step, cut=change.cut, fading=change.fading)
@@ -116,7 +116,7 @@ class _Stream:
     def _light_and_colour(self, target: Picture, step: Step) -> None:
         exposure, options = self._exposure, self._options
         renderer, cleaner, rest = self._renderer, self._denoiser.cleaner, self._denoiser.rest
-        lines = self._light.lines(cleaner.luma.means)
+        lines = self._light.lines(cleaner.luma.means, step.strips)
         if rest.is_partial and renderer.has_kept and exposure.looks_like(self._last_full):
             renderer.touch_up(cleaner.tracks, lines, target, step.strips)
             return

@@ -11,6 +11,7 @@ from ...simd.memory import copy_bytes, prefetch, scratch, store
 from ...simd.pixels import Pixels, aligned_zeros, block_count, pixels
 from ...simd.runs import load_run, store_run
 from ...simd.vector import LANES
+from ...simd.words import Words, plus, raised, scaled
 
 UNIT = 128.0  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
@@ -67,6 +68,28 @@ def fetch_ahead(canvas: Pixels, y: int, x: int, rows: int, columns: int) -> None
 def gain_of_row(row_gains: Floats, y: int) -> float:
     """Rows past either end take the nearest."""
     return row_gains[min(max(y, 0), len(row_gains) - 1)]
+
+
+class Coding(NamedTuple):
+    """From a source's samples to a canvas's, in 16-bit arithmetic."""
+
+    shift: int  # to the top of a word
+    factor: int  # a share of 65536
+    offset: int
+
+
+@inline
+def coding_of(source: Pixels, gain: float) -> Coding:
+    shift, scale = 8 if source.size == 1 else 0, source.scale * gain * UNIT
+    while int(source.top) << shift < 32768:
+        shift += 1
+    factor = min(int(scale * (65536 >> shift) + 0.5), 65535)
+    return Coding(shift, factor, int(ZERO - source.zero * scale + 1))  # the product is rounded down
+
+
+@inline
+def recoded(samples: Words, coding: Coding) -> Words:
+    return plus(scaled(raised(samples, coding.shift), coding.factor), coding.offset)
 
 
 @inline

@@ -19,10 +19,27 @@ from .measure.rest_kernels import find_resting
 from .measure.still_kernels import reduce_plane
 from .measure.timeline_kernels import compare_cells, follow_cells
 
+# The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
-    *map(in_strips, (clean_planes, light_picture, align_planes, find_motion, finish_planes, reduce_plane)),
-    *(draw_maps, guided_lines, in_strips(find_resting), sample_blocks, in_strips(take_moved), follow_cells),
-    *(share_with_chroma, settle, compare_cells, in_strips(add_under_window), pool_blocks, list_stale, spread_gains),
+    in_strips(clean_planes),
+    in_strips(light_picture),
+    in_strips(align_planes),
+    in_strips(find_motion),
+    in_strips(finish_planes),
+    in_strips(reduce_plane),
+    in_strips(find_resting),
+    draw_maps,
+    guided_lines,
+    in_strips(take_moved),
+    follow_cells,
+    sample_blocks,
+    share_with_chroma,
+    settle,
+    in_strips(pool_blocks),
+    compare_cells,
+    in_strips(add_under_window),
+    list_stale,
+    spread_gains,
 )
 
 

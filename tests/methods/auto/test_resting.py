@@ -107,20 +107,20 @@ def test_find_resting(case):
     field = aligned_zeros((2, block_count(case.shape[0], 16), grid_pitch(8 * block_count(width, 16))))
     seen[MEANS], seen[UNCHANGED] = 28, case.random.random(seen.shape[1:]) < 0.2
     field[0] = 2 * (case.random.random(field.shape[1:]) < 0.1)
-    limits = Limits(mean=0.03, energy=0.6, peak=3.5, log_level=3, growth=0.5, masking=0)
+    limits = Limits(mean=0.17, size=0.6, peak=1.9, log_level=3, growth=0.5, masking=0)
     canvas = canvas_of(past)
     STRIPS(find_resting, case.shape[0], pixels(now), np.ones(1, "f4"), seen, canvas.pixels, field, limits, out)
 
     change = blocks(now.levels() - canvas.plane.levels())
-    shares = (
-        change.mean(axis=(2, 3)) ** 2 / 0.03,
-        (change**2).mean(axis=(2, 3)) / 0.6,
-        (change**2).max(axis=(2, 3)) / 3.5,
+    mean, size, peak = (
+        np.abs(change.mean(axis=(2, 3))),
+        np.abs(change).mean(axis=(2, 3)),
+        np.abs(change).max(axis=(2, 3)),
     )
-    excess = np.max(shares, axis=0) / 2 * (1 - cells(seen[UNCHANGED], width))
+    excess = np.max([mean / 0.17, size / 0.6, peak / 1.9], axis=0) ** 2 / 2 * (1 - cells(seen[UNCHANGED], width))
     moving = field[0, :, MARGIN:].repeat(2, 0).repeat(2, 1)[: len(excess), : excess.shape[1]] > 0
     for layer, limit in (RESTING, 1), (STILL, 1.5):
-        clear = np.abs(excess - limit) > 0.01
+        clear = np.abs(excess - limit) > 0.2  # the kernel works in 128ths of a level
         assert np.array_equal(cells(out[layer], width)[clear], ((excess < limit) & ~moving)[clear])
 
 

@@ -8,10 +8,9 @@ from ....simd.arithmetic import (
     filled,
     floor,
     join,
+    largest,
     magnitude,
     maximum,
-    minimum,
-    split,
     total,
     where_above,
 )
@@ -75,8 +74,7 @@ def move_blocks(top: int, bottom: int, track: Track, ages: Floats2, resting: Flo
             at = row * pitch + MARGIN + block
             holds = where_above(load(ages, at), _HOLD_AFTER - 0.5, 1.0, 0.0)
             if len(resting):
-                a, b, c, d = split(_under(resting, row, block, track.shift))
-                holds = maximum(holds, minimum(minimum(a, b), minimum(c, d)))
+                holds = maximum(holds, 1.0 - largest(1.0 - _under(resting, row, block, track.shift)))
             x, y = _vectors_at(field[X], row, block, track.shift), _vectors_at(field[Y], row, block, track.shift)
             store(held, MARGIN + block, where_above(magnitude(x) + magnitude(y), 0.0, 0.0, holds))
             store(doubt, MARGIN + block, load(old, at))
@@ -96,8 +94,7 @@ def take_from_luma(top: int, bottom: int, hints: Floats2, levels: Floats2, track
     for row in range(top >> 3, (bottom + 7) >> 3):
         hint, level = track.grids[HINT, row], track.grids[LEVEL, row]
         for block in range(0, last + 1, LANES):
-            a, b, c, d = split(_under(hints, row, block, track.shift))
-            store(hint, MARGIN + block, maximum(maximum(a, b), maximum(c, d)))
+            store(hint, MARGIN + block, largest(_under(hints, row, block, track.shift)))
             store(level, MARGIN + block, total(_under(levels, row, block, track.shift)) * 0.25)
         _repeat_edges(hint, last)
         _repeat_edges(level, last)

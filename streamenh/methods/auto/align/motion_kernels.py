@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import filled, likely, magnitude, maximum, minimum, where_above
+from ....simd.arithmetic import any_positive, filled, likely, magnitude, maximum, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
 from ....simd.memory import address_of, load, scratch, store
 from ....simd.pixels import MARGIN, Pixels, window
-from ....simd.runs import GRADIENT_STEP, SIDE, distance, gradient_sums, load_run, store_run, sum_of_lanes
+from ....simd.runs import GRADIENT_STEP, SIDE, distance, gradient_sums, sum_of_lanes
 from ....simd.vector import LANES
-from ....simd.words import load_bytes, plus, scaled, store_words
-from ..canvas_kernels import BORDER, TOP, UNIT, ZERO, fetch_ahead, gain_of_row
+from ....simd.words import load_bytes, load_words, store_words
+from ..canvas_kernels import BORDER, UNIT, coding_of, fetch_ahead, gain_of_row, recoded
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)
@@ -70,20 +70,16 @@ def _is_still(still: Floats2, y: int, x: int) -> bool:
 @routine
 def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
     """Copy a block to the address `block`, packed, as a canvas holds it."""
-    spare, scale = address_of(scratch(2)), source.scale * gain * UNIT
-    offset = ZERO - source.zero * scale
-    inside = (y + SIDE <= source.height) & (x + SIDE <= source.width)
-    if likely(inside & (source.size == 1)):
+    spare, coding = address_of(scratch(1)), coding_of(source, gain)
+    if likely((y + SIDE <= source.height) & (x + SIDE <= source.width) & (source.size == 1)):
         first = source.address + y * source.stride + x
         for row in range(SIDE):
-            levels = scaled(load_bytes(first + row * source.stride, SIDE), int(256 * scale))
-            store_words(block + 2 * row * SIDE, plus(levels, int(offset + 1)))
+            store_words(block + 2 * row * SIDE, recoded(load_bytes(first + row * source.stride, SIDE), coding))
         return
     for row in range(SIDE):
-        address = window(source, y + row, x, SIDE, spare)
-        for column in range(0, SIDE, LANES):
-            samples = load_run(address + column, 8) if source.size == 1 else load_run(address + 2 * column, 16)
-            store_run(block + 2 * (row * SIDE + column), minimum(samples * scale + offset, TOP), 16)
+        at = window(source, y + row, x, SIDE, spare)
+        samples = load_bytes(at, SIDE) if source.size == 1 else load_words(at, SIDE)
+        store_words(block + 2 * row * SIDE, recoded(samples, coding))
 
 
 @routine
@@ -195,6 +191,10 @@ def settle(found: Floats3, sigma: float, out: Floats3) -> int:
             x, y = load(found, X * layer + at), load(found, Y * layer + at)
             xx, xy, yy = load(found, XX * layer + at), load(found, XY * layer + at), load(found, YY * layer + at)
             searched = xx + yy
+            if not any_positive(searched + magnitude(x) + magnitude(y)):
+                store(out, X * layer + at, x)
+                store(out, Y * layer + at, y)
+                continue
             pull_x = pull_y = filled(0.0, 1)
             for line in range(max(row - 1, 0), min(row + 2, rows)):
                 for other in range(line * pitch + column - 1, line * pitch + column + 2):

@@ -1,10 +1,11 @@
 """Brings a tile of blocks to the rule and back: from where they lie side by side, or from a queue of scattered ones."""
 
 from ....simd.arithmetic import clamp, filled, where_above
+from ....simd.blocks import TILE, copy_block, tile_like
 from ....simd.compiler import Floats3, inline, routine
 from ....simd.dct import ROW, forward, inverse
 from ....simd.memory import Memory, address_of, load, load8, pack, prefetch, scratch, store, store8, unpack
-from ....simd.pixels import MARGIN, Pixels, window
+from ....simd.pixels import MARGIN, Pixels
 from ....simd.vector import LANES, Vector
 from ....simd.words import load_words, store_words
 from ..canvas_kernels import NEW_DOUBT, SEAM, TOP, UNIT, ZERO
@@ -14,8 +15,6 @@ from .rule_kernels import Block, Rule, clean_tile
 _ROOM = 2 * LANES
 _Y, _X, _DOUBT, _HINT, _LEVEL, _NOISIER, _AMOUNT, _END = range(8 * _ROOM, 16 * _ROOM, _ROOM)
 QUEUE = _END // LANES
-
-_STRIDE = 16 * LANES + 16  # bytes in a row of gathered blocks
 
 
 @routine
@@ -66,17 +65,10 @@ def enqueue(queue: Memory, count: int, y: int, starts: Vector, gains: Memory, ab
 @routine
 def _gather(plane: Pixels, queue: Memory, count: int, address: int) -> Pixels:
     """Copies the first blocks of the queue side by side."""
-    spare = address_of(scratch(1))
+    tile = tile_like(plane, address)
     for lane in range(count):
-        y, x, target = int(queue[_Y + lane]), int(queue[_X + lane]), address + 8 * lane * plane.size
-        if (min(x, y) >= 0) & (x + 16 <= plane.width) & (y + 8 <= plane.height):
-            first = plane.address + y * plane.stride + x * plane.size
-            for line in range(8):
-                store_words(target + line * _STRIDE, load_words(first + line * plane.stride, 8))
-        else:
-            for line in range(8):
-                store_words(target + line * _STRIDE, load_words(window(plane, y + line, x, 16 // plane.size, spare), 8))
-    return Pixels(address, _STRIDE, 8 * LANES, 8, plane.size, plane.zero, plane.scale, plane.top)
+        copy_block(plane, int(queue[_Y + lane]), int(queue[_X + lane]), tile, lane)
+    return tile
 
 
 @routine
@@ -86,8 +78,8 @@ def clean_queued(
     """Cleans a tile's worth of the `count` blocks that wait, and returns how many are left."""
     gains, results, taken = scratch(8), scratch(2), min(count, LANES)
     now, past = (
-        _gather(source, queue, taken, address_of(scratch(36))),
-        _gather(canvas, queue, taken, address_of(scratch(36))),
+        _gather(source, queue, taken, address_of(scratch(TILE))),
+        _gather(canvas, queue, taken, address_of(scratch(TILE))),
     )
     store8(gains, 0, LANES, 0, load8(queue, 0, _ROOM, 0))
     about = Block(
@@ -104,7 +96,7 @@ def clean_queued(
     for lane in range(taken):
         y, x = int(queue[_Y + lane]), int(queue[_X + lane])
         for line in range(8):
-            cleaned = load_words(past.address + line * _STRIDE + 16 * lane, 8)
+            cleaned = load_words(past.address + line * past.stride + 16 * lane, 8)
             store_words(canvas.address + (y + line) * canvas.stride + 2 * x, cleaned)
         row, block = (y + grid[0]) >> 3, MARGIN + ((x + grid[1]) >> 3)
         if row < grids.shape[1] and x + grid[1] < source.width:

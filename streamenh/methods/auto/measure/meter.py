@@ -14,7 +14,7 @@ from .noise_kernels import sample_blocks
 from .spectrum import Spectrum, measure_spectrum
 
 _LUMA_BLOCKS, _CHROMA_BLOCKS = 1024, 256  # in a sample of one plane
-_REVIEW_SECONDS, _STEADY_SECONDS, _IDLE_SECONDS = 0.15, 0.6, 1.0
+_REVIEW_SECONDS, _STEADY_SECONDS, _IDLE_SECONDS = 0.2, 0.8, 1.0
 _STEADY = 0.15  # stops: a measurement this close to the estimate doubles the wait for the next
 _RENEWED = 0.4  # this many more of the blocks change than is usual
 _MEMORY = 5  # the noise follows about this many measurements
@@ -122,16 +122,19 @@ class NoiseMeter:
         if not changed_share:
             return
         if self._due or renewed:
-            found = self._measure(picture, self._means, vectors)
-            self._measurements += 1
-            steady = self._measurements > 3 and abs(math.log2(found.sigma / self.noise.sigma)) < _STEADY
-            self._interval = min(2 * self._interval, _STEADY_SECONDS) if steady else _REVIEW_SECONDS
-            rate = 1 / min(self._measurements, _MEMORY)
-            luma = self.noise.luma.toward(found.luma, rate, at_once=renewed)
-            chroma = self.noise.chroma.toward(found.chroma, rate, at_once=renewed)
-            self.noise, self._due = Noise(luma, chroma, self._quantum), False
+            self._follow(picture, vectors, renewed)
         if self._waited >= self._interval or self._measurements < 3 or renewed:
             self._remember(picture, means)
+
+    def _follow(self, picture: Picture, vectors: Array, renewed: bool) -> None:
+        found = self._measure(picture, self._means, vectors)
+        self._measurements += 1
+        steady = self._measurements > 3 and abs(math.log2(found.sigma / self.noise.sigma)) < _STEADY
+        self._interval = min(2 * self._interval, _STEADY_SECONDS) if steady else _REVIEW_SECONDS
+        rate = 1 / min(self._measurements, _MEMORY)
+        luma = self.noise.luma.toward(found.luma, rate, at_once=renewed)
+        chroma = self.noise.chroma.toward(found.chroma, rate, at_once=renewed)
+        self.noise, self._due = Noise(luma, chroma, self._quantum), False
 
     def _measure(self, picture: Picture, means: Array, vectors: Array) -> Noise:
         spectra = [sites.measure(planes, means, vectors) for sites, planes in self._parts(picture)]

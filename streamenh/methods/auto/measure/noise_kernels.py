@@ -1,10 +1,10 @@
 """Takes the DCT of chosen blocks, for the measuring of noise."""
 
+from ....simd.blocks import TILE, copy_block, tile_like
 from ....simd.compiler import Floats3, Ints2, Kernel
 from ....simd.dct import ROW, SCALE, forward
-from ....simd.memory import address_of, constants8, load8, scratch, store, store8
-from ....simd.pixels import Pixels, window
-from ....simd.runs import load_run
+from ....simd.memory import address_of, constants8, load8, scratch, store8
+from ....simd.pixels import Pixels, read8
 from ....simd.vector import LANES
 
 
@@ -14,18 +14,12 @@ def sample_blocks(plane: Pixels, places: Ints2, start: int, out: Floats3) -> Non
 
     `out` is 8 x 8 x blocks, and is filled from `start` on.
     """
-    tile, run, spare = scratch(64), scratch(1), address_of(scratch(1))
-    count = out.shape[2]
+    tile, blocks, count = scratch(64), tile_like(plane, address_of(scratch(TILE))), out.shape[2]
     for first in range(0, places.shape[1], LANES):
         for lane in range(LANES):
-            for row in range(8):
-                address = window(plane, places[0, first + lane] + row, places[1, first + lane], LANES, spare)
-                samples = load_run(address, 8) if plane.size == 1 else load_run(address, 16)
-                store(run, 0, (samples - plane.zero) * plane.scale)
-                for column in range(8):
-                    tile[row * ROW + column * LANES + lane] = run[column]
+            copy_block(plane, places[0, first + lane], places[1, first + lane], blocks, lane)
         for row in range(8):
-            store8(tile, row * ROW, LANES, 0, forward(load8(tile, row * ROW, LANES, 0)))
+            store8(tile, row * ROW, LANES, 0, forward(read8(blocks, row, 0)))
         for column in range(8):
             coefficients = forward(load8(tile, column * LANES, ROW, 0)) * constants8(SCALE, 8 * column)
             store8(out, column * count + start + first, 8 * count, 0, coefficients)

@@ -23,19 +23,19 @@ _RENEWED = 0.5  # of the blocks have changed
 _FAINT, _MILD = 1.0, 1.3  # quanta of noise, up to which two pairs of frames, or one, lie between full ones
 _LONGEST = 0.5  # smoothing times, from one full frame to the next
 
-_MEAN, _ENERGY, _PEAK = 3.5, 1.9, 5.5  # sigmas by which a resting block may differ from its past
+_MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a resting block may differ from its past
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
 _MASKING = 0.08  # of a block's contrast: a codec errs more in texture, and there it shows less
 
 
 def _limits_for(noise: Noise) -> Limits:
-    slack = (_SLACK * noise.quantum) ** 2
-    variance, of_mean = noise.sigma**2 + slack, noise.luma.variance(noise.quantum)[LOW].mean() / 64 + slack / 16
+    slack = _SLACK * noise.quantum
+    sigma = math.hypot(noise.sigma, slack)
     return Limits(
-        mean=_MEAN**2 * of_mean,
-        energy=_ENERGY**2 * variance,
-        peak=_PEAK**2 * variance,
-        masking=_MASKING**2 / variance,
+        mean=_MEAN * math.hypot(math.sqrt(noise.luma.variance(noise.quantum)[LOW].mean()) / 8, slack / 4),
+        size=_SIZE * sigma,
+        peak=_PEAK * sigma,
+        masking=_MASKING / sigma,
         log_level=math.log2(noise.luma.level + LEVEL_OFFSET),
         growth=noise.luma.growth,
     )

@@ -5,22 +5,22 @@ from typing import NamedTuple
 from ....simd.arithmetic import (
     any_positive,
     clamp,
-    every,
-    filled,
+    largest,
+    likely,
     magnitude,
     maximum,
     minimum,
-    split,
     total,
     where_above,
 )
 from ....simd.compiler import Floats, Floats3, Kernel, inline
 from ....simd.maths import rough_log2, straight_exp2
-from ....simd.memory import load, load_twice, store, unpack
-from ....simd.pixels import MARGIN, Pixels, read8
+from ....simd.memory import address_of, load, load_twice, prefetch, scratch, store, unpack
+from ....simd.pixels import MARGIN, Pixels, window
 from ....simd.vector import LANES, Vector
+from ....simd.words import at_least, at_most, load_bytes, load_words, minus, plus, store_words
 from ..align.motion_kernels import X, Y
-from ..canvas_kernels import TOP, UNIT, ZERO, fetch_ahead, gain_of_row
+from ..canvas_kernels import UNIT, WORDS, Coding, coding_of, gain_of_row, recoded
 from ..clean.rule_kernels import LEVEL_OFFSET, MOST_GROWTH
 from .still_kernels import MEANS, UNCHANGED
 
@@ -29,42 +29,54 @@ RESTING = 0  # its luma needs no cleaning now
 STILL = 1  # it has at most stirred: it needs no motion search, and its chroma no cleaning
 LAYERS = 2
 
-_STIR = 1.5  # times the limits, for a still block
+_STIR = 1.5  # times the limits' squares, for a still block
 _MOVING = 1.0  # pixels: a block that has just moved further is followed, however faint it is
-_MOST_MASKED = 3.0
+_MOST_MASKED = 3.0  # variances
+_NOTE = 16 * LANES  # bytes: a word for each column of a tile
 
 
 class Limits(NamedTuple):
-    """The most that a resting block may have. The first three are squares of its difference from the past."""
+    """The most that a resting block may have. The first three are of its difference from the past, in levels."""
 
     mean: float
-    energy: float
+    size: float  # the mean of its magnitude
     peak: float
     log_level: float  # at which those hold
     growth: float
-    masking: float  # the share by which they rise, for each level of the block's contrast, squared
+    masking: float  # the sigmas of noise that each level of the block's contrast counts for
 
 
 @inline
-def _excess(source: Pixels, row_gains: Floats, past: Pixels, y: int, x: int, growth: Vector, limits: Limits) -> Vector:
-    """The largest share of a limit that each block takes. Its noise has `growth` times the usual variance."""
-    sums = energy = peak = highest = filled(0.0, 1)
-    lowest = filled(TOP, 1)
-    for line in range(y, y + 8):
-        old = unpack(past.address + line * past.stride + 2 * x, 8, 16)
-        change = read8(source, line, x) * (gain_of_row(row_gains, line) * UNIT) + ZERO - old
-        a, b, c, d, e, f, g, h = split(change * change)
-        sums += total(change)
-        energy += (a + b + c + d) + (e + f + g + h)
-        peak = maximum(maximum(maximum(a, b), maximum(c, d)), maximum(maximum(maximum(e, f), maximum(g, h)), peak))
-        left, middle, right = split(every(old, 0, 3))
-        highest = maximum(maximum(highest, left), maximum(middle, right))
-        lowest = minimum(minimum(lowest, left), minimum(middle, right))
-    texture = (highest - lowest) * (highest - lowest) * (limits.masking / UNIT**2)
-    by_pixels = maximum(energy * (1 / (64 * limits.energy)), peak * (1 / limits.peak))
-    return maximum(sums * sums * (1 / (64 * 64 * limits.mean)), by_pixels) / (
-        (growth + minimum(texture, _MOST_MASKED)) * UNIT**2
-    )
+def _note_columns(source: Pixels, coding: Coding, past: Pixels, y: int, x: int, notes: int) -> None:
+    """For WORDS columns of a row of blocks, in steps of a canvas."""
+    spare, first = address_of(scratch(1)), past.address + y * past.stride + 2 * x
+    highest = lowest = load_words(first, WORDS)
+    above = below = peak = minus(highest, highest)
+    inside = (y + 8 <= source.height) & (x + WORDS <= source.width)
+    for line in range(8):
+        at = source.address + (y + line) * source.stride + x * source.size
+        if not likely(inside):
+            at = window(source, y + line, x, WORDS, spare)
+        prefetch(at + 8 * source.stride)
+        prefetch(first + (line + 8) * past.stride)
+        new = recoded(load_bytes(at, WORDS) if source.size == 1 else load_words(at, WORDS), coding)
+        old = load_words(first + line * past.stride, WORDS)
+        up, down = minus(new, old), minus(old, new)
+        above, below, peak = plus(above, up), plus(below, down), at_least(peak, at_least(up, down))
+        highest, lowest = at_least(highest, old), at_most(lowest, old)
+    for index, words in enumerate((above, below, peak, highest, lowest)):
+        store_words(notes + index * _NOTE, words)
+
+
+@inline
+def _excess(notes: int, growth: Vector, limits: Limits) -> Vector:
+    """The largest share of a limit that each block takes, squared. Its noise has `growth` times the variance."""
+    above, below = total(unpack(notes, 8, 16)) * (1 / 64), total(unpack(notes + _NOTE, 8, 16)) * (1 / 64)
+    peak = largest(unpack(notes + 2 * _NOTE, 8, 16))
+    contrast = largest(unpack(notes + 3 * _NOTE, 8, 16)) + largest(0.0 - unpack(notes + 4 * _NOTE, 8, 16))
+    share = maximum(magnitude(above - below) * (1 / limits.mean), (above + below) * (1 / limits.size))
+    share = maximum(share, peak * (1 / limits.peak)) * (1 / UNIT)
+    return share * share / (growth + minimum(contrast * contrast * (limits.masking / UNIT) ** 2, _MOST_MASKED))
 
 
 @Kernel
@@ -80,17 +92,19 @@ def find_resting(
     out: Floats3,
 ) -> None:
     """`blocks` is from `reduce_plane`. A block that is just as it was needs no look. `field` is the last one."""
-    pitch = out.shape[2]
+    pitch, notes = out.shape[2], address_of(scratch(20))
     layer = out.shape[1] * pitch
     for y in range(top, bottom, 8):
+        coding = coding_of(source, gain_of_row(row_gains, y + 4))
         for x in range(0, source.width, 8 * LANES):
             at = (y >> 3) * pitch + MARGIN + (x >> 3)
             excess = 1.0 - load(blocks, UNCHANGED * layer + at)
             if any_positive(excess):
-                fetch_ahead(past, y, x, 8, 8 * LANES)
+                for column in range(0, 8 * LANES, WORDS):
+                    _note_columns(source, coding, past, y, x + column, notes + 2 * column)
                 stops = rough_log2(maximum(load(blocks, MEANS * layer + at), 0.0) + LEVEL_OFFSET) - limits.log_level
                 growth = straight_exp2(clamp(stops * limits.growth, -MOST_GROWTH, MOST_GROWTH))
-                excess *= _excess(source, row_gains, past, y, x, growth, limits)
+                excess *= _excess(notes, growth, limits)
             cell = (y >> 4) * field.shape[2] + MARGIN + (x >> 4)
             speed = magnitude(load_twice(field[X], cell)) + magnitude(load_twice(field[Y], cell))
             excess = where_above(speed, _MOVING, 2 * _STIR, excess)

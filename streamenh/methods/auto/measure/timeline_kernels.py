@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import filled, magnitude, maximum, where_above
+from ....simd.arithmetic import filled, join, magnitude, maximum, minimum, split, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
-from ....simd.memory import load, store
+from ....simd.memory import gather, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES, Vector
@@ -23,6 +23,7 @@ ABSENT = 99.0  # in place of a value that does not count: above any that does
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
 _RANGE, _HALVINGS = 2.0, 15
+_MOST_COLUMNS = 128  # of a row that are ranked
 
 
 class Rates(NamedTuple):
@@ -42,6 +43,27 @@ def _ranked(values: Floats, rank: int) -> float:
             under += where_above(load(values, at), middle, 0.0, 1.0)
         low, high = (low, middle) if sum_of_lanes(under) > rank else (middle, high)
     return high
+
+
+@inline
+def _note_quartiles(changes: Floats2, first: int, columns: int, by_row: Floats2) -> None:
+    """As `_ranked` does, but with one of LANES rows in each lane, and three ranks at once."""
+    rows, pitch = changes.shape
+    starts, values = minimum(load(LANE_STARTS, 0) * 0.125 + first, rows - 1) * pitch + MARGIN, scratch(_MOST_COLUMNS)
+    step = (columns + _MOST_COLUMNS - 1) // _MOST_COLUMNS
+    count = (columns + step - 1) // step
+    for index in range(count):
+        store(values, index * LANES, gather(changes, starts + index * step))
+    ranks = join((filled(count // 4, 1), filled(count // 2, 1), filled(count * 3 // 4, 1)))
+    high, reach = filled(_RANGE, 3), _RANGE
+    for _ in range(_HALVINGS):
+        middle, under = high - reach, filled(0.0, 3)
+        for index in range(count):
+            under += where_above(load(values, index * LANES), middle, 0.0, 1.0)
+        high, reach = where_above(under, ranks, middle, high), reach / 2
+    lower, median, upper = split(high)
+    store(by_row[_COMMON], first, where_above(8 * (rows - first), load(LANE_STARTS, 0), median, ABSENT))
+    store(by_row[_SPREAD], first, where_above(8 * (rows - first), load(LANE_STARTS, 0), upper - lower, ABSENT))
 
 
 @inline
@@ -85,14 +107,11 @@ def compare_cells(logs: Floats2, columns: int, cells: Floats3, flat: Floats2) ->
 def _follow_flicker(changes: Floats2, columns: int, leak: float, by_row: Floats2) -> None:
     """Add up each row's common change."""
     rows, trusted = len(changes), 0.0
+    for first in range(0, rows, LANES):
+        _note_quartiles(changes, first, columns, by_row)
     for row in range(rows):
-        change = changes[row, MARGIN : MARGIN + columns]
-        common, spread = (
-            _ranked(change, columns // 2),
-            _ranked(change, columns * 3 // 4) - _ranked(change, columns // 4),
-        )
-        trust = min(max(2 - spread / (_AGREEMENT + 0.5 * abs(common)), 0.0), 1.0)
-        by_row[_COMMON, row], by_row[_SPREAD, row], by_row[_TRUST, row] = common, spread, trust
+        trust = min(max(2 - by_row[_SPREAD, row] / (_AGREEMENT + 0.5 * abs(by_row[_COMMON, row])), 0.0), 1.0)
+        by_row[_TRUST, row] = trust
         trusted += trust / rows
     whole = _ranked(by_row[_COMMON], rows // 2)
     for row in range(rows):
