@@ -82,7 +82,8 @@ class _Stream:
         self._light.pool(denoiser.means, step.strips)
         change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
         row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
-        denoiser.measure(row_gains, step, cut=change.cut, fading=change.fading)
+        may_lag = self._exposure.activity == 1 and not change.fading
+        denoiser.measure(row_gains, step, cut=change.cut, may_lag=may_lag)
         if self._faces:
             self._faces.observe(source, denoiser.motion.quarter, denoiser.bare_means, step, cut=change.cut)
         self._unreviewed += step.elapsed

@@ -52,8 +52,8 @@ class Denoiser:
             self.motion.forget()
             self.rest.wake()
 
-    def measure(self, row_gains: Array, step: Step, *, cut: bool, fading: bool = False) -> None:
-        """Finds the motion, and with it the noise."""
+    def measure(self, row_gains: Array, step: Step, *, cut: bool, may_lag: bool = False) -> None:
+        """Finds the motion, and with it the noise. If it `may_lag`, changes within the noise can wait a few frames."""
         source, means, stillness = self._source, self.bare_means, self._stillness
         if cut or not self.cleaner.has_past:
             stillness.restart()
@@ -62,21 +62,21 @@ class Denoiser:
             self.forget()
             self.meter.restart(source, means)
         elif self.cleaner.has_past:
-            if fading:
-                self.rest.interrupt()
-            self._follow(row_gains, step)
+            self._follow(row_gains, step, may_lag)
             self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
         else:
             self.meter.idle(source, means, step.elapsed)
 
-    def _follow(self, row_gains: Array, step: Step) -> None:
-        luma, past, noise, rest = self._planes[0], self.cleaner.luma, self.meter.noise, self.rest
-        rest.update(luma, row_gains, past.canvas.pixels, self._stillness, self.motion, noise, step)
-        still = rest.still if rest.looked else self._stillness.unchanged
-        self.motion.follow(luma, row_gains, past.canvas, still, noise, step.strips)
+    def _follow(self, row_gains: Array, step: Step, may_lag: bool) -> None:
+        luma, past, noise, stillness = self._planes[0], self.cleaner.luma.canvas, self.meter.noise, self._stillness
+        rest, motion = self.rest, self.motion
+        rest.plan(stillness, motion, noise, step, may_lag=may_lag and self._denoise >= 1)  # kept grain would stutter
+        if rest.looks:
+            rest.look(luma, row_gains, stillness.luma, past.pixels, motion.field, noise, step.strips)
+        motion.follow(luma, row_gains, past, rest.still if rest.looks else stillness.unchanged, noise, step.strips)
 
     def align(self, step: Step) -> None:
-        seen = self._seen_at_rest if self.rest.is_partial and self.rest.looked else self._seen
+        seen = self._seen_at_rest if self.rest.is_partial and self.rest.looks else self._seen
         self.cleaner.align(seen, self.motion.field, self.motion.moved_share, step.strips)
 
     def clean(self, row_gains: Array, need: Need, step: Step) -> None:

@@ -49,6 +49,11 @@ def test_how_many_frames_rest(noise, rate, share, random):
     assert repeats(clip).mean() == pytest.approx(share, abs=0.1)
 
 
+@pytest.mark.parametrize("settings", [{"denoise": 0}, {"denoise": 0.5}, {"max_gain": 1.5}])
+def test_grain_that_is_kept_moves_in_every_frame(settings, random):
+    assert not repeats(enhanced([film(room(), random, FAINT) for _ in range(30)], **settings)).any()
+
+
 def test_a_pan_never_rests(random):
     assert not repeats(enhanced([film(np.roll(room(), n, 1), random, FAINT) for n in range(30)])).any()
 

@@ -16,6 +16,8 @@ from .deblock_kernels import finish_planes
 from .rule import Networks, fitted, rule_for
 from .rule_kernels import Rule
 
+Sources = tuple[Pixels, Pixels, Pixels]
+
 _NO_GAIN = np.ones(1, np.float32)
 _MOSTLY_MOVED = 0.3  # of the blocks: from here on, moving them all costs less than copying the moved ones back
 
@@ -80,33 +82,34 @@ class Cleaner:
             strips(take_moved, self._height, self.tracks, count, field)
 
     def clean(
-        self,
-        sources: tuple[Pixels, Pixels, Pixels],
-        row_gains: Array,
-        noise: Noise,
-        need: Need,
-        most_past: float,
-        strips: Strips,
+        self, sources: Sources, row_gains: Array, noise: Noise, need: Need, most_past: float, strips: Strips
     ) -> None:
-        first, grid = not self.has_past, grids.IN_TURN[(self._frames - 1) % len(grids.IN_TURN)]
-
-        def clean_some(which: tuple[int, int], gains: Array, rule: Rule) -> None:
-            inputs = sources, self.tracks, which, gains, rule, need
-            if not first:
-                strips(clean_planes, self._height, *inputs, grid)
-                return
-            planes = self._planes[which[0] : which[1]]
-            for each in grids.AT_ONCE:
-                strips(clean_planes, self._height, *inputs, each)
-                for canvas, spare, _, _ in (plane.track for plane in planes):
-                    window = grids.window_for(each)
-                    strips(add_under_window, canvas.height, spare, window, each == grids.AT_ONCE[0], canvas)
-            for plane in planes:
-                plane.doubts[:], plane.grids[SEAM] = 1, 0
-
-        clean_some((0, 1), row_gains, self._luma_tuning.rule(noise.luma, noise.quantum, first, most_past))
+        first = not self.has_past
+        rule = self._luma_tuning.rule(noise.luma, noise.quantum, first, most_past)
+        self._clean_some(sources, (0, 1), row_gains, rule, need, strips)
         if self.chroma:
             share_with_chroma(self.tracks, self._levels)
-            clean_some((1, 3), _NO_GAIN, self._chroma_tuning.rule(noise.chroma, noise.quantum, first, most_past))
-        strips(finish_planes, self._height, self.tracks, len(self._planes), grid)
+            rule = self._chroma_tuning.rule(noise.chroma, noise.quantum, first, most_past)
+            self._clean_some(sources, (1, 3), _NO_GAIN, rule, need, strips)
+        strips(finish_planes, self._height, self.tracks, len(self._planes), self._grid)
         self._frames += 1
+
+    @property
+    def _grid(self) -> tuple[int, int]:
+        return grids.IN_TURN[(self._frames - 1) % len(grids.IN_TURN)]
+
+    def _clean_some(
+        self, sources: Sources, which: tuple[int, int], gains: Array, rule: Rule, need: Need, strips: Strips
+    ) -> None:
+        inputs = sources, self.tracks, which, gains, rule, need
+        if self.has_past:
+            strips(clean_planes, self._height, *inputs, self._grid)
+            return
+        planes = self._planes[which[0] : which[1]]
+        for grid in grids.AT_ONCE:
+            strips(clean_planes, self._height, *inputs, grid)
+            window, first = grids.window_for(grid), grid == grids.AT_ONCE[0]
+            for track in (plane.track for plane in planes):
+                strips(add_under_window, track.canvas.height, track.spare, window, first, track.canvas)
+        for plane in planes:
+            plane.doubts[:], plane.grids[SEAM] = 1, 0

@@ -9,6 +9,7 @@ import math
 
 from ....picture import Array
 from ....simd.pixels import Pixels, new_grid
+from ....simd.strips import Strips
 from ...base import Step
 from ..align.motion import Motion
 from ..clean.rule_kernels import LEVEL_OFFSET
@@ -20,12 +21,20 @@ from .stillness import Stillness
 _FIRST_FRAMES = 6  # after a cut, these are all full
 _MOVING_CAMERA = 0.6  # of the blocks have moved
 _RENEWED = 0.5  # of the blocks have changed
-_FAINT, _MILD = 1.0, 1.3  # quanta of noise, up to which two pairs of frames, or one, lie between full ones
-_LONGEST = 0.5  # smoothing times, from one full frame to the next
+_MOST_PAIRS = 2  # of frames between full ones
+_LONGEST = 0.5  # smoothing times that they may last
+_FAINT, _MILD = 1.0, 1.3  # quanta of noise, up to which there are that many pairs, or one
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a resting block may differ from its past
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
 _MASKING = 0.08  # of a block's contrast: a codec errs more in texture, and there it shows less
+
+
+def _pairs_under(noise: Noise) -> int:
+    grain = noise.sigma / noise.quantum
+    if grain < _FAINT:
+        return _MOST_PAIRS
+    return 1 if grain < _MILD else 0
 
 
 def _limits_for(noise: Noise) -> Limits:
@@ -52,11 +61,7 @@ class Rest:
 
     def wake(self) -> None:
         self._age = self._since_full = self._between = 0
-        self.looked = False  # whether `resting` and `still` are for this frame
-
-    def interrupt(self) -> None:
-        """Makes the next frame a full one."""
-        self._between = 0
+        self.looks = False  # whether this frame calls for a `look`
 
     @property
     def is_partial(self) -> bool:
@@ -67,27 +72,27 @@ class Rest:
         """Whether a partial frame may come next."""
         return self._since_full < self._between
 
-    def update(
-        self,
-        luma: Pixels,
-        row_gains: Array,
-        past: Pixels,
-        stillness: Stillness,
-        motion: Motion,
-        noise: Noise,
-        step: Step,
-    ) -> None:
-        """`motion` is still that of the frame before."""
+    def plan(self, stillness: Stillness, motion: Motion, noise: Noise, step: Step, *, may_lag: bool) -> None:
+        """Whether this frame is a full one. Unless it `may_lag`, no block rests that has changed at all.
+
+        `motion` is still that of the frame before.
+        """
         self._age += 1
-        renewed, grain = stillness.changed_share > _RENEWED, noise.sigma / noise.quantum
-        pairs = 2 if grain < _FAINT or not renewed else 1 if grain < _MILD else 0
+        renewed = stillness.changed_share > _RENEWED
         if self._age <= _FIRST_FRAMES or max(motion.moved_share, motion.coarse_share) > _MOVING_CAMERA:
             pairs = 0
+        elif renewed:
+            pairs = _pairs_under(noise) if may_lag else 0
+        else:
+            pairs = _MOST_PAIRS
         between = 2 * min(pairs, int(_LONGEST * step.smoothing / step.elapsed) // 2)
         self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0
-        self._between, self.looked = between, renewed and between > 0
-        if self.looked:
-            if noise is not self._noise:
-                self._noise, self._limits = noise, _limits_for(noise)
-            inputs = luma, row_gains, stillness.luma, past, motion.field, self._limits
-            step.strips(find_resting, luma.height, *inputs, self._blocks)
+        self._between, self.looks = between, renewed and between > 0
+
+    def look(
+        self, luma: Pixels, row_gains: Array, blocks: Array, past: Pixels, field: Array, noise: Noise, strips: Strips
+    ) -> None:
+        """Fills `resting` and `still`, as `find_resting` tells."""
+        if noise is not self._noise:
+            self._noise, self._limits = noise, _limits_for(noise)
+        strips(find_resting, luma.height, luma, row_gains, blocks, past, field, self._limits, self._blocks)
