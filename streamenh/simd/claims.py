@@ -8,7 +8,7 @@ import numpy as np
 
 from ..picture import Array
 from .compiler import Ints, Kernel
-from .memory import fetch_add
+from .memory import fetch_add, pause
 
 TAKEN, _DONE, EDGES = range(3)  # in a plan: two counts of strips, and then the rows between them
 BELL = np.zeros(1, np.int32)  # a caller adds to it when there is new work and the GIL is free
@@ -42,11 +42,13 @@ def _take_strips(plan: Ints, bell: Ints, is_caller: bool, looks: int, arguments:
         for _ in range(looks):
             if fetch_add(plan, _DONE, 0) == count:
                 return True
+            pause()
         fetch_add(bell, 0, 1)  # it is about to wait for the helpers, so they must not linger
     elif first < count:  # one that came too late has missed the bell as well
         for _ in range(looks):
             if fetch_add(bell, 0, 0) != rings:
                 break
+            pause()
     return False
 
 

@@ -8,9 +8,10 @@ from numba.core import cgutils
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of, repeat
+from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of, repeat
 
 Memory: TypeAlias = Any  # a C-ordered float32 or int16 array, or a pointer from `scratch`
+_IN_HALVES = "+avx2" in FEATURES and LANES == 8
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's low bits
 
 
@@ -144,6 +145,53 @@ def constants8(_: Node, table: Node, at: Node) -> Node:
     return VectorType(8)(table, types.intp), lower
 
 
+def _transposed(builder: Node, rows: list[Node]) -> list[Node]:
+    """Each half of four AVX2 registers is a 4x4 matrix. LLVM's own way crosses the halves, which is slower."""
+
+    def zipped(a: Node, b: Node, order: tuple[int, ...]) -> list[Node]:
+        orders = ([place + half + later for half in (0, 4) for place in order] for later in (0, 2))
+        return [builder.shuffle_vector(a, b, INTS(each)) for each in orders]
+
+    upper, lower = (zipped(*pair, (0, 8, 1, 9)) for pair in (rows[:2], rows[2:]))
+    return [row for pair in zip(upper, lower, strict=True) for row in zipped(*pair, (0, 1, 8, 9))]
+
+
+def _quarters(builder: Node, address: Node) -> list[Node]:
+    kind = ir.VectorType(I32, 4).as_pointer()
+    return [builder.inttoptr(builder.add(address, address.type(16 * lane)), kind) for lane in range(LANES)]
+
+
+def _load_dealt(builder: Node, address: Node, words: int) -> list[Node]:
+    """Each lane takes that many adjacent 32-bit words, one into each result."""
+    if words == 4 and _IN_HALVES:
+        blocks = [builder.load(place, align=1) for place in _quarters(builder, address)]
+        rows = [builder.shuffle_vector(blocks[row], blocks[row + 4], INTS(list(range(8)))) for row in range(4)]
+        return _transposed(builder, rows)
+    packed = builder.load(builder.inttoptr(address, ir.VectorType(I32, words * LANES).as_pointer()), align=1)
+    orders = (INTS(list(range(word, words * LANES, words))) for word in range(words))
+    return [builder.shuffle_vector(packed, packed, order) for order in orders]
+
+
+def _store_woven(builder: Node, address: Node, packed: list[Node]) -> None:
+    """The reverse of `_load_dealt`."""
+    words = len(packed)
+    if words == 4 and _IN_HALVES:
+        rows = _transposed(builder, packed)
+        for lane, place in enumerate(_quarters(builder, address)):
+            half = ir.VectorType(I32, 4)([lane // 4 * 4 + word for word in range(4)])
+            builder.store(builder.shuffle_vector(rows[lane % 4], rows[lane % 4], half), place, align=1)
+        return
+    while len(packed) > 1:
+        packed += packed[-1:] * (len(packed) % 2)
+        both = list(range(2 * packed[0].type.count))
+        pairs = zip(packed[::2], packed[1::2], strict=True)
+        packed = [builder.shuffle_vector(a, b, ir.VectorType(I32, len(both))(both)) for a, b in pairs]
+    kind = ir.VectorType(I32, words * LANES)
+    order = kind([word * LANES + lane for lane in range(LANES) for word in range(words)])
+    woven = builder.shuffle_vector(packed[0], packed[0], order)
+    builder.store(woven, builder.inttoptr(address, kind.as_pointer()), align=1)
+
+
 @intrinsic(prefer_literal=True)
 def unpack(_: Node, address: Node, count: Node, bits: Node) -> Node:
     """Deal adjacent samples out, `count` to a lane. They move as 32-bit words, which every CPU shuffles well."""
@@ -151,10 +199,8 @@ def unpack(_: Node, address: Node, count: Node, bits: Node) -> Node:
     words = count.literal_value * width // 32
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        packed = builder.load(builder.inttoptr(values[0], ir.VectorType(I32, words * LANES).as_pointer()), align=1)
         parts = []
-        for word in range(words):
-            lanes = builder.shuffle_vector(packed, packed, INTS(list(range(word, words * LANES, words))))
+        for lanes in _load_dealt(builder, values[0], words):
             for shift in range(0, 32, width):
                 sample = builder.and_(builder.lshr(lanes, INTS([shift] * LANES)), INTS([2**width - 1] * LANES))
                 parts.append(builder.sitofp(sample, FLOATS))
@@ -178,15 +224,7 @@ def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
                 sample = builder.and_(rounded(builder, next(parts)), INTS([2**width - 1] * LANES))
                 lanes = builder.or_(lanes, builder.shl(sample, INTS([shift] * LANES)))
             packed.append(lanes)
-        while len(packed) > 1:
-            packed += packed[-1:] * (len(packed) % 2)
-            both = list(range(2 * packed[0].type.count))
-            pairs = zip(packed[::2], packed[1::2], strict=True)
-            packed = [builder.shuffle_vector(a, b, ir.VectorType(I32, len(both))(both)) for a, b in pairs]
-        kind = ir.VectorType(I32, words * LANES)
-        order = kind([word * LANES + lane for lane in range(LANES) for word in range(words)])
-        woven = builder.shuffle_vector(packed[0], packed[0], order)
-        builder.store(woven, builder.inttoptr(values[0], kind.as_pointer()), align=1)
+        _store_woven(builder, values[0], packed)
 
     return types.void(types.intp, vector, bits), lower
 
@@ -208,6 +246,17 @@ def fetch_add(_: Node, memory: Node, at: Node, amount: Node) -> Node:
         return builder.atomic_rmw("add", _element(context, builder, memory, values[0], values[1]), values[2], "seq_cst")
 
     return signature(memory.dtype, memory, types.intp, memory.dtype), lower
+
+
+@intrinsic
+def pause(_: Node) -> Node:
+    """For a loop that waits: it leaves the core to its other hardware thread for a moment."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> None:
+        if "+avx2" in FEATURES:
+            call_llvm(builder, "x86.sse2.pause", ir.VoidType())
+
+    return types.void(), lower
 
 
 @intrinsic

@@ -104,21 +104,23 @@ def gradient_sums(_: Node, block: Node, address: Node, stride: Node) -> Node:
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         number, shift = values[0].type, GRADIENT_STEP.bit_length() - 1
 
-        def words(start: Node, row: int, step: Node, offset: int = 0) -> Node:
-            place = builder.add(builder.add(start, builder.mul(step, number(row))), number(offset))
-            return builder.load(_at(builder, place, _WORDS), align=1)
+        def words(start: Node, offset: Node) -> Node:
+            return builder.load(_at(builder, builder.add(start, offset), _WORDS), align=1)
 
         def difference(a: Node, b: Node) -> Node:
             return builder.ashr(builder.sub(a, b), _WORDS([shift] * SIDE))
 
-        sums = [ir.VectorType(I32, SIDE // 2)([0] * (SIDE // 2))] * 5
-        for row in range(SIDE):
-            x = difference(words(values[1], row, values[2], 2), words(values[1], row, values[2], -2))
-            y = difference(words(values[1], row + 1, values[2]), words(values[1], row - 1, values[2]))
-            t = difference(words(values[0], row, number(2 * SIDE)), words(values[1], row, values[2]))
-            pairs = (x, x), (x, y), (y, y), (x, t), (y, t)
-            sums = [builder.add(old, _products(builder, *pair)) for old, pair in zip(sums, pairs, strict=True)]
-        totals = [call_llvm(builder, f"vector.reduce.add.v{SIDE // 2}i32", I32, each) for each in sums]
+        # Unrolled, the loop would have all of its products made first, and spilled.
+        pairs = ir.VectorType(I32, SIDE // 2)
+        sums = [cgutils.alloca_once_value(builder, pairs([0] * pairs.count)) for _ in range(5)]
+        with cgutils.for_range(builder, number(SIDE)) as loop:
+            here = builder.add(values[1], builder.mul(values[2], loop.index))
+            x = difference(words(here, number(2)), words(here, number(-2)))
+            y = difference(words(here, values[2]), words(here, builder.neg(values[2])))
+            t = difference(words(values[0], builder.mul(loop.index, number(2 * SIDE))), words(here, number(0)))
+            for slot, pair in zip(sums, ((x, x), (x, y), (y, y), (x, t), (y, t)), strict=True):
+                builder.store(builder.add(builder.load(slot), _products(builder, *pair)), slot)
+        totals = [call_llvm(builder, f"vector.reduce.add.v{pairs.count}i32", I32, builder.load(each)) for each in sums]
         return context.make_tuple(builder, signature.return_type, totals)
 
     return types.UniTuple(types.int32, 5)(types.intp, types.intp, types.intp), lower

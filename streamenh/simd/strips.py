@@ -18,8 +18,8 @@ from ..picture import Array
 from .claims import BELL, EDGES, TAKEN, in_strips, plan_for
 from .compiler import Kernel
 
-# Looks before a thread sleeps, at about 10 ns each. Waking it again takes a tenth of a millisecond.
-_CALLER_LOOKS, _EAGER_LOOKS = 10_000, 80_000
+# Looks before a thread sleeps, at some 30 ns each. Waking it again takes a tenth of a millisecond.
+_CALLER_LOOKS, _EAGER_LOOKS = 4_000, 30_000
 _ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
 
 
@@ -117,7 +117,9 @@ class Strips:
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
         threads = min(self.threads, height // _ROWS_A_THREAD)
-        if isinstance(work, Kernel):
+        if threads < 2 and isinstance(work, Kernel):
+            in_strips(work)(plan_for(height, 1).copy(), BELL, True, 1, arguments)
+        elif isinstance(work, Kernel):
             _KernelTask(work, plan_for(height, threads), self._eager, arguments).run(threads)
         else:
             edges = plan_for(height, threads)[EDGES:].tolist()

@@ -79,7 +79,7 @@ class _Stream:
         """Motion, noise and the exposure. Returns the gain for each row that undoes flicker."""
         denoiser = self._denoiser
         denoiser.look(source, step)
-        self._light.pool(denoiser.means, step.strips)
+        self._light.pool(denoiser.means)
         change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
         row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
         may_lag = self._exposure.activity == 1 and not change.fading
@@ -117,7 +117,7 @@ class _Stream:
     def _light_and_colour(self, target: Picture, step: Step) -> None:
         exposure, options = self._exposure, self._options
         renderer, cleaner, rest = self._renderer, self._denoiser.cleaner, self._denoiser.rest
-        lines = self._light.lines(cleaner.luma.means, step.strips)
+        lines = self._light.lines(cleaner.luma.means)
         if rest.is_partial and renderer.has_kept and exposure.looks_like(self._last_full):
             renderer.touch_up(cleaner.tracks, lines, target, step.strips)
             return

@@ -35,7 +35,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     sample_blocks,
     share_with_chroma,
     settle,
-    in_strips(pool_blocks),
+    pool_blocks,
     compare_cells,
     in_strips(add_under_window),
     list_stale,

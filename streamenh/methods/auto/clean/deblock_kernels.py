@@ -23,7 +23,7 @@ from ....simd.words import (
     times,
     zipped,
 )
-from ..canvas_kernels import MEAN, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, rows_of
+from ..canvas_kernels import MEAN, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, fetch_ahead, rows_of
 
 SPREAD = (1, 3, -3, -1)  # eighths of a step, added to the four pixels across it
 
@@ -128,6 +128,7 @@ def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: t
                 pack(address_of(spare), filled(limits, 8), 16)
                 for part in range(0, 2 * min(8 * LANES, canvas.width - x), 2 * WORDS):
                     limit = load_words(address_of(spare) + part, WORDS)
+                    fetch_ahead(canvas, y, x + (part >> 1), 8, WORDS)
                     if any_set(limit):
                         _deblock_upright(row + 2 * x + part, stride, grid[1] == 2, limit)
                         _deblock_level(row + 2 * x + part + (6 - grid[0]) * stride, stride, limit)

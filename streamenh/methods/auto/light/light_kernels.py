@@ -10,14 +10,11 @@ from ...block_kernels import DARK_OFFSET
 
 
 @Kernel
-def pool_blocks(top: int, bottom: int, means: Floats2, columns: int, side: int, out: Floats3) -> None:
-    """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square. Both have margins.
-
-    It takes the cells that begin between the rows of pixels `top` and `bottom`.
-    """
+def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
+    """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square. Both have margins."""
     rows, pitch = means.shape
     sums = scratch(2)
-    for row in range((top + 8 * side - 1) // (8 * side), (bottom + 8 * side - 1) // (8 * side)):
+    for row in range(out.shape[1]):
         count = min(side, rows - row * side)
         cell, taken, log_sum, square_sum = MARGIN, 0, 0.0, 0.0
         for first in range(0, columns, LANES):

@@ -4,7 +4,6 @@ import numpy as np
 
 from ....picture import Array
 from ....simd.pixels import MARGIN, aligned_zeros, block_count, grid_pitch
-from ....simd.strips import Strips
 from .light_kernels import guided_lines, pool_blocks, spread_gains
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
@@ -15,7 +14,7 @@ _EDGE = 0.75  # stops: variation under this is texture and keeps its contrast; o
 class LightMap:
     def __init__(self, shape: tuple[int, ...]) -> None:
         height, width = shape
-        self._height, self._blocks = height, block_count(width)
+        self._blocks = block_count(width)
         self._side = max(1, min(shape) // (8 * _CELLS))
         self.cell = 8 * self._side
         rows, columns = block_count(height, self.cell), block_count(width, self.cell)
@@ -28,17 +27,17 @@ class LightMap:
         self._left, self._share = centres.astype(np.int32) + MARGIN, (centres % 1).astype(np.float32)
         self._lines = aligned_zeros((2, rows, len(centres)))
 
-    def pool(self, means: Array, strips: Strips) -> None:
+    def pool(self, means: Array) -> None:
         """Fills `logs`, until the next call of `lines`, from the means of the blocks."""
-        strips(pool_blocks, self._height, means, self._blocks, self._side, self._cells)
+        pool_blocks(means, self._blocks, self._side, self._cells)
 
     def row_gains(self, stops: Array, factor: float) -> Array:
         """For each row of pixels, from `factor` times the stops for each row of cells."""
         spread_gains(stops, factor, self.cell, self._row_gains)
         return self._row_gains
 
-    def lines(self, means: Array, strips: Strips) -> Array:
+    def lines(self, means: Array) -> Array:
         """Slope and offset from a pixel's log2 level to that of its light: for each block, in each row of cells."""
-        self.pool(means, strips)
+        self.pool(means)
         guided_lines(self._cells, self._radius, _EDGE, self._left, self._share, self._spare, self._sums, self._lines)
         return self._lines

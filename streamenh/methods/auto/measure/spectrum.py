@@ -89,7 +89,7 @@ def measure_spectrum(now: Array, before: Array | None, level: Array, roughness: 
     quiet = _mean_of(energy[:, _first(by_size, _QUIET_SHARE)])
     spread = math.log2((size[by_size[len(by_size) // 2]] + 0.05) / (quiet[1:].mean() + 0.05))
     plain = _first(_in_order(usable, roughness), _PLAIN_SHARE)
-    reference = max(float(np.median(level[plain])), 0)
+    reference = max(float(np.sort(level[plain])[len(plain) // 2]), 0)
     in_space = Spectrum(quiet, spread, np.zeros(64), confirmed=0, refreshed=refreshed, level=reference, growth=0)
     renewed = plain[changed[plain]]
     if len(renewed) < 3:
@@ -137,4 +137,4 @@ def _growth(unrest: Array, level: Array, roughness: Array, blocks: Array) -> flo
     x = np.log2(np.maximum(level[chosen].mean(axis=1), 0) + LEVEL_OFFSET)
     y = np.log2(np.sort(unrest[chosen], axis=1)[:, chosen.shape[1] // 3])
     x -= x.mean()
-    return float(np.clip((x * y).sum() / ((x * x).sum() + 0.3), -0.5, 1))
+    return min(max(float((x * y).sum() / ((x * x).sum() + 0.3)), -0.5), 1.0)
