@@ -152,8 +152,8 @@ def _transposed(builder: Node, rows: list[Node]) -> list[Node]:
         orders = ([place + half + later for half in (0, 4) for place in order] for later in (0, 2))
         return [builder.shuffle_vector(a, b, INTS(each)) for each in orders]
 
-    upper, lower = (zipped(*pair, (0, 8, 1, 9)) for pair in (rows[:2], rows[2:]))
-    return [row for pair in zip(upper, lower, strict=True) for row in zipped(*pair, (0, 1, 8, 9))]
+    upper, lower = (zipped(rows[first], rows[first + 1], (0, 8, 1, 9)) for first in (0, 2))
+    return [row for a, b in zip(upper, lower, strict=True) for row in zipped(a, b, (0, 1, 8, 9))]
 
 
 def _quarters(builder: Node, address: Node) -> list[Node]:

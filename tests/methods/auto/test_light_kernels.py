@@ -31,7 +31,7 @@ def test_the_light_map(case, side):
     rows, columns = mean.shape
     pooled, spare, sums = aligned_zeros((3, 3, rows, grid_pitch(8 * columns)))
     cells(pooled, 8 * columns)[2] = 1
-    STRIPS(light_kernels.pool_blocks, case.shape[0], means, logs.shape[1], side, pooled)
+    light_kernels.pool_blocks(means, logs.shape[1], side, pooled)
     assert worst(cells(pooled, 8 * columns)[:2], np.array([mean, square])) < 0.01
 
     def box(grid):
