@@ -1,6 +1,7 @@
 """Arithmetic on Vectors, and the picking and joining of their parts."""
 
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from numba.extending import intrinsic, lower_builtin
 
 from .vector import FLOATS, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
+_IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
 _FLAGS = ("contract", "nnan", "ninf", "nsz")  # no reordering, so every path gives the same bits
 
 
@@ -60,21 +62,29 @@ def _choose(builder: Node, a: Node, b: Node, then: Node, otherwise: Node) -> Nod
     return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
+def _larger(builder: Node, a: Node, b: Node) -> Node:
+    """x86 has one instruction for the comparison and the choice, and ARM has one for `maxnum`."""
+    return call_llvm(builder, f"maxnum.v{LANES}f32", FLOATS, a, b) if _IS_ARM else _choose(builder, a, b, a, b)
+
+
+def _smaller(builder: Node, a: Node, b: Node) -> Node:
+    return call_llvm(builder, f"minnum.v{LANES}f32", FLOATS, a, b) if _IS_ARM else _choose(builder, b, a, a, b)
+
+
 @intrinsic
 def maximum(_: Node, a: Node, b: Node) -> Node:
-    return _each(lambda builder, x, y: _choose(builder, x, y, x, y), a, b)
+    return _each(_larger, a, b)
 
 
 @intrinsic
 def minimum(_: Node, a: Node, b: Node) -> Node:
-    return _each(lambda builder, x, y: _choose(builder, y, x, x, y), a, b)
+    return _each(_smaller, a, b)
 
 
 @intrinsic
 def clamp(_: Node, value: Node, low: Node, high: Node) -> Node:
     def emit(builder: Node, x: Node, least: Node, most: Node) -> Node:
-        x = _choose(builder, x, least, x, least)
-        return _choose(builder, most, x, x, most)
+        return _smaller(builder, _larger(builder, x, least), most)
 
     return _each(emit, value, low, high)
 
@@ -192,7 +202,7 @@ def total(_: Node, vector: Node) -> Node:
 @intrinsic
 def largest(_: Node, vector: Node) -> Node:
     """Of the parts, lane by lane."""
-    return _across_parts(vector, lambda builder, a, b: _choose(builder, a, b, a, b))
+    return _across_parts(vector, _larger)
 
 
 @intrinsic
