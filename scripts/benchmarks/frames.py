@@ -24,6 +24,7 @@ _CLAHE, _BGR = "OpenCV CLAHE, luma alone", "auto, BGR array"
 _SETTLING, _TIMED = 10, 50  # frames
 _KINDS = {  # filters and bit rate
     "1080p, as it is": ("scale=1920:1080", "6M"),
+    "1080p, at a low bit rate": ("scale=1920:1080", "1500k"),
     "1080p, handheld": ("scale=2112:1188,crop=1920:1080:96+90*sin(n/11):54+50*sin(n/17)", "6M"),
     "720p, as it is": ("scale=1280:720", "3M"),
     "360p, as it is": ("scale=640:360", "1M"),

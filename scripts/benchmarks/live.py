@@ -35,7 +35,7 @@ def _running(*words: object) -> Iterator[Any]:
 
 
 def _as_from_a_camera(footage: Path, folder: Path, height: int, rate: int) -> Path:
-    coding = ["-preset", "veryfast", "-bf", 0, "-g", 2 * rate, "-b:v", height * 4000]
+    coding = ["-preset", "veryfast", "-bf", 0, "-g", 2 * rate, "-b:v", height * 4000, "-colorspace", "bt709"]
     ffmpeg("-i", footage, "-t", 10, "-an", "-vf", f"scale=-2:{height},fps={rate}", *coding, folder / "once.mp4")
     sound = ["-f", "lavfi", "-i", "sine=r=16000", "-c:a", "aac"]
     ffmpeg("-stream_loop", -1, "-i", folder / "once.mp4", *sound, "-t", 100, "-c:v", "copy", folder / "camera.mp4")
@@ -103,8 +103,10 @@ def many_cameras(footage: Path, folder: Path) -> None:
     def rows(url: str, step: int) -> Iterator[tuple[object, ...]]:
         for count in range(step, 100, step):
             with _served(url, count) as (address, pid):
+                streams = [f"{address}/cameras/c{number}/stream.mjpg" for number in range(count)]
+                asyncio.run(_watch(streams, 3))  # cameras that all wake at once drop a few frames
                 before = _counts(address)
-                seen = asyncio.run(_watch([f"{address}/cameras/c{number}/stream.mjpg" for number in range(count)], 20))
+                seen = asyncio.run(_watch(streams, 20))
                 frames, dropped = (after - earlier for after, earlier in zip(_counts(address), before, strict=True))
                 share = 100 * dropped / (frames + dropped)
                 yield count, share, sum(seen) / count / 20, megabytes(pid)

@@ -76,6 +76,10 @@ def is_full_range(frame: av.VideoFrame) -> bool:
     return frame.color_range != LIMITED if is_grey(frame.format) else frame.color_range == FULL
 
 
+def matrix_of(frame: av.VideoFrame) -> tuple[float, float]:
+    return _MATRICES.get(frame.colorspace, BT601)
+
+
 def subsampling(format: av.VideoFormat) -> str:
     """The nearest of 420, 422 and 444."""
     if is_rgb(format) or is_grey(format):
@@ -131,7 +135,7 @@ def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture
         Plane.coded(_samples(frame, plane, bits, 1), bits, full_range=full, chroma=index > 0)
         for index, plane in enumerate(frame.planes[:3])
     )
-    return Picture(luma, tuple(chroma), _MATRICES.get(frame.colorspace, BT601), source_depth or bits)
+    return Picture(luma, tuple(chroma), matrix_of(frame), source_depth or bits)
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:

@@ -2,19 +2,18 @@
 
 import math
 import struct
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
-import av.filter
 import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from ..settings.groups import Framing
 from . import frames
 from .clock import Pace
+from .filters import Filters
 
 # The signs of a display matrix's a, b, c and d: the filters that show the picture as it says.
 _TURNS = {
@@ -69,56 +68,18 @@ def fitted(size: tuple[float, float], box: tuple[int, int]) -> tuple[int, int]:
     return width, height
 
 
-class _Filters:
-    """A chain of FFmpeg filters that gives one frame for each frame, perhaps late. Times pass around it."""
-
-    def __init__(self, steps: list[tuple[str, str]]) -> None:
-        self._steps = steps
-        self._graph: av.filter.Graph | None = None
-        self._layout: object = None
-        self._waiting: deque[av.VideoFrame] = deque()
-
-    def push(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        layout = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
-        if layout != self._layout:
-            yield from self.flush()
-        if self._graph is None:
-            self._graph, self._layout = av.filter.Graph(), layout
-            source = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/90000"
-            source += f":colorspace={frame.colorspace}:range={frame.color_range}:pixel_aspect=1/1"
-            steps = [("buffer", source), *self._steps, ("buffersink", "")]
-            self._graph.link_nodes(*(self._graph.add(name, arguments or None) for name, arguments in steps)).configure()
-        self._waiting.append(frame)
-        self._graph.vpush(frame)
-        yield from self._pull(self._graph)
-
-    def flush(self) -> Iterator[av.VideoFrame]:
-        graph, self._graph = self._graph, None
-        if graph is not None:
-            graph.vpush(None)
-            yield from self._pull(graph)
-
-    def _pull(self, graph: av.filter.Graph) -> Iterator[av.VideoFrame]:
-        while self._waiting:
-            try:
-                out = graph.vpull()
-            except (BlockingIOError, EOFError):
-                return
-            yield frames.copy_tags(self._waiting.popleft(), out)
-
-
 class Shaper:
     """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs with no tag for them."""
 
     def __init__(self, source: VideoInfo, framing: Framing, *, upright: bool, square: bool) -> None:
         self._may_deinterlace, self._fps = framing.deinterlace, framing.fps
-        self._deinterlacer: _Filters | None = None
-        self._turner = _Filters(source.turns) if upright and source.turns else None
+        self._deinterlacer: Filters | None = None
+        self._turner = Filters(source.turns) if upright and source.turns else None
         self._cropper = None
         if source.crop:
             left, top, right, bottom = source.crop
             window = f"max(iw-{left + right},2):max(ih-{top + bottom},2):{left}:{top}:exact=1"
-            self._cropper = _Filters([("crop", window)])
+            self._cropper = Filters([("crop", window)])
         self._scaler = VideoReformatter()
         self._next_slot, self._slack = -math.inf, 0.25 * min(1.0, float((self._fps or 1) / source.pace.rate))
         self._stored = source.width, source.height
@@ -152,7 +113,7 @@ class Shaper:
     def kept(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
         """The first half of `push`, which must see every frame: deinterlacing, and the rate."""
         if frame.interlaced_frame and self._may_deinterlace and not self._deinterlacer and min(self._stored) >= 8:
-            self._deinterlacer = _Filters([("bwdif", "mode=send_frame:deint=interlaced")])
+            self._deinterlacer = Filters([("bwdif", "mode=send_frame:deint=interlaced")])
         return filter(self._is_due, self._deinterlacer.push(frame) if self._deinterlacer else [frame])
 
     def shaped(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
