@@ -12,6 +12,7 @@ from ...errors import Error
 from ...media import frames
 from ...settings.groups import Settings
 from ...simd.compiler import compilations
+from .turns import shared_turns
 
 _LONGEST_LOAD = 3.0  # seconds; a cache that takes longer is being filled by another process
 
@@ -83,7 +84,10 @@ class WarmEnhancer:
             self.wait_unless_cold()
         if self._rehearsal and not self._rehearsal.is_alive():
             self._take_over(self._rehearsal)
-        return self._ready(frame) if self._ready else frames.copy_of(frame)
+        if self._ready is None:
+            return frames.copy_of(frame)
+        with shared_turns():
+            return self._ready(frame)
 
     def _take_over(self, rehearsal: _Rehearsal) -> None:
         """A method that cannot run, as for want of OpenCV, does not end a run that works."""
