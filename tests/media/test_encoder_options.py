@@ -1,12 +1,15 @@
-"""x264's effort follows the cores that there are."""
+"""Encoders suit the cores that there are, and share them."""
 
 import io
+import os
+import sys
 from fractions import Fraction
 
 import av
 import pytest
 from clips import dark_frame
 
+from streamenh import enhance_file
 from streamenh.media.clock import Pace
 from streamenh.media.encoders import options
 from streamenh.media.encoders.containers import CONTAINERS
@@ -38,3 +41,9 @@ def test_only_a_live_encode_that_would_not_fit_is_hurried(cores, size, preset, l
     monkeypatch.setattr(options, "core_count", lambda: cores)
     chosen = chosen_by_x264(size, Encoding(encoder_preset=preset), live)
     assert (b"cabac=0" in chosen, b"deblock=1:0:0" in chosen) == (hurried, True)
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.geteuid() != 0, reason="only root on Linux gets real-time priority")
+def test_av1_leaves_the_caller_at_its_priority(clip, tmp_path):
+    enhance_file(clip, tmp_path / "a.mkv", codec="av1")
+    assert os.sched_getscheduler(0) == os.SCHED_OTHER

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from pictures import photo
 
+from streamenh.media.encoders.priority import keeping_priority
 from streamenh.scenes.filming import film
 
 STREAMENH = [sys.executable, "-m", "streamenh"]
@@ -33,6 +34,7 @@ def dark_frame(size=(160, 120), number=0, light=0.15):
     return av.VideoFrame.from_ndarray(film(picture, np.random.default_rng(number)), format="bgr24")
 
 
+@keeping_priority()
 def make_clip(
     path, codec="libx264", *, count=12, size=(160, 120), pixels="yuv420p", rate=25, times=None, audio=(), beep=0.2,
     audio_span=None, light=0.15, format=None, options=None, prepare=None, **context,

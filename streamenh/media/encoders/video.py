@@ -16,6 +16,7 @@ from .containers import Container
 from .hardware import family_of, hardware_format, software_for
 from .options import KEY_SECONDS, USUAL_CRF, hdr_parameters, options_for
 from .palette import Palette
+from .priority import keeping_priority
 
 _ALIASES = {
     "h264": "libx264",
@@ -114,7 +115,8 @@ class VideoEncoder:
         if info.display_matrix:
             self.stream.set_display_matrix(info.display_matrix)
         try:
-            context.open()
+            with keeping_priority():
+                context.open()
         except av.FFmpegError as error:
             hardware = ""
             if family_of(codec.name):
