@@ -223,6 +223,23 @@ def test_a_frozen_feed_neither_melts_nor_grows_noisy(random):
     assert max(errors[10:]) < errors[0]
 
 
+@pytest.mark.parametrize("sigma", [1, 3])
+def test_a_figure_leaves_no_lasting_trail_on_pure_black(sigma, random):
+    shots = [film(grey("coffee") * 0.05 + 3, random, sigma) for _ in range(30)]
+    for shot in shots:
+        shot[:80] = 0
+    for number, shot in enumerate(shots[10:24]):
+        shot[10:60, 12 * number : 12 * number + 50] = film(np.full((50, 50), 4.0), random, sigma)
+    assert np.abs(cleaned(shots)[-1, :64]).max() < 0.1
+
+
+def test_bars_that_appear_without_a_cut_are_black(random):
+    shots = [film(grey("coffee") * 0.05 + 3, random, 3) for _ in range(30)]
+    for shot in shots[20:]:
+        shot[:40] = 0
+    assert [*map(Enhancer(), shots)][-1][:24].max() == 0
+
+
 def test_key_frames_of_a_starved_codec_pulse_less(random):
     camera = replace(USUAL_CAMERAS["cctv"], noise=3, quality=27, key_interval=15)
     shots, enhance = film_clip([photo("coffee", (320, 240))] * 47, camera, random), Enhancer()

@@ -22,6 +22,7 @@ from .rule_kernels import Block, Rule
 from .tile_kernels import QUEUE, clean_in_place, clean_queued, enqueue, seam_of
 
 _DENSE = 0.7 * LANES  # blocks to clean in a tile, from which it is cheaper to clean them where they lie
+_BLACK = 0.02  # levels
 
 
 class Need(NamedTuple):
@@ -53,13 +54,17 @@ def _block_at(
     known: Floats3, upper: int, lower: int, shifted: int, doubt: Vector, held: Vector, noisier: Vector, need: Need
 ) -> Block:
     level, darkest = _around(known, LEVEL, upper, lower, shifted)
+    hint, least_hint = _around(known, HINT, upper, lower, shifted)
+    amount = clamp(2.0 - darkest * (1 / need.shadow), need.least, 1.0) * need.most
+    # Black that stands still has no noise, and soon it is held: any trace of its past would stay for good.
+    still_black = where_above(level, _BLACK, 0.0, least_hint)
     return Block(
         doubt=doubt,
-        hint=_around(known, HINT, upper, lower, shifted)[0],
+        hint=hint,
         level=level,
         noisier=noisier,
         held=held,
-        amount=clamp(2.0 - darkest * (1 / need.shadow), need.least, 1.0) * need.most,
+        amount=where_above(1.0, still_black, amount, 0.0),
     )
 
 
