@@ -260,6 +260,14 @@ def test_a_dark_gradient_shows_no_bands(random):
     assert steepest[1] < 0.4 * steepest[0]
 
 
+def test_debanding_draws_no_outline_around_a_caption():
+    scene = np.tile(np.linspace(4, 24, 320), (240, 1))
+    scene[60:180, 60:260], scene[110:136, 110:216] = 6, 40
+    out = [*map(Enhancer(), [film(scene)] * 3)][-1].astype(int)
+    beside = np.concatenate([out[96:104, 120:200].ravel(), out[116:130, 96:104].ravel()])
+    assert np.abs(beside - out[88, 160]).max() <= 2
+
+
 def test_moving_footage_is_the_same_on_any_number_of_threads(random):
     shots = film_clip(handheld(photo("astronaut", (700, 700)), (330, 618), 6), USUAL_CAMERAS["webcam"], random)
     results = [[frame.to_ndarray() for frame in map(Enhancer(threads=threads), shots)] for threads in (1, 2, 4)]

@@ -71,6 +71,18 @@ def at_squares(grid, cell, shape):
     return ndimage.map_coordinates(grid, places, order=1, mode="nearest")
 
 
+def even_map(plane, blotch, cell, shape):
+    """Far from any level where it would be drawn across an edge."""
+    grid = evened(means_of(plane), map_kernels.TOLERANCE * blotch)
+    places = (np.indices(shape) // 2 * 2 + 1) / np.array(cell)[:, None, None] - 0.5
+    (upper, left), last = np.floor(places).astype(int), np.array(grid.shape) - 1
+    upper, columns = upper.clip(0, last[0]), [left.clip(0, last[1]), (left + 1).clip(0, last[1])]
+    corners = np.array([[grid[row, column] for column in columns] for row in (upper, (upper + 1).clip(0, last[0]))])
+    rows = corners[:, 0] + (corners[:, 1] - corners[:, 0]) * (places[1] % 1)
+    steps = np.abs([*(corners[:, 1] - corners[:, 0]), rows[1] - rows[0]]).max(axis=0)
+    return np.where(steps > map_kernels.EDGE * blotch, 340, at_squares(grid, cell, shape))
+
+
 def by_squares(values):
     return spread(blocks(values, 2).mean(axis=(2, 3)), 2, values.shape)
 
@@ -123,7 +135,7 @@ def test_light_picture(case, pivot):
     lifted = np.clip(by_squares(stops), 0.3, 1)
     around = ndimage.convolve(y, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     y = np.maximum(y + 0.2 * lifted * np.clip(y - around, -3, 3), 0)
-    even = np.maximum(at_squares(evened(means_of(source.luma), 1.5), (8, 8), shape), 0)
+    even = np.maximum(even_map(source.luma, 1, (8, 8), shape), 0)
     y -= lifted * (y - even) * np.maximum(1 - (y - even) ** 2 * np.clip(even / tone.SPECK_LEVEL, 0.25, 1), 0)
     y = np.where(y < 2, y**2 / 4, y - 1)
     brightness = y + lead + 1e-3
@@ -137,7 +149,7 @@ def test_light_picture(case, pivot):
 
     before, after, gain = map(by_squares, (y, y * gain, gain))
     for index, plane in enumerate(source.chroma):
-        rest = colours[index] - at_squares(evened(means_of(plane), 3), (8 << down, 8 << across), shape)
+        rest = colours[index] - even_map(plane, 2, (8 << down, 8 << across), shape)
         c = colours[index] - lifted * rest * np.maximum(1 - (rest / 2) ** 2, 0)
         cast = before * colour.cast[index] + np.maximum(1 - (before / tone.TINTED_LEVEL) ** 2, 0) * colour.tint[index]
         colours[index] = c - np.clip(cast * lifted, np.minimum(c, 0), np.maximum(c, 0))

@@ -1,10 +1,11 @@
 """Smooth maps for the last pass. A map has a row for each row of a grid, and a 16-bit value for each pair of pixels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import any_positive, clamp, every, filled, join, magnitude, maximum
+from ....simd.arithmetic import any_positive, clamp, every, filled, join, magnitude, maximum, where_above
 from ....simd.compiler import Floats2, Floats3, Ints2, Kernel, inline
 from ....simd.maths import rough_log2
 from ....simd.memory import constants8, load, pack, scratch, store
@@ -12,10 +13,13 @@ from ....simd.pixels import MARGIN, Pixels
 from ....simd.runs import load_run
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
-from ..canvas_kernels import EVEN, MEAN, WORDS, Tracks
+from ..canvas_kernels import EVEN, MEAN, UNIT, WORDS, Tracks
 
 _FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
 _REACH = 3  # blocks each way over which blotches are evened out
+TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
+EDGE = 4.0  # blotches: a larger step between blocks is an edge, and a map across it would draw a line beside it
+_OFF_MAP = 340.0  # a level that no pixel is close to
 _STALE = 0.04  # stops by which the light on a held block may have changed
 _TEXTURE = 0.4  # stops by which a pixel is taken to differ from its block's mean
 
@@ -66,15 +70,19 @@ def even_out(means: Floats2, blocks: int, tolerance: float, out: Floats2) -> Non
 
 
 @Kernel
-def widen(grid: Floats2, blocks: int, doubled: bool, out: Pixels) -> None:
-    """Interpolate a grid's rows to 4 values a block, or `doubled` to 8. Its margins must repeat its edge."""
+def widen(grid: Floats2, blocks: int, doubled: bool, edge: float, out: Pixels) -> None:
+    """Interpolate a grid's rows to 4 values a block, or `doubled` to 8, except across a step larger than `edge`.
+
+    Its margins must repeat its outermost values.
+    """
     rows, pitch = grid.shape
     for row in range(rows):
         for block in range(0, blocks, LANES):
             at = row * pitch + MARGIN + block
             centre = load(grid, at)
             left, right = load(grid, at - 1) - centre, load(grid, at + 1) - centre
-            values = centre + join((left, left, left, left, right, right, right, right)) * constants8(_FROM_CENTRE, 0)
+            steps = join((left, left, left, left, right, right, right, right))
+            values = where_above(magnitude(steps), edge, _OFF_MAP, centre + steps * constants8(_FROM_CENTRE, 0))
             samples = clamp(values * (1 / out.scale) + out.zero, 0.0, out.top)
             if doubled:
                 pack(out.address + row * out.stride + 16 * block, samples, 16)
@@ -85,20 +93,20 @@ def widen(grid: Floats2, blocks: int, doubled: bool, out: Pixels) -> None:
 
 
 @Kernel
-def draw_maps(lines: Floats3, tracks: Tracks, tolerances: tuple[float, float, float], maps: Maps) -> None:
-    """`lines` is from `guided_lines`. A plane whose tolerance is 0 is not evened out."""
+def draw_maps(lines: Floats3, tracks: Tracks, blotches: tuple[float, float, float], maps: Maps) -> None:
+    """`lines` is from `guided_lines`. A plane whose blotch is 0 is not evened out."""
     for index in range(5):
         plane = max(index - 2, 0)
         canvas, _, grids, (_, across) = tracks[plane]
         blocks = (canvas.width + 7) >> 3
         if index < 2:
-            grid, out = lines[index], (maps.slope, maps.offset)[index]
-        elif tolerances[plane]:
-            grid, out = grids[EVEN], maps.even[plane]
-            even_out(grids[MEAN], blocks, tolerances[plane], grid)
+            grid, out, edge = lines[index], (maps.slope, maps.offset)[index], math.inf
+        elif blotches[plane]:
+            grid, out, edge = grids[EVEN], maps.even[plane], EDGE * blotches[plane]
+            even_out(grids[MEAN], blocks, TOLERANCE * blotches[plane], grid)
         else:
             continue
-        widen(grid, blocks, across == 1, out.values)
+        widen(grid, blocks, across == 1, edge, out.values)
 
 
 @Kernel
@@ -143,3 +151,10 @@ def value_at(rows: Between, x: int) -> Vector:
     return load_run(rows.upper + x, 16) * rows.upper_weight + (
         load_run(rows.lower + x, 16) * rows.lower_weight + rows.offset
     )
+
+
+@inline
+def even_at(rows: Between, x: int, blotch: float) -> Vector:
+    """As `value_at`, for an evened map."""
+    step = load_run(rows.lower + x, 16) - load_run(rows.upper + x, 16)
+    return where_above(magnitude(step), EDGE * UNIT * blotch, _OFF_MAP, value_at(rows, x))

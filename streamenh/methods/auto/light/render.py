@@ -14,7 +14,6 @@ from .render_kernels import Planes, light_picture
 from .tone_kernels import MOST_SHARPENED, Colour, Curve, Finish
 
 _STEPS_IN_A_STOP = 4096.0
-_TOLERANCE = 1.5  # blotches: blocks whose means differ by more are different things
 _SHARPENING = 0.15
 _MOST_PULLED = 0.385  # of a blotch's size: the most by which a level is changed
 _LUMA_BLOTCH, _CHROMA_BLOTCH = 1.0, 1.5  # quanta that a codec leaves in flat parts
@@ -67,8 +66,8 @@ class Renderer:
 
     def choose(self, curve: Curve, finish: Finish, colour: Colour) -> None:
         self._choices = curve, finish, colour
-        chroma = _TOLERANCE * finish.chroma_blotch if self._has_chroma else 0.0
-        self._tolerances = _TOLERANCE * finish.blotch, chroma, chroma
+        chroma = finish.chroma_blotch if self._has_chroma else 0.0
+        self._blotches = finish.blotch, chroma, chroma
 
     def render(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips, *, keep: bool = False) -> None:
         """`lines` are from `LightMap.lines`. To `keep` the result costs a copy, and allows `touch_up`."""
@@ -84,7 +83,7 @@ class Renderer:
         self._light(tracks, lines, self._stale_runs, target, strips)
 
     def _light(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
-        draw_maps(lines, tracks, self._tolerances, self._maps)
+        draw_maps(lines, tracks, self._blotches, self._maps)
         cleaned, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
         planes = Planes(cleaned, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
         strips(light_picture, self._height, planes, runs, self._maps, *self._choices, targets)

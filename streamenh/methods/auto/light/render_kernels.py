@@ -15,7 +15,7 @@ from ....simd.runs import load_run, store_run
 from ....simd.vector import LANES, Vector
 from ....simd.words import as_pairs, at_most, halfway, load_words, minus, subtract
 from ..canvas_kernels import UNIT, WORDS, ZERO
-from .map_kernels import Maps, at_height, value_at
+from .map_kernels import Maps, at_height, even_at, value_at
 from .tone_kernels import (
     COLOUR_SHARE,
     MOST_SHARPENED,
@@ -166,7 +166,7 @@ def _finish_luma(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, n
         even = at_height(maps.even[0], y + 1)
         for index in range(len(runs)):
             at = index * _NOTED
-            levels, smooth = _load4(notes, at + _LEVELS), maximum(value_at(even, runs[index]), 0.0)
+            levels, smooth = _load4(notes, at + _LEVELS), maximum(even_at(even, runs[index], finish.blotch), 0.0)
             # Near black, a step of one level is a speck rather than detail.
             steepness = clamp(smooth * (1 / SPECK_LEVEL), 0.25, 1.0) * (1 / finish.blotch**2)
             _store4(notes, at + _LEVELS, levels - blotch_in(levels, smooth, steepness) * load(notes, at + _LIFTED))
@@ -213,8 +213,8 @@ def _recolour(y: int, runs: Ints, part: int, maps: Maps, finish: Finish, colour:
         for index in range(len(runs)):
             x, at = runs[index], index * _NOTED
             cb, cr, lifted = load(notes, at + cb_at), load(notes, at + cr_at), load(notes, at + _LIFTED)
-            store(notes, at + cb_at, cb - blotch_in(cb, value_at(even_cb, x), steepness) * lifted)
-            store(notes, at + cr_at, cr - blotch_in(cr, value_at(even_cr, x), steepness) * lifted)
+            store(notes, at + cb_at, cb - blotch_in(cb, even_at(even_cb, x, finish.chroma_blotch), steepness) * lifted)
+            store(notes, at + cr_at, cr - blotch_in(cr, even_at(even_cr, x, finish.chroma_blotch), steepness) * lifted)
     for at in range(0, len(runs) * _NOTED, _NOTED):
         level, lifted = load(notes, at + _BEFORE), load(notes, at + _LIFTED)
         store(notes, at + cb_at, without_cast(load(notes, at + cb_at), 0, level, lifted, colour))
