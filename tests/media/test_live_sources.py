@@ -18,11 +18,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from peers import eventually, free_port, needs_rtsp, rtsp_camera, running, streamenh
 
-from streamenh import InputError, stream
+from streamenh import Enhancer, InputError, stream
+from streamenh.jobs.live.job import LiveJob
 from streamenh.media.live import cameras
 from streamenh.media.live.camera_drivers import Camera
 from streamenh.media.live.receiver import Backlog
+from streamenh.media.locations import source_location
 from streamenh.redact import scrub, shown_url
+from streamenh.settings.groups import Settings
 
 
 def take(frames, count):
@@ -53,6 +56,18 @@ def test_a_feed_that_returns_with_another_size_and_clock_goes_on():
     assert {(frame.width, frame.height) for frame in seen} == {(320, 240)}
     assert np.diff([frame.time for frame in seen]).min() > 0
     assert seen[-1].to_ndarray(format="gray")[:24].mean() < 4  # the wider picture got bars
+
+
+def test_a_feed_that_changes_its_size_leaves_its_past_behind(camera):
+    def is_as_a_first_frame(shot):
+        return np.array_equal(shot.enhanced.to_ndarray(), Enhancer()(shot.original).to_ndarray())
+
+    job, shots = LiveJob(source_location(f"{camera.url}/mjpeg"), Settings()), []
+    with job.listening(shots.append), job:
+        eventually(lambda: len(shots) > 5)
+        unchanged, camera.size = len(shots), (640, 480)
+        eventually(lambda: any(map(is_as_a_first_frame, shots[unchanged:])))
+    assert not any(map(is_as_a_first_frame, shots[1:unchanged]))
 
 
 @needs_rtsp

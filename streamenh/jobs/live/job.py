@@ -68,6 +68,7 @@ class LiveJob:
         self.ended, self._stopped = threading.Event(), threading.Event()
         self._enhance, self._clock = WarmEnhancer(suited_to(source, settings)), LiveClock()
         self._shaper: Shaper | None = None
+        self._source_size: tuple[int, int] | None = None
         self._sound_format: tuple[int, str] | None = None
         self._waiting: deque[tuple[av.VideoFrame, float]] = deque()
         self._passed: deque[av.VideoFrame] = deque(maxlen=_RUN_UP)  # while resting
@@ -266,6 +267,9 @@ class LiveJob:
 
     def _shots(self, frame: av.VideoFrame) -> list[Shot]:
         assert self._shaper
+        if self._source_size not in (None, (frame.width, frame.height)):
+            self._enhance.reset()  # another stream, too like the last to be found as a cut
+        self._source_size = frame.width, frame.height
         shaped, info = self._shaper.shaped(frame), self._shaper.info
         return [Shot(each, self._enhance(each), info, self._sound_format, self._enhance.used) for each in shaped]
 
