@@ -1,63 +1,110 @@
-"""The compiled side of `Strips`. Threads claim strips without the GIL, which costs more to hand over than they do."""
+"""The compiled side of `Strips`. A caller posts its kernel on a board, and threads claim strips of it.
+
+A helper goes from one kernel to the next without the GIL, which costs more to hand over than a small strip does.
+"""
 
 import functools
 import types
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from .compiler import Kernel, Longs, routine
+from .sharing import call_packed, fetch_add, open_gate, packed_call, pause, peek, publish, wait_at
 
-from ..picture import Array
-from .compiler import Ints, Kernel
-from .memory import fetch_add, pause
+UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
 
-TAKEN, _DONE, EDGES = range(3)  # in a plan: two counts of strips, and then the rows between them
-BELL = np.zeros(1, np.int32)  # a caller adds to it when there is new work and the GIL is free
+# A board. First, the call that is posted.
+_WORK, _ARGUMENTS, _HEIGHT, _THREADS = range(4)
+_UNCLAIMED = 4  # units
+_UNFINISHED = 5  # units, and one more for as long as the caller is awake
+_CALLERS = 6  # only the first may post
+GATE = 7  # at which the caller sleeps
+GONE = 8  # the helpers that have ever left
+BOARD = 9
 
-_UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
+_CALLER_LOOKS = 4_000  # before it sleeps
 
 
-@functools.lru_cache(maxsize=64)
-def plan_for(height: int, threads: int) -> Array:
+def strip_units(left: int, threads: int) -> int:
     """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
-    edges = [0]
-    while edges[-1] < height:
-        units = max((height - edges[-1]) // _UNIT * 3 // (4 * threads), 1) if threads > 1 else height
-        edges.append(min(edges[-1] + units * _UNIT, height))
-    return np.array([0, 0, *edges], np.int32)
+    return max(left * 3 // (4 * threads), 1)
+
+
+_strip_units = routine(strip_units)
+
+
+@routine
+def _take_strips(board: Longs) -> None:
+    """A claim may fall on a later call than the one that was seen, so the call is read only after it."""
+    while peek(board, _UNCLAIMED) > 0:
+        wanted = _strip_units(peek(board, _UNCLAIMED), board[_THREADS])
+        left = fetch_add(board, _UNCLAIMED, -wanted)
+        if left > 0:
+            height, units = board[_HEIGHT], min(wanted, left)
+            top = ((height + UNIT - 1) // UNIT - left) * UNIT
+            call_packed(board[_WORK], board[_ARGUMENTS], top, min(top + units * UNIT, height))
+            if fetch_add(board, _UNFINISHED, -units) == units:
+                open_gate(board[GATE])
+
+
+@routine
+def _share(board: Longs, call: tuple[int, int], height: int, threads: int) -> None:
+    units = (height + UNIT - 1) // UNIT
+    board[_WORK], board[_ARGUMENTS] = call
+    board[_HEIGHT], board[_THREADS], board[_UNFINISHED] = height, threads, units + 1
+    publish(board, _UNCLAIMED, units)
+    _take_strips(board)
+    for _ in range(_CALLER_LOOKS):
+        if peek(board, _UNFINISHED) == 1:
+            return
+        pause()
+    if fetch_add(board, _UNFINISHED, -1) > 1:
+        wait_at(board[GATE])
+
+
+@Kernel
+def help_at(board: Longs, latest: Longs, looks: int) -> None:
+    """Leaves after that many `looks` for work in vain, or once `latest` holds the gate of another board."""
+    idle = 0
+    while idle <= looks:
+        if peek(board, _UNCLAIMED) > 0:
+            _take_strips(board)
+            idle = 0
+        elif peek(latest, 0) != board[GATE]:
+            break
+        else:
+            pause()
+            idle += 1
+    fetch_add(board, GONE, 1)
 
 
 def _work(*arguments: Any) -> None:
-    """Stands for the kernel in each copy of `_take_strips`."""
+    """Stands for the kernel in each copy of `_run`."""
 
 
-def _take_strips(plan: Ints, bell: Ints, is_caller: bool, looks: int, arguments: Any) -> bool:
-    """Then the caller `looks` that often whether all strips are done, and returns that. A helper looks for the bell."""
-    count, rings = len(plan) - EDGES - 1, fetch_add(bell, 0, is_caller)
-    first = strip = fetch_add(plan, TAKEN, 1)
-    while strip < count:
-        _work(np.int64(plan[EDGES + strip]), np.int64(plan[EDGES + strip + 1]), *arguments)
-        fetch_add(plan, _DONE, 1)
-        strip = fetch_add(plan, TAKEN, 1)
-    if is_caller:
-        for _ in range(looks):
-            if fetch_add(plan, _DONE, 0) == count:
-                return True
-            pause()
-        fetch_add(bell, 0, 1)  # it is about to wait for the helpers, so they must not linger
-    elif first < count:  # one that came too late has missed the bell as well
-        for _ in range(looks):
-            if fetch_add(bell, 0, 0) != rings:
-                break
-            pause()
-    return False
+def _run(board: Longs, height: int, threads: int, arguments: Any) -> None:
+    call = packed_call(_work, arguments)
+    if fetch_add(board, _CALLERS, 1) == 0 and threads > 1:
+        _share(board, call, height, threads)
+    else:
+        call_packed(call[0], call[1], 0, height)
+    fetch_add(board, _CALLERS, -1)
+
+
+class _SharedKernel(Kernel[..., None]):
+    def load(self, *, wait: bool = True) -> Callable[..., None]:
+        """With the helpers' loop, so that it is never compiled in the middle of a live run."""
+        compiled = super().load(wait=wait)
+        help_at.load(wait=wait)
+        return compiled
 
 
 @functools.cache
-def in_strips(kernel: Kernel[..., None]) -> Kernel[..., bool]:
-    """`_take_strips` for this kernel. A closure would not do: numba could not find it in its cache again."""
-    function = types.FunctionType(_take_strips.__code__, {**globals(), "_work": kernel})
+def in_strips(kernel: Kernel[..., None]) -> Kernel[..., None]:
+    """`_run` for this kernel. A closure would not do: numba could not find it in its cache again."""
+    function = types.FunctionType(_run.__code__, {**globals(), "_work": kernel})
     function.__module__, function.__name__ = kernel.function.__module__, kernel.function.__name__
     function.__qualname__ = f"{function.__module__.rpartition('.')[2]}_{function.__name__}"
     _top, _bottom, *others = kernel.hints()
-    function.__annotations__ = {**_take_strips.__annotations__, "arguments": types.GenericAlias(tuple, tuple(others))}
-    return Kernel(function)
+    function.__annotations__ = {**_run.__annotations__, "arguments": types.GenericAlias(tuple, tuple(others))}
+    return _SharedKernel(function)

@@ -26,6 +26,7 @@ Floats3 = Annotated[Array, types.float32[:, :, ::1]]
 Shorts2 = Annotated[Array, types.int16[:, ::1]]
 Ints = Annotated[Array, types.int32[::1]]
 Ints2 = Annotated[Array, types.int32[:, ::1]]
+Longs = Annotated[Array, types.int64[::1]]
 
 _SHARED = "the code that methods share"
 _log = logging.getLogger("streamenh")

@@ -5,7 +5,6 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing import signature
 from numba.extending import intrinsic
 
 from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of, repeat
@@ -236,27 +235,6 @@ def address_of(_: Node, memory: Node) -> Node:
         return builder.ptrtoint(_element(context, builder, memory, values[0], kind(0)), kind)
 
     return types.intp(memory), lower
-
-
-@intrinsic
-def fetch_add(_: Node, memory: Node, at: Node, amount: Node) -> Node:
-    """Adds to an element in one step that no other thread can split, and returns what it held."""
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return builder.atomic_rmw("add", _element(context, builder, memory, values[0], values[1]), values[2], "seq_cst")
-
-    return signature(memory.dtype, memory, types.intp, memory.dtype), lower
-
-
-@intrinsic
-def pause(_: Node) -> Node:
-    """For a loop that waits: it leaves the core to its other hardware thread for a moment."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> None:
-        if "+avx2" in FEATURES:
-            call_llvm(builder, "x86.sse2.pause", ir.VoidType())
-
-    return types.void(), lower
 
 
 @intrinsic

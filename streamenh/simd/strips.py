@@ -4,106 +4,84 @@ numba's own `parallel=True` aborts when two threads call in, or kills a forked c
 """
 
 import functools
-import itertools
 import os
 import queue
 import threading
-from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from ..cores import core_count
-from ..picture import Array
-from .claims import BELL, EDGES, TAKEN, in_strips, plan_for
+from .claims import BOARD, GATE, GONE, UNIT, help_at, in_strips, strip_units
 from .compiler import Kernel
+from .sharing import Gate
 
-# Looks before a thread sleeps, at some 30 ns each. Waking it again takes a tenth of a millisecond.
-_CALLER_LOOKS, _EAGER_LOOKS = 4_000, 30_000
+_EAGER_LOOKS, _BRIEF_LOOKS = 30_000, 100  # for work, before a helper goes back to sleep
 _ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
+_LATEST = np.zeros(1, np.int64)  # the gate of the board that last asked for help
 
 
-class _Task(ABC):
-    """Work in parts, which the caller and any idle threads of the pool take in turn."""
+@functools.cache
+def _pool() -> "queue.SimpleQueue[Callable[[], None]]":
+    requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
 
-    def __init__(self) -> None:
+    def serve() -> None:
+        while True:
+            requests.get()()
+
+    for _ in range(max(core_count() - 1, 1)):
+        threading.Thread(target=serve, name="streamenh-strips", daemon=True).start()
+    return requests
+
+
+class _Calls:
+    """Calls of a Python function, which the caller and any idle threads of the pool take in turn."""
+
+    def __init__(self, work: Callable[..., None], calls: Iterable[tuple[Any, ...]]) -> None:
+        self._work, self._left = work, deque(calls)
         self._helpers: list[threading.Lock] = []
         self._error: BaseException | None = None
 
-    @abstractmethod
-    def _take_parts(self, *, is_caller: bool) -> bool:
-        """True if it has seen that every part is done."""
+    def _take_calls(self) -> None:
+        while True:
+            try:
+                arguments = self._left.popleft()
+            except IndexError:
+                return
+            self._work(*arguments)
 
-    @abstractmethod
-    def _drop_parts(self) -> None: ...
-
-    def help(self) -> None:
+    def _help(self) -> None:
         with (working := threading.Lock()):
             self._helpers.append(working)
             try:
-                self._take_parts(is_caller=False)
+                self._take_calls()
             except BaseException as error:
                 self._error = error
 
     def run(self, threads: int) -> None:
         """Never waits for a helper that has not begun: the pool may be busy with other streams."""
-        done = False
         try:
             for _ in range(threads - 1):
-                _pool().put(self)
-            done = self._take_parts(is_caller=True)
+                _LATEST[0] = 0
+                _pool().put(self._help)
+            self._take_calls()
         finally:
-            if not done:
-                self._drop_parts()
-                for working in self._helpers:
-                    with working:  # also on an error, as kernels hold bare addresses of the caller's planes
-                        pass
+            self._left.clear()
+            for working in self._helpers:
+                with working:  # also on an error, as kernels hold bare addresses of the caller's planes
+                    pass
         if self._error:
             raise self._error
 
 
-class _KernelTask(_Task):
-    def __init__(self, kernel: Kernel[..., None], plan: Array, eager: bool, arguments: tuple[Any, ...]) -> None:
-        super().__init__()
-        self._kernel, self._plan, self._arguments = in_strips(kernel), plan.copy(), arguments
-        self._eager = eager
-
-    def _take_parts(self, *, is_caller: bool) -> bool:
-        looks = _EAGER_LOOKS if self._eager else _CALLER_LOOKS if is_caller else 0
-        return self._kernel(self._plan, BELL, is_caller, looks, self._arguments)
-
-    def _drop_parts(self) -> None:
-        self._plan[TAKEN] = len(self._plan)
-
-
-class _CallsTask(_Task):
-    def __init__(self, work: Callable[..., None], calls: Iterable[tuple[Any, ...]]) -> None:
-        super().__init__()
-        self._work, self._left = work, deque(calls)
-
-    def _take_parts(self, *, is_caller: bool) -> bool:
-        while True:
-            try:
-                arguments = self._left.popleft()
-            except IndexError:
-                return False
-            self._work(*arguments)
-
-    def _drop_parts(self) -> None:
-        self._left.clear()
-
-
-@functools.cache
-def _pool() -> "queue.SimpleQueue[_Task]":
-    tasks: queue.SimpleQueue[_Task] = queue.SimpleQueue()
-
-    def serve() -> None:
-        while True:
-            tasks.get().help()
-
-    for _ in range(max(core_count() - 1, 1)):
-        threading.Thread(target=serve, name="streamenh-strips", daemon=True).start()
-    return tasks
+def _row_ranges(height: int, threads: int) -> Iterator[tuple[int, int]]:
+    top = 0
+    while top < height:
+        rows = UNIT * strip_units((height - top) // UNIT, threads) if threads > 1 else height
+        yield top, min(top + rows, height)
+        top += rows
 
 
 class Strips:
@@ -113,21 +91,29 @@ class Strips:
     """
 
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
-        self.threads, self._eager = threads or core_count(), eager
+        self.threads = threads or core_count()
+        self._looks = _EAGER_LOOKS if eager else _BRIEF_LOOKS
+        self._board, self._gate = np.zeros(BOARD, np.int64), Gate()
+        self._board[GATE] = self._gate.address
+        self._asked = 0  # helpers, ever
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
         threads = min(self.threads, height // _ROWS_A_THREAD)
-        if threads < 2 and isinstance(work, Kernel):
-            in_strips(work)(plan_for(height, 1).copy(), BELL, True, 1, arguments)
-        elif isinstance(work, Kernel):
-            _KernelTask(work, plan_for(height, threads), self._eager, arguments).run(threads)
-        else:
-            edges = plan_for(height, threads)[EDGES:].tolist()
-            _CallsTask(work, [(*rows, *arguments) for rows in itertools.pairwise(edges)]).run(threads)
+        if not isinstance(work, Kernel):
+            _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
+            return
+        for _ in range(threads - 1 - (self._asked - self._board.item(GONE))):
+            _LATEST[0] = self._gate.address
+            self._asked += 1
+            _pool().put(self._help)
+        in_strips(work)(self._board, height, threads, arguments)
+
+    def _help(self) -> None:
+        help_at(self._board, _LATEST, self._looks)
 
     def each(self, work: Callable[[int], None], count: int) -> None:
         """Calls `work` with each number under `count`, for work that cannot be cut into strips."""
-        _CallsTask(work, [(index,) for index in range(count)]).run(min(self.threads, count))
+        _Calls(work, [(index,) for index in range(count)]).run(min(self.threads, count))
 
 
 if hasattr(os, "register_at_fork"):
