@@ -70,7 +70,7 @@ def track_of(take: Take, index: int, networks: dict[str, Networks]) -> Track:
         noisy, noise, vectors = picture.planes[index].levels(), denoiser.meter.noise, denoiser.motion.vectors
         vectors = vectors / 2 if index else vectors.repeat(2, axis=1).repeat(2, axis=2)
         spectrum, known = noise.chroma if index else noise.luma, cells(plane.grids, noisy.shape[1]).copy()
-        measured = spectrum.variance(noise.quantum), spectrum.traits(noise.quantum), spectrum.level, spectrum.growth
+        measured = spectrum.variance, spectrum.traits(), spectrum.level, spectrum.growth
         rows.append((noisy.astype(np.float16), truth[index], vectors, known[HINT], known[LEVEL], *measured))
     columns = [np.array(column) for column in zip(*rows, strict=True)]
     return Track(*columns[:5], twin.Noise(*columns[5:]))

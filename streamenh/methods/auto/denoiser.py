@@ -63,7 +63,7 @@ class Denoiser:
             self.meter.restart(source, means)
         elif self.cleaner.has_past:
             self._follow(row_gains, step, may_lag)
-            self.meter.observe(source, means, self.motion.vectors, stillness.changed_share, step.elapsed)
+            self.meter.observe(source, means, self.motion.field, stillness.changed_share, step.elapsed)
         else:
             self.meter.idle(source, means, step.elapsed)
 

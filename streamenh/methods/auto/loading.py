@@ -16,6 +16,7 @@ from .light.map_kernels import draw_maps, list_stale
 from .light.render_kernels import light_picture
 from .measure.noise_kernels import sample_blocks
 from .measure.rest_kernels import find_resting
+from .measure.spectrum_kernels import judge_sample
 from .measure.still_kernels import reduce_plane
 from .measure.timeline_kernels import compare_cells, follow_cells
 
@@ -28,6 +29,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(finish_planes),
     in_strips(reduce_plane),
     in_strips(find_resting),
+    judge_sample,
     draw_maps,
     guided_lines,
     in_strips(take_moved),

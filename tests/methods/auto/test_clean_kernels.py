@@ -1,6 +1,7 @@
 """The kernels that measure, align and clean, each against plain NumPy."""
 
 import numpy as np
+import plain_noise
 import pytest
 import twin
 from harness import STRIPS, blocks, canvas_of, means_of
@@ -15,10 +16,12 @@ from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.clean.rule import fitted
 from streamenh.methods.auto.denoiser import Denoiser
 from streamenh.methods.auto.measure.noise_kernels import sample_blocks
+from streamenh.methods.auto.measure.spectrum_kernels import FACTS, LISTS, Sample, judge_sample
 from streamenh.methods.auto.measure.still_kernels import FINGERPRINTS, LAYERS, MEANS, reduce_plane
 from streamenh.methods.auto.measure.timeline import Timeline
 from streamenh.methods.base import Step
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
+from streamenh.simd.vector import LANES
 
 pytestmark = pytest.mark.kernels
 
@@ -67,13 +70,37 @@ def test_the_changes_of_cells(black_rows):
     assert timeline._speed == pytest.approx(lit[len(lit) // 2] * 30 * (1 - np.exp(-1 / 9)), abs=1e-3)
 
 
-def test_sample_blocks(case):
-    plane, out = case.plane(), aligned_zeros((8, 8, 32))
-    places = np.array([case.random.integers(0, side, 32) for side in case.shape], np.int32)
-    sample_blocks(pixels(plane), places, 0, out)
+@pytest.mark.parametrize("shift", [(0, 0), (1, 1), (0, 1)])
+def test_sample_blocks(case, shift):
+    plane, out, scale = case.plane(), aligned_zeros((32 // LANES, 64, LANES)), 1 << np.array(shift)[:, None]
+    places, sides = np.array([case.random.integers(0, side, 32) for side in case.shape], "i4"), np.c_[list(case.shape)]
+    rows, columns = block_count(sides * scale, 16).ravel()
+    field = case.random.uniform(-9, 9, (2, rows, grid_pitch(8 * columns))).astype("f4")
+    row, cell = np.minimum(places + 4, sides - 1) * scale // 16
     padded = np.pad(plane.levels(), (0, 8), "edge")
-    expected = [dctn(padded[y : y + 8, x : x + 8], norm="ortho") for y, x in places.T]
-    assert worst(np.moveaxis(out, 2, 0), np.array(expected)) < 0.01
+    for given, moves in (field[:0], 0), (field, np.rint(field[::-1, row, MARGIN + cell] / scale).astype(int)):
+        sample_blocks(pixels(plane), places, given, shift, out)
+        taken = np.minimum(places - moves, sides - 8).clip(0)
+        expected = [dctn(padded[y : y + 8, x : x + 8], norm="ortho").ravel() for y, x in taken.T]
+        assert worst(out.swapaxes(1, 2).reshape(32, 64), np.array(expected)) < 0.01
+
+
+@pytest.mark.parametrize("count", [16, 48, 512])
+@pytest.mark.parametrize(("blank", "skipped"), [(0, 0), (0.3, 0.3), (0.7, 0), (0, 0.7), (0, 1), (1, 1)])
+def test_judge_sample(count, blank, skipped):
+    random = np.random.default_rng(count)
+    means = (random.integers(0, 14, 40) ** 2 * 1.75).astype("f4")  # few values, so that many blocks tie
+    around = random.integers(0, 40, (count, 4), "i4").repeat(2, axis=1)
+    level, texture = means[around[:, :4]].mean(axis=1), random.normal(0, 2, (64, count)) * random.random(count)
+    now, before = (texture + random.normal(0, 0.2, (2, 64, count)) * (level + 4) ** 0.3).astype("f4")
+    now[:, random.random(count) < blank] = 0
+    before = np.where(random.random(count) < skipped, now, before)
+    tiles = (each.reshape(64, -1, LANES).swapaxes(0, 1).copy() for each in (now, before))
+    sample = Sample(*tiles, around, aligned_zeros((FACTS, count)), np.zeros((LISTS, count), "i4"))
+    quiet, changing = np.ones((2, 64), "f4")
+    found = judge_sample(sample, means, quiet, changing)
+    expected = plain_noise.judge_sample(now, before, level, np.ptp(means[around], axis=1))
+    assert np.hstack([quiet, changing, found]) == pytest.approx(np.hstack(expected), rel=1e-4, abs=1e-5)
 
 
 def track_of(past, out, shift=(0, 0)):
@@ -139,9 +166,7 @@ def test_cleaning_is_its_twin(case, amount):
         for index, (plane, result) in enumerate(zip(source.planes, cleaned, strict=True)):
             now, (height, width) = whole_blocks(plane.levels()) * (1 if index else 1.1), plane.shape
             spectrum, networks = (noise.chroma, fitted()["chroma"]) if index else (noise.luma, fitted()["luma"])
-            told = twin.Noise(
-                spectrum.variance(noise.quantum), spectrum.traits(noise.quantum), spectrum.level, spectrum.growth
-            )
+            told = twin.Noise(spectrum.variance, spectrum.traits(), spectrum.level, spectrum.growth)
             known = cells(result.grids, width)[:4]
             if number:
                 grid, most_past = grids.IN_TURN[(number - 1) % 2], 1 - STEP.rate()

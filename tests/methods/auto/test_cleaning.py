@@ -6,13 +6,14 @@ import cv2
 import numpy as np
 import pytest
 from pictures import luma, photo, worst
+from plain_noise import growth_at
 
 from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.methods.auto.clean import rule
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.auto.measure.spectrum import BAND, growth_at
+from streamenh.methods.auto.measure.spectrum import BAND
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
 from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, handheld, planes_of

@@ -9,11 +9,10 @@ from ..align.known_kernels import Seen, align_planes, share_with_chroma
 from ..align.move_kernels import take_moved
 from ..canvas_kernels import LAYERS, MEAN, NEW_DOUBT, SEAM, Canvas, Track
 from ..measure.meter import Noise
-from ..measure.spectrum import Spectrum
 from . import grids
 from .clean_kernels import Need, add_under_window, clean_planes
 from .deblock_kernels import finish_planes
-from .rule import Networks, fitted, rule_for
+from .rule import Networks, Tuning, fitted
 from .rule_kernels import Rule
 
 Sources = tuple[Pixels, Pixels, Pixels]
@@ -36,30 +35,15 @@ class CleanPlane:
         self.track = Track(self.canvas.pixels, self._spare.pixels, self.grids, self.track.shift)
 
 
-class _Tuning:
-    """The rule for luma or for chroma, made anew when the noise has been measured anew."""
-
-    def __init__(self, networks: Networks, denoise: float) -> None:
-        self._networks, self._denoise = networks, denoise
-        self._spectrum: Spectrum | None = None
-        self._first = True
-
-    def rule(self, spectrum: Spectrum, quantum: float, first: bool, most_past: float) -> Rule:
-        if spectrum is not self._spectrum or first != self._first:
-            network = self._networks.first if first else self._networks.later
-            self._rule = rule_for(network, spectrum, quantum, self._denoise)
-        self._spectrum, self._first = spectrum, first
-        return self._rule if first else Rule(*self._rule[:-2], has_past=True, most_past=most_past)
-
-
 class Cleaner:
     def __init__(self, layout: Picture, denoise: float, networks: dict[str, Networks] | None = None) -> None:
         self.luma = CleanPlane(layout.luma.shape, (0, 0))
         self.chroma = [CleanPlane(plane.shape, layout.chroma_shift) for plane in layout.chroma]
         self._planes, self._height = [self.luma, *self.chroma], layout.luma.shape[0]
         self.tracks = as_three([plane.track for plane in self._planes])
-        networks = networks or fitted()
-        self._luma_tuning, self._chroma_tuning = (_Tuning(networks[name], denoise) for name in ("luma", "chroma"))
+        pairs = [(networks or fitted())[name] for name in ("luma", "chroma")]
+        self._first_tunings = [Tuning(pair.first, denoise, has_past=False) for pair in pairs]
+        self._later_tunings = [Tuning(pair.later, denoise, has_past=True) for pair in pairs]
         self.forget()
 
     @property
@@ -84,13 +68,11 @@ class Cleaner:
     def clean(
         self, sources: Sources, row_gains: Array, noise: Noise, need: Need, most_past: float, strips: Strips
     ) -> None:
-        first = not self.has_past
-        rule = self._luma_tuning.rule(noise.luma, noise.quantum, first, most_past)
-        self._clean_some(sources, (0, 1), row_gains, rule, need, strips)
+        luma, chroma = self._later_tunings if self.has_past else self._first_tunings
+        self._clean_some(sources, (0, 1), row_gains, luma.rule(noise.luma, most_past), need, strips)
         if self.chroma:
             share_with_chroma(self.tracks, self._levels)
-            rule = self._chroma_tuning.rule(noise.chroma, noise.quantum, first, most_past)
-            self._clean_some(sources, (1, 3), _NO_GAIN, rule, need, strips)
+            self._clean_some(sources, (1, 3), _NO_GAIN, chroma.rule(noise.chroma, most_past), need, strips)
         strips(finish_planes, self._height, self.tracks, len(self._planes), self._grid)
         self._frames += 1
 

@@ -15,7 +15,6 @@ from ..align.motion import Motion
 from ..clean.rule_kernels import LEVEL_OFFSET
 from .meter import Noise
 from .rest_kernels import LAYERS, RESTING, STILL, Limits, find_resting
-from .spectrum import LOW
 from .stillness import Stillness
 
 _FIRST_FRAMES = 6  # after a cut, these are all full
@@ -41,7 +40,7 @@ def _limits_for(noise: Noise) -> Limits:
     slack = _SLACK * noise.quantum
     sigma = math.hypot(noise.sigma, slack)
     return Limits(
-        mean=_MEAN * math.hypot(math.sqrt(noise.luma.variance(noise.quantum)[LOW].mean()) / 8, slack / 4),
+        mean=_MEAN * math.hypot(math.sqrt(noise.luma.bands.low) / 8, slack / 4),
         size=_SIZE * sigma,
         peak=_PEAK * sigma,
         masking=_MASKING / sigma,

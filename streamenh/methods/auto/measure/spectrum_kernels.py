@@ -1,0 +1,181 @@
+"""Judges the noise from sampled blocks, as `sample_blocks` leaves them.
+
+A set of blocks is a list of their numbers. A function that picks some puts them first in a list, and returns how many.
+"""
+
+import math
+from typing import NamedTuple
+
+from ....simd.arithmetic import filled
+from ....simd.compiler import Floats, Floats2, Floats3, Ints, Ints2, Kernel, routine
+from ....simd.memory import load, scratch, store
+from ....simd.runs import sum_of_lanes
+from ....simd.vector import LANES
+from ..clean.rule_kernels import LEVEL_OFFSET, MOST_GROWTH
+
+PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
+CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
+QUIET_SHARE = 0.1  # of the blocks, by their energy
+NOTHING = 1e-4  # an energy under this is a rounding error
+
+# What is noted of each block: the mean energy of its AC and of their change, the luma, and how much that varies around.
+_SIZE, _UNREST, _LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT = range(6)
+FACTS, LISTS = 6, 3
+
+
+class Sample(NamedTuple):
+    now: Floats3
+    before: Floats3  # the same as `now`, if there is no frame before
+    around: Ints2  # for each block, places in the luma's block means: four under it, and four further out
+    facts: Floats2  # room for the work, with a column for each block
+    lists: Ints2
+
+
+@routine
+def _note_facts(sample: Sample, means: Floats) -> None:
+    now, before, around, facts, _ = sample
+    for first in range(0, len(around), LANES):
+        size = unrest = filled(0.0, 1)
+        for at in range(64 * first + LANES, 64 * (first + LANES), LANES):
+            value, change = load(now, at), load(now, at) - load(before, at)
+            size += value * value
+            unrest += change * change
+        store(facts, _SIZE * len(around) + first, size * (1 / 63))
+        store(facts, _UNREST * len(around) + first, unrest * (0.5 / 63))
+    for block in range(len(around)):
+        level, lowest, highest = 0.0, math.inf, -math.inf
+        for index in range(8):
+            mean = means[around[block, index]]
+            level, lowest, highest = level + mean * (index < 4) / 4, min(lowest, mean), max(highest, mean)
+        facts[_LEVEL, block], facts[_ROUGHNESS, block] = level, highest - lowest
+
+
+@routine
+def _put_least_first(blocks: Ints, values: Floats, count: int) -> None:
+    """Quickselect: then `blocks[count]` is the next in order. Of equal values, the lower number comes first."""
+    low, high = 0, len(blocks) - 1
+    while low < high:
+        pivot, end = blocks[(low + high) >> 1], low
+        blocks[(low + high) >> 1], limit = blocks[high], values[pivot]
+        for at in range(low, high):
+            block = blocks[at]
+            blocks[at], blocks[end] = blocks[end], block
+            end += (values[block] < limit) | ((values[block] == limit) & (block < pivot))  # a branch would be a toss-up
+        blocks[high], blocks[end] = blocks[end], pivot
+        low, high = end + 1 if end <= count else low, end - 1 if end >= count else high
+
+
+@routine
+def _least(blocks: Ints, values: Floats, share: float) -> int:
+    count = math.ceil(len(blocks) * share)
+    _put_least_first(blocks, values, count)
+    return count
+
+
+@routine
+def _ranked(blocks: Ints, values: Floats, rank: int) -> float:
+    _put_least_first(blocks, values, rank)
+    return values[blocks[rank]]
+
+
+@routine
+def _changed(blocks: Ints, unrest: Floats, out: Ints) -> int:
+    count = 0
+    for block in blocks:
+        out[count] = block
+        count += unrest[block] > NOTHING
+    return count
+
+
+@routine
+def _noisy_blocks(size: Floats, level: Floats, out: Ints) -> int:
+    """Without bars, captions' boxes and clipped parts, unless a codec has made most of the picture as blank."""
+    blanks = count = 0
+    for block in range(len(size)):
+        blanks += size[block] < NOTHING
+    bar_level = 0.5 if blanks > 0.6 * len(size) else math.inf
+    for block in range(len(size)):
+        out[count] = block
+        count += ((size[block] >= NOTHING) | (level[block] >= bar_level)) & (level[block] < 250)
+    if count >= len(size) / 20:
+        return count
+    for block in range(len(size)):
+        out[block] = block
+    return len(size)
+
+
+@routine
+def _mean_energy(sample: Sample, blocks: Ints, of_change: bool, out: Floats) -> None:
+    """Of each coefficient, or half that of its change with the growth taken out.
+
+    The DC holds the picture itself, and flicker, so it takes the value of the bands beside it.
+    """
+    now, before, around, facts, _ = sample
+    sums, past, weights = scratch(64), 1.0 if of_change else 0.0, facts[_WEIGHT]
+    for first in range(0, len(weights), LANES):
+        store(weights, first, filled(0.0, 1))
+    for block in blocks:
+        weights[block] = 0.5 * facts[_EVENED_UNREST, block] / facts[_UNREST, block] if of_change else 1.0
+    for at in range(0, 64 * LANES, LANES):
+        store(sums, at, filled(0.0, 1))
+    for first in range(0, len(around), LANES):
+        for at in range(0, 64 * LANES, LANES):
+            value = load(now, 64 * first + at) - load(before, 64 * first + at) * past
+            store(sums, at, load(sums, at) + value * value * load(weights, first))
+    for index in range(64):
+        out[index] = sum_of_lanes(load(sums, index * LANES)) / max(len(blocks), 1)
+    out[0] = (out[1] + out[8]) / 2
+
+
+@routine
+def _log_level(level: float) -> float:
+    return math.log(max(level, 0.0) + LEVEL_OFFSET) / math.log(2.0)
+
+
+@routine
+def _growth(blocks: Ints, facts: Floats2) -> float:
+    """The slope, in logarithms, of the plainest blocks' change against their level, in four classes of level."""
+    if len(blocks) < 40:
+        return 0.0
+    each, xs, ys, squares, products = len(blocks) // 4, 0.0, 0.0, 0.0, 0.0
+    for first in range(0, 4 * each, each):
+        _put_least_first(blocks[first:], facts[_LEVEL], each)
+        _put_least_first(blocks[first : first + each], facts[_ROUGHNESS], each // 3)
+        plainest, level = blocks[first : first + each // 3], 0.0
+        for block in plainest:
+            level += facts[_LEVEL, block] / len(plainest)
+        x, y = _log_level(level), math.log(_ranked(plainest, facts[_UNREST], len(plainest) // 3)) / math.log(2.0)
+        xs, ys, squares, products = xs + x, ys + y, squares + x * x, products + x * y
+    return min(max((products - xs * ys / 4) / (squares - xs * xs / 4 + 0.3), -0.5), 1.0)
+
+
+@Kernel
+def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats) -> tuple[float, ...]:
+    """Fills `quiet` and `changing`, as `Spectrum` tells.
+
+    Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
+    which the noise was measured, and its growth.
+    """
+    facts, lists = sample.facts, sample.lists
+    size, unrest, level, evened = facts[_SIZE], facts[_UNREST], facts[_LEVEL], facts[_EVENED_UNREST]
+    _note_facts(sample, means)
+    usable = lists[0, : _noisy_blocks(size, level, lists[0])]
+    changed = lists[1, : _changed(usable, unrest, lists[1])]
+    refreshed = len(changed) / len(usable)
+    if refreshed > 0.5:  # then what stands still is drawn over the picture
+        usable = changed
+
+    median = _ranked(usable, size, len(usable) // 2)
+    _mean_energy(sample, usable[: _least(usable, size, QUIET_SHARE)], False, quiet)
+    plain = usable[: _least(usable, facts[_ROUGHNESS], PLAIN_SHARE)]
+    reference = max(_ranked(plain, level, len(plain) // 2), 0.0)
+    renewed, growth = lists[2, : _changed(plain, unrest, lists[2])], 0.0
+    if len(renewed) < 3:
+        renewed = renewed[:0]
+    else:
+        growth = _growth(changed, facts)
+    for block in renewed:
+        stops = growth * (_log_level(level[block]) - _log_level(reference))
+        evened[block] = unrest[block] * math.exp(-min(max(stops, -MOST_GROWTH), MOST_GROWTH) * math.log(2.0))
+    _mean_energy(sample, renewed[: _least(renewed, evened, CALM_SHARE)], True, changing)
+    return median, refreshed, len(renewed) / len(plain), reference, growth
