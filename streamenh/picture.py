@@ -3,7 +3,7 @@
 Methods work in *levels*: luma on 0..255 and chroma on -128..127, whatever the stream's range and depth.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ BT709 = (0.2126, 0.0722)
 BT2020 = (0.2627, 0.0593)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Plane:
     """HxW uint8 or uint16 samples, adjacent within a row. A level is `(sample - zero) * scale`."""
 
@@ -24,6 +24,7 @@ class Plane:
     zero: float = 0.0
     scale: float = 1.0
     top: int = 255
+    address: int = field(default=0, init=False)  # of the samples, if their maker knows it: NumPy is slow to tell
 
     @classmethod
     def coded(cls, samples: Array, depth: int, *, full_range: bool, chroma: bool = False) -> "Plane":
@@ -52,7 +53,7 @@ class Plane:
         self.samples[:] = np.clip(np.rint(levels / self.scale + self.zero), 0, self.top)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Picture:
     """Luma, and either no chroma or Cb and Cr at the same or half the size."""
 

@@ -24,7 +24,7 @@ _MATRICES = {BT709_MATRIX: BT709, 9: BT2020, 10: BT2020}
 _SCALER_MATRICES = {BT709_MATRIX: Colorspace.ITU709, 9: Colorspace.BT2020, 10: Colorspace.BT2020}
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _WORKABLE = re.compile(r"(yuv[aj]?4(20|22|40|44)p|gray)((9|10|12|14|16)le)?")
-_TAGS = ("colorspace", "color_range", "color_primaries", "color_trc")
+_BYTE, _WORD = np.dtype("u1"), np.dtype("<u2")
 
 
 def fraction(value: Any) -> Fraction | None:
@@ -108,34 +108,39 @@ def working_format(format: av.VideoFormat) -> str:
 
 def plane_array(frame: av.VideoFrame, index: int, channels: int = 1) -> Array:
     """A view through `line_size`, because rows are padded and may run bottom-up."""
-    return _samples(frame, frame.planes[index], depth(frame.format), channels)
-
-
-def _samples(frame: av.VideoFrame, plane: Any, bits: int, channels: int) -> Array:
-    item = 1 if bits <= 8 else 2
+    plane, dtype = frame.planes[index], _sample_type(depth(frame.format))
     if channels == 1:
-        return _view(frame, plane, (plane.height, plane.width), (plane.line_size, item), item)
-    return _view(frame, plane, (plane.height, plane.width, channels), (plane.line_size, item * channels, item), item)
+        return _view(plane, plane.width, dtype)
+    return _view(plane, plane.width * channels, dtype).reshape(plane.height, plane.width, channels)
 
 
-def _view(frame: av.VideoFrame, plane: Any, shape: tuple[int, ...], strides: tuple[int, ...], item: int) -> Array:
-    interface = {"shape": shape, "strides": strides, "typestr": f"<u{item}", "data": (plane.buffer_ptr, False)}
-    return np.asarray(_Memory(frame, interface | {"version": 3}))
+def _sample_type(bits: int) -> np.dtype:
+    return _BYTE if bits <= 8 else _WORD
+
+
+def _view(plane: Any, columns: int, dtype: np.dtype) -> Array:
+    """It keeps the plane, and so its frame, alive."""
+    shape, strides = (plane.height, columns), (plane.line_size, dtype.itemsize)
+    if plane.line_size > 0:
+        return np.ndarray(shape, dtype, plane, 0, strides)
+    interface = {"shape": shape, "strides": strides, "typestr": dtype.str, "data": (plane.buffer_ptr, False)}
+    return np.asarray(_Memory(plane, interface | {"version": 3}))
 
 
 class _Memory:
-    def __init__(self, owner: av.VideoFrame, interface: dict[str, Any]) -> None:
+    def __init__(self, owner: Any, interface: dict[str, Any]) -> None:
         self._owner, self.__array_interface__ = owner, interface
 
 
 def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:
     """A view of a frame in a `planar_format`, without its alpha."""
     bits, full = depth(frame.format), is_full_range(frame)
-    luma, *chroma = (
-        Plane.coded(_samples(frame, plane, bits, 1), bits, full_range=full, chroma=index > 0)
-        for index, plane in enumerate(frame.planes[:3])
-    )
-    return Picture(luma, tuple(chroma), matrix_of(frame), source_depth or bits)
+    planes: list[Plane] = []
+    for stored in frame.planes[:3]:
+        plane = Plane.coded(_view(stored, stored.width, _sample_type(bits)), bits, full_range=full, chroma=bool(planes))
+        plane.address = stored.buffer_ptr
+        planes.append(plane)
+    return Picture(planes[0], tuple(planes[1:]), matrix_of(frame), source_depth or bits)
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
@@ -144,8 +149,8 @@ def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
 
 
 def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> av.VideoFrame:
-    for tag in _TAGS:
-        setattr(target, tag, getattr(source, tag))
+    target.colorspace, target.color_range = source.colorspace, source.color_range
+    target.color_primaries, target.color_trc = source.color_primaries, source.color_trc
     target.pts, target.duration = source.pts, source.duration
     if base := fraction(source.time_base):
         target.time_base = base
@@ -160,10 +165,6 @@ def copy_of(frame: av.VideoFrame) -> av.VideoFrame:
     copy = blank_like(frame)
     copy_pixels(frame, copy)
     return copy
-
-
-def _row_bytes(frame: av.VideoFrame, plane: Any, length: int) -> Array:
-    return _view(frame, plane, (plane.height, length), (plane.line_size, 1), 1)
 
 
 def convert(
@@ -216,7 +217,7 @@ def copy_pixels(frame: av.VideoFrame, target_frame: av.VideoFrame) -> None:
     for source, target in zip(frame.planes, target_frame.planes, strict=True):
         if source.line_size:
             length = min(abs(source.line_size), abs(target.line_size))
-            np.copyto(_row_bytes(target_frame, target, length), _row_bytes(frame, source, length))
+            np.copyto(_view(target, length, _BYTE), _view(source, length, _BYTE))
         else:  # a palette
             target.update(bytes(source))
 

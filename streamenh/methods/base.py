@@ -16,7 +16,7 @@ from .block_kernels import Follow, block_peaks, follow_blocks
 DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Step:
     """What a method is told with each picture."""
 

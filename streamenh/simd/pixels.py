@@ -35,7 +35,7 @@ def pixels(plane: Plane) -> Pixels:
     samples = plane.samples
     height, width = samples.shape[:2]
     size = samples.itemsize * (3 if samples.ndim == 3 else 1)
-    address = samples.__array_interface__["data"][0]  # `ctypes.data` takes several times as long
+    address = plane.address or samples.ctypes.data
     return Pixels(address, samples.strides[0], width, height, size, plane.zero, plane.scale, plane.top)
 
 
@@ -164,4 +164,4 @@ def as_three(items: Sequence[Item]) -> tuple[Item, Item, Item]:
 
 
 def three(planes: Sequence[Plane]) -> tuple[Pixels, Pixels, Pixels]:
-    return as_three([pixels(plane) for plane in planes])
+    return as_three([*map(pixels, planes)])

@@ -19,7 +19,7 @@ from .compiler import Kernel
 from .sharing import Gate
 
 _EAGER_LOOKS, _BRIEF_LOOKS = 30_000, 100  # for work, before a helper goes back to sleep
-_ROWS_A_THREAD = 128  # waking a thread for fewer costs more than it saves
+_EAGER_ROWS, _ROWS_TO_WAKE = 32, 128  # for each thread: with fewer, it costs more than it saves
 _LATEST = np.zeros(1, np.int64)  # the gate of the board that last asked for help
 
 
@@ -92,13 +92,13 @@ class Strips:
 
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
         self.threads = threads or core_count()
-        self._looks = _EAGER_LOOKS if eager else _BRIEF_LOOKS
+        self._looks, self._least_rows = (_EAGER_LOOKS, _EAGER_ROWS) if eager else (_BRIEF_LOOKS, _ROWS_TO_WAKE)
         self._board, self._gate = np.zeros(BOARD, np.int64), Gate()
         self._board[GATE] = self._gate.address
         self._asked = 0  # helpers, ever
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
-        threads = min(self.threads, height // _ROWS_A_THREAD)
+        threads = min(self.threads, height // self._least_rows)
         if not isinstance(work, Kernel):
             _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
             return

@@ -41,12 +41,13 @@ NO_CAST = Cast(np.zeros(2), np.zeros(2))
 
 def colour_for(exposure: Exposure, noise: Noise, cast: Cast, amount: float, matrix: tuple[float, float]) -> Colour:
     saturation, paled, doubtful = (between(*pair, 1 - noise.raw) for pair in (_SATURATION, _PALED_BY_TILT, _DOUBTFUL))
-    light = cast.light * (_UNCAST * ramp(exposure.stops, 0.5, 2.5))
+    (tint_cb, tint_cr), (light_cb, light_cr) = cast.tint.tolist(), cast.light.tolist()
+    removed = _UNCAST * ramp(exposure.stops, 0.5, 2.5)
     return Colour(
         saturation=saturation * (1 - paled * max(exposure.tilt - _MILD_TILT, 0)) * amount,
         doubtful=doubtful * noise.quantum,
-        tint=(cast.tint[0], cast.tint[1]),
-        cast=(light[0], light[1]),
+        tint=(tint_cb, tint_cr),
+        cast=(light_cb * removed, light_cr * removed),
         matrix=matrix,
     )
 

@@ -37,7 +37,7 @@ class Exposure(NamedTuple):
         return max(min(self.stops - self.tilt * above_black(level), held), 0)
 
     def differs_from(self, other: "Exposure") -> bool:
-        gains = max(abs(self.stops_at(level) - other.stops_at(level)) for level in (8, 60))
+        gains = max(abs(self.stops_at(8) - other.stops_at(8)), abs(self.stops_at(60) - other.stops_at(60)))
         return gains + abs(self.stretch - other.stretch) > 0.1
 
     def looks_like(self, other: "Exposure") -> bool:

@@ -104,7 +104,7 @@ def _for_shadows(scene: Scene, need: float) -> tuple[float, float]:
     wide = max(scene.wide_shadows, need)
     plain = between(_FEW_SHADOWS, _WIDE_SHADOWS, wide)
     stops, held = between(plain, np.maximum(plain, _AGAINST_SKY), scene.sky * (1 - wide))
-    return stops * scene.shadows, math.log2(held)
+    return float(stops) * scene.shadows, math.log2(held)
 
 
 def _hold(levels: Levels, scene: Scene, highlights: float) -> float:

@@ -1,10 +1,10 @@
 """The map of the light: block means pooled into cells, and a guided filter on them."""
 
-from ....simd.arithmetic import filled, maximum
-from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
+from ....simd.arithmetic import filled, maximum, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, inline, routine
 from ....simd.maths import log2
 from ....simd.memory import load, scratch, store
-from ....simd.pixels import MARGIN
+from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES
 from ...block_kernels import DARK_OFFSET
 
@@ -23,6 +23,11 @@ def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
                 value = log2(maximum(load(means, line * pitch + MARGIN + first), 0.0) + DARK_OFFSET)
                 logs += value
                 squares += value * value
+            if side == 1:
+                inside = where_above(8 * (columns - first), load(LANE_STARTS, 0), 1.0, 0.0)
+                store(out[0, row], MARGIN + first, logs * inside)
+                store(out[1, row], MARGIN + first, squares * inside)
+                continue
             store(sums, 0, logs)
             store(sums, LANES, squares)
             for lane in range(min(LANES, columns - first)):
@@ -65,6 +70,19 @@ def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
             store(out, end - LANES, before)
 
 
+@inline
+def _interpolate(values: Floats, left: Ints, share: Floats, out: Floats) -> None:
+    for first in range(0, len(left), LANES):
+        end = min(first + LANES, len(left))
+        if end - first == LANES and left[end - 1] - left[first] == LANES - 1:  # a cell for each, in a small picture
+            near = load(values, left[first])
+            store(out, first, near + (load(values, left[first] + 1) - near) * load(share, first))
+            continue
+        for place in range(first, end):
+            cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
+            out[place] = values[cell] + (values[cell + 1] - values[cell]) * share[place]
+
+
 @Kernel
 def guided_lines(
     cells: Floats3,
@@ -100,7 +118,4 @@ def guided_lines(
         store(spare, layer + at, load(sums, layer + at) / weight)
     for index in range(2):
         for row in range(rows):
-            for place in range(len(left)):
-                cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
-                near = spare[index, row, cell]
-                out[index, row, place] = near + (spare[index, row, cell + 1] - near) * share[place]
+            _interpolate(spare[index, row], left, share, out[index, row])
