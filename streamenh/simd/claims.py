@@ -8,14 +8,14 @@ import types
 from collections.abc import Callable
 from typing import Any
 
-from .compiler import Kernel, Longs, routine
+from .compiler import Kernel, Longs, inline, routine
 from .sharing import call_packed, fetch_add, open_gate, packed_call, pause, peek, publish, wait_at
 
 UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
 
 # A board. First, the call that is posted.
 _WORK, _ARGUMENTS, _HEIGHT, _THREADS = range(4)
-_UNCLAIMED = 4  # units
+_CLAIMS = 4  # units, in one number so that they change together: those taken from the bottom, and those that are left
 _UNFINISHED = 5  # units, and one more for as long as the caller is awake
 _CALLERS = 6  # only the first may post
 GATE = 7  # at which the caller sleeps
@@ -33,15 +33,25 @@ def strip_units(left: int, threads: int) -> int:
 _strip_units = routine(strip_units)
 
 
+@inline
+def _unclaimed(claims: int) -> int:
+    """The lower half, with its sign."""
+    return claims << 32 >> 32
+
+
 @routine
-def _take_strips(board: Longs) -> None:
-    """A claim may fall on a later call than the one that was seen, so the call is read only after it."""
-    while peek(board, _UNCLAIMED) > 0:
-        wanted = _strip_units(peek(board, _UNCLAIMED), board[_THREADS])
-        left = fetch_add(board, _UNCLAIMED, -wanted)
+def _take_strips(board: Longs, from_bottom: bool) -> None:
+    """The caller works down and the helpers up, so that rows tend to stay in one core's cache from call to call.
+
+    A claim may fall on a later call than the one that was seen, so the call is read only after it.
+    """
+    while _unclaimed(peek(board, _CLAIMS)) > 0:
+        wanted = _strip_units(_unclaimed(peek(board, _CLAIMS)), board[_THREADS])
+        claims = fetch_add(board, _CLAIMS, (wanted * from_bottom << 32) - wanted)
+        left, height = _unclaimed(claims), board[_HEIGHT]
         if left > 0:
-            height, units = board[_HEIGHT], min(wanted, left)
-            top = ((height + UNIT - 1) // UNIT - left) * UNIT
+            units, end = min(wanted, left), (height + UNIT - 1) // UNIT - (claims >> 32)
+            top = (end - (units if from_bottom else left)) * UNIT
             call_packed(board[_WORK], board[_ARGUMENTS], top, min(top + units * UNIT, height))
             if fetch_add(board, _UNFINISHED, -units) == units:
                 open_gate(board[GATE])
@@ -52,8 +62,8 @@ def _share(board: Longs, call: tuple[int, int], height: int, threads: int) -> No
     units = (height + UNIT - 1) // UNIT
     board[_WORK], board[_ARGUMENTS] = call
     board[_HEIGHT], board[_THREADS], board[_UNFINISHED] = height, threads, units + 1
-    publish(board, _UNCLAIMED, units)
-    _take_strips(board)
+    publish(board, _CLAIMS, units)
+    _take_strips(board, False)
     for _ in range(_CALLER_LOOKS):
         if peek(board, _UNFINISHED) == 1:
             return
@@ -67,8 +77,8 @@ def help_at(board: Longs, latest: Longs, looks: int) -> None:
     """Leaves after that many `looks` for work in vain, or once `latest` holds the gate of another board."""
     idle = 0
     while idle <= looks:
-        if peek(board, _UNCLAIMED) > 0:
-            _take_strips(board)
+        if _unclaimed(peek(board, _CLAIMS)) > 0:
+            _take_strips(board, True)
             idle = 0
         elif peek(latest, 0) != board[GATE]:
             break
