@@ -30,7 +30,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(reduce_plane),
     in_strips(find_resting),
     judge_sample,
-    draw_maps,
+    in_strips(draw_maps),
     guided_lines,
     in_strips(take_moved),
     follow_cells,

@@ -38,9 +38,9 @@ def test_the_light_map(case, side):
         return ndimage.uniform_filter(grid, 5, mode="constant")
 
     mean, square = (box(each) / box(np.ones_like(each)) for each in (mean, square))
-    variance, places = (square - mean**2) ** 2 / 0.25, np.arange(0.25, columns + 9, 1 / side).clip(0, columns - 1)
+    variance, places = (square - mean**2) ** 2 / 0.25, np.linspace(0, columns - 1, 20)
     lines = box(variance) / box(variance + 0.25), box(0.25 * mean) / box(variance + 0.25)
-    out = np.zeros((2, rows, len(places)), np.float32)
+    out = np.zeros((2, rows, 20), np.float32)
     left, share = places.astype("i4") + MARGIN, (places % 1).astype("f4")
     light_kernels.guided_lines(pooled, 2, 0.5, left, share, spare, sums, out)
     assert worst(out, np.array([[np.interp(places, np.arange(columns), row) for row in line] for line in lines])) < 0.01
@@ -61,7 +61,7 @@ def evened(means, tolerance):
 
 def test_even_out(case):
     plane, even = case.plane(), new_grid(case.shape)
-    map_kernels.even_out(grid_of(plane), means_of(plane).shape[1], 5, even)
+    map_kernels.even_out(0, len(even), grid_of(plane), means_of(plane).shape[1], 5, even)
     assert worst(cells(even, case.shape[1]), evened(means_of(plane), 5)) < 0.02
 
 

@@ -1,7 +1,7 @@
 """The map of the light: block means pooled into cells, and a guided filter on them."""
 
 from ....simd.arithmetic import filled, maximum, where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, inline, routine
+from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
 from ....simd.maths import log2
 from ....simd.memory import load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
@@ -70,19 +70,6 @@ def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
             store(out, end - LANES, before)
 
 
-@inline
-def _interpolate(values: Floats, left: Ints, share: Floats, out: Floats) -> None:
-    for first in range(0, len(left), LANES):
-        end = min(first + LANES, len(left))
-        if end - first == LANES and left[end - 1] - left[first] == LANES - 1:  # a cell for each, in a small picture
-            near = load(values, left[first])
-            store(out, first, near + (load(values, left[first] + 1) - near) * load(share, first))
-            continue
-        for place in range(first, end):
-            cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
-            out[place] = values[cell] + (values[cell + 1] - values[cell]) * share[place]
-
-
 @Kernel
 def guided_lines(
     cells: Floats3,
@@ -118,4 +105,7 @@ def guided_lines(
         store(spare, layer + at, load(sums, layer + at) / weight)
     for index in range(2):
         for row in range(rows):
-            _interpolate(spare[index, row], left, share, out[index, row])
+            for place in range(len(left)):
+                cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
+                near = spare[index, row, cell]
+                out[index, row, place] = near + (spare[index, row, cell + 1] - near) * share[place]

@@ -46,14 +46,17 @@ class Between(NamedTuple):
 
 
 @Kernel
-def even_out(means: Floats2, blocks: int, tolerance: float, out: Floats2) -> None:
-    """Average each block's mean with those nearby that are within `tolerance` of it. Fills the margins of both."""
+def even_out(first: int, end: int, means: Floats2, blocks: int, tolerance: float, out: Floats2) -> None:
+    """In these rows, average each block's mean with those nearby that are within `tolerance` of it.
+
+    Fills the margins of both. Threads may write the same margin of `means`, but then with the same value.
+    """
     rows, pitch = out.shape
-    for row in range(rows):
+    for row in range(max(first - _REACH, 0), min(end + _REACH, rows)):
         for step in range(1, _REACH + 1):
             means[row, MARGIN - step] = means[row, MARGIN]
             means[row, MARGIN + blocks - 1 + step] = means[row, MARGIN + blocks - 1]
-    for row in range(rows):
+    for row in range(first, end):
         for at in range(MARGIN, MARGIN + blocks, LANES):
             own = load(means, row * pitch + at)
             sums = weights = filled(0.0, 1)
@@ -70,13 +73,13 @@ def even_out(means: Floats2, blocks: int, tolerance: float, out: Floats2) -> Non
 
 
 @Kernel
-def widen(grid: Floats2, blocks: int, doubled: bool, edge: float, out: Pixels) -> None:
+def widen(first: int, end: int, grid: Floats2, blocks: int, doubled: bool, edge: float, out: Pixels) -> None:
     """Interpolate a grid's rows to 4 values a block, or `doubled` to 8, except across a step larger than `edge`.
 
     Its margins must repeat its outermost values.
     """
-    rows, pitch = grid.shape
-    for row in range(rows):
+    pitch = grid.shape[1]
+    for row in range(first, end):
         for block in range(0, blocks, LANES):
             at = row * pitch + MARGIN + block
             centre = load(grid, at)
@@ -93,20 +96,24 @@ def widen(grid: Floats2, blocks: int, doubled: bool, edge: float, out: Pixels) -
 
 
 @Kernel
-def draw_maps(lines: Floats3, tracks: Tracks, blotches: tuple[float, float, float], maps: Maps) -> None:
+def draw_maps(
+    top: int, bottom: int, lines: Floats3, tracks: Tracks, blotches: tuple[float, float, float], maps: Maps
+) -> None:
     """`lines` is from `guided_lines`. A plane whose blotch is 0 is not evened out."""
     for index in range(5):
         plane = max(index - 2, 0)
         canvas, _, grids, (_, across) = tracks[plane]
         blocks = (canvas.width + 7) >> 3
+        out = (maps.slope, maps.offset, *maps.even)[index]
+        first, end = (top + out.cell - 1) // out.cell, (bottom + out.cell - 1) // out.cell
         if index < 2:
-            grid, out, edge = lines[index], (maps.slope, maps.offset)[index], math.inf
+            grid, edge = lines[index], math.inf
         elif blotches[plane]:
-            grid, out, edge = grids[EVEN], maps.even[plane], EDGE * blotches[plane]
-            even_out(grids[MEAN], blocks, TOLERANCE * blotches[plane], grid)
+            grid, edge = grids[EVEN], EDGE * blotches[plane]
+            even_out(first, end, grids[MEAN], blocks, TOLERANCE * blotches[plane], grid)
         else:
             continue
-        widen(grid, blocks, across == 1, edge, out.values)
+        widen(first, end, grid, blocks, across == 1, edge, out.values)
 
 
 @Kernel

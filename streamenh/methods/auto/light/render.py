@@ -83,7 +83,7 @@ class Renderer:
         self._light(tracks, lines, self._stale_runs, target, strips)
 
     def _light(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
-        draw_maps(lines, tracks, self._blotches, self._maps)
+        strips(draw_maps, self._height, lines, tracks, self._blotches, self._maps)
         cleaned, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
         planes = Planes(cleaned, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
         strips(light_picture, self._height, planes, runs, self._maps, *self._choices, targets)
