@@ -17,6 +17,7 @@ UNIT = 128.0  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
 TOP = 65535.0
 BORDER = 32  # pixels
+_CACHE_LINE = 32  # pixels
 
 WORDS = 2 * LANES  # of a canvas, in one register
 
@@ -50,7 +51,8 @@ class Canvas:
         height, width = shape
         # Kernels write whole blocks of 16 rows, and whole vectors of blocks, which may be shifted.
         rows, columns = 16 * block_count(height, 16), 8 * LANES * block_count(width + 8, 8 * LANES)
-        whole = aligned_zeros((rows + 2 * BORDER, columns + 2 * BORDER), np.uint16)
+        # An odd number of cache lines in a row: at 4096 bytes, all rows of a block would fight for one set.
+        whole = aligned_zeros((rows + 2 * BORDER, columns + 2 * BORDER + _CACHE_LINE), np.uint16)
         self.plane = Plane(whole[BORDER : BORDER + height, BORDER : BORDER + width], ZERO, 1 / UNIT, int(TOP))
         self.pixels = pixels(self.plane)
 

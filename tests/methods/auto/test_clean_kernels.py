@@ -198,3 +198,8 @@ def test_what_is_known_of_a_block_follows_its_motion(case):
         assert worst(known[DOUBT], np.pad(doubts, ((step, 0), (0, step)), "edge")[:-step, step:]) == 0
         assert worst(known[HINT], blocks(cells(hints, 96), side).max(axis=(2, 3))) == 0
         assert worst(known[LEVEL], blocks(cells(levels, 96), side).mean(axis=(2, 3))) < 1e-6
+
+
+@pytest.mark.parametrize("width", [320, 960, 1920, 1984, 3840])
+def test_the_rows_of_a_canvas_spread_over_the_cache(width):
+    assert Canvas((16, width)).pixels.stride % 128 == 64
