@@ -1,4 +1,4 @@
-"""A camera's JPEGs show its colours, whatever its frames are tagged with."""
+"""A camera's JPEGs, and a virtual camera, show its colours, whatever its frames are tagged with."""
 
 import io
 
@@ -10,6 +10,7 @@ from PIL import Image
 
 from streamenh.media import frames
 from streamenh.media.live.jpeg import VIEWS, JpegEncoder
+from streamenh.media.live.recolouring import Recolouring
 from streamenh.media.live.sinks import Shot
 
 COLOURS = np.array([[200, 30, 40], [20, 180, 60], [30, 50, 210], [0, 0, 0], [255, 255, 255], [120, 120, 120]], np.uint8)
@@ -48,3 +49,12 @@ def test_a_rare_or_wrong_matrix_is_taken_for_bt601(matrix):
     frame = bars(32, "yuv420p", frames.BT601_MATRIX, full_range=False)
     frame.colorspace = matrix
     assert np.abs(shown(JpegEncoder("enhanced"), frame) - COLOURS).max() <= 5
+
+
+@pytest.mark.parametrize("height", [32, 33])
+@pytest.mark.parametrize("matrix", [frames.BT709_MATRIX, frames.BT601_MATRIX])
+@pytest.mark.parametrize("full_range", [False, True])
+def test_a_virtual_camera_gets_limited_bt601(height, matrix, full_range):
+    plain = Recolouring(full_range=False)(bars(height, "yuv420p", matrix, full_range), (192, 32))
+    expected = bars(32, "yuv420p", frames.BT601_MATRIX, full_range=False)
+    assert np.abs(plain.to_ndarray().astype(int) - expected.to_ndarray())[:, 8::16].max() <= 2

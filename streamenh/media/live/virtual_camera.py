@@ -3,12 +3,10 @@
 import sys
 from typing import Any
 
-from av.video.reformatter import VideoReformatter
-
 from ...errors import OutputError
 from ...extras import install_line
-from .. import frames
 from .feed import Sound
+from .recolouring import Recolouring
 from .sinks import Shot, Sink
 
 
@@ -22,7 +20,7 @@ def virtual_camera_library() -> Any:
 
 class VirtualCamera(Sink):
     def __init__(self, first: Shot) -> None:
-        library, self._scaler = virtual_camera_library(), VideoReformatter()
+        library, self._plain = virtual_camera_library(), Recolouring(full_range=False)
         self._size = first.info.width // 2 * 2, first.info.height // 2 * 2
         try:
             self._camera = library.Camera(*self._size, float(first.info.pace.rate), fmt=library.PixelFormat.I420)
@@ -36,10 +34,7 @@ class VirtualCamera(Sink):
 
     def write(self, item: Shot | Sound) -> None:
         if isinstance(item, Shot):
-            frame = frames.copy_of(item.enhanced)
-            frame = frames.convert(
-                self._scaler, frame, "yuv420p", size=self._size, full_range=False, matrix=frames.BT601_MATRIX
-            )
+            frame = self._plain(item.enhanced, self._size)
             try:
                 self._camera.send(frame.to_ndarray().reshape(-1))
             except RuntimeError as error:
