@@ -1,11 +1,13 @@
 """Every row is worked on once, whoever takes it."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from streamenh.simd.compiler import Ints, Kernel
+from streamenh.simd.compiler import Ints, Kernel, Longs
+from streamenh.simd.sharing import pause, peek, publish
 from streamenh.simd.strips import Strips
 
 pytestmark = pytest.mark.kernels
@@ -28,6 +30,42 @@ def test_streams_that_share_the_pool_each_get_every_row_once(work, eager):
 
     with ThreadPoolExecutor(4) as streams:
         list(streams.map(stream, [1, 255, 257, 1080]))
+
+
+def test_threads_that_share_one_strips_each_get_every_row_once():
+    strips = Strips(4, eager=True)
+
+    def stream(height):
+        counts = np.zeros(height, np.int32)
+        for _ in range(3000):
+            strips(count_rows, height, counts)
+        return set(counts.tolist())
+
+    with ThreadPoolExecutor(3) as streams:
+        assert list(streams.map(stream, [100, 721, 4000])) == [{3000}] * 3
+
+
+BEGUN, LET_GO, FINISHED = range(3)
+
+
+@Kernel
+def hold_the_last_strip(top: int, bottom: int, height: int, flags: Longs) -> None:
+    """The first strip waits for the last to begin, so that a helper has it."""
+    if bottom == height:
+        publish(flags, BEGUN, 1)
+    while not peek(flags, LET_GO) and (bottom == height or not peek(flags, BEGUN)):
+        pause()
+    if bottom == height:
+        publish(flags, FINISHED, 1)
+
+
+def test_the_caller_waits_for_a_helper_that_is_held_up():
+    strips = Strips(2)
+    for _ in range(3):
+        flags = np.zeros(3, np.int64)
+        threading.Timer(0.1, flags.put, (LET_GO, 1)).start()
+        strips(hold_the_last_strip, 1080, 1080, flags)
+        assert flags.tolist() == [1, 1, 1]
 
 
 def test_an_error_in_any_strip_reaches_the_caller():
