@@ -19,6 +19,7 @@ from .cache import cache_folder
 from .compiler import Kernel
 
 _MOST_HELPERS = 2  # each takes a quarter of a gigabyte
+_RARE_COLLECTIONS = 200_000  # new objects: at Python's usual rate, collecting takes a tenth of a compile
 
 
 class _Helpers(event.Listener):
@@ -33,6 +34,8 @@ class _Helpers(event.Listener):
             return
         with contextlib.suppress(filelock.Timeout, OSError, subprocess.SubprocessError):
             self._cleanup.enter_context(filelock.FileLock(folder / "helpers.lock", blocking=False, thread_local=False))
+            self._cleanup.callback(gc.set_threshold, *gc.get_threshold())
+            gc.set_threshold(_RARE_COLLECTIONS)
             for _ in range(min(core_count() - 1, _MOST_HELPERS)):
                 self._cleanup.callback(end_child, start_child(self._module), patience=1)
 
