@@ -10,7 +10,7 @@ from streamenh.simd.compiler import Ints, Kernel, Longs
 from streamenh.simd.sharing import pause, peek, publish
 from streamenh.simd.strips import Strips
 
-pytestmark = pytest.mark.kernels
+pytestmark = [pytest.mark.kernels, pytest.mark.portable]
 
 
 @Kernel
