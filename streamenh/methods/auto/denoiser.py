@@ -60,12 +60,12 @@ class Denoiser:
         stillness.look_at_chroma(self._planes[1:], step.strips)
         if cut:
             self.forget()
-            self.meter.restart(source, means)
+            self.meter.restart(source, means, step.strips)
         elif self.cleaner.has_past:
             self._follow(row_gains, step, may_lag)
-            self.meter.observe(source, means, self.motion.field, stillness.changed_share, step.elapsed)
+            self.meter.observe(source, means, self.motion.field, stillness.changed_share, step)
         else:
-            self.meter.idle(source, means, step.elapsed)
+            self.meter.idle(source, means, step)
 
     def _follow(self, row_gains: Array, step: Step, may_lag: bool) -> None:
         luma, past, noise, stillness = self._planes[0], self.cleaner.luma.canvas, self.meter.noise, self._stillness

@@ -34,7 +34,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     guided_lines,
     in_strips(take_moved),
     follow_cells,
-    sample_blocks,
+    in_strips(sample_blocks),
     share_with_chroma,
     settle,
     pool_blocks,

@@ -79,7 +79,8 @@ def test_sample_blocks(case, shift):
     row, cell = np.minimum(places + 4, sides - 1) * scale // 16
     padded = np.pad(plane.levels(), (0, 8), "edge")
     for given, moves in (field[:0], 0), (field, np.rint(field[::-1, row, MARGIN + cell] / scale).astype(int)):
-        sample_blocks(pixels(plane), places, given, shift, out)
+        for first in (0, 16):
+            sample_blocks(first, first + 16, pixels(plane), places, given, shift, out)
         taken = np.minimum(places - moves, sides - 8).clip(0)
         expected = [dctn(padded[y : y + 8, x : x + 8], norm="ortho").ravel() for y, x in taken.T]
         assert worst(out.swapaxes(1, 2).reshape(32, 64), np.array(expected)) < 0.01

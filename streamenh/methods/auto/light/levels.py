@@ -25,6 +25,8 @@ class Levels:
 def _inside_bars(blocks: Array) -> Array:
     """Without the bars of a letterbox, which are no part of the scene."""
     black = blocks <= _BLACK
+    if not black.any():
+        return blocks
     rows, columns = black.mean(axis=1), black.mean(axis=0)
     return blocks[_bar(rows) : len(rows) - _bar(rows[::-1]), _bar(columns) : len(columns) - _bar(columns[::-1])]
 

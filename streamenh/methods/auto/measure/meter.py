@@ -8,7 +8,9 @@ import numpy as np
 
 from ....picture import Array, Picture, Plane
 from ....simd.pixels import aligned_zeros, block_count, pixels
+from ....simd.strips import Strips
 from ....simd.vector import LANES
+from ...base import Step
 from ..ramps import between, ramp
 from .noise_kernels import sample_blocks
 from .spectrum import Spectrum, measure_spectrum
@@ -76,21 +78,23 @@ class _Sites:
             lists=np.zeros((LISTS, len(planes) * count), np.int32),
         )
 
-    def remember(self, planes: tuple[Plane, ...]) -> None:
-        self._take(planes, _NO_MOTION, self._before)
+    def remember(self, planes: tuple[Plane, ...], strips: Strips) -> None:
+        self._take(planes, _NO_MOTION, self._before, strips)
 
     def measure_alone(self, means: Array, quantum: float) -> Spectrum:
         """From the frame that is remembered."""
         return measure_spectrum(self._sample._replace(now=self._sample.before), means, quantum)
 
-    def measure(self, planes: tuple[Plane, ...], field: Array, means: Array, quantum: float) -> Spectrum:
+    def measure(
+        self, planes: tuple[Plane, ...], field: Array, means: Array, quantum: float, strips: Strips
+    ) -> Spectrum:
         """From the frame that is remembered, whose `means` these are, and this one."""
-        self._take(planes, field, self._now)
+        self._take(planes, field, self._now, strips)
         return measure_spectrum(self._sample, means, quantum)
 
-    def _take(self, planes: tuple[Plane, ...], field: Array, out: Array) -> None:
+    def _take(self, planes: tuple[Plane, ...], field: Array, out: Array, strips: Strips) -> None:
         for index, plane in enumerate(planes):
-            sample_blocks(pixels(plane), self._places, field, self._shift, out[index])
+            strips(sample_blocks, self._places.shape[1], pixels(plane), self._places, field, self._shift, out[index])
 
 
 class NoiseMeter:
@@ -106,35 +110,36 @@ class NoiseMeter:
         self._usual_change = 1.0
         self._due = False  # the samples are of the frame before
 
-    def restart(self, picture: Picture, means: Array) -> None:
+    def restart(self, picture: Picture, means: Array, strips: Strips) -> None:
         """For the first frame, and the one after a cut. `means` are those of the luma's blocks."""
-        self._remember(picture, means)
+        self._remember(picture, means, strips)
         spectra = [sites.measure_alone(self._means, self._quantum) for sites in self._sites]
         self.noise = Noise(spectra[0], spectra[-1])
         self._measurements, self._usual_change, self._interval = 0, 1.0, _REVIEW_SECONDS
 
-    def idle(self, picture: Picture, means: Array, elapsed: float) -> None:
+    def idle(self, picture: Picture, means: Array, step: Step) -> None:
         """For a frame whose motion is not known, because the one before was not cleaned."""
-        self._waited += elapsed
+        self._waited += step.elapsed
         if self._waited >= _IDLE_SECONDS:
-            self.restart(picture, means)
+            self.restart(picture, means, step.strips)
         self._due = False
 
-    def observe(self, picture: Picture, means: Array, field: Array, changed_share: float, elapsed: float) -> None:
+    def observe(self, picture: Picture, means: Array, field: Array, changed_share: float, step: Step) -> None:
         """`changed_share` is that of the blocks which are not just as they were."""
-        self._waited += elapsed
+        self._waited += step.elapsed
         # A starved codec holds its noise still, and shows all of it at once in a key frame.
         renewed = changed_share > _RENEWED + self._usual_change
         self._usual_change = between(self._usual_change, changed_share, 0.3)
         if not changed_share:
             return
         if self._due or renewed:
-            self._follow(picture, field, renewed)
+            self._follow(picture, field, renewed, step.strips)
         if self._waited >= self._interval or self._measurements < 3 or renewed:
-            self._remember(picture, means)
+            self._remember(picture, means, step.strips)
 
-    def _follow(self, picture: Picture, field: Array, renewed: bool) -> None:
-        spectra = [sites.measure(planes, field, self._means, self._quantum) for sites, planes in self._parts(picture)]
+    def _follow(self, picture: Picture, field: Array, renewed: bool, strips: Strips) -> None:
+        parts = self._parts(picture)
+        spectra = [sites.measure(planes, field, self._means, self._quantum, strips) for sites, planes in parts]
         found = Noise(spectra[0], spectra[-1])
         self._measurements += 1
         steady = self._measurements > 3 and abs(math.log2(found.sigma / self.noise.sigma)) < _STEADY
@@ -144,10 +149,10 @@ class NoiseMeter:
         chroma = self.noise.chroma.toward(found.chroma, rate, at_once=renewed)
         self.noise, self._due = Noise(luma, chroma), False
 
-    def _remember(self, picture: Picture, means: Array) -> None:
+    def _remember(self, picture: Picture, means: Array, strips: Strips) -> None:
         self._means, self._waited, self._due = means.flatten(), 0.0, True
         for sites, planes in self._parts(picture):
-            sites.remember(planes)
+            sites.remember(planes, strips)
 
     def _parts(self, picture: Picture) -> list[tuple[_Sites, tuple[Plane, ...]]]:
         return list(zip(self._sites, [(picture.luma,), picture.chroma], strict=False))

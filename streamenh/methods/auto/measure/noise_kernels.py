@@ -12,13 +12,15 @@ from ..align.motion_kernels import X, Y
 
 
 @Kernel
-def sample_blocks(plane: Pixels, places: Ints2, field: Floats3, shift: tuple[int, int], out: Floats3) -> None:
-    """`places` holds the rows and the columns of the blocks, and `out` is tiles x 64 x LANES.
+def sample_blocks(
+    first: int, end: int, plane: Pixels, places: Ints2, field: Floats3, shift: tuple[int, int], out: Floats3
+) -> None:
+    """For the blocks from `first` to `end`. `places` holds their rows and columns, and `out` is tiles x 64 x LANES.
 
     Unless `field` is empty, each block is taken from where it has gone since the frame before.
     """
     tile, blocks, (down, across) = scratch(64), tile_like(plane, address_of(scratch(TILE))), shift
-    for index in range(len(out)):
+    for index in range(first // LANES, end // LANES):
         for lane in range(LANES):
             y, x = places[0, index * LANES + lane], places[1, index * LANES + lane]
             if len(field):

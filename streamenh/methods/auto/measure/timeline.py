@@ -63,7 +63,7 @@ class Timeline:
         """`misjudged` says that the picture now calls for another exposure than it gets."""
         if not (self._frames and step.smoothing):
             return self._restart()
-        common, size, brighter = compare_cells(self._logs, self._columns, self._cells, self._flat)
+        common, size, brighter = compare_cells(self._logs, self._columns, _CUT / 2, self._cells, self._flat)
         fading_on = self._fade_age > step.elapsed and common < 0 and not brighter
         if self._is_new_scene(size) and not fading_on:
             return self._restart()

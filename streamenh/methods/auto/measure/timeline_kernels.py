@@ -33,15 +33,21 @@ class Rates(NamedTuple):
     forget: float  # of the recent past
 
 
+@inline
+def _count_up_to(values: Floats, limit: float) -> float:
+    under = filled(0.0, 1)
+    for at in range(0, len(values), LANES):
+        under += where_above(load(values, at), limit, 0.0, 1.0)
+    return sum_of_lanes(under)
+
+
 @routine
 def _ranked(values: Floats, rank: int) -> float:
     """The value that has `rank` others under it, to within 0.0002 and up to _RANGE. Counting is quicker than a sort."""
     low, high = -_RANGE, _RANGE
     for _ in range(_HALVINGS):
-        middle, under = (low + high) / 2, filled(0.0, 1)
-        for at in range(0, len(values), LANES):
-            under += where_above(load(values, at), middle, 0.0, 1.0)
-        low, high = (low, middle) if sum_of_lanes(under) > rank else (middle, high)
+        middle = (low + high) / 2
+        low, high = (low, middle) if _count_up_to(values, middle) > rank else (middle, high)
     return high
 
 
@@ -91,16 +97,17 @@ def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> 
 
 
 @Kernel
-def compare_cells(logs: Floats2, columns: int, cells: Floats3, flat: Floats2) -> tuple[float, float, int]:
+def compare_cells(logs: Floats2, columns: int, small: float, cells: Floats3, flat: Floats2) -> tuple[float, float, int]:
     """The median change of the lit cells since the last frame, its median size, and how many have grown brighter.
 
-    `flat` is `cells` with each layer as one row.
+    A size up to `small` is given as 0. `flat` is `cells` with each layer as one row.
     """
     whole = len(logs) * columns
     lit, brighter = _note_changes(logs, columns, cells, _BLACK)
     if lit <= 0.1 * whole:
         lit, brighter = _note_changes(logs, columns, cells, -ABSENT)
-    return _ranked(flat[_LIT], lit // 2), _ranked(flat[_SIZE], lit // 2), brighter
+    is_small = _count_up_to(flat[_SIZE], small) > lit // 2
+    return _ranked(flat[_LIT], lit // 2), 0.0 if is_small else _ranked(flat[_SIZE], lit // 2), brighter
 
 
 @inline
