@@ -4,8 +4,9 @@ numba would optimise each helper and make its machine code, and then do both aga
 that are overridden here are private to numba: if it renames them, compiling is slower but still right.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -47,7 +48,30 @@ class _HelperCode(_KernelCode):
         self._final_module = whole
 
 
+@contextlib.contextmanager
+def _remembering_calls() -> Iterator[None]:
+    """numba tries every template of an operator anew at each use. Its lock keeps other compiles out meanwhile."""
+    if "get_call_type" in vars(numba.types.Function):  # as for a helper, while its kernel compiles
+        yield
+        return
+    usual = numba.types.Function.get_call_type
+    known = functools.cache(lambda function, context, kinds: usual(function, context, kinds, {}))
+
+    def get_call_type(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
+        return usual(function, context, kinds, keywords) if keywords else known(function, context, tuple(kinds))
+
+    numba.types.Function.get_call_type = get_call_type  # type: ignore[method-assign]
+    try:
+        yield
+    finally:
+        del numba.types.Function.get_call_type
+
+
 class _Pipeline(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        with _remembering_calls():
+            return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         state = self.state
         code = _HelperCode if state.flags.no_cpython_wrapper else _KernelCode
