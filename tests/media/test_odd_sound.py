@@ -6,8 +6,10 @@ import pytest
 from clips import command, facts, ffmpeg, make_clip, needs_ffmpeg
 
 from streamenh import enhance_file
+from streamenh.media.encoders import channels
 
 pytestmark = needs_ffmpeg
+KEPT_OF_16 = 2 if av.library_versions["libavcodec"] >= (63, 24) else 16  # by AAC, in FFmpeg 9.1 and before it
 
 
 def picture(seconds, rate=5):
@@ -47,7 +49,7 @@ def test_aac_that_does_not_change_is_still_copied(tmp_path):
 
 @pytest.mark.parametrize(
     ("count", "codec", "ending", "kept"),
-    [(7, "pcm_s16le", ".mp4", 7), (16, "pcm_s24le", ".mp4", 16), (8, "wavpack", ".mp4", 8),
+    [(7, "pcm_s16le", ".mp4", 7), (16, "pcm_s24le", ".mp4", KEPT_OF_16), (8, "wavpack", ".mp4", 8),
      (4, "pcm_s16le", ".webm", 4), (12, "pcm_s16le", ".mp4", 2), (16, "pcm_u8", ".webm", 2),
      (6, "flac", ".avi", 2)],
 )  # fmt: skip
@@ -63,6 +65,21 @@ def test_every_channel_is_kept_or_mixed_in(tmp_path, count, codec, ending, kept)
         assert (list(spectra.argmax(axis=0)), warnings) == (pitches, ())
     else:
         assert f"{count} channels (mixed into 2)" in warnings[0]
+
+
+def test_a_layout_that_the_encoder_refuses_is_mixed_in(tmp_path, monkeypatch):
+    monkeypatch.setitem(channels._HELD, "aac", "mono stereo 22.2")
+    ffmpeg(
+        *picture(1),
+        "-f",
+        "lavfi",
+        "-i",
+        f"aevalsrc={'|'.join(['0.1'] * 24)}:d=1",
+        "-c:a",
+        "pcm_s16le",
+        tmp_path / "a.mkv",
+    )
+    assert "24 channels (mixed into 2)" in enhance_file(tmp_path / "a.mkv", tmp_path / "out.mp4").warnings[0]
 
 
 def test_the_last_of_a_decoder_is_drained(tmp_path):
