@@ -100,7 +100,8 @@ def _through_codec(shot: list[av.VideoFrame], camera: Camera, rate: int) -> list
     with av.open(file, "w", format="matroska") as output:
         stream = output.add_stream(camera.codec or "", rate, options | {"threads": "1"})
         assert isinstance(stream, av.VideoStream)
-        stream.width, stream.height, stream.pix_fmt = shot[0].width, shot[0].height, shot[0].format.name
+        context = stream.codec_context
+        context.width, context.height, context.pix_fmt = shot[0].width, shot[0].height, shot[0].format.name
         for frame in shot:
             output.mux(stream.encode(frame))
         output.mux(stream.encode(None))
