@@ -108,14 +108,17 @@ def run_batch(
                 record.add(row)
             progress(row)
 
+        def collect_down_to(count: int) -> None:
+            """Not in the `with` itself: on Python 3.13, Ctrl-C at the end of a `while` there skips the cleanup."""
+            while len(running) > count or not ended.empty():
+                collect()
+
         for row in pending:
             future = _submit(pool, _task(row, settings, batch))
             running[future] = row
             future.add_done_callback(ended.put)
-            while len(running) >= _MOST_SUBMITTED or not ended.empty():
-                collect()
-        while running:
-            collect()
+            collect_down_to(_MOST_SUBMITTED - 1)
+        collect_down_to(0)
 
 
 def _task(row: Row, settings: Settings, batch: str) -> dict[str, Any]:
