@@ -20,6 +20,7 @@ from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
 from .network.opening import is_snapshot, open_url
 from .numbered import concat_script, numbered_files
+from .raw_photos import REFUSAL, is_raw_photo
 
 _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text file as video
 
@@ -54,8 +55,10 @@ def _open_numbered(source: Location, rate: Fraction) -> InputContainer:
 def require_file(source: Location) -> None:
     try:
         if source.is_numbered:
-            if not numbered_files(source.path):
+            if not (pictures := numbered_files(source.path)):
                 raise InputError(f"{source}: no picture has such a name")
+            if is_raw_photo(pictures[0]):
+                raise InputError(f"{pictures[0]}: {REFUSAL}")
             return
         status = os.stat(source.text)
     except OSError as error:
@@ -64,6 +67,8 @@ def require_file(source: Location) -> None:
         raise InputError(f"{source}: is a folder; `streamenh batch` enhances folders")
     if stat.S_ISREG(status.st_mode) and not status.st_size:
         raise InputError(f"{source}: the file is empty")
+    if is_raw_photo(source.path):
+        raise InputError(f"{source}: {REFUSAL}")
 
 
 def _why_unreadable(source: Location, error: av.FFmpegError) -> str:

@@ -21,6 +21,10 @@ PHOTO_FORMATS = {
     ".avif": "AVIF",
 }
 PHOTO_ENDINGS = frozenset(PHOTO_FORMATS)
+_RAW_PHOTOS = """
+    3fr arq arw cr2 cr3 crw dcr dng erf fff gpr iiq k25 kdc mef mos mrw nef nrw orf ori pef raf rw2 rwl sr2 srf srw x3f
+"""
+RAW_PHOTO_ENDINGS = frozenset(f".{ending}" for ending in _RAW_PHOTOS.split())
 PUBLISHED_AS = {"rtsp": "rtsp", "rtmp": "flv", "tcp": "mpegts", "udp": "mpegts"}
 _SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp")
 _OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
@@ -81,7 +85,8 @@ def source_location(name: PathLike) -> Location:
     ):
         return Location(Kind.CAMERA, name, name.removesuffix(":"))
     source = _location(name, "standard input", _SOURCE_SCHEMES)
-    numbered = source.is_photo and NUMBER.search(source.path.name) and not os.path.lexists(source.text)
+    is_picture = source.is_photo or (source.kind is Kind.FILE and source.path.suffix.lower() in RAW_PHOTO_ENDINGS)
+    numbered = is_picture and NUMBER.search(source.path.name) and not os.path.lexists(source.text)
     return replace(source, is_numbered=True) if numbered else source
 
 

@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple
 
 from ...errors import UsageError, cause, unknown
 from ...media.encoders.containers import ENDINGS
-from ...media.locations import PHOTO_ENDINGS
+from ...media.locations import PHOTO_ENDINGS, RAW_PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS, with_written_ending
+from ...media.raw_photos import REFUSAL, is_raw_photo
 
 
 @dataclass(slots=True)
@@ -87,7 +88,7 @@ def _files(path: Path, output: Path, passed_over: Counter[str]) -> Iterator[tupl
         )
         for name in sorted(each for each in names if each[0] != "."):
             ending = os.path.splitext(name)[1].lower()
-            if ending in VIDEO_ENDINGS or ending in PHOTO_ENDINGS:
+            if ending in VIDEO_ENDINGS or ending in PHOTO_ENDINGS or ending in RAW_PHOTO_ENDINGS:
                 yield Path(parent, name), None
             else:
                 passed_over[ending or "without an ending"] += 1
@@ -110,6 +111,8 @@ def _row(file: Path, output: Path, problem: str | None, overwrite: bool) -> Row:
         row.bytes = file.stat().st_size
         if not overwrite and output.is_file() and output.stat().st_size:  # an output exists only once it is whole
             row.status = "skipped"
+        elif file.suffix.lower() in RAW_PHOTO_ENDINGS and is_raw_photo(file):  # so that a dry run tells too
+            problem = REFUSAL
     except OSError as error:
         problem = cause(error)
     if problem:
