@@ -24,6 +24,15 @@ _MATRICES = {BT709_MATRIX: BT709, 9: BT2020, 10: BT2020}
 _SCALER_MATRICES = {BT709_MATRIX: Colorspace.ITU709, 9: Colorspace.BT2020, 10: Colorspace.BT2020}
 _CAREFUL = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 _WORKABLE = re.compile(r"(yuv[aj]?4(20|22|40|44)p|gray)((9|10|12|14|16)le)?")
+_LUMA_PLANE = re.compile(r"(yuv[aj]?4\d\dp|gray|gbrp)(\d+le)?|nv\d\d")
+_PACKED_LUMA = {
+    "yuyv422": (0, 2),
+    "yvyu422": (0, 2),
+    "uyvy422": (1, 2),
+    "rgb24": (1, 3),
+    "bgr24": (1, 3),
+    "bgr0": (1, 4),
+}
 _BYTE, _WORD = np.dtype("u1"), np.dtype("<u2")
 
 
@@ -112,6 +121,14 @@ def plane_array(frame: av.VideoFrame, index: int, channels: int = 1) -> Array:
     if channels == 1:
         return _view(plane, plane.width, dtype)
     return _view(plane, plane.width * channels, dtype).reshape(plane.height, plane.width, channels)
+
+
+def luma_samples(frame: av.VideoFrame) -> Array | None:
+    """A view of the luma, or of RGB's green. None for the rare formats that would have to be converted."""
+    if packing := _PACKED_LUMA.get(frame.format.name):
+        offset, step = packing
+        return plane_array(frame, 0, step)[..., offset]
+    return plane_array(frame, 0) if _LUMA_PLANE.fullmatch(frame.format.name) else None
 
 
 def _sample_type(bits: int) -> np.dtype:
