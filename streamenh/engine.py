@@ -12,6 +12,7 @@ from av.video.reformatter import VideoReformatter
 
 from .errors import UsageError, cause
 from .media import frames
+from .media.ranges import RangeTagger
 from .methods.chain import Chain
 from .methods.convert import bgr_kernels
 from .methods.convert.hdr import HdrBridge, hlg_light, pq_light
@@ -26,10 +27,20 @@ _HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
 class Engine:
     """An `Enhancer` for settings that are already checked. `fps` is the rate of frames that have no time.
 
-    `eager` is for a caller that runs no codec beside it; see `Strips`.
+    `eager` is for a caller that runs no codec beside it; see `Strips`. `input_range` is for frames that no `Shaper`
+    has seen; at "auto" their tags hold.
     """
 
-    def __init__(self, look: Look, fps: Fraction | None = None, *, live: bool = False, eager: bool = False) -> None:
+    def __init__(
+        self,
+        look: Look,
+        fps: Fraction | None = None,
+        *,
+        live: bool = False,
+        eager: bool = False,
+        input_range: str = "auto",
+    ) -> None:
+        self._range_tagger = RangeTagger(input_range, detects=False)
         self._look, self._fps, self._live, self._eager = look, fps, live, eager
         self._busy = threading.Lock()  # two threads in one stream's memory could crash the kernels
         self._to_working, self._from_working = VideoReformatter(), VideoReformatter()
@@ -98,12 +109,13 @@ class Engine:
             chain.strips(bgr_kernels.from_planes, height, *map(pixels, target.planes), pixels(Plane(out)))
 
     def _enhance_frame(self, frame: av.VideoFrame, elapsed: float) -> av.VideoFrame:
-        name = frame.format.name
         if not (frame.width and frame.height):
             raise UsageError("cannot enhance a frame with no pixels")
+        if self._range_tagger.changes(frame):
+            frame = self._range_tagger(frames.copy_of(frame))
         if not self._look.strength:
             return frames.copy_of(frame)
-        working = frames.working_format(frame.format)
+        name, working = frame.format.name, frames.working_format(frame.format)
         if working == name and name != "bgr24":
             return self._enhance_planar(frame, elapsed, None)
         try:

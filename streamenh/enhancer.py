@@ -30,8 +30,9 @@ def settings_from_keywords(
 class Enhancer(Engine):
     """Enhances the frames of one stream, in order. It remembers the frames before; `reset` forgets them.
 
-    Keywords: `strength`, `smoothing`, `threads`, `fps` (the rate of frames that have no time; 30 unless given), and
-    the method's own options, by name or in an `options` mapping. `preset` and `config` supply values beneath these.
+    Keywords: `strength`, `smoothing`, `threads`, `fps` (the rate of frames that have no time; 30 unless given),
+    `input_range` ("full" or "limited" overrides the tag of an av.VideoFrame), and the method's own options, by name or
+    in an `options` mapping. `preset` and `config` supply values beneath these.
     """
 
     def __init__(
@@ -42,5 +43,7 @@ class Enhancer(Engine):
         config: PathLike | None = None,
         **settings: Any,
     ) -> None:
-        chosen = settings_from_keywords(preset, config, {"method": method, **settings}, (*PICTURE, "fps"))
-        super().__init__(chosen.look, chosen.fps, eager=True)
+        chosen = settings_from_keywords(
+            preset, config, {"method": method, **settings}, (*PICTURE, "fps", "input_range")
+        )
+        super().__init__(chosen.look, chosen.fps, eager=True, input_range=chosen.input_range)

@@ -5,7 +5,7 @@ import statistics
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import av
@@ -69,8 +69,13 @@ def compare(
     entries = [Entry(ORIGINAL, None), *(Entry(",".join(each.method), each) for each in candidates)]
     framing = candidates[0].framing
     result, starts = Comparison(source, reference, entries), run_starts(source, framing)
+
+    def warn(note: str) -> None:
+        if (warning := f"{source}: {note}") not in result.warnings:  # each run finds it anew
+            result.warnings.append(warning)
+
     for number, start in enumerate(starts):
-        run = read_run(source, start, framing)
+        run = read_run(source, start, framing, warn)
         if not run:
             continue
         result.width, result.height, result.frames = run[0].width, run[0].height, result.frames + len(run)
@@ -96,7 +101,7 @@ def _bgr(frame: av.VideoFrame) -> Array:
 
 
 def _truth(reference: Location, start: float, framing: Framing, run: list[av.VideoFrame]) -> Array:
-    lit = read_run(reference, start, framing)[: len(run)]
+    lit = read_run(reference, start, replace(framing, input_range="auto"))[: len(run)]
     if not lit:
         raise InputError(f"{reference}: the reference ends before {start:g} seconds")
     if (lit[-1].width, lit[-1].height) != (run[0].width, run[0].height):

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -13,7 +13,9 @@ from av.video.reformatter import VideoReformatter
 from ..settings.groups import Framing
 from . import frames
 from .clock import Pace
+from .deinterlacer import Deinterlacer
 from .filters import Filters
+from .ranges import RangeTagger
 
 # The signs of a display matrix's a, b, c and d: the filters that show the picture as it says.
 _TURNS = {
@@ -69,11 +71,26 @@ def fitted(size: tuple[float, float], box: tuple[int, int]) -> tuple[int, int]:
 
 
 class Shaper:
-    """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs with no tag for them."""
+    """`upright` and `square` apply the turn and the pixel shape to the pixels, for outputs with no tag for them.
 
-    def __init__(self, source: VideoInfo, framing: Framing, *, upright: bool, square: bool) -> None:
-        self._may_deinterlace, self._fps = framing.deinterlace, framing.fps
-        self._deinterlacer: Filters | None = None
+    `warn` is told once of each tag that the samples belie.
+    """
+
+    def __init__(
+        self,
+        source: VideoInfo,
+        framing: Framing,
+        *,
+        upright: bool,
+        square: bool,
+        live: bool = False,
+        detect_range: bool = True,
+        warn: Callable[[str], None] | None = None,
+    ) -> None:
+        self._fps = framing.fps
+        self.range_tagger = RangeTagger(framing.input_range, detects=detect_range, warn=warn)
+        may_deinterlace = framing.deinterlace and min(source.width, source.height) >= 8
+        self._deinterlacer = Deinterlacer(live=live, warn=warn) if may_deinterlace else None
         self._turner = Filters(source.turns) if upright and source.turns else None
         self._cropper = None
         if source.crop:
@@ -111,9 +128,8 @@ class Shaper:
                 yield from self.shaped(progressive)
 
     def kept(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:
-        """The first half of `push`, which must see every frame: deinterlacing, and the rate."""
-        if frame.interlaced_frame and self._may_deinterlace and not self._deinterlacer and min(self._stored) >= 8:
-            self._deinterlacer = Filters([("bwdif", "mode=send_frame:deint=interlaced")])
+        """The first half of `push`, which must see every frame: the range, deinterlacing, and the rate."""
+        frame = self.range_tagger(frame)
         return filter(self._is_due, self._deinterlacer.push(frame) if self._deinterlacer else [frame])
 
     def shaped(self, frame: av.VideoFrame) -> Iterator[av.VideoFrame]:

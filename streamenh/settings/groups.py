@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
@@ -45,10 +45,19 @@ class Framing:
     input_fps: Fraction | None = declare(  # noqa: RUF009
         None, values.rate, "The frame rate of numbered pictures or a raw stream.", "RATE"
     )
-    deinterlace: bool = declare(True, values.switch, "Deinterlace interlaced video, one frame for each frame.")
+    deinterlace: bool = declare(
+        True, values.switch, "Deinterlace video that is flagged or combed, one frame for each frame."
+    )
     start: float = declare(0.0, values.seconds, "Begin this far into a file.", "TIME")
     duration: float | None = declare(None, values.length, "Stop after this long.", "TIME")
     side_by_side: bool = declare(False, values.switch, "Put the original to the left of the result.")
+    _: KW_ONLY
+    input_range: str = declare(
+        "auto",
+        values.one_of("auto", "full", "limited"),
+        "What the video's samples are, whatever its tag says: full or limited.",
+        "RANGE",
+    )
 
 
 @dataclass(frozen=True)
@@ -179,7 +188,7 @@ def _with_unit(amount: float, units: dict[str, int]) -> str:
 
 
 PICTURE = ("method", "strength", "smoothing", "options", "threads")
-SHAPE = ("size", "fps", "input_fps", "deinterlace")
+SHAPE = ("size", "fps", "input_fps", "input_range", "deinterlace")
 PART = ("start", "duration")
 ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")

@@ -1,6 +1,7 @@
 """One moment of a recording, enhanced with the frames before it, as a whole run would give it."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 
 import av
@@ -21,13 +22,17 @@ def has_reached(frame: av.VideoFrame, seconds: float) -> bool:
 
 
 def moment_of(
-    source: Location, settings: Settings, opened: InputContainer | None = None
+    source: Location,
+    settings: Settings,
+    opened: InputContainer | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> tuple[av.VideoFrame, av.VideoFrame]:
     """The first frame from `start` on, before and after."""
     lead = min(RUN_UP, settings.start)
     framing = replace(settings.framing, start=settings.start - lead, duration=None)
     enhance = Engine(settings.look, settings.fps)
-    with contextlib.closing(shaped_frames(source, framing, opened)) as shaped:
+    shaped = shaped_frames(source, framing, opened, detect_range=settings.strength > 0, warn=warn)
+    with contextlib.closing(shaped):
         for frame in shaped:
             enhanced = enhance(frame)
             if has_reached(frame, lead):

@@ -38,7 +38,8 @@ def run_photo(
             photo = photo.fitted_into(settings.size) if settings.size else photo
             result = photo.with_frame(Engine(settings.look)(photo.frame()))
         else:
-            photo, result = map(_as_photo, moment_of(source, settings, opened))
+            moment = moment_of(source, settings, opened, lambda note: warnings.append(f"{source}: {note}"))
+            photo, result = map(_as_photo, moment)
         if settings.side_by_side:
             result = replace(result, samples=np.hstack([photo.samples, result.samples]))
         for output, file in zip(outputs, files, strict=True):

@@ -45,7 +45,17 @@ def run_video(
         cleanup.callback(_close, reader, stages)
         # Matroska has a tag for rotation that many players ignore, so only a source that relied on it keeps it.
         tagged = all(each.turns or each.muxer == reader.format for each in containers)
-        shaper = Shaper(reader.info, settings.framing, upright=settings.side_by_side or not tagged, square=square)
+        notes: list[str] = []
+        shaper = Shaper(
+            reader.info,
+            settings.framing,
+            upright=settings.side_by_side or not tagged,
+            square=square,
+            detect_range=settings.strength > 0,
+            warn=notes.append,
+        )
+        # The encoders keep the sample's range to the end, and convert frames that turn out to have another.
+        reader.sample = shaper.range_tagger(reader.sample)
         info = shaper.info
         if settings.side_by_side:
             info = replace(info, width=2 * info.width)
@@ -66,7 +76,7 @@ def run_video(
             writer.finish()
         for writer in writers:
             writer.commit()
-        notes = reader.warnings()
+        notes += reader.warnings()
         if shaper.resized:
             notes.append(f"its picture size changes; all of it is now {shaper.info.width}x{shaper.info.height}")
     warnings = [f"{source}: {note}" for note in notes]

@@ -204,6 +204,7 @@ class LiveJob:
                 self.meter.drop(feed.take_skipped())
                 self.notice = None
                 assert self._shaper
+                self._shaper.range_tagger.detects = self.settings.strength > 0
                 for frame in self._shaper.kept(item):
                     self._hand_over(frame, feed.arrived)
                 while self.paused and not feed.endless and not self._stopped.wait(0.05):
@@ -211,6 +212,9 @@ class LiveJob:
         if (feed.endless or first) and not self._stopped.is_set():
             raise InputError(f"{self.source}: {'it sent no video' if first else 'the feed ended'}")
         return self._forever and self.source.kind is not Kind.PIPE
+
+    def _warn(self, note: str) -> None:
+        _log.warning(f"{self.source}: {note}")
 
     def _on_wait(self, notice: str) -> None:
         self.notice = notice
@@ -222,7 +226,7 @@ class LiveJob:
             self.meter.reconnects += self._shaper is not None
             _log.info(f"{self.source}: {info.width}x{info.height} {feed.codec}, {float(info.pace.rate):.4g} frames/s")
         if self._shaper is None:
-            self._shaper = Shaper(info, self.settings.framing, upright=True, square=True)
+            self._shaper = Shaper(info, self.settings.framing, upright=True, square=True, live=True, warn=self._warn)
             self._sound_format = feed.sound_format
         if self.problem:
             with self._changed:

@@ -24,7 +24,7 @@ def stream(
     Each frame is the newest there is: those that a slow loop misses are dropped. A feed that breaks off is reopened for
     as long as it takes; one that cannot be opened at first raises InputError. All frames have the first one's size.
     Keywords are those of `Enhancer`, and `size`, `fps`, `deinterlace`, `start`, `duration`, `timeout`, `tls_verify`
-    and `tls_ca`.
+    and `tls_ca`. Unlike `Enhancer`, it detects full-range samples that are not tagged so.
     """
     chosen = settings_from_keywords(preset, config, settings, (*PICTURE, *SHAPE, *PART, *NETWORK))
     return _newest_frames(LiveJob(source_location(source), chosen))

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 
 import av
@@ -29,22 +29,31 @@ def run_starts(source: Location, framing: Framing) -> list[float]:
     return [framing.start + seconds * index / count for index in range(count)]
 
 
-def read_run(source: Location, start: float, framing: Framing) -> list[av.VideoFrame]:
+def read_run(
+    source: Location, start: float, framing: Framing, warn: Callable[[str], None] | None = None
+) -> list[av.VideoFrame]:
     """Upright frames with square pixels, timed from `start`. None at all if the video is shorter than it says."""
     if source.is_photo:
         photo = read_photo(source)
         return [(photo.fitted_into(framing.size) if framing.size else photo).frame()]
-    with contextlib.closing(shaped_frames(source, replace(framing, start=start))) as shaped:
+    with contextlib.closing(shaped_frames(source, replace(framing, start=start), warn=warn)) as shaped:
         return list(itertools.islice(shaped, RUN_FRAMES))
 
 
 def shaped_frames(
-    source: Location, framing: Framing, opened: InputContainer | None = None, *, hasty: bool = False
+    source: Location,
+    framing: Framing,
+    opened: InputContainer | None = None,
+    *,
+    hasty: bool = False,
+    detect_range: bool = True,
+    warn: Callable[[str], None] | None = None,
 ) -> Generator[av.VideoFrame, None, None]:
     """Upright and with square pixels. Close it when done."""
     reader = Reader(source, framing, opened, hasty=hasty)
     with contextlib.closing(reader.container), contextlib.closing(reader.items([])) as items:
-        shaper = Shaper(reader.info, framing, upright=True, square=True)
+        shaper = Shaper(reader.info, framing, upright=True, square=True, detect_range=detect_range, warn=warn)
+        shaper.range_tagger(reader.sample)  # as a whole run does
         for item in items:
             if isinstance(item, av.VideoFrame):
                 yield from shaper.push(item)
