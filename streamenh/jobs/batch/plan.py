@@ -88,11 +88,16 @@ def _files(path: Path, output: Path, passed_over: Counter[str]) -> Iterator[tupl
         )
         for name in sorted(each for each in names if each[0] != "."):
             ending = os.path.splitext(name)[1].lower()
-            if ending in VIDEO_ENDINGS or ending in PHOTO_ENDINGS or ending in RAW_PHOTO_ENDINGS:
+            if ending in VIDEO_ENDINGS or ending in PHOTO_ENDINGS or _is_raw(Path(parent, name)):
                 yield Path(parent, name), None
             else:
                 passed_over[ending or "without an ending"] += 1
     yield from ((Path(error.filename), cause(error)) for error in errors)
+
+
+def _is_raw(file: Path) -> bool:
+    """Planning opens no other files; a raw photo under another name is left for its worker to refuse."""
+    return file.suffix.lower() in RAW_PHOTO_ENDINGS and is_raw_photo(file)
 
 
 def _unused(output: Path, taken: set[str]) -> Path:
@@ -111,7 +116,7 @@ def _row(file: Path, output: Path, problem: str | None, overwrite: bool) -> Row:
         row.bytes = file.stat().st_size
         if not overwrite and output.is_file() and output.stat().st_size:  # an output exists only once it is whole
             row.status = "skipped"
-        elif file.suffix.lower() in RAW_PHOTO_ENDINGS and is_raw_photo(file):  # so that a dry run tells too
+        elif _is_raw(file):  # so that a dry run tells too
             problem = REFUSAL
     except OSError as error:
         problem = cause(error)
