@@ -97,7 +97,7 @@ def test_released_names():
     )
     assert holds(row, "input output status error warnings frames seconds bytes")
     assert {name: " ".join(options_of(name)) for name in METHODS}.items() >= {
-        "auto": "denoise detail color max_gain highlights faces",
+        "auto": "denoise detail color max_gain highlights faces contrast warmth",
         "band-contrast": "factor",
         "adaptive-contrast": "factor falloff",
         "dc-scaling": "",

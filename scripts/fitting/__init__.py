@@ -1,1 +1,1 @@
-"""Fits the rule by which `auto` cleans."""
+"""Fits the network of `auto`'s denoiser."""

@@ -36,7 +36,10 @@ def score_clips(clips: dict[str, list[Array]]) -> None:
 def _scores(lit: list[Array], camera: Camera) -> dict[str, float]:
     shots = film_clip(lit, camera, np.random.default_rng(0))
     truth = [np.array(planes) for planes in zip(*map(planes_of, lit[_SETTLE:]), strict=True)]
-    dark, own = _planes(shots), _planes(list(map(Enhancer(), shots)))
+    # Local contrast would count as an error of the denoising.
+    dark, own, shown = (
+        _planes(list(clip)) for clip in (shots, map(Enhancer(contrast=0), shots), map(Enhancer(), shots))
+    )
     plain = _psnr(dark[0], truth[0])
     scores = {"a plain gain, PSNR in dB": plain}
     if shutil.which("ffmpeg"):
@@ -46,7 +49,7 @@ def _scores(lit: list[Array], camera: Camera) -> dict[str, float]:
         "auto, dB better": _psnr(own[0], truth[0]) - plain,
         "a plain gain, share of the colour": _colour(dark, truth),
         "auto, share of the colour": _colour(own, truth),
-        "auto as shown, PSNR in dB": _decibels(own[0] - truth[0]),
+        "auto as shown, PSNR in dB": _decibels(shown[0] - truth[0]),
     }
 
 

@@ -14,3 +14,5 @@ class AutoOptions:
     max_gain: float = declare(32.0, values.number(1, 64), "The most that any part is brightened, in times.")
     highlights: float = declare(1.0, values.number(0, 2), "How firmly parts that are already lit are held as they are.")
     faces: bool = declare(False, values.on_or_off, "Expose for faces. On for a webcam unless told otherwise.")
+    contrast: float = declare(1.0, values.number(0, 2), "Local contrast and depth of black; 0 uses one plain curve.")
+    warmth: float = declare(0.0, values.number(-1, 1), "Cooler or warmer than the automatic white balance.")

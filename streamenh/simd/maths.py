@@ -39,3 +39,11 @@ def rough_exp2(value: Vector) -> Vector:
     """To within 0.3%."""
     t = value - floor(value)
     return from_bits((value + t * (t * 0.34 - 0.34)) * _ONE + 127 * _ONE)
+
+
+@inline
+def quick_log2(value: Vector) -> Vector:
+    """Of a positive value, to within 0.008."""
+    rough = rough_log2(value)
+    t = rough - floor(rough)
+    return rough + t * (0.3466 - t * 0.3466)

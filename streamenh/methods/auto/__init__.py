@@ -1,5 +1,6 @@
-"""The default method: measure, align, clean, light, colour. docs/auto.md tells how the steps fit together."""
+"""The default method: analysis, motion, denoising, tone mapping and colour. docs/auto.md describes them."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,25 +9,26 @@ from ...settings.auto_options import AutoOptions
 from ...simd.pixels import cells
 from ..base import Method, Step
 from .clean.clean_kernels import Need
-from .colour import NO_CAST, colour_for, depth_of, measure_cast
+from .colour import NO_CAST, colour_for, measure_cast
 from .denoiser import Denoiser
+from .depth import at_own_depth, spare_bits
 from .faces.portrait import for_subject
 from .faces.watch import FaceWatch
-from .light.curve import DIM_LEVEL, UNTOUCHED
-from .light.exposure import judge_exposure
-from .light.levels import Levels
-from .light.light_map import LightMap
-from .light.render import Renderer, finish_for
-from .light.scene import read_scene
-from .light.tone_kernels import Curve
 from .loading import load_kernels
-from .measure.timeline import Change, Timeline
+from .measure.timeline import Timeline
+from .tone.adaptation import Adaptation
+from .tone.base_layer import BaseLayer, CellGrid
+from .tone.constants import fitted
+from .tone.curve import UNTOUCHED, ToneCurve
+from .tone.exposure import curve_for
+from .tone.metering import meter, read_cells
+from .tone.render import Renderer, Rendering, finish_for, tone_for
 
-_REVIEW_SECONDS, _STEADY_SECONDS = 0.29, 0.59  # how often the wanted exposure is judged anew
-_CAST_SECONDS = 0.59  # and the cast
-_ENOUGH_BLOCKS = 20_000  # to judge the exposure by
+_METER_SECONDS, _STEADY_SECONDS = 0.29, 0.59  # how often the scene is metered, unless its light is rising
+_CAST_SECONDS = 0.59  # and its cast measured
 _CAST_PATIENCE = 4  # smoothing times
-_SHADOW_UNDER_PIVOT = 0.7  # stops: all that is darker is cleaned in full
+_UNSEEN = 0.02
+_SHADOW_UNDER_KNEE = 0.7  # stops: all that is darker is denoised in full
 
 
 class Auto(Method):
@@ -39,8 +41,14 @@ class Auto(Method):
     def __init__(self, options: Any) -> None:
         super().__init__(options)
         self._stream: _Stream | None = None
+        self._spare_bits: int | None = None  # that no picture has used so far
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
+        if self._spare_bits is None or self._spare_bits:
+            found = spare_bits(source) if self.options.max_gain >= AutoOptions.max_gain else 0
+            if self._spare_bits is None or found < self._spare_bits:
+                self._spare_bits, self._stream = found, None
+            source = at_own_depth(source, self._spare_bits, step.strength)
         self._stream = self._stream or _Stream(source, self.options)
         self._stream.apply(source, target, step)
 
@@ -48,80 +56,78 @@ class Auto(Method):
 class _Stream:
     def __init__(self, layout: Picture, options: AutoOptions) -> None:
         load_kernels()
-        self._options, self._width = options, layout.luma.shape[1]
+        self._options, self._constants, shape = options, fitted(), layout.luma.shape
         self._denoiser = Denoiser(layout, options.denoise)
-        self._light = LightMap(layout.luma.shape)
-        self._renderer = Renderer(layout, self._light.cell)
-        self._timeline = Timeline(self._light.logs, self._light.columns)
+        self._grid, self._base = CellGrid(shape), BaseLayer(shape)
+        self._renderer = Renderer(layout, self._base.cell)
+        self._timeline, self._adaptation = Timeline(self._grid.layers[0], self._grid.columns), Adaptation()
         self._faces = FaceWatch() if options.faces else None
-        self._wanted = self._exposure = UNTOUCHED
-        self._last_full = UNTOUCHED  # the exposure when all of the picture was last lit
+        self._wanted, self._key = UNTOUCHED, 0.0
+        self._rendered = UNTOUCHED  # the curve when all of the picture was last rendered
+        self._deflicker = 0.0  # the share of the flicker that is removed
         self._cast = NO_CAST
-        self._unreviewed = self._cast_age = 0.0  # seconds
+        self._reading_age = self._cast_age = 0.0  # seconds
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        row_gains = self._measure(source, step)
-        exposure, denoiser = self._exposure, self._denoiser
-        if not exposure.activity:
+        curve, row_gains = self._analyse(source, step)
+        denoiser, options = self._denoiser, self._options
+        if not (curve.activity or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1):
             denoiser.forget()
             copy_planes(source.planes, target.planes)
             return
         first = not denoiser.cleaner.has_past
         denoiser.align(step)
-        need = Need(least=exposure.clearing, most=exposure.activity, shadow=2 ** (exposure.pivot - _SHADOW_UNDER_PIVOT))
+        need = Need(least=curve.dehazing, most=curve.activity, shadow=2 ** (curve.knee - _SHADOW_UNDER_KNEE))
         denoiser.clean(row_gains, need, step)
         self._cast_age += step.elapsed
         if source.chroma and (first or self._cast_age >= _CAST_SECONDS):
             self._follow_cast(source, 1 if first else replace(step, elapsed=self._cast_age).rate(_CAST_PATIENCE))
-        self._light_and_colour(target, step)
+        self._render(curve, source, target, step)
 
-    def _measure(self, source: Picture, step: Step) -> Array:
-        """Motion, noise and the exposure. Returns the gain for each row that undoes flicker."""
-        denoiser = self._denoiser
+    def _analyse(self, source: Picture, step: Step) -> tuple[ToneCurve, Array]:
+        """Finds the motion and the noise. Returns the tone curve, and the gain for each row that undoes flicker."""
+        denoiser, adaptation = self._denoiser, self._adaptation
         denoiser.look(source, step)
-        self._light.pool(denoiser.means)
-        change = self._timeline.observe(step, self._exposure.differs_from(self._wanted))
-        row_gains = self._light.row_gains(change.flicker, -self._exposure.activity)
-        may_lag = self._exposure.activity == 1 and not change.fading
-        denoiser.measure(row_gains, step, cut=change.cut, may_lag=may_lag)
+        self._grid.pool(denoiser.means)
+        change, activity = self._timeline.observe(step), adaptation.curve.activity
+        # It lets go slowly, or it and the exposure would chase each other as a picture comes into the light.
+        self._deflicker = max(activity, 0 if change.restarts else self._deflicker * (1 - step.rate()))
+        row_gains = self._grid.row_gains(change.flicker, -self._deflicker)
+        may_lag = activity == 1 and not change.fading
+        denoiser.measure(row_gains, step, cut=change.restarts, may_lag=may_lag, relit=change.relit)
         if self._faces:
-            self._faces.observe(source, denoiser.motion.quarter, denoiser.bare_means, step, cut=change.cut)
-        self._unreviewed += step.elapsed
-        if change.cut or self._unreviewed >= (_STEADY_SECONDS if change.steady else _REVIEW_SECONDS):
-            self._review(source, row_gains, step)
-        self._expose(change)
-        return row_gains
+            self._faces.observe(source, denoiser.motion.quarter, denoiser.bare_means, step, cut=change.restarts)
+        self._reading_age += step.elapsed
+        interval = _STEADY_SECONDS if change.steady and not adaptation.is_misjudged else _METER_SECONDS
+        if change.restarts or change.brightening or adaptation.in_flash or self._reading_age >= interval:
+            self._meter(source, change.flicker * self._deflicker, step)
+        return adaptation.follow(self._wanted, self._key, self._grid.logs, change, step), row_gains
 
-    def _review(self, source: Picture, row_gains: Array, step: Step) -> None:
-        thinning = 1 + self._denoiser.bare_means.size // _ENOUGH_BLOCKS
-        means, noise = self._denoiser.bare_means[::thinning], self._denoiser.meter.noise
-        levels, depth = Levels(means * row_gains[4 :: 8 * thinning, None]), depth_of(source, float(means.mean()))
-        logs = cells(self._light.logs, 8 * self._light.columns)
-        wanted = judge_exposure(levels, read_scene(levels, logs, noise, depth), noise, depth, self._options.highlights)
+    def _meter(self, source: Picture, flicker: Array, step: Step) -> None:
+        noise, options = self._denoiser.meter.noise, self._options
+        reading = meter(read_cells(source, self._grid, flicker, noise), noise, self._constants)
+        wanted = curve_for(reading, noise, options, self._constants)
         if self._faces:
-            wanted = for_subject(wanted, levels, self._faces.subject)
-        self._wanted = wanted.at_strength(step.strength).within(self._options.max_gain, levels.median)
-        self._unreviewed = 0.0
-
-    def _expose(self, change: Change) -> None:
-        brighter = self._wanted.stops_at(DIM_LEVEL) >= self._exposure.stops_at(DIM_LEVEL)
-        rate = change.brighten if brighter else change.darken
-        self._exposure = self._wanted if change.cut else self._exposure.toward(self._wanted, rate)
+            wanted = for_subject(wanted, reading.peak, self._faces.subject)
+        self._wanted = wanted.at_strength(step.strength).capped(math.log2(options.max_gain), reading.key)
+        self._key, self._reading_age = reading.key, 0.0
 
     def _follow_cast(self, source: Picture, rate: float) -> None:
         cleaner = self._denoiser.cleaner
         cb, cr = (cells(plane.means, source.chroma[0].shape[1]) for plane in cleaner.chroma)
-        found = measure_cast(cells(cleaner.luma.means, self._width), cb, cr, source.chroma_shift)
+        found = measure_cast(cells(cleaner.luma.means, source.luma.shape[1]), cb, cr, source.chroma_shift)
         self._cast, self._cast_age = self._cast.toward(found, rate), 0.0
 
-    def _light_and_colour(self, target: Picture, step: Step) -> None:
-        exposure, options = self._exposure, self._options
+    def _render(self, curve: ToneCurve, source: Picture, target: Picture, step: Step) -> None:
         renderer, cleaner, rest = self._renderer, self._denoiser.cleaner, self._denoiser.rest
-        lines = self._light.lines(cleaner.luma.means)
-        if rest.is_partial and renderer.has_kept and exposure.looks_like(self._last_full):
-            renderer.touch_up(cleaner.tracks, lines, target, step.strips)
+        lines = self._base.lines(cleaner.luma.means, self._constants.edge, self._constants.sharp_edge)
+        if rest.is_partial and renderer.has_kept and curve.looks_like(self._rendered):
+            renderer.render_changed(cleaner.tracks, lines, target, step.strips)
             return
-        noise, self._last_full = self._denoiser.meter.noise, exposure
-        finish = finish_for(exposure, noise, options.denoise, options.detail)
-        renderer.choose(Curve(*exposure), finish, colour_for(exposure, noise, self._cast, options.color, target.matrix))
-        renderer.render(cleaner.tracks, lines, target, step.strips, keep=rest.may_follow)
+        noise, options, self._rendered = self._denoiser.meter.noise, self._options, curve
+        rendering = Rendering(
+            tone_for(curve, options, self._constants),
+            finish_for(curve, noise, source.luma, options),
+            colour_for(curve, noise, self._cast, options, target.matrix),
+        )
+        renderer.render(cleaner.tracks, lines, rendering, target, step.strips, keep=rest.may_follow)

@@ -30,8 +30,10 @@ HELD = 3  # 1 if it is to stay as it is
 NEW_DOUBT = 4
 SEAM = 5  # the largest step that it may have left at its edge; negative if it was held
 MEAN = 6
-EVEN = 7  # the mean, with blotches evened out
-LAYERS = 8
+RANGE = 7  # from its darkest pixel to its brightest
+SMOOTHED = 8  # the mean, without banding
+FLATNESS = 9
+LAYERS = 10
 
 
 class Track(NamedTuple):

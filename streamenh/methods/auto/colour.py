@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...picture import Array, Picture, above_luma
-from .light.curve import Exposure
-from .light.tone_kernels import Colour
+from ...picture import Array
+from ...settings.auto_options import AutoOptions
 from .measure.meter import Noise
 from .ramps import between, ramp
+from .tone.curve import ToneCurve
+from .tone.curve_kernels import Colour
 
 _BLOCKS = 2000  # looked at
 _BLACK = 6.0  # levels under this say nothing of the light's colour
@@ -19,13 +20,10 @@ _LEAST_COLOURED = 0.06  # what even this share of the picture has of a colour is
 _STRONGEST_CAST = 0.5  # chroma for each level of luma
 _WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
 _ALONG_WARM = (0.45, 0.8)  # cosines: from a colour that no lamp has to one that lamps have
-_USUAL_LEAD, _DEPTH = 0.2, 0.6  # of the brightest channel over the luma; and the share of any more that counts
-_UNCAST = 0.4  # the share that is removed: a warm room should stay a little warm
-# Each of these is for a sensor's own output, and for any other footage.
-_SATURATION = (1.0, 1.04)  # the share of the luma's gain that chroma gets
-_PALED_BY_TILT = (1.7, 0.7)  # the toe that spread the levels also deepened the colours
-_MILD_TILT = 0.08
-_DOUBTFUL = (2.5, 5.0)  # quanta of luma under which colour is mostly error
+_SKIN_HUE = (131.0, 138.0)  # degrees from Cb toward Cr: from the yellowest skin to a tungsten lamp
+_UNCAST = 0.5  # the share that is removed: a warm room should stay a little warm
+_WARMTH = 0.14  # chroma for each level of luma, at the option's end: about from daylight to 4500 K
+_NOISE_FLOOR = (2.5, 5.0)  # quanta under which colour is mostly error: in a sensor's own output, and in other footage
 
 
 class Cast(NamedTuple):
@@ -39,27 +37,19 @@ class Cast(NamedTuple):
 NO_CAST = Cast(np.zeros(2), np.zeros(2))
 
 
-def colour_for(exposure: Exposure, noise: Noise, cast: Cast, amount: float, matrix: tuple[float, float]) -> Colour:
-    saturation, paled, doubtful = (between(*pair, 1 - noise.raw) for pair in (_SATURATION, _PALED_BY_TILT, _DOUBTFUL))
+def colour_for(curve: ToneCurve, noise: Noise, cast: Cast, options: AutoOptions, matrix: tuple[float, float]) -> Colour:
     (tint_cb, tint_cr), (light_cb, light_cr) = cast.tint.tolist(), cast.light.tolist()
-    removed = _UNCAST * ramp(exposure.stops, 0.5, 2.5)
+    warm_cb, warm_cr = (_WARM * _WARMTH * options.warmth).tolist()
+    removed = _UNCAST * ramp(curve.stops, 0.5, 2.5)
     return Colour(
-        saturation=saturation * (1 - paled * max(exposure.tilt - _MILD_TILT, 0)) * amount,
-        doubtful=doubtful * noise.quantum,
+        saturation=curve.saturation * options.color,
+        black=min(max(curve.black, 0), _NOISE_FLOOR[0] * noise.quantum),
+        noise_floor=between(*_NOISE_FLOOR, 1 - noise.raw) * noise.quantum,
         tint=(tint_cb, tint_cr),
         cast=(light_cb * removed, light_cr * removed),
+        warmth=(warm_cb, warm_cr),
         matrix=matrix,
     )
-
-
-def depth_of(picture: Picture, mean_level: float) -> float:
-    """How many times brighter than its luma a picture looks, because it is all of one deep colour."""
-    if not picture.chroma:
-        return 1.0
-    step = max(1, round(math.sqrt(picture.chroma[0].samples.size / _BLOCKS)))
-    cb, cr = ((plane.samples[::step, ::step].mean() - plane.zero) * plane.scale for plane in picture.chroma)
-    lead = max(above_luma(cb, cr)) / (mean_level + _BLACK)
-    return 1 + _DEPTH * min(max(float(lead) - _USUAL_LEAD, 0), 1)
 
 
 def measure_cast(luma: Array, cb: Array, cr: Array, shift: tuple[int, int]) -> Cast:
@@ -88,7 +78,9 @@ def _shared_colour(hues: Array) -> Array:
     along = np.sort((hues * direction[:, None]).sum(axis=0))
     shared = max(float(along[int(_LEAST_COLOURED * len(along))]), 0)
     like_a_lamp = ramp(abs(float((direction * _WARM).sum())), *_ALONG_WARM)
-    return _limited(direction * shared, _STRONGEST_CAST) * like_a_lamp
+    hue = math.degrees(math.atan2(direction[1], direction[0]))
+    unlike_skin = ramp(hue, *_SKIN_HUE) if hue > 45 else 1.0  # a face may fill the view
+    return _limited(direction * shared, _STRONGEST_CAST) * like_a_lamp * unlike_skin
 
 
 def _limited(colour: Array, most: float) -> Array:

@@ -8,6 +8,8 @@ from ...picture import Array, Picture
 from ...simd.pixels import cells, three
 from ..base import Step
 from .align.known_kernels import Seen
+from .align.light import light_ratio
+from .align.light_kernels import scale_past
 from .align.motion import Motion
 from .clean.clean_kernels import Need
 from .clean.cleaner import Cleaner
@@ -17,6 +19,7 @@ from .measure.rest import Rest
 from .measure.stillness import Stillness
 from .ramps import between
 
+_STALE_QUANTA, _STALE_SIGMAS = 0.25, 1.5  # by which the mean of a skipped block may be off, in sum
 _NONE = np.zeros((0, 0), np.float32)
 
 
@@ -52,8 +55,11 @@ class Denoiser:
             self.motion.forget()
             self.rest.wake()
 
-    def measure(self, row_gains: Array, step: Step, *, cut: bool, may_lag: bool = False) -> None:
-        """Finds the motion, and with it the noise. If it `may_lag`, changes within the noise can wait a few frames."""
+    def measure(self, row_gains: Array, step: Step, *, cut: bool, may_lag: bool = False, relit: bool = False) -> None:
+        """Finds the motion, and with it the noise. If it `may_lag`, changes within the noise can wait a few frames.
+
+        `relit` says that the light may have changed since the frame before.
+        """
         source, means, stillness = self._source, self.bare_means, self._stillness
         if cut or not self.cleaner.has_past:
             stillness.restart()
@@ -62,10 +68,27 @@ class Denoiser:
             self.forget()
             self.meter.restart(source, means, step.strips)
         elif self.cleaner.has_past:
+            if relit:
+                self._match_light(row_gains, step)
+            self._release_stale(row_gains)
             self._follow(row_gains, step, may_lag)
             self.meter.observe(source, means, self.motion.field, stillness.changed_share, step)
         else:
             self.meter.idle(source, means, step)
+
+    def _match_light(self, row_gains: Array, step: Step) -> None:
+        past, unchanged, width = self.cleaner.luma, self._stillness.unchanged, self._planes[0].width
+        ratio = light_ratio(self.bare_means, cells(past.means, width), cells(unchanged, width), row_gains)
+        if ratio != 1:
+            step.strips(scale_past, self._planes[0].height, past.canvas.pixels, unchanged, ratio)
+            self.rest.wake()
+
+    def _release_stale(self, row_gains: Array) -> None:
+        noise, spectra = self.meter.noise, (self.meter.noise.luma, self.meter.noise.chroma)
+        tolerances = [_STALE_QUANTA * noise.quantum + _STALE_SIGMAS * math.sqrt(each.bands.low) / 8 for each in spectra]
+        self._stillness.release(
+            [plane.means for plane in (self.cleaner.luma, *self.cleaner.chroma)], row_gains, tolerances
+        )
 
     def _follow(self, row_gains: Array, step: Step, may_lag: bool) -> None:
         luma, past, noise, stillness = self._planes[0], self.cleaner.luma.canvas, self.meter.noise, self._stillness

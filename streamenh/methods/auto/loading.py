@@ -7,23 +7,24 @@ from ...simd.claims import in_strips
 from ...simd.compiler import Kernel
 from ...simd.team import help_with, load_all
 from .align.known_kernels import align_planes, share_with_chroma
+from .align.light_kernels import scale_past
 from .align.motion_kernels import find_motion, settle
 from .align.move_kernels import take_moved
 from .clean.clean_kernels import add_under_window, clean_planes
 from .clean.deblock_kernels import finish_planes
-from .light.light_kernels import guided_lines, pool_blocks, spread_gains
-from .light.map_kernels import draw_maps, list_stale
-from .light.render_kernels import light_picture
 from .measure.noise_kernels import sample_blocks
 from .measure.rest_kernels import find_resting
 from .measure.spectrum_kernels import judge_sample
-from .measure.still_kernels import reduce_plane
+from .measure.still_kernels import reduce_plane, release_stale
 from .measure.timeline_kernels import compare_cells, follow_cells
+from .tone.base_kernels import base_lines, pool_blocks, spread_gains
+from .tone.map_kernels import draw_maps, list_stale
+from .tone.render_kernels import render_picture
 
 # The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(clean_planes),
-    in_strips(light_picture),
+    in_strips(render_picture),
     in_strips(align_planes),
     in_strips(find_motion),
     in_strips(finish_planes),
@@ -31,7 +32,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(find_resting),
     judge_sample,
     in_strips(draw_maps),
-    guided_lines,
+    base_lines,
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),
@@ -40,7 +41,9 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     pool_blocks,
     compare_cells,
     in_strips(add_under_window),
+    in_strips(scale_past),
     list_stale,
+    release_stale,
     spread_gains,
 )
 

@@ -152,10 +152,20 @@ def test_a_moving_camera_smears_nothing(speed, random):
     assert 1 - in_time < 1.25 * (1 - alone)
 
 
-@pytest.mark.parametrize(("first", "second"), [(0.1, 0.9), (0.9, 0.1), (0.1, 0.2), (0.3, 0.15)])
-def test_a_light_switch_is_followed_within_two_frames(first, second, random):
+@pytest.mark.parametrize(("first", "second"), [(0.9, 0.1), (0.3, 0.15)])
+def test_a_light_that_is_switched_off_is_followed_within_two_frames(first, second, random):
     levels = run([film(photo() * light, random) for light in [first] * 20 + [second] * 25]).mean(axis=(1, 2))
     assert levels[21] == pytest.approx(levels[-1], rel=0.05)
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.1, 0.9), (0.1, 0.2)])
+def test_a_light_that_is_switched_on_never_burns_out_and_is_right_within_a_second(first, second, random):
+    """At first it may be lightning, which must be seen as a flash."""
+    clip = run([film(photo() * light, random) for light in [first] * 20 + [second] * 70])
+    levels = clip.mean(axis=(1, 2))
+    assert levels[20:].max() < 1.3 * levels[-1]
+    assert (clip[20:] > 245).mean(axis=(1, 2)).max() < 0.02
+    assert levels[42:] == pytest.approx(levels[-1], rel=0.05)
 
 
 def test_a_cut_between_equally_dark_scenes_leaves_nothing_behind(random):

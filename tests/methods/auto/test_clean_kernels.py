@@ -61,7 +61,7 @@ def test_the_changes_of_cells(black_rows):
     before[:black_rows], timeline = 0.5, Timeline(logs, 37)
     for each in before, before + change:
         cells(logs, 296)[:] = each
-        found = timeline.observe(STEP, misjudged=False)
+        found = timeline.observe(STEP)
     ordered = np.sort(change, axis=1)
     common, spread = ordered[:, 18], ordered[:, 27] - ordered[:, 9]
     trust = np.clip(2 - spread / (0.04 + 0.5 * np.abs(common)), 0, 1)

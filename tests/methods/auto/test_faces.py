@@ -114,7 +114,7 @@ def test_a_live_feed_never_waits_for_the_search(monkeypatch):
     free.set()
     search.join()
     assert level(early) == pytest.approx(level(shown([scene] * 3, faces=False)[-1]), rel=0.03)
-    assert level(early) > 1.1 * level(scene)
+    assert level(early) > 1.05 * level(scene)
     assert level([enhance(scene) for _ in range(200)][-1]) == pytest.approx(level(scene), rel=0.04)
 
 

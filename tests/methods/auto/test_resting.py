@@ -6,10 +6,10 @@ from harness import STRIPS, blocks, canvas_of
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
-from streamenh.methods.auto.light.map_kernels import list_stale
 from streamenh.methods.auto.measure import rest
 from streamenh.methods.auto.measure.rest_kernels import RESTING, STILL, Limits, find_resting
 from streamenh.methods.auto.measure.still_kernels import LAYERS, MEANS, UNCHANGED
+from streamenh.methods.auto.tone.map_kernels import list_stale
 from streamenh.scenes.filming import film
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 from streamenh.simd.vector import LANES
@@ -135,6 +135,6 @@ def test_list_stale():
     run, runs = 2 * LANES, np.zeros((4, 1 + block_count(300, 2 * LANES)), np.int32)
     held[0, MARGIN + 4] = held[0, MARGIN + 37] = 0
     lines[1, 1, MARGIN + 12] = 0.1
-    lines[:, 1, MARGIN + 20] = 0.05, -0.2  # turns about the block's own level, and hardly changes its light
+    lines[:, 1, MARGIN + 20] = 0.03, -0.12  # turns about the block's own level, and hardly changes its light
     list_stale(held, means, lines, lit, 2, runs)
     assert [row[1 : 1 + row[0]].tolist() for row in runs] == [[32, 296 // run * run], [], [96], [96]]

@@ -19,10 +19,9 @@ from ....simd.memory import gather, load, load_pairs, load_twice, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES, Vector
 from ..canvas_kernels import DOUBT, HELD, HINT, LEVEL, NEW_DOUBT, Track, Tracks, rows_of
+from ..measure.still_kernels import HOLD_AFTER
 from .motion_kernels import X, Y
 from .move_kernels import move_plane
-
-_HOLD_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
 
 
 class Seen(NamedTuple):
@@ -72,7 +71,7 @@ def move_blocks(top: int, bottom: int, track: Track, ages: Floats2, resting: Flo
         doubt, held = grids[DOUBT, row], grids[HELD, row]
         for block in range(0, last + 1, LANES):
             at = row * pitch + MARGIN + block
-            holds = where_above(load(ages, at), _HOLD_AFTER - 0.5, 1.0, 0.0)
+            holds = where_above(load(ages, at), HOLD_AFTER - 0.5, 1.0, 0.0)
             if len(resting):
                 holds = maximum(holds, 1.0 - largest(1.0 - _under(resting, row, block, track.shift)))
             x, y = _vectors_at(field[X], row, block, track.shift), _vectors_at(field[Y], row, block, track.shift)

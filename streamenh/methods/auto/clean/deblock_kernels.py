@@ -3,8 +3,8 @@
 Each unshifted 8x8 block holds one upright and one level edge of the shifted grid, with two pixels on either side.
 """
 
-from ....simd.arithmetic import any_positive, clamp, filled, maximum, total
-from ....simd.compiler import Floats2, Kernel, inline
+from ....simd.arithmetic import any_positive, clamp, filled, largest, maximum, total
+from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import address_of, load, pack, scratch, store, unpack
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.vector import LANES, Vector
@@ -12,6 +12,8 @@ from ....simd.words import (
     Words,
     add,
     any_set,
+    at_least,
+    at_most,
     halfway,
     halved,
     limited,
@@ -23,7 +25,7 @@ from ....simd.words import (
     times,
     zipped,
 )
-from ..canvas_kernels import MEAN, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, fetch_ahead, rows_of
+from ..canvas_kernels import MEAN, RANGE, SEAM, UNIT, WORDS, ZERO, Tracks, extend_rows, fetch_ahead, rows_of
 
 SPREAD = (1, 3, -3, -1)  # eighths of a step, added to the four pixels across it
 
@@ -111,13 +113,25 @@ def _means(tile: int, stride: int, spare: int) -> Vector:
     return total(unpack(spare, 8, 16)) * (1 / (8 * UNIT)) - (ZERO + _ROUNDED_UP) / UNIT
 
 
-@Kernel
-def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: tuple[int, int], means: Floats2) -> None:
-    """Deblocks, fills the border, and takes the mean of each 8x8 block that may have changed.
+@inline
+def _ranges(tile: int, stride: int, spare: int) -> Vector:
+    for part in range(0, 16 * LANES, 2 * WORDS):
+        lowest = highest = load_words(tile + part, WORDS)
+        for line in range(1, 8):
+            row = load_words(tile + part + line * stride, WORDS)
+            lowest, highest = at_most(lowest, row), at_least(highest, row)
+        store_words(spare + part, highest)
+        store_words(spare + 16 * LANES + part, lowest)
+    return (largest(unpack(spare, 8, 16)) + largest(0.0 - unpack(spare + 16 * LANES, 8, 16))) * (1 / UNIT)
 
-    `seams` holds the largest step, in levels, that each block of `grid` may have left.
+
+@Kernel
+def finish_canvas(top: int, bottom: int, canvas: Pixels, grids: Floats3, grid: tuple[int, int]) -> None:
+    """Deblocks, fills the border, and takes the mean and the range of each 8x8 block that may have changed.
+
+    The seams in `grids` are the largest step, in levels, that each block of `grid` may have left.
     """
-    spare, stride = scratch(4), canvas.stride
+    spare, stride, seams = scratch(8), canvas.stride, grids[SEAM]
     for y in range(top, bottom, 8):
         row = canvas.address + y * stride
         if canvas.width & 7 or y + 8 > bottom:
@@ -135,9 +149,9 @@ def finish_canvas(top: int, bottom: int, canvas: Pixels, seams: Floats2, grid: t
         extend_rows(canvas, y, min(y + 8, bottom))
         for x in range(0, canvas.width, 8 * LANES):
             if any_positive(_largest_seam(seams, y >> 3, x >> 3) + 0.5):
-                store(
-                    means, (y >> 3) * means.shape[1] + MARGIN + (x >> 3), _means(row + 2 * x, stride, address_of(spare))
-                )
+                at = (y >> 3) * grids.shape[2] + MARGIN + (x >> 3)
+                store(grids[MEAN], at, _means(row + 2 * x, stride, address_of(spare)))
+                store(grids[RANGE], at, _ranges(row + 2 * x, stride, address_of(spare)))
 
 
 @Kernel
@@ -145,4 +159,4 @@ def finish_planes(top: int, bottom: int, tracks: Tracks, count: int, grid: tuple
     for index in range(count):
         track = tracks[index]
         first, end = rows_of(track, top, bottom)
-        finish_canvas(first, end, track.canvas, track.grids[SEAM], grid, track.grids[MEAN])
+        finish_canvas(first, end, track.canvas, track.grids, grid)

@@ -60,6 +60,7 @@ class Rest:
 
     def wake(self) -> None:
         self._age = self._since_full = self._between = 0
+        self._renewed = True
         self.looks = False  # whether this frame calls for a `look`
 
     @property
@@ -77,11 +78,12 @@ class Rest:
         `motion` is still that of the frame before.
         """
         self._age += 1
-        renewed = stillness.changed_share > _RENEWED
+        was_renewed, renewed = self._renewed, stillness.changed_share > _RENEWED
+        self._renewed = renewed
         if self._age <= _FIRST_FRAMES or max(motion.moved_share, motion.coarse_share) > _MOVING_CAMERA:
             pairs = 0
-        elif renewed:
-            pairs = _pairs_under(noise) if may_lag else 0
+        elif renewed:  # a key frame among skipped blocks is all news
+            pairs = _pairs_under(noise) if may_lag and was_renewed else 0
         else:
             pairs = _MOST_PAIRS
         between = 2 * min(pairs, int(_LONGEST * step.smoothing / step.elapsed) // 2)

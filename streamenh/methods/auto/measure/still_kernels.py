@@ -3,16 +3,17 @@
 import numpy as np
 
 from ....simd.arithmetic import clamp, every, filled, join, magnitude, minimum, split, total, where_above
-from ....simd.compiler import Floats, Floats3, Kernel
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel
 from ....simd.memory import constants8, load, pack, store
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES
-from ..canvas_kernels import TOP, UNIT, ZERO, extend_rows
+from ..canvas_kernels import TOP, UNIT, ZERO, extend_rows, gain_of_row
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
 LAYERS = 4
+HOLD_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
 
 _COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 
@@ -51,3 +52,14 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, counts: 
         counts[y >> 3] = sum_of_lanes(count)
     if quarter.height:
         extend_rows(quarter, top >> 2, (bottom + 3) >> 2)
+
+
+@Kernel
+def release_stale(blocks: Floats3, denoised: Floats2, row_gains: Floats, tolerance: float) -> None:
+    """Keeps a block from being skipped while its mean, times its row's gain, is that far from the `denoised` one."""
+    rows, pitch = denoised.shape
+    for row in range(rows):
+        gain = gain_of_row(row_gains, 8 * row + 4)
+        for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
+            error, age = magnitude(load(blocks[MEANS], at) * gain - load(denoised, at)), load(blocks[AGES], at)
+            store(blocks[AGES], at, where_above(error, tolerance, minimum(age, HOLD_AFTER - 1), age))

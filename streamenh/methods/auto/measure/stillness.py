@@ -1,13 +1,16 @@
 """Notices blocks that a codec has skipped, or a feed has repeated: they bring no news, and their noise stands still."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ....picture import Picture
+from ....picture import Array, Picture
 from ....simd.pixels import Pixels, as_three, block_count, new_grid
 from ....simd.strips import Strips
-from .still_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane
+from .still_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane, release_stale
 
 _WORTH_A_LOOK = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
+_NO_GAIN = np.ones(1, np.float32)
 _NO_QUARTER = Pixels(address=0, stride=0, width=0, height=0, size=2, zero=0.0, scale=1.0, top=0.0)
 
 
@@ -30,6 +33,15 @@ class Stillness:
     def restart(self) -> None:
         self.luma[AGES] = self.luma[UNCHANGED] = 0
         self.changed_share = 1.0
+
+    def release(self, denoised: Sequence[Array], row_gains: Array, tolerances: Sequence[float]) -> None:
+        """Keeps blocks from being skipped while the means of their `denoised` past are off by more than the tolerance.
+
+        The temporal filter needs many frames to follow a small change, and the gain against flicker decays.
+        """
+        release_stale(self.luma, denoised[0], row_gains, tolerances[0])
+        for grid, means in zip(self._chroma if self._chroma_aged else (), denoised[1:], strict=False):
+            release_stale(grid, means, _NO_GAIN, tolerances[1])
 
     def look_at_chroma(self, planes: tuple[Pixels, ...], strips: Strips) -> None:
         was_aged, self._chroma_aged = self._chroma_aged, self.changed_share <= 1 - _WORTH_A_LOOK

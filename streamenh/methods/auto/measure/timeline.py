@@ -1,4 +1,4 @@
-"""Tells cuts, flicker, fades and passing things apart, from the log2 level of each cell. Sizes are in stops."""
+"""Tells cuts, jumps of the light, flicker and fades apart, from the log2 level of each cell. Sizes are in stops."""
 
 import math
 from typing import NamedTuple
@@ -11,28 +11,49 @@ from ...base import Step
 from ..ramps import ramp
 from .timeline_kernels import ABSENT, FLICKER, LAST, LAYERS, RECENT, ROW_LAYERS, Rates, compare_cells, follow_cells
 
-_CUT = 0.5  # median change of a cell between two frames
+JUMP = 0.5  # median change of a cell between two frames, from which the temporal filters start anew
 _RELATED = 0.25  # under this correlation of the cells, half of that change is a cut too
+_SAME_VIEW = 0.5  # correlation of the steps between cells, which a change of light leaves in their places
 _FADE_SPEED, _SLOW_SPEED = 0.25, 0.12  # stops a second
 _FADE_SECONDS = 0.3
+_CLEAR = 0.03  # a smaller change of a cell may be noise
 _STEADY_SHARE = 0.15  # of the cells, at most, drift in a steady scene
-_IDLE_PACE = 0.005  # how fast the exposure moves while most cells stay as they were
-_PATIENCE = (5.0, 16.0)  # smoothing times: what stays this long is no longer passing by
 
 
 class Change(NamedTuple):
-    cut: bool  # also the first frame
     flicker: Array  # for each row of cells
-    brighten: float  # the share of the way that the exposure may go up now
-    darken: float
-    fading: bool  # the light changes all over, so that a block that rested would follow it in steps
-    steady: bool  # the scene is much as it has been, and has the exposure that it calls for
+    before: Array  # the cells: in the frame before a jump, and else of late
+    cut: bool = False  # to another view; also the first frame
+    jump: bool = False  # of the light on the same view
+    rise: float = 0.0  # of the median cell, since the frame before
+    drifted: float = 1.0  # the share of the cells that differ from their recent past
+    brightening: float = 0.0  # from 0 to 1: light is arriving on most of the view
+    dimming: float = 0.0  # or leaving it, as in a fade to black
+    fading: bool = False  # the light changes all over, so that a block that rested would follow it in steps
+
+    @property
+    def restarts(self) -> bool:
+        """Whether the frames before are of no use to the temporal filters."""
+        return self.cut or self.jump
+
+    @property
+    def relit(self) -> bool:
+        return self.fading or abs(self.rise) > _CLEAR / 2
+
+    @property
+    def steady(self) -> bool:
+        return self.drifted < _STEADY_SHARE
 
 
-def _unrelated(now: Array, before: Array) -> bool:
-    """Even a quick pan leaves the light and the dark parts about where they were."""
-    now, before = now - now.mean(), before - before.mean()
-    return bool((now * before).sum() < _RELATED * math.sqrt(np.square(now).sum() * np.square(before).sum()))
+def _correlation(a: Array, b: Array) -> float:
+    a, b = a - a.mean(), b - b.mean()
+    return float((a * b).sum()) / (math.sqrt(np.square(a).sum() * np.square(b).sum()) + 1e-9)
+
+
+def _steps(logs: Array) -> Array:
+    """Between neighbouring cells. The largest, at the edges of bars and captions, must not outweigh the rest."""
+    steps = np.concatenate([[0], np.diff(logs, axis=0).ravel(), np.diff(logs, axis=1).ravel()])
+    return steps.clip(-JUMP / 2, JUMP / 2)
 
 
 class Timeline:
@@ -44,44 +65,44 @@ class Timeline:
         self._by_row = aligned_zeros((ROW_LAYERS, MARGIN * block_count(len(logs), MARGIN)))
         self._cells[:] = self._by_row[:] = ABSENT
         self._flat, self._flicker = self._cells.reshape(LAYERS, -1), self._by_row[FLICKER, : len(logs)]
-        self._frames = 0
+        grids = logs, self._cells[LAST], self._cells[RECENT]
+        self._now, self._last, self._recent = (grid[:, MARGIN : MARGIN + columns] for grid in grids)
+        self._has_past = False
 
-    def _restart(self) -> Change:
+    def _restart(self, *, same_view: bool) -> Change:
+        before = self._last.copy()
         self._cells[LAST] = self._cells[RECENT] = self._logs
         self._flicker[:] = 0
-        self._speed = self._slow_speed = self._fade_age = self._waited = 0.0
-        self._frames = 1
-        return Change(cut=True, flicker=self._flicker, brighten=1.0, darken=1.0, fading=False, steady=False)
+        self._speed = self._slow_speed = self._fade_age = 0.0
+        self._has_past, self._afterglow = True, _FADE_SECONDS * same_view
+        return Change(self._flicker, before, cut=not same_view, jump=same_view)
 
-    def _is_new_scene(self, size: float) -> bool:
-        if not _CUT / 2 < size <= _CUT:
-            return size > _CUT
-        inside = np.s_[:, MARGIN : MARGIN + self._columns]
-        return _unrelated(self._logs[inside], self._cells[LAST][inside])
-
-    def observe(self, step: Step, misjudged: bool) -> Change:
-        """`misjudged` says that the picture now calls for another exposure than it gets."""
-        if not (self._frames and step.smoothing):
-            return self._restart()
-        common, size, brighter = compare_cells(self._logs, self._columns, _CUT / 2, self._cells, self._flat)
+    def observe(self, step: Step) -> Change:
+        if not (self._has_past and step.smoothing):
+            return self._restart(same_view=False)
+        common, skew, size, brighter = compare_cells(self._logs, self._columns, JUMP / 2, self._cells, self._flat)
         fading_on = self._fade_age > step.elapsed and common < 0 and not brighter
-        if self._is_new_scene(size) and not fading_on:
-            return self._restart()
+        if size > JUMP and not fading_on:
+            return self._restart(same_view=_correlation(_steps(self._now), _steps(self._last)) > _SAME_VIEW)
+        # Even a quick pan leaves the light and the dark parts about where they were.
+        if size > JUMP / 2 and not fading_on and _correlation(self._now, self._last) < _RELATED:
+            return self._restart(same_view=False)
 
-        rates, share = Rates(step.rate(), step.rate(4)), 1 - math.exp(-step.elapsed / _FADE_SECONDS)
+        # Neither a beacon, which leaves a part of the view as it is, nor the end of a flash is flicker.
+        self._afterglow -= step.elapsed
+        shared = ramp(skew / common, 0.7, 0.4) if abs(common) > _CLEAR else 1.0
+        rates = Rates(shared, 1.0 if self._afterglow > 0 else step.rate(), step.rate(4))
+        share = 1 - math.exp(-step.elapsed / _FADE_SECONDS)
         drifted, mean = follow_cells(self._logs, self._columns, rates, self._cells, self._by_row)
         self._speed += (common / step.elapsed - self._speed) * share
         self._slow_speed += (mean / step.elapsed - self._slow_speed) * share  # a codec's noise biases the median
         self._fade_age = self._fade_age + step.elapsed if self._speed < -_FADE_SPEED else 0.0
-        self._waited = self._waited + step.elapsed if misjudged else 0.0
-        pace = max(_IDLE_PACE + ramp(drifted, 0.4, 0.7), ramp(self._waited / step.smoothing, *_PATIENCE) / 2)
-        self._frames += 1
-        early = 1 / self._frames if self._frames * step.elapsed < step.smoothing else 0.0  # one frame is a poor guide
         return Change(
-            cut=False,
-            flicker=self._flicker,
-            brighten=max(early, step.rate(2 / pace)) * ramp(self._speed, -_FADE_SPEED, -_FADE_SPEED / 3),
-            darken=max(early, step.rate(0.6 / pace)),
+            self._flicker,
+            self._recent,
+            rise=common,
+            drifted=drifted,
+            brightening=ramp(self._speed, _FADE_SPEED / 3, _FADE_SPEED),
+            dimming=ramp(-self._speed, _FADE_SPEED / 3, _FADE_SPEED),
             fading=abs(self._slow_speed) > _SLOW_SPEED,
-            steady=drifted < _STEADY_SHARE and not (misjudged or early),
         )

@@ -29,6 +29,7 @@ _MOST_COLUMNS = 128  # of a row that are ranked
 class Rates(NamedTuple):
     """Shares for one frame."""
 
+    take: float  # of the change that the whole picture has in common, which is taken for flicker
     leak: float  # of the flicker, so that a slow drift gets through
     forget: float  # of the recent past
 
@@ -97,9 +98,12 @@ def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> 
 
 
 @Kernel
-def compare_cells(logs: Floats2, columns: int, small: float, cells: Floats3, flat: Floats2) -> tuple[float, float, int]:
-    """The median change of the lit cells since the last frame, its median size, and how many have grown brighter.
+def compare_cells(
+    logs: Floats2, columns: int, small: float, cells: Floats3, flat: Floats2
+) -> tuple[float, float, float, int]:
+    """Of the lit cells' change since the last frame: its median, its skew, its median size, and how many are brighter.
 
+    The skew is by how much the lowest eighth lies further from the median than the highest eighth does.
     A size up to `small` is given as 0. `flat` is `cells` with each layer as one row.
     """
     whole = len(logs) * columns
@@ -107,11 +111,13 @@ def compare_cells(logs: Floats2, columns: int, small: float, cells: Floats3, fla
     if lit <= 0.1 * whole:
         lit, brighter = _note_changes(logs, columns, cells, -ABSENT)
     is_small = _count_up_to(flat[_SIZE], small) > lit // 2
-    return _ranked(flat[_LIT], lit // 2), 0.0 if is_small else _ranked(flat[_SIZE], lit // 2), brighter
+    median = _ranked(flat[_LIT], lit // 2)
+    skew = 2 * median - _ranked(flat[_LIT], lit // 8) - _ranked(flat[_LIT], lit - 1 - lit // 8)
+    return median, skew, 0.0 if is_small else _ranked(flat[_SIZE], lit // 2), brighter
 
 
 @inline
-def _follow_flicker(changes: Floats2, columns: int, leak: float, by_row: Floats2) -> None:
+def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats2) -> None:
     """Add up each row's common change."""
     rows, trusted = len(changes), 0.0
     for first in range(0, rows, LANES):
@@ -127,8 +133,12 @@ def _follow_flicker(changes: Floats2, columns: int, leak: float, by_row: Floats2
     clarity = _ranked(by_row[_BANDS], rows // 2) / (_ranked(by_row[_SPREAD], rows // 2) + 0.004)
     t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
     for row in range(rows):
-        offset = whole * trusted + (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)
-        by_row[FLICKER, row] = min(max((by_row[FLICKER, row] + offset) * (1 - leak), -_FLICKER_LIMIT), _FLICKER_LIMIT)
+        offset = whole * trusted * rates.take + (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (
+            3 - 2 * t
+        )
+        by_row[FLICKER, row] = min(
+            max((by_row[FLICKER, row] + offset) * (1 - rates.leak), -_FLICKER_LIMIT), _FLICKER_LIMIT
+        )
 
 
 @Kernel
@@ -139,7 +149,7 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
     """
     rows, pitch = logs.shape
     drifted = changes = filled(0.0, 1)
-    _follow_flicker(cells[_CHANGE], columns, rates.leak, by_row)
+    _follow_flicker(cells[_CHANGE], columns, rates, by_row)
     for row in range(rows):
         for first in range(0, columns, LANES):
             at = row * pitch + MARGIN + first

@@ -1,4 +1,4 @@
-"""The map of the light: block means pooled into cells, and a guided filter on them."""
+"""The base layer: block means pooled into cells, a bilateral filter on them, and a guided filter back to pixels."""
 
 from ....simd.arithmetic import filled, maximum, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
@@ -49,56 +49,69 @@ def spread_gains(stops: Floats, factor: float, cell: int, gains: Floats) -> None
 
 
 @routine
-def _box_sums(layers: Floats3, radius: int, out: Floats3) -> None:
-    """Over a square of cells. Cells outside the picture hold zeros."""
+def _box_sums(layers: Floats3, out: Floats3) -> None:
+    """Over 3x3 cells. Cells outside the picture hold zeros."""
     count, rows, pitch = layers.shape
     for layer in range(count):
         for row in range(rows):
-            first, end = (layer * rows + row) * pitch + MARGIN, (layer * rows + row + 1) * pitch - MARGIN
-            for at in range(first, end, LANES):
+            for at in range((layer * rows + row) * pitch + MARGIN, (layer * rows + row + 1) * pitch - MARGIN, LANES):
                 sums = filled(0.0, 1)
-                for step in range(max(-row, -radius), min(rows - row, radius + 1)):
-                    sums += load(layers, at + step * pitch)
+                for line in range(at - pitch * (row > 0), at + pitch * (row < rows - 1) + 1, pitch):
+                    sums += load(layers, line - 1) + load(layers, line) + load(layers, line + 1)
                 store(out, at, sums)
-            before = filled(0.0, 1)  # each result waits until the next has read what it replaces
-            for at in range(first, end, LANES):
-                sums = filled(0.0, 1)
-                for step in range(-radius, radius + 1):
-                    sums += load(out, at + step)
-                store(out, at - LANES, before)
-                before = sums
-            store(out, end - LANES, before)
+
+
+@routine
+def _bilateral(cells: Floats3, radius: int, edge: float, out: Floats3) -> None:
+    """Each cell's base, its square, and a one; all zeros outside the picture."""
+    rows, pitch = cells.shape[1:]
+    layer = rows * pitch
+    for row in range(rows):
+        for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
+            own, inside = load(cells, at), load(cells, 2 * layer + at)
+            sums, weights = filled(0.0, 1), filled(1e-6, 1)
+            for down in range(max(-row, -radius), min(rows - row, radius + 1)):
+                for other in range(at + down * pitch - radius, at + down * pitch + radius + 1):
+                    step = load(cells, other) - own
+                    weight = maximum(1.0 - step * step * (1 / edge**2), 0.0) * load(cells, 2 * layer + other)
+                    sums += step * weight * weight
+                    weights += weight * weight
+            base = (own + sums / weights) * inside
+            for index, value in enumerate((base, base * base, inside)):
+                store(out, index * layer + at, value)
 
 
 @Kernel
-def guided_lines(
+def base_lines(
     cells: Floats3,
     radius: int,
     edge: float,
+    sharp: float,
     left: Ints,
     share: Floats,
     spare: Floats3,
     sums: Floats3,
     out: Floats3,
 ) -> None:
-    """Slope and offset from a pixel's log2 level to that of the light on it.
+    """Slope and offset from a pixel's log2 level to that of the base layer.
 
-    Variation under `edge` stops is texture, and leaves the light as it is; more is a change of light.
+    Variation under `edge` stops is detail, and leaves the base as it is; more is a change of light.
+    Where neighbouring cells deviate by `sharp` stops, the base follows that change from pixel to pixel.
     `cells` is from `pool_blocks`, with a third layer of ones. `out` is for places `share` of a cell right of `left`.
     """
     rows, pitch = cells.shape[1:]
     layer = rows * pitch
-    _box_sums(cells, radius, sums)
+    _bilateral(cells, radius, edge, spare)
+    _box_sums(spare, sums)
     for at in range(0, layer, LANES):
-        count, inside = maximum(load(sums, 2 * layer + at), 1.0), load(cells, 2 * layer + at)
-        mean = load(sums, at) / count
-        variance = maximum(load(sums, layer + at) / count - mean * mean, 0.0)
-        variance *= variance * (1 / edge**2)  # a sharper choice between texture and an edge, against halos
+        each, inside = 1.0 / maximum(load(sums, 2 * layer + at), 1.0), load(cells, 2 * layer + at)
+        mean = load(sums, at) * each
+        variance = maximum(load(sums, layer + at) * each - mean * mean, 0.0)
         # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
-        store(spare, at, variance * inside)
-        store(spare, layer + at, mean * edge**2 * inside)
-        store(spare, 2 * layer + at, (variance + edge**2) * inside)
-    _box_sums(spare, radius, sums)
+        store(spare, at, variance * variance * inside)
+        store(spare, layer + at, mean * sharp**4 * inside)
+        store(spare, 2 * layer + at, (variance * variance + sharp**4) * inside)
+    _box_sums(spare, sums)
     for at in range(0, layer, LANES):
         weight = maximum(load(sums, 2 * layer + at), 1e-6)
         store(spare, at, load(sums, at) / weight)

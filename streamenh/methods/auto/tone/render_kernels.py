@@ -1,4 +1,4 @@
-"""The last pass of `auto`: reads the cleaned planes, and writes them lit and coloured.
+"""The last pass of `auto`: reads the denoised planes, and writes them tone-mapped and colour-corrected.
 
 It works on runs of WORDS columns in two rows, a few runs at a time. Each step is a short loop of its own, which leaves
 notes for the next: the processor cannot overlap the rounds of one long loop, and would wait on each result.
@@ -6,44 +6,45 @@ notes for the next: the processor cannot overlap the rounds of one long loop, an
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import clamp, filled, join, maximum, split, total
+from ....simd.arithmetic import clamp, filled, join, largest, maximum, minimum, split, total
 from ....simd.compiler import Ints, Ints2, Kernel, inline
 from ....simd.maths import rough_exp2
 from ....simd.memory import Memory, address_of, copy_bytes, load, prefetch, scratch, store, unpack
 from ....simd.pixels import Pixels
 from ....simd.runs import load_run, store_run
 from ....simd.vector import LANES, Vector
-from ....simd.words import as_pairs, at_most, halfway, load_words, minus, subtract
+from ....simd.words import Words, any_set, as_pairs, at_least, at_most, halfway, load_words, minus, subtract
 from ..canvas_kernels import UNIT, WORDS, ZERO
-from .map_kernels import Maps, at_height, even_at, value_at
-from .tone_kernels import (
-    COLOUR_SHARE,
+from .curve_kernels import (
+    INK,
     MOST_SHARPENED,
-    SPECK_LEVEL,
     Colour,
-    Curve,
     Finish,
-    blotch_in,
+    Tone,
+    banding_in,
+    beside_ink,
     chroma_gain,
-    held_gain,
     in_gamut,
     lead_of,
     stops_at,
+    under_shoulder,
     without_black,
     without_cast,
 )
+from .map_kernels import Maps, at_height, value_at
 
+_INK_STEPS = int(ZERO + INK[0] * UNIT)
 _MOST_STEPS = int(MOST_SHARPENED * UNIT)
-_SPAN = 16  # runs that are lit together
+_SPAN = 16  # runs that are rendered together
 # What is noted of each: four levels, four gains and two values of each chroma for a square, and then its own.
-_LEVELS, _GAINS, _CB, _CR, _LEAD, _LIFTED, _BEFORE, _AFTER, _GAIN, _NOTED = (
-    LANES * part for part in (0, 4, 8, 10, 12, 13, 14, 15, 16, 17)
+_LEVELS, _GAINS, _CB, _CR, _LEAD, _LIFTED, _BEFORE, _AFTER, _NOTED = (
+    LANES * part for part in (0, 4, 8, 10, 12, 13, 14, 15, 16)
 )
 _NOTES = _SPAN * _NOTED // LANES
 
 
 class Planes(NamedTuple):
-    cleaned: tuple[Pixels, Pixels, Pixels]
+    denoised: tuple[Pixels, Pixels, Pixels]
     targets: tuple[Pixels, Pixels, Pixels]
     has_chroma: bool
     shift: tuple[int, int]  # 1, down and across, where the chroma has half the size
@@ -114,34 +115,63 @@ def _fetch_below(plane: Pixels, y: int, x: int) -> None:
 
 @inline
 def _note_levels(y: int, runs: Ints, planes: Planes, colour: Colour, notes: Memory) -> None:
-    cleaned, targets, has_chroma, (down, across) = planes
+    denoised, targets, has_chroma, (down, across) = planes
     for index in range(len(runs)):
         x, at, lead = runs[index], index * _NOTED, filled(0.0, 1)
         for line in (y + 2, y + 3):
-            _fetch_below(cleaned[0], line + 1, x)
+            _fetch_below(denoised[0], line + 1, x)
             _fetch_below(targets[0], line, x)
         if has_chroma:
-            _fetch_below(cleaned[1], (y + 2) >> down, x >> across)
-            _fetch_below(cleaned[2], (y + 2) >> down, x >> across)
-            cb, cr = _chroma_under(cleaned[1], y, x, planes.shift), _chroma_under(cleaned[2], y, x, planes.shift)
+            _fetch_below(denoised[1], (y + 2) >> down, x >> across)
+            _fetch_below(denoised[2], (y + 2) >> down, x >> across)
+            cb, cr = _chroma_under(denoised[1], y, x, planes.shift), _chroma_under(denoised[2], y, x, planes.shift)
             store(notes, at + _CB, cb)
             store(notes, at + _CR, cr)
-            lead = lead_of(cb, cr, colour.matrix) * COLOUR_SHARE
+            lead = lead_of(cb, cr, colour.matrix)
         store(notes, at + _LEAD, lead + 1e-3)
-        _store4(notes, at + _LEVELS, maximum(_square(cleaned[0], y, x), 0.0))
+        _store4(notes, at + _LEVELS, maximum(_square(denoised[0], y, x), 0.0))
 
 
 @inline
-def _note_gains(y: int, runs: Ints, maps: Maps, curve: Curve, least: float, notes: Memory) -> None:
+def _note_gains(y: int, runs: Ints, maps: Maps, tone: Tone, least: float, notes: Memory) -> None:
     slopes, offsets = at_height(maps.slope, y + 1), at_height(maps.offset, y + 1)
     for index in range(len(runs)):
         x, at = runs[index], index * _NOTED
         levels, lead = _load4(notes, at + _LEVELS), load(notes, at + _LEAD)
-        stops, lifted = stops_at(levels, lead, value_at(slopes, x), value_at(offsets, x), curve)
+        stops, lifted = stops_at(levels, lead, value_at(slopes, x), value_at(offsets, x), tone, least)
         _store4(notes, at + _GAINS, stops)
-        store(notes, at + _LIFTED, maximum(lifted, least))
+        store(notes, at + _LIFTED, lifted)
     for at in range(_GAINS, len(runs) * _NOTED, _NOTED):
-        _store4(notes, at, rough_exp2(_load4(notes, at)) * curve.stretch)
+        _store4(notes, at, rough_exp2(_load4(notes, at)))
+
+
+@inline
+def _extremes(luma: Pixels, y: int, x: int) -> tuple[Words, Words]:
+    """The darkest and the brightest of each pixel and those two columns to either side, over six rows."""
+    first = luma.address + (y - 2) * luma.stride + 2 * x
+    darkest = brightest = load_words(first, WORDS)
+    for at in range(first, first + 6 * luma.stride, luma.stride):
+        left, own, right = load_words(at - 4, WORDS), load_words(at, WORDS), load_words(at + 4, WORDS)
+        darkest = at_most(at_most(darkest, own), at_most(left, right))
+        brightest = at_least(at_least(brightest, own), at_least(left, right))
+    return darkest, brightest
+
+
+@inline
+def _protect_ink(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) -> None:
+    """Each square looks at the 6x6 pixels around it."""
+    for index in range(len(runs)):
+        darkest, brightest = _extremes(luma, y, runs[index])
+        if any_set(minus(brightest, _INK_STEPS)):
+            left, right = split(as_pairs(minus(at_most(darkest, _INK_STEPS), int(ZERO))))
+            ground = minimum(left, right) * (1 / UNIT)
+            ink = largest(as_pairs(minus(brightest, _INK_STEPS))) * (1 / UNIT) + INK[0]
+            at = index * _NOTED
+            _store4(
+                notes,
+                at + _GAINS,
+                beside_ink(_load4(notes, at + _LEVELS), _load4(notes, at + _GAINS), ground, ink, tone),
+            )
 
 
 @inline
@@ -162,26 +192,28 @@ def _finish_luma(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, n
             details = join((_details(luma, y, x), _details(luma, y + 1, x)))
             amount = load(notes, at + _LIFTED) * (finish.sharpening / UNIT)
             _store4(notes, at + _LEVELS, maximum(_load4(notes, at + _LEVELS) + details * amount, 0.0))
-    if finish.blotch > 0:
-        even = at_height(maps.even[0], y + 1)
+    if finish.band > 0:
+        smoothed, flatness = at_height(maps.smoothed[0], y + 1), at_height(maps.flatness[0], y + 1)
         for index in range(len(runs)):
-            at = index * _NOTED
-            levels, smooth = _load4(notes, at + _LEVELS), maximum(even_at(even, runs[index], finish.blotch), 0.0)
-            # Near black, a step of one level is a speck rather than detail.
-            steepness = clamp(smooth * (1 / SPECK_LEVEL), 0.25, 1.0) * (1 / finish.blotch**2)
-            _store4(notes, at + _LEVELS, levels - blotch_in(levels, smooth, steepness) * load(notes, at + _LIFTED))
+            x, at = runs[index], index * _NOTED
+            levels, share = _load4(notes, at + _LEVELS), value_at(flatness, x) * load(notes, at + _LIFTED)
+            banding = banding_in(levels, maximum(value_at(smoothed, x), 0.0), finish.band)
+            _store4(notes, at + _LEVELS, levels - banding * share)
 
 
 @inline
-def _write_luma(y: int, runs: Ints, target: Pixels, black: float, notes: Memory) -> None:
+def _write_luma(y: int, runs: Ints, target: Pixels, tone: Tone, notes: Memory) -> None:
     upper, lower = address_of(scratch(1)), address_of(scratch(1))
     for at in range(0, len(runs) * _NOTED, _NOTED):
-        levels = without_black(_load4(notes, at + _LEVELS), black)
-        _store4(notes, at + _LEVELS, levels)
+        levels = _load4(notes, at + _LEVELS)
         store(notes, at + _BEFORE, total(levels) * 0.25)
+        _store4(notes, at + _LEVELS, levels + (without_black(levels, tone.black) - levels) * load(notes, at + _LIFTED))
     for at in range(0, len(runs) * _NOTED, _NOTED):
-        brightness = _load4(notes, at + _LEVELS) + load(notes, at + _LEAD)
-        _store4(notes, at + _GAINS, held_gain(brightness, _load4(notes, at + _GAINS)))
+        levels = _load4(notes, at + _LEVELS)
+        lead = load(notes, at + _LEAD) * (total(levels) * 0.25 + 0.01) / (load(notes, at + _BEFORE) + 0.01)
+        _store4(
+            notes, at + _GAINS, under_shoulder(levels + lead, _load4(notes, at + _GAINS) * tone.stretch, tone.shoulder)
+        )
     for index in range(len(runs)):
         x, at = runs[index], index * _NOTED
         gain = _load4(notes, at + _GAINS)
@@ -189,7 +221,6 @@ def _write_luma(y: int, runs: Ints, target: Pixels, black: float, notes: Memory)
         _put(target, y + 1, x, WORDS, join((c, d)), lower)  # first, because a row past the end lands on the last
         _put(target, y, x, WORDS, join((a, b)), upper)
         store(notes, at + _AFTER, (a + b + c + d) * 0.25)
-        store(notes, at + _GAIN, total(gain) * 0.25)
     _put_rest(target, y, runs[-1], WORDS, upper)
     _put_rest(target, y + 1, runs[-1], WORDS, lower)
 
@@ -197,7 +228,7 @@ def _write_luma(y: int, runs: Ints, target: Pixels, black: float, notes: Memory)
 @inline
 def _note_chroma(line: int, runs: Ints, planes: Planes, notes: Memory) -> None:
     for index in range(len(runs)):
-        for plane, at in ((planes.cleaned[1], index * _NOTED + _CB), (planes.cleaned[2], index * _NOTED + _CR)):
+        for plane, at in ((planes.denoised[1], index * _NOTED + _CB), (planes.denoised[2], index * _NOTED + _CR)):
             left, right = split(_chroma_pairs(plane, line, runs[index], planes.shift[1]))
             store(notes, at, left)
             store(notes, at + LANES, right)
@@ -207,24 +238,24 @@ def _note_chroma(line: int, runs: Ints, planes: Planes, notes: Memory) -> None:
 def _recolour(y: int, runs: Ints, part: int, maps: Maps, finish: Finish, colour: Colour, notes: Memory) -> None:
     """`part` is 0 for the left value of each square, and LANES for the right."""
     cb_at, cr_at = _CB + part, _CR + part
-    if finish.chroma_blotch > 0:
-        even_cb, even_cr = at_height(maps.even[1], y + 1), at_height(maps.even[2], y + 1)
-        steepness = filled(1 / finish.chroma_blotch**2, 1)
-        for index in range(len(runs)):
-            x, at = runs[index], index * _NOTED
-            cb, cr, lifted = load(notes, at + cb_at), load(notes, at + cr_at), load(notes, at + _LIFTED)
-            store(notes, at + cb_at, cb - blotch_in(cb, even_at(even_cb, x, finish.chroma_blotch), steepness) * lifted)
-            store(notes, at + cr_at, cr - blotch_in(cr, even_at(even_cr, x, finish.chroma_blotch), steepness) * lifted)
+    if finish.chroma_band > 0:
+        for plane, first in ((1, cb_at), (2, cr_at)):
+            smoothed, flatness = at_height(maps.smoothed[plane], y + 1), at_height(maps.flatness[plane], y + 1)
+            for index in range(len(runs)):
+                x, at = runs[index], index * _NOTED
+                chroma, share = load(notes, at + first), value_at(flatness, x) * load(notes, at + _LIFTED)
+                store(notes, at + first, chroma - banding_in(chroma, value_at(smoothed, x), finish.chroma_band) * share)
     for at in range(0, len(runs) * _NOTED, _NOTED):
-        level, lifted = load(notes, at + _BEFORE), load(notes, at + _LIFTED)
-        store(notes, at + cb_at, without_cast(load(notes, at + cb_at), 0, level, lifted, colour))
-        store(notes, at + cr_at, without_cast(load(notes, at + cr_at), 1, level, lifted, colour))
-        store(notes, at + _GAINS, chroma_gain(level, load(notes, at + _GAIN), colour))
+        before, after, lifted = load(notes, at + _BEFORE), load(notes, at + _AFTER), load(notes, at + _LIFTED)
+        gain = chroma_gain(before + load(notes, at + _LEAD), (after + 0.01) / (before + 0.01), colour)
+        for index, place in ((0, at + cb_at), (1, at + cr_at)):
+            chroma = without_cast(load(notes, place), index, before, lifted, colour)
+            store(notes, place, chroma * gain + after * colour.warmth[index])
     for at in range(0, len(runs) * _NOTED, _NOTED):
         cb, cr = load(notes, at + cb_at), load(notes, at + cr_at)
-        gain = in_gamut(cb, cr, load(notes, at + _GAINS), load(notes, at + _AFTER), colour)
-        store(notes, at + cb_at, cb * gain)
-        store(notes, at + cr_at, cr * gain)
+        share = in_gamut(cb, cr, load(notes, at + _AFTER), load(notes, at + _LEAD), colour)
+        store(notes, at + cb_at, cb * share)
+        store(notes, at + cr_at, cr * share)
 
 
 @inline
@@ -257,18 +288,18 @@ def _copy_rows(source: Pixels, top: int, bottom: int, target: Pixels) -> None:
 
 
 @Kernel
-def light_picture(
+def render_picture(
     top: int,
     bottom: int,
     planes: Planes,
     runs: Ints2,
     maps: Maps,
-    curve: Curve,
+    tone: Tone,
     finish: Finish,
     colour: Colour,
     copies: tuple[Pixels, Pixels, Pixels],
 ) -> None:
-    """For each 8 rows, `runs` holds how many runs to light, and then their first columns, in order.
+    """For each 8 rows, `runs` holds how many runs to render, and then their first columns, in order.
 
     The whole of each target is then copied to its place in `copies`, unless that is itself.
     """
@@ -279,9 +310,10 @@ def light_picture(
             for first in range(1, listed[0] + 1, _SPAN):
                 some = listed[first : min(first + _SPAN, listed[0] + 1)]
                 _note_levels(y, some, planes, colour, notes)
-                _note_gains(y, some, maps, curve, finish.least, notes)
-                _finish_luma(y, some, planes.cleaned[0], maps, finish, notes)
-                _write_luma(y, some, planes.targets[0], curve.black, notes)
+                _note_gains(y, some, maps, tone, finish.least, notes)
+                _protect_ink(y, some, planes.denoised[0], tone, notes)
+                _finish_luma(y, some, planes.denoised[0], maps, finish, notes)
+                _write_luma(y, some, planes.targets[0], tone, notes)
                 if planes.has_chroma:
                     _write_chroma(y, some, planes, maps, finish, colour, notes)
         _copy_rows(planes.targets[0], band, band + 8, copies[0])

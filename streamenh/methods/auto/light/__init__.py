@@ -1,1 +1,0 @@
-"""Step four: choose the tone curve, and apply it with the colour."""

@@ -1,0 +1,1 @@
+"""Exposure and tone mapping: metering, the tone curve, its adaptation in time, the base layer, and rendering."""

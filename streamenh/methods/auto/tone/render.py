@@ -1,0 +1,104 @@
+"""Writes the denoised planes to the output, tone-mapped and colour-corrected."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....picture import Array, Picture, Plane
+from ....settings.auto_options import AutoOptions
+from ....simd.pixels import aligned_zeros, as_three, block_count, grid_pitch, pixels, three
+from ....simd.strips import Strips
+from ..canvas_kernels import HELD, MEAN, TOP, UNIT, WORDS, ZERO, Tracks
+from ..measure.meter import Noise
+from ..ramps import ramp
+from .constants import Constants
+from .curve import ToneCurve
+from .curve_kernels import MOST_SHARPENED, Colour, Finish, Tone
+from .map_kernels import Map, Maps, draw_maps, list_stale
+from .render_kernels import Planes, render_picture
+
+_FINE_STEPS = 4096.0  # of a map, in a stop or in a whole share
+_SHARPENING = 0.15
+_MORE_DETAIL = 0.4  # added to the detail's gain at the most contrast
+_CHROMA_BAND = 2.0  # quanta: a codec leaves larger steps in flat colour than in flat luma
+_DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
+
+
+class Rendering(NamedTuple):
+    tone: Tone
+    finish: Finish
+    colour: Colour
+
+
+def tone_for(curve: ToneCurve, options: AutoOptions, constants: Constants) -> Tone:
+    local = min(options.contrast, 1)
+    detail_gain = 1 + (curve.detail_gain - 1) * local + _MORE_DETAIL * (options.contrast - local)
+    most_stops = math.log2(options.max_gain)
+    return Tone(*curve._replace(detail_gain=detail_gain), local, most_stops, constants.usual_lead, constants.shoulder)
+
+
+def finish_for(curve: ToneCurve, noise: Noise, luma: Plane, options: AutoOptions) -> Finish:
+    """`luma` is the source's. What could not be seen is left out."""
+    quantum = max(noise.quantum, luma.scale)  # limited range has larger steps
+    sharpening = _SHARPENING * max(options.detail - ramp(noise.compressed, 0, 0.6), 0)  # a codec's errors on request
+    band = quantum * noise.compressed * options.denoise ** (0.25 if options.denoise > 1 else 1)
+    chroma_band = _CHROMA_BAND * max(quantum * noise.compressed, noise.chroma_grain / 2) * options.denoise
+    unseen = quantum / (2 ** curve.stops_at(_DIM_LEVEL) * curve.stretch)  # one step of the result
+    return Finish(
+        least=max(curve.dehazing, options.contrast - 1),
+        sharpening=sharpening if sharpening * MOST_SHARPENED > unseen / 2 else 0.0,
+        band=band if band / 2 > unseen else 0.0,
+        chroma_band=chroma_band if chroma_band / 2 > unseen else 0.0,
+    )
+
+
+class Renderer:
+    def __init__(self, layout: Picture, cell: int) -> None:
+        height, width = layout.luma.shape
+        self._has_chroma, self._shift = bool(layout.chroma), layout.chroma_shift
+        self._height, self._side = height, cell // 8
+        self._map_planes: list[Plane] = []  # a Map does not keep its samples alive
+        slope, offset = (self._new_map(width, block_count(height, cell), cell, 0, _FINE_STEPS) for _ in range(2))
+        cells = 8, 8 << layout.chroma_shift[0], 8 << layout.chroma_shift[0]
+        smoothed, flatness = (
+            [
+                self._new_map(plane.shape[1], block_count(plane.shape[0]), cell, zero, unit)
+                for plane, cell in zip(layout.planes, cells, strict=False)
+            ]
+            for zero, unit in ((ZERO, UNIT), (0, _FINE_STEPS))
+        )
+        self._maps = Maps(slope, offset, as_three(smoothed), as_three(flatness))
+        starts = range(0, width, WORDS)
+        self._all_runs = np.tile(np.array([len(starts), *starts], np.int32), (block_count(height), 1))
+        self._stale_runs = self._all_runs.copy()
+        self._kept = layout.blank()
+        self._kept_pixels = three(self._kept.planes)
+        self.has_kept = False
+
+    def _new_map(self, width: int, rows: int, cell: int, zero: float, unit: float) -> Map:
+        self._map_planes.append(Plane(aligned_zeros((rows, 8 * grid_pitch(width)), "u2"), zero, 1 / unit, int(TOP)))
+        return Map(pixels(self._map_planes[-1]), cell)
+
+    def render(
+        self, tracks: Tracks, lines: Array, rendering: Rendering, target: Picture, strips: Strips, *, keep: bool = False
+    ) -> None:
+        """`lines` are from `BaseLayer.lines`. To `keep` the result costs a copy, and allows `render_changed`."""
+        self.has_kept, self._rendering = keep, rendering
+        if keep:
+            self._kept_lines = lines.copy()
+        self._render_runs(tracks, lines, self._all_runs, target, strips)
+
+    def render_changed(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips) -> None:
+        """Copies skipped blocks from the kept picture, and renders the rest with the same settings as that."""
+        grids = tracks[0].grids
+        list_stale(grids[HELD], grids[MEAN], lines, self._kept_lines, self._side, self._stale_runs)
+        self._render_runs(tracks, lines, self._stale_runs, target, strips)
+
+    def _render_runs(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
+        finish = self._rendering.finish
+        chroma_band = finish.chroma_band if self._has_chroma else 0.0
+        strips(draw_maps, self._height, lines, tracks, (finish.band, chroma_band, chroma_band), self._maps)
+        denoised, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
+        planes = Planes(denoised, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
+        strips(render_picture, self._height, planes, runs, self._maps, *self._rendering, targets)

@@ -1,0 +1,95 @@
+"""The kernels of tone mapping and colour correction, against their twin in plain NumPy."""
+
+import numpy as np
+import pytest
+import tone_twin
+from harness import STRIPS, Case, blocks, fill_border, means_of
+from pictures import photo, worst
+
+from streamenh.methods.auto.canvas_kernels import FLATNESS, RANGE, SMOOTHED
+from streamenh.methods.auto.clean.cleaner import CleanPlane
+from streamenh.methods.auto.tone import base_kernels, map_kernels
+from streamenh.methods.auto.tone.base_layer import BaseLayer
+from streamenh.methods.auto.tone.curve import ToneCurve
+from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Tone
+from streamenh.methods.auto.tone.render import Renderer, Rendering
+from streamenh.picture import Picture
+from streamenh.scenes.cameras import planes_of
+from streamenh.simd.pixels import as_three, cells
+
+pytestmark = pytest.mark.kernels
+
+CURVES = {
+    "lit": ToneCurve(2, 0.8, 5.5, 0.3, 0.4, black=1, stretch=1.1, detail_gain=1.2),
+    "dark": ToneCurve(2, 0.9, 11, 0.15, 0.4, black=-1, detail_gain=0.9),
+}
+
+
+def denoised_from(plane, shift):
+    denoised, width = CleanPlane(plane.shape, shift), plane.shape[1]
+    denoised.canvas.plane.set_levels(plane.levels())
+    cells(denoised.means, width)[:] = means_of(plane)
+    cells(denoised.grids[RANGE], width)[:] = np.ptp(blocks(plane.levels()), axis=(2, 3))
+    fill_border(denoised.canvas.pixels)
+    return denoised
+
+
+def rendered_both_ways(source, target, curve, band):
+    rendering = Rendering(
+        Tone(*curve, local=0.9, most_stops=3.5, usual_lead=0.3, shoulder=200),
+        Finish(least=0.3, sharpening=0.2, band=band, chroma_band=3 * band),
+        Colour(0.8, 0.5, 3, (1.0, 0.5), (-0.02, 0.03), (-0.04, 0.03), source.matrix),
+    )
+    shift, base = source.chroma_shift, BaseLayer(source.luma.shape)
+    planes = [denoised_from(plane, shift if index else (0, 0)) for index, plane in enumerate(source.planes)]
+    tracks = as_three([plane.track for plane in planes])
+    Renderer(source, base.cell).render(tracks, base.lines(planes[0].means, 1.5, 0.4), rendering, target, STRIPS)
+    levels = [plane.canvas.plane.levels().astype(float) for plane in planes]
+    return tone_twin.render(levels, shift, base.cell // 8, (1.5, 0.4), rendering)
+
+
+@pytest.mark.parametrize("shape", [None, (800, 780)])
+def test_the_base_layer(case, shape):
+    plane = case.plane(shape)
+    base = BaseLayer(plane.shape)
+    lines = cells(base.lines(denoised_from(plane, (0, 0)).means, 1, 0.3), plane.shape[1])
+    assert worst(lines, tone_twin.base_lines(means_of(plane), base.cell // 8, 1, 0.3)) < 0.01
+
+
+def test_spread_gains():
+    stops, gains = np.float32([0.1, -0.2, 0.3]), np.zeros(56, "f4")
+    base_kernels.spread_gains(stops, -0.5, 24, gains)
+    assert worst(gains, np.interp(np.arange(56) + 0.5, [12, 36, 60], 2 ** (-0.5 * stops))) < 1e-6
+
+
+def test_find_bands(case):
+    plane = case.plane()
+    grids, band = denoised_from(plane, (0, 0)).grids, float(np.ptp(plane.levels())) / 1.4 + 1
+    map_kernels.find_bands(0, grids.shape[1], grids, means_of(plane).shape[1], band)
+    found = cells(grids[[SMOOTHED, FLATNESS]], case.shape[1])
+    assert worst(found, np.array(tone_twin.find_bands(plane.levels(), band))) < 0.02
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_rendering_is_its_twin(case, curve):
+    source = case.picture()
+    target = case.blank_like(source)
+    steps = 1.2 + 6 * (case.depth > 8)  # the kernel's power is good to 0.3%
+    for plane, levels in zip(target.planes, rendered_both_ways(source, target, CURVES[curve], 5), strict=True):
+        case.agrees(plane, levels, steps)
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_the_whole_stage_is_its_twin_on_a_room_with_bands_a_window_and_a_caption(curve):
+    scene = photo("astronaut", (600, 520)) * 0.15
+    scene[:200, :300] = np.rint(np.linspace(5, 12, 300))[:, None]
+    scene[260:420, 380:560] = photo(size=(180, 160))
+    scene[480:500:3, 40:200:2] = 250
+    case, planes = Case("gentle", scene.shape[:2]), []
+    for levels in planes_of(scene):
+        planes.append(case.blank(levels.shape, chroma=bool(planes)))
+        planes[-1].set_levels(levels)
+    source = Picture(planes[0], tuple(planes[1:]))
+    target = case.blank_like(source)
+    for plane, levels in zip(target.planes, rendered_both_ways(source, target, CURVES[curve], 1), strict=True):
+        case.agrees(plane, levels, 1.5)
