@@ -207,7 +207,7 @@ def test_a_password_in_a_mistyped_call_is_not_shown():
 
 
 def test_capture_from_a_device(monkeypatch):
-    pattern = "testsrc2=s=320x240:r=20,lutyuv=y=16+val/8,format=yuyv422,realtime"
+    pattern = "testsrc2=s=320x240:r=20,lutyuv=y=16+val/8:u=112+val/8:v=112+val/8,format=yuyv422,realtime"
     monkeypatch.setattr(cameras, "list_cameras", lambda: [Camera(2, "Desk Cam", "lavfi", pattern)])
     for name in "camera:2", "camera:desk", "camera:":
         assert level(take(stream(name), 3)[-1]) > 60

@@ -9,6 +9,7 @@ from ...simd.pixels import Pixels, read4, read8, write4
 from ...simd.vector import LANES, Vector
 
 TABLE_STEPS = 16  # entries for each level
+PAST_WHITE = 0.1  # the share of a lift beyond reference white that is kept
 
 
 class Lumas(NamedTuple):
@@ -59,7 +60,7 @@ def luma_to_hdr(
             lift = _look_up(table, read4(after, y, x)) - _look_up(table, read4(before, y, x))
             room = maximum(255.0 - old, 0.0) / (255.0 - white)
             over = maximum(old + lift - maximum(old, white), 0.0)
-            write4(target, y, x, old + lift - over * (1.0 - clamp(room, 0.0, 1.0) * 0.25))
+            write4(target, y, x, old + lift - over * (1.0 - clamp(room, 0.0, 1.0) * PAST_WHITE))
 
 
 @Kernel

@@ -54,7 +54,7 @@ class Constants(NamedTuple):
 
     # Back light.
     shadow_target: float  # the darker third of a picture is lifted to this, whatever its key
-    shadow_band: float  # stops under that within which shadows are left nearly alone
+    shadow_band: float  # stops under that from which it holds in full; within half as many, shadows are left alone
     fill_from: float  # the median from which a picture was exposed for its bright part
     fill_stops: float  # for its shadows, which should stay shadows
 

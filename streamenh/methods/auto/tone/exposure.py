@@ -93,7 +93,8 @@ def _fill(reading: Reading, constants: Constants) -> float:
     short = math.log2(constants.shadow_target / reading.quantile(1 / 3))
     backlit = ramp(reading.median / constants.fill_from, 1, 1.2)
     deep = ramp(math.log2(reading.median / reading.shadow + 1e-9), *_DEEP)
-    return max(min(short * ramp(short, 0, constants.shadow_band), 2), constants.fill_stops * backlit * deep)
+    wide = min(short, 2) * ramp(short, constants.shadow_band / 2, constants.shadow_band)
+    return max(wide, constants.fill_stops * backlit * deep)
 
 
 def _most_stops(reading: Reading, noise: Noise, constants: Constants) -> float:
