@@ -62,6 +62,8 @@ export class Controls {
     const options = method.split(",").flatMap((owner) =>
       Object.entries(this.methods[owner].options).map(([name, facts]) => [`${owner}.${name}`, facts]),
     );
+    const isSwitch = ([, facts]) => typeof facts.default === "boolean";
+    options.sort((one, other) => isSwitch(one) - isSwitch(other));
     this.inputs.clear();
     for (const place of [".sliders", ".options", ".rare"]) this.find(place).replaceChildren();
     for (const [key, facts] of [...Object.entries(COMMON), ...options]) {
