@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from streamenh.media import frames
+from streamenh.methods.auto.canvas_kernels import NO_GAIN
 from streamenh.methods.auto.clean.clean_kernels import Need
 from streamenh.methods.auto.colour import colour_for, measure_cast
 from streamenh.methods.auto.denoiser import Denoiser
@@ -23,7 +24,7 @@ from streamenh.simd.pixels import cells
 from streamenh.simd.strips import Strips
 
 _STEP = Step(Strips(1), elapsed=1 / 30, smoothing=0.5, strength=1)
-_OPTIONS, _NO_GAIN = AutoOptions(), np.ones(1, np.float32)
+_OPTIONS = AutoOptions()
 
 
 def picture_of(image: av.VideoFrame | Array) -> Picture:
@@ -51,9 +52,9 @@ class Still:
         denoiser = Denoiser(source, _OPTIONS.denoise)
         for picture in pictures:
             denoiser.look(picture, _STEP)
-            denoiser.measure(_NO_GAIN, _STEP, cut=picture is pictures[0])
+            denoiser.measure(NO_GAIN, _STEP, cut=picture is pictures[0])
             denoiser.align(_STEP)
-            denoiser.clean(_NO_GAIN, Need(least=1, most=1, shadow=1), _STEP)
+            denoiser.clean(NO_GAIN, Need(least=1, most=1, shadow=1), _STEP)
         self._cleaner, self._noise = denoiser.cleaner, denoiser.meter.noise
         self.denoised = self._cleaner.luma.canvas.plane
         grid = CellGrid(shape)

@@ -68,6 +68,6 @@ def test_hdr_tables(case):
     STRIPS(hdr_kernels.luma_to_hdr, case.shape[0], *planes, table, 150, pixels(out))
     lifted = old + 0.5 * (high - low)
     over = np.maximum(lifted - np.maximum(old, 150), 0)
-    case.agrees(out, lifted - over * (1 - np.clip((255 - old) / 105, 0, 1) * hdr_kernels.PAST_WHITE))
+    case.agrees(out, lifted - over * (1 - np.clip((255 - old) / 105, 0, 1) / 10))
     STRIPS(hdr_kernels.chroma_to_hdr, case.shape[0], *planes, hdr_kernels.Lumas(*planes[1:]), table, pixels(out))
     case.agrees(out, (old * (0.5 * low + 20) + high - low) / (0.5 * high + 20))

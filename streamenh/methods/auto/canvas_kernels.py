@@ -17,6 +17,7 @@ UNIT = 128.0  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
 TOP = 65535.0
 BORDER = 32  # pixels
+NO_GAIN = np.ones(1, np.float32)  # as `row_gains`
 _CACHE_LINE = 32  # pixels
 
 WORDS = 2 * LANES  # of a canvas, in one register

@@ -6,8 +6,9 @@ import tone_twin
 from harness import STRIPS, Case, blocks, fill_border, means_of
 from pictures import photo, worst
 
-from streamenh.methods.auto.canvas_kernels import FLATNESS, RANGE, SMOOTHED
+from streamenh.methods.auto.canvas_kernels import FLATNESS, MEAN, RANGE, SEAM, SMOOTHED
 from streamenh.methods.auto.clean.cleaner import CleanPlane
+from streamenh.methods.auto.clean.deblock_kernels import finish_canvas
 from streamenh.methods.auto.tone import base_kernels, map_kernels
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.curve import ToneCurve
@@ -15,7 +16,7 @@ from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Tone
 from streamenh.methods.auto.tone.render import Renderer, Rendering
 from streamenh.picture import Picture
 from streamenh.scenes.cameras import planes_of
-from streamenh.simd.pixels import as_three, cells
+from streamenh.simd.pixels import aligned_zeros, as_three, cells, grid_pitch
 
 pytestmark = pytest.mark.kernels
 
@@ -46,6 +47,25 @@ def rendered_both_ways(source, target, curve, band):
     Renderer(source, base.cell).render(tracks, base.lines(planes[0].means, 1.5, 0.4), rendering, target, STRIPS)
     levels = [plane.canvas.plane.levels().astype(float) for plane in planes]
     return tone_twin.render(levels, shift, base.cell // 8, (1.5, 0.4), rendering)
+
+
+@pytest.mark.parametrize("side", [1, 3])
+def test_pool_blocks(case, side):
+    logs = tone_twin.log_level(means_of(plane := case.plane()))
+    padded = np.pad(logs, [(0, -length % side) for length in logs.shape], constant_values=np.nan)
+    mean, square = (np.nanmean(blocks(each, side), axis=(2, 3)) for each in (padded, padded**2))
+    rows, columns = mean.shape
+    pooled = aligned_zeros((3, rows, grid_pitch(8 * columns)))
+    base_kernels.pool_blocks(denoised_from(plane, (0, 0)).means, logs.shape[1], side, pooled)
+    assert worst(cells(pooled, 8 * columns)[:2], np.array([mean, square])) < 0.01
+
+
+def test_the_mean_and_range_of_each_denoised_block(case):
+    denoised = denoised_from(plane := case.plane(), (0, 0))
+    expected = cells(denoised.grids[[MEAN, RANGE]], case.shape[1])
+    denoised.grids[[MEAN, RANGE, SEAM]] = 0
+    finish_canvas(0, plane.shape[0], denoised.canvas.pixels, denoised.grids, (0, 0))
+    assert worst(cells(denoised.grids[[MEAN, RANGE]], case.shape[1]), expected) < 0.02
 
 
 @pytest.mark.parametrize("shape", [None, (800, 780)])

@@ -1,13 +1,11 @@
 """Keeps each plane's cleaned past, aligns it with the new frame, and cleans the frame with it."""
 
-import numpy as np
-
 from ....picture import Array, Picture
 from ....simd.pixels import Pixels, as_three, new_grid
 from ....simd.strips import Strips
 from ..align.known_kernels import Seen, align_planes, share_with_chroma
 from ..align.move_kernels import take_moved
-from ..canvas_kernels import LAYERS, MEAN, NEW_DOUBT, SEAM, Canvas, Track
+from ..canvas_kernels import LAYERS, MEAN, NEW_DOUBT, NO_GAIN, SEAM, Canvas, Track
 from ..measure.meter import Noise
 from . import grids
 from .clean_kernels import Need, add_under_window, clean_planes
@@ -17,7 +15,6 @@ from .rule_kernels import Rule
 
 Sources = tuple[Pixels, Pixels, Pixels]
 
-_NO_GAIN = np.ones(1, np.float32)
 _MOSTLY_MOVED = 0.3  # of the blocks: from here on, moving them all costs less than copying the moved ones back
 
 
@@ -72,7 +69,7 @@ class Cleaner:
         self._clean_some(sources, (0, 1), row_gains, luma.rule(noise.luma, most_past), need, strips)
         if self.chroma:
             share_with_chroma(self.tracks, self._levels)
-            self._clean_some(sources, (1, 3), _NO_GAIN, chroma.rule(noise.chroma, most_past), need, strips)
+            self._clean_some(sources, (1, 3), NO_GAIN, chroma.rule(noise.chroma, most_past), need, strips)
         strips(finish_planes, self._height, self.tracks, len(self._planes), self._grid)
         self._frames += 1
 

@@ -7,10 +7,10 @@ import numpy as np
 from ....picture import Array, Picture
 from ....simd.pixels import Pixels, as_three, block_count, new_grid
 from ....simd.strips import Strips
+from ..canvas_kernels import NO_GAIN
 from .still_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane, release_stale
 
 _WORTH_A_LOOK = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
-_NO_GAIN = np.ones(1, np.float32)
 _NO_QUARTER = Pixels(address=0, stride=0, width=0, height=0, size=2, zero=0.0, scale=1.0, top=0.0)
 
 
@@ -41,7 +41,7 @@ class Stillness:
         """
         release_stale(self.luma, denoised[0], row_gains, tolerances[0])
         for grid, means in zip(self._chroma if self._chroma_aged else (), denoised[1:], strict=False):
-            release_stale(grid, means, _NO_GAIN, tolerances[1])
+            release_stale(grid, means, NO_GAIN, tolerances[1])
 
     def look_at_chroma(self, planes: tuple[Pixels, ...], strips: Strips) -> None:
         was_aged, self._chroma_aged = self._chroma_aged, self.changed_share <= 1 - _WORTH_A_LOOK

@@ -133,12 +133,9 @@ def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats
     clarity = _ranked(by_row[_BANDS], rows // 2) / (_ranked(by_row[_SPREAD], rows // 2) + 0.004)
     t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
     for row in range(rows):
-        offset = whole * trusted * rates.take + (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (
-            3 - 2 * t
-        )
-        by_row[FLICKER, row] = min(
-            max((by_row[FLICKER, row] + offset) * (1 - rates.leak), -_FLICKER_LIMIT), _FLICKER_LIMIT
-        )
+        band = (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)
+        flicker = (by_row[FLICKER, row] + (whole * trusted * rates.take + band)) * (1 - rates.leak)
+        by_row[FLICKER, row] = min(max(flicker, -_FLICKER_LIMIT), _FLICKER_LIMIT)
 
 
 @Kernel
