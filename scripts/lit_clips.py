@@ -1,4 +1,4 @@
-"""Reads the well-lit clips that `fit` and `evaluate` film again."""
+"""Reads the well-lit clips and photos that `fit` and `evaluate` film again."""
 
 import contextlib
 import itertools
@@ -14,9 +14,10 @@ _SHORTEST, _LONGEST = 12, 80  # frames read from a clip
 _TALLEST = 540  # pixels of the shorter side
 
 
-def read_clips(folder: Path, *, only: Sequence[str] = (), leave_out: Sequence[str] = ()) -> dict[str, list[Array]]:
+def read_clips(*folders: Path, only: Sequence[str] = (), leave_out: Sequence[str] = ()) -> dict[str, list[Array]]:
     """The opening BGR pictures of each video, by its name without the ending. A ValueError says what is wrong."""
-    paths = sorted(path for path in folder.glob("*") if path.is_file())
+    paths = sorted(path for each in folders for path in each.glob("*") if path.is_file())
+    folder = ", ".join(map(str, folders))
     for name in {*only, *leave_out} - {path.stem for path in paths}:
         raise ValueError(f"{folder}: has no clip named {name}")
     clips = {}
@@ -28,6 +29,15 @@ def read_clips(folder: Path, *, only: Sequence[str] = (), leave_out: Sequence[st
     if not clips:
         raise ValueError(f"{folder}: no clips of {_SHORTEST} frames or more found")
     return clips
+
+
+def read_photos(folder: Path) -> list[Array]:
+    """As BGR pictures. A ValueError says what is wrong."""
+    pictures = (cv2.imread(str(path)) for path in sorted(folder.glob("*")) if path.is_file())
+    photos = [scaled(each, min(1, _TALLEST / min(each.shape[:2]))) for each in pictures if each is not None]
+    if not photos:
+        raise ValueError(f"{folder}: no photos found")
+    return photos
 
 
 def _read_clip(path: Path) -> list[Array]:

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from fractions import Fraction
 from numbers import Real
 from typing import Any, overload
@@ -71,10 +72,30 @@ class Engine:
             raise UsageError(f"time must be a number of seconds, not {time!r}")
         with self._busy:
             if isinstance(image, av.VideoFrame):
-                if time is None and image.pts is not None and frames.fraction(image.time_base):
-                    time = image.time
-                return self._enhance_frame(image, self._elapsed(time))
+                return self._enhance_frame(image, self._elapsed(_time_of(image) if time is None else time), ())
             return self._enhance_array(_checked(image), self._elapsed(time))
+
+    def with_foresight(self, frame: av.VideoFrame, ahead: Sequence[Any]) -> av.VideoFrame:
+        """`ahead` is what another engine's `foresee` gave for this frame and the next ones."""
+        with self._busy:
+            return self._enhance_frame(frame, self._elapsed(_time_of(frame)), ahead)
+
+    def foresee(self, frame: av.VideoFrame, *, in_full: bool) -> Any:
+        """For a file's frames in reverse order, as `Method.foresee` tells."""
+        time, working = _time_of(frame), frames.working_format(frame.format)
+        with self._busy:
+            try:
+                if working == "bgr24":
+                    packed = self._to_working.reformat(frame, format="bgr24")
+                    source = self._planes_of(frames.plane_array(packed, 0, 3))[0]
+                else:
+                    planar = frame if working == frame.format.name else frames.convert(self._to_working, frame, working)
+                    source = frames.picture_of(planar, frames.depth(frame.format))
+                    if bridge := self._bridge_for(planar):
+                        source = bridge.to_sdr(source, self._chain.strips)
+            except av.FFmpegError as error:
+                raise _unusable(frame, error) from None
+            return self._chain.foresee(source, self._elapsed(None if time is None else -time), in_full=in_full)
 
     def _elapsed(self, time: float | None) -> float:
         if time is not None and self._time is not None and time > self._time:
@@ -92,23 +113,27 @@ class Engine:
             self._enhance_bgr(image, out, elapsed)
         return out
 
-    def _enhance_bgr(self, image: Array, out: Array, elapsed: float) -> None:
+    def _planes_of(self, image: Array) -> tuple[Picture, Picture]:
+        """Those of a BGR image, and blank ones like them."""
         chain, (height, width) = self._chain, image.shape[:2]
         if self._array_planes is None or self._array_planes[0].luma.shape != (height, width):
             shape = ((height + 1) // 2, (width + 1) // 2) if chain.half_chroma else (height, width)
             blank = Picture(Plane.fine((height, width)), tuple(Plane.fine(shape, chroma=True) for _ in range(2)))
             self._array_planes = blank, blank.blank()
-        source, target = self._array_planes
-        packed = pixels(Plane(image))
         split = bgr_kernels.to_half_planes if chain.half_chroma else bgr_kernels.to_planes
-        chain.strips(split, height, packed, *map(pixels, source.planes))
-        chain.apply(source, target, elapsed)
+        chain.strips(split, height, pixels(Plane(image)), *map(pixels, self._array_planes[0].planes))
+        return self._array_planes
+
+    def _enhance_bgr(self, image: Array, out: Array, elapsed: float, ahead: Sequence[Any] = ()) -> None:
+        chain, height, packed = self._chain, len(image), pixels(Plane(image))
+        source, target = self._planes_of(image)
+        chain.apply(source, target, elapsed, ahead)
         if chain.half_chroma:
             chain.strips(bgr_kernels.from_half_planes, height, *map(pixels, target.planes), packed, pixels(Plane(out)))
         else:
             chain.strips(bgr_kernels.from_planes, height, *map(pixels, target.planes), pixels(Plane(out)))
 
-    def _enhance_frame(self, frame: av.VideoFrame, elapsed: float) -> av.VideoFrame:
+    def _enhance_frame(self, frame: av.VideoFrame, elapsed: float, ahead: Sequence[Any]) -> av.VideoFrame:
         if not (frame.width and frame.height):
             raise UsageError("cannot enhance a frame with no pixels")
         if self._range_tagger.changes(frame):
@@ -117,32 +142,48 @@ class Engine:
             return frames.copy_of(frame)
         name, working = frame.format.name, frames.working_format(frame.format)
         if working == name and name != "bgr24":
-            return self._enhance_planar(frame, elapsed, None)
+            return self._enhance_planar(frame, elapsed, None, ahead)
         try:
             if working == "bgr24":
                 source = self._to_working.reformat(frame, format="bgr24")
                 out = frames.blank_like(source)
-                self._enhance_bgr(frames.plane_array(source, 0, 3), frames.plane_array(out, 0, 3), elapsed)
+                self._enhance_bgr(frames.plane_array(source, 0, 3), frames.plane_array(out, 0, 3), elapsed, ahead)
             else:
                 source = frames.convert(self._to_working, frame, working)
-                out = self._enhance_planar(source, elapsed, frames.depth(frame.format))
+                out = self._enhance_planar(source, elapsed, frames.depth(frame.format), ahead)
             unwritable = frame.format.has_palette or frame.format.is_bayer
             return frames.copy_tags(frame, frames.convert(self._from_working, out, "bgra" if unwritable else name))
         except av.FFmpegError as error:
-            raise UsageError(f"cannot enhance frames in pixel format {name}: {cause(error)}") from None
+            raise _unusable(frame, error) from None
 
-    def _enhance_planar(self, frame: av.VideoFrame, elapsed: float, depth: int | None) -> av.VideoFrame:
+    def _enhance_planar(
+        self, frame: av.VideoFrame, elapsed: float, depth: int | None, ahead: Sequence[Any]
+    ) -> av.VideoFrame:
         out = frames.blank_like(frame)
         source, target = frames.picture_of(frame, depth), frames.picture_of(out, depth)
-        if frame.color_trc in _HDR_CURVES:
-            if frame.color_trc not in self._bridges:
-                self._bridges[frame.color_trc] = HdrBridge(_HDR_CURVES[frame.color_trc])
-            self._bridges[frame.color_trc].apply(self._chain, source, target, elapsed)
+        if bridge := self._bridge_for(frame):
+            before = bridge.to_sdr(source, self._chain.strips)
+            after = before.blank()
+            self._chain.apply(before, after, elapsed, ahead)
+            bridge.carry_back(source, before, after, target, self._chain.strips)
         else:
-            self._chain.apply(source, target, elapsed)
+            self._chain.apply(source, target, elapsed, ahead)
         if frames.has_alpha(frame.format):
             np.copyto(frames.plane_array(out, 3), frames.plane_array(frame, 3))
         return out
+
+    def _bridge_for(self, frame: av.VideoFrame) -> HdrBridge | None:
+        if frame.color_trc in _HDR_CURVES and frame.color_trc not in self._bridges:
+            self._bridges[frame.color_trc] = HdrBridge(_HDR_CURVES[frame.color_trc])
+        return self._bridges.get(frame.color_trc)
+
+
+def _time_of(frame: av.VideoFrame) -> float | None:
+    return frame.time if frame.pts is not None and frames.fraction(frame.time_base) else None
+
+
+def _unusable(frame: av.VideoFrame, error: av.FFmpegError) -> UsageError:
+    return UsageError(f"cannot enhance frames in pixel format {frame.format.name}: {cause(error)}")
 
 
 def _checked(image: Any) -> Array:

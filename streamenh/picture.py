@@ -46,6 +46,9 @@ class Plane:
     def blank(self) -> "Plane":
         return replace(self, samples=np.empty(self.shape, self.samples.dtype))
 
+    def copy(self) -> "Plane":
+        return replace(self, samples=self.samples.copy())
+
     def levels(self) -> Array:
         return (self.samples - np.float32(self.zero)) * np.float32(self.scale)
 

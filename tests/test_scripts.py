@@ -10,10 +10,10 @@ import av
 import cv2
 import numpy as np
 import pytest
-from clips import needs_ffmpeg
+from clips import make_clip, needs_ffmpeg
 from pictures import photo
 
-from streamenh.methods.auto.clean.rule import FITTED
+from streamenh.methods.auto.denoise.network import FITTED
 from streamenh.methods.auto.tone.constants import fitted
 from streamenh.scenes.cameras import handheld
 from streamenh.scenes.filming import film
@@ -60,12 +60,13 @@ def test_evaluate_on_clips(lit):
 
 
 def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
-    flags = "--hold-out", "coffee", "--planes", "chroma", "--takes", 2, "--steps", 3, "--resume"
-    done = script("fit", lit, *flags, "--output", tmp_path / "rule.json")
+    noisy = make_clip(tmp_path / "noisy.mkv", count=60, size=(320, 240))
+    flags = "--hold-out", "coffee", "--planes", "chroma", "--takes", 4, "--effort", 0.001, "--resume", "--noise", noisy
+    done = script("fit", lit, *flags, "--output", tmp_path / "weights.json")
     assert "filming 1 clips" in done.stdout, done.stderr
-    old, new = (json.loads(path.read_text()) for path in (FITTED, tmp_path / "rule.json"))
+    old, new = (json.loads(path.read_text()) for path in (FITTED, tmp_path / "weights.json"))
     assert new["luma"] == old["luma"]
-    for kind in "first", "later":
+    for kind in "spatial", "temporal", "merging":
         change = np.abs(np.subtract(new["chroma"][kind]["by_input"], old["chroma"][kind]["by_input"]))
         assert 0 < change.max() < 0.1
 

@@ -1,6 +1,10 @@
-"""Gradient descent through the NumPy twin of the cleaning, and through time."""
+"""Gradient descent on runs of blocks, through the NumPy twin of the filter and through time.
 
-from collections.abc import Callable, Sequence
+The runs hold what the real kernels made, with their warp and their deblocking. So only the difference that other
+weights would make has to be carried from frame to frame, and one shift for the whole square will do for that.
+"""
+
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -9,21 +13,27 @@ import numpy as np
 import optax
 import twin
 
-from streamenh.methods.auto.clean import rule_kernels as rule
-from streamenh.methods.auto.clean.grids import IN_TURN
-from streamenh.methods.auto.clean.rule import Network, Networks
+from streamenh.methods.auto.denoise import network_kernels as kernel
+from streamenh.methods.auto.denoise.denoiser import LONGEST_MEMORY
+from streamenh.methods.auto.denoise.grids import WINDOW
+from streamenh.methods.auto.denoise.network import FRAME_TRAITS, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
+from streamenh.methods.auto.plane_kernels import STATISTICS
 from streamenh.picture import Array
 
-from .scenes import FRAMES
-from .takes import MARGIN, STEP, Track, random_crop
+from .runs import SIDE, STEP, Runs
 
-_CROP, _CLIPS, _STILLS = 48, 8, 24  # pixels; and how many runs of frames, and first frames, make one step
-_SHIMMER = 0.35  # the weight of the error's change between frames, against the error's own
-_LOSS = 6.0  # and of patches that end up further from the truth than noise would put them: ghosts, and lost things
-_NEGLIGIBLE = 0.06  # levels squared; without it, the cleanest takes would rule the gradient
-_INSIDE = np.s_[..., MARGIN:-MARGIN, MARGIN:-MARGIN]
+_BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
+# What each part of the cost counts, against the squared error.
+_SHIMMER = 0.1  # the error's change between frames
+_FADING = 0.5  # the part of the error that takes contrast from fine texture
+_GHOSTS = 3.0  # patches that end up further from the truth than the noise would put them: ghosts, and lost things
+_VARIANCES = 0.01  # how badly the block's variances describe its error
 _ONE = 2.0**23
+_TO_PATCHES = twin.DCT @ np.kron(*[np.eye(2).repeat(4, axis=0) / 4] * 2).astype(np.float32)  # means of 4x4 pixels
+
+# Inputs and outputs are in stops and span several, so their weights want steps of other sizes.
+_STEP_SIZES = Weights(by_input=0.35, by_trait=1, hidden_bias=1, by_hidden=2, output_bias=4, emphasis=0.5)
 
 
 def _with_slope(function: Callable, slope: Callable) -> Callable:
@@ -41,127 +51,122 @@ _MATHS = twin.Maths(
 )
 
 
-def random_networks(hidden: int, random: np.random.Generator) -> Networks:
-    band = np.add.outer([0, 1.5, 5], [0, 1.5, 5]).ravel()
-    curves = (
-        np.full(rule.GROUPS, -1.5),
-        np.full(rule.GROUPS, -4.5),
-        1 - 0.7 * band.clip(max=5),
-        np.full(rule.GROUPS, -1.0),
+def random_weights(hidden: int, kind: str, random: np.random.Generator) -> Weights:
+    """They start as a mild filter. Frames that are merged have less noise than was measured."""
+    band, ones = np.add.outer([0, 1.5, 5], [0, 1.5, 5]).ravel(), np.ones(kernel.GROUPS)
+    keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "temporal": 2, "merging": 6}[kind]
+    weights = Weights(
+        by_input=random.normal(0, 0.1, (kernel.INPUTS, hidden)),
+        by_trait=random.normal(0, 0.1, (TRAITS + FRAME_TRAITS, hidden)),
+        hidden_bias=np.full(hidden, 0.5),
+        by_hidden=random.normal(0, 0.04, (hidden, kernel.OUTPUTS)),
+        output_bias=np.concatenate(
+            [(0 if kind == "merging" else -1.5) * ones, -4.5 * ones, keep, -ones, [-1, -1, -3, -3]]
+        ),
+        emphasis=np.full(64, -1.0 if kind == "merging" else 0.0),
     )
-
-    def network() -> Network:
-        return Network(
-            by_input=random.normal(0, 0.12, (rule.INPUTS, hidden)),
-            by_trait=random.normal(0, 0.1, (TRAITS, hidden)),
-            hidden_bias=np.full(hidden, 0.2),
-            by_hidden=random.normal(0, 0.05, (hidden, rule.OUTPUTS)),
-            output_bias=np.concatenate([*curves, [-3]]),
-            emphasis=np.zeros(64),
-        )
-
-    return jax.tree.map(lambda each: each.astype(np.float32), Networks(network(), network()))
+    return Weights(*(each.astype(np.float32) for each in weights))
 
 
-# Inputs and outputs are in stops and span several, so their weights want steps of other sizes.
-_STEP_SIZES = Network(by_input=0.35, by_trait=1, hidden_bias=1, by_hidden=4, output_bias=4, emphasis=0.5)
+def _shifted(squares: Array, offsets: Array) -> Array:
+    """With zeros where they come from outside."""
+    steps = np.arange(squares.shape[-1])
+    down, across = (twin.keys_cubic(steps - steps[:, None] - each[:, None, None], jnp) for each in offsets.T)
+    return down @ squares @ across.swapaxes(-1, -2)
 
 
-def _first_frame(network: Network, crop: Track) -> Array:
-    now = crop.noisy[0][_INSIDE]
-    known = jnp.stack([jnp.ones_like(crop.hints[0]), crop.hints[0], crop.levels[0], 0 * crop.hints[0]])
-    noise = jax.tree.map(lambda each: each[0], crop.noise)
-    return twin.clean_alone(now, known, noise, network, IN_TURN, maths=_MATHS)  # two grids teach as much as four
+def _shifted_blocks(statistics: Array, offsets: Array) -> Array:
+    steps = np.arange(SIDE)
+    down, across = (jnp.maximum(1 - jnp.abs(steps - steps[:, None] - each[:, None, None] / 8), 0) for each in offsets.T)
+    return jnp.einsum("nij,njks,nlk->nils", down, statistics, across)
 
 
-def _clean(network: Network, now: Track, past: Array, known: Array, grid: tuple[int, int]) -> tuple[Array, Array]:
-    plane, doubts, seams = twin.clean(
-        now.noisy[_INSIDE], past, known, now.noise, network, 1 - STEP.rate(), grid, maths=_MATHS
-    )
-    return twin.deblock(plane, seams, grid, jnp), doubts
+def _filtered(weights: Weights, runs: Runs, most_history: float) -> tuple[Array, Array]:
+    told = runs.now, runs.before, runs.context, 0.0, runs.noise
+    coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, maths=_MATHS)
+    unchanged = runs.context[..., :STATISTICS]
+    return jnp.where(runs.skipped, runs.before, coefficients), jnp.where(runs.skipped, unchanged, statistics)
 
 
-def _later_frames(networks: Networks, crop: Track) -> tuple[Array, Array]:
-    """Each frame's error, and that of its aligned past."""
-    blocks = crop.hints.shape[1]
-
-    def advance(
-        state: tuple[Array, Array], frames: tuple[Track, Track, Array]
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        (cleaned, doubts), (last, now, turn) = state, frames
-        past = twin.align(last.noisy.at[_INSIDE].set(cleaned), now.vectors, MARGIN, _MATHS)
-        rows, columns = (jnp.floor(np.indices((blocks, blocks)) + now.vectors[::-1] / 8 + 1.5).astype(int)).clip(
-            0, blocks + 1
-        )
-        never_held = 0 * now.hints  # a held block would teach nothing
-        known = jnp.stack([jnp.pad(doubts, 1, constant_values=1)[rows, columns], now.hints, now.levels, never_held])
-        state = jax.lax.switch(turn, [partial(_clean, networks.later, now, past, known, grid) for grid in IN_TURN])
-        return state, (state[0] - now.truth[_INSIDE], past - twin.align(last.truth, now.vectors, MARGIN, _MATHS))
-
-    start = _first_frame(networks.first, crop), jnp.ones((blocks, blocks))
-    pairs = jax.tree.map(lambda each: each[:-1], crop), jax.tree.map(lambda each: each[1:], crop)
-    return jax.lax.scan(advance, start, (*pairs, np.arange(FRAMES - 1) % len(IN_TURN)))[1]
+def _block_costs(errors: Array, statistics: Array, runs: Runs) -> Array:
+    """All but the squared error itself."""
+    variance = runs.noise.variance
+    ghosts = jnp.maximum(jnp.abs(errors @ _TO_PATCHES) - 1.5 * jnp.sqrt(variance @ _TO_PATCHES**2), 0)
+    shares = jax.lax.stop_gradient(errors**2 / variance)
+    found = jnp.stack([shares[..., 0], shares[..., 1:].mean(axis=-1)], axis=-1).clip(max=kernel.VARIANCES[1])
+    said = statistics[..., :2].clip(*kernel.VARIANCES)
+    misfit = jnp.mean((found / said + jnp.log(said)) * (1 - runs.skipped))
+    return _GHOSTS * jnp.mean(jnp.mean(ghosts**2, axis=(-3, -2, -1)) * runs.weight) + _VARIANCES * misfit
 
 
-def _patches(error: Array) -> Array:
-    """The means of 4x4 pixels."""
-    *frames, height, width = error.shape
-    return error.reshape(*frames, height // 4, 4, width // 4, 4).mean(axis=(-3, -1))
+def _faded(errors: Array, truth: Array) -> Array:
+    """The mean square of the part of each square's errors that is a loss of contrast, group by group."""
+    along, energy = (jnp.mean(each * truth, axis=(1, 2)) @ twin.MEMBERS[:, 1:] for each in (errors, truth))
+    return jnp.sum(jnp.minimum(along, 0) ** 2 / (energy + 1e-3), axis=-1) / 64
 
 
-def _cost(error: Array, noise: Array, shimmer: Array | float) -> Array:
-    """A logarithm, so that a decibel counts the same on clean footage as on noisy."""
-    error, noise = error[..., 2:-2, 2:-2], noise[..., 2:-2, 2:-2]
-    lost = jnp.maximum(jnp.abs(_patches(error)) - 1.5 * jnp.sqrt(jnp.mean(_patches(noise) ** 2)), 0)
-    return jnp.log(
-        jnp.mean(error**2) + _SHIMMER * shimmer + _LOSS * jnp.mean(lost**2) + 0.1 * jnp.mean(noise**2) + _NEGLIGIBLE
-    )
+def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
+    """The two grids are summed under a window, as four are for a photo."""
+    coefficients, statistics = _filtered(weights, runs, 0.0)
+    errors, offsets = twin.to_plane((coefficients - runs.truth) @ twin.DCT), runs.offset[:, 1]
+    window = np.tile(WINDOW, (SIDE, SIDE))
+    other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
+    both = (_shifted(errors[:, 0] * window, offsets) + errors[:, 1] * window) / (other + window)
+    squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) * runs.weight[:, 0]
+    return squares.mean() + _block_costs(coefficients - runs.truth, statistics, runs)
 
 
-def _clip_cost(networks: Networks, crop: Track) -> Array:
-    error, past_error = _later_frames(networks, crop)
-    return _cost(error, (crop.noisy - crop.truth)[1:][_INSIDE], jnp.mean((error - past_error)[..., 2:-2, 2:-2] ** 2))
+def _merging_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
+    errors, truth = (_filtered(weights, runs, 1.0)[0] - runs.truth)[:, 0], runs.truth[:, 0]
+    return jnp.mean((jnp.mean(errors**2, axis=(1, 2, 3)) + _FADING * _faded(errors, truth)) * runs.weight[:, 0])
 
 
-def _still_cost(networks: Networks, crop: Track) -> Array:
-    return _cost(_first_frame(networks.first, crop) - crop.truth[0][_INSIDE], (crop.noisy - crop.truth)[0][_INSIDE], 0)
+def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
+    """`sampled` are the weights with which the runs were made."""
+    most_history = 1 - STEP.rate(LONGEST_MEMORY)
+
+    def advance(carried: tuple[Array, Array, Array], frame: Runs) -> tuple[tuple[Array, Array, Array], Array]:
+        pixels, statistics, last_errors = carried
+        real = _filtered(sampled, frame, most_history)
+        before = frame.before + twin.to_blocks(_shifted(pixels, frame.offset)) @ twin.DCT.T
+        context = frame.context.at[..., :STATISTICS].add(_shifted_blocks(statistics, frame.offset))
+        coefficients, statistics = _filtered(weights, frame._replace(before=before, context=context), most_history)
+        pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
+        known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
+        squares = errors**2 + _SHIMMER * known * (errors - _shifted(last_errors, frame.offset)) ** 2
+        squares = squares.mean(axis=(1, 2)) + _FADING * _faded(coefficients - frame.truth, frame.truth)
+        cost = jnp.mean(squares * frame.weight) + _block_costs(coefficients - frame.truth, statistics, frame)
+        return (pixels, statistics - real[1], errors), cost
+
+    nothing = jnp.zeros((len(runs.now), 8 * SIDE, 8 * SIDE))
+    start = nothing, jnp.zeros((len(runs.now), SIDE, SIDE, STATISTICS)), nothing
+    return jax.lax.scan(advance, start, jax.tree.map(lambda each: each.swapaxes(0, 1), runs))[1].mean()
 
 
-def _batch_cost(networks: Networks, clips: Track, stills: Track) -> Array:
-    in_time = jax.vmap(_clip_cost, (None, 0))(networks, clips)
-    return in_time.mean() + jax.vmap(_still_cost, (None, 0))(networks, stills).mean()
+_COSTS = {"spatial": _spatial_cost, "temporal": _temporal_cost, "merging": _merging_cost}
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
-def descend(
-    networks: Networks,
-    tracks: Sequence[Track],
-    steps: int,
-    rate: float,
-    random: np.random.Generator,
-    report: Callable[[str], None],
-) -> Networks:
-    schedule = optax.warmup_cosine_decay_schedule(0, rate, steps // 20, steps)
-    optimiser = optax.chain(optax.clip_by_global_norm(0.5), optax.adam(schedule, b2=0.98))
+@partial(jax.jit, static_argnames="kind")
+def _step(
+    weights: Weights, sampled: Weights, state: optax.OptState, runs: Runs, rate: float, kind: str
+) -> tuple[Weights, optax.OptState]:
+    slopes = jax.grad(_COSTS[kind])(weights, sampled, runs)
+    changes, state = _OPTIMISER.update(slopes, state)
+    return jax.tree.map(lambda old, change, size: old - change * size * rate, weights, changes, _STEP_SIZES), state
 
-    @jax.jit
-    def step(
-        networks: Networks, state: optax.OptState, clips: Track, stills: Track
-    ) -> tuple[Networks, optax.OptState, Array]:
-        cost, slopes = jax.value_and_grad(_batch_cost)(networks, clips, stills)
-        changes, state = optimiser.update(slopes, state)
-        changes = jax.tree.map(jnp.multiply, changes, Networks(_STEP_SIZES, _STEP_SIZES))
-        return optax.apply_updates(networks, changes), state, cost
 
-    def batch(crops: int, frames: int) -> Track:
-        chosen = [
-            random_crop(tracks[index], _CROP, frames, random) for index in random.integers(len(tracks), size=crops)
-        ]
-        return jax.tree.map(lambda *each: np.stack(each), *chosen)
+class Descent:
+    """Of one network."""
 
-    state, costs = optimiser.init(networks), []
-    for number in range(1, steps + 1):
-        networks, state, cost = step(networks, state, batch(_CLIPS, FRAMES), batch(_STILLS, 1))
-        costs.append(float(cost))
-        if number % 100 == 0:
-            report(f"step {number} of {steps}: cost {np.mean(costs[-100:]):.3f}")
-    return jax.tree.map(np.asarray, networks)
+    def __init__(self, weights: Weights, kind: str) -> None:
+        self.weights, self._kind, self._state = weights, kind, _OPTIMISER.init(weights)
+
+    def learn(self, runs: Runs, steps: int, rate: float, random: np.random.Generator) -> None:
+        """`runs` were made with the present weights."""
+        weights = sampled = self.weights
+        for _ in range(steps):
+            chosen = random.integers(len(runs.now), size=_BATCH[self._kind])
+            batch = jax.tree.map(lambda each, chosen=chosen: each.take(chosen, axis=0), runs)
+            weights, self._state = _step(weights, sampled, self._state, batch, rate, self._kind)
+        self.weights = jax.tree.map(np.asarray, weights)

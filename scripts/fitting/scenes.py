@@ -1,95 +1,129 @@
-"""Makes many short takes out of a few lit clips: other sizes, speeds, light, cameras and passers-by."""
+"""Makes many short scenes out of a few lit clips and photos: other sizes, speeds and light, with faint things added."""
 
 import cv2
 import numpy as np
 from lit_clips import scaled
 
 from streamenh.picture import Array
-from streamenh.scenes.cameras import Camera
 
-FRAMES = 24
-SIZE = (320, 256)
-
-
-def random_camera(random: np.random.Generator) -> Camera:
-    if random.random() < 0.07:  # a good one, whose picture must come through as it is
-        return Camera(
-            light=random.uniform(0.15, 0.6), noise=random.uniform(0, 0.7), codec=[None, "png"][random.integers(2)]
-        )
-    codec = [None, "png", "mjpeg", "libx264"][random.choice(4, p=[0.15, 0.15, 0.25, 0.45])]
-    noise = np.exp(random.uniform(np.log(1.2), np.log(9))) if random.random() < 0.92 else random.uniform(0, 0.8)
-    return Camera(
-        light=float(np.exp(random.uniform(np.log(0.07), np.log(0.55)))),
-        noise=float(noise * (1.3 if codec == "mjpeg" else 1)),
-        grain=float(random.triangular(0.35, 0.55, 1.4))
-        if random.random() < (0.5 if codec in (None, "png") else 0.8)
-        else 0.0,
-        shot=float(random.uniform(0, 0.85)),
-        mono=float(random.choice([0, 0, 0.5, 0.9])),
-        codec=codec,
-        quality=int(random.integers(2, 8) if codec == "mjpeg" else random.integers(14, 31)),
-        b_frames=int(random.choice([0, 3])),
-        key_interval=int(random.choice([12, 250, 250])),
-    )
+SIZE = (288, 224)
+MOVING_FRAMES, STILL_FRAMES = 30, 60  # a still scene needs longer to converge
 
 
 def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
-    """FRAMES lit pictures of SIZE."""
-    step = random.choice([0, 1, 1, 1, 1, 1, 2, 5])  # a fixed camera with nothing moving, up to 6 frames a second
+    """Lit BGR pictures of SIZE. A photo is a clip of one picture."""
+    speed = random.choice([0, 1, 1, 1, 1, 1, 1, 2, 4]) if len(clip) > 1 else 0
+    if speed:
+        pictures = _played(clip, speed, random)
+    else:
+        picture = clip[random.integers(len(clip))]
+        picture = _lawn(picture, random) if random.random() < 0.2 else picture
+        pictures = _swaying(picture, random) if random.random() < 0.35 else _still(picture, random)
+    if random.random() < 0.4:  # night has deeper shadows than day
+        table = (255 * np.linspace(0, 1, 256) ** random.uniform(1.2, 1.9)).astype(np.float32)
+        return [cv2.LUT(picture, table) for picture in pictures]
+    return [picture.astype(np.float32) for picture in pictures]
+
+
+def _played(clip: list[Array], speed: int, random: np.random.Generator) -> list[Array]:
     there_and_back = clip + clip[-2:0:-1]
     start = random.integers(len(there_and_back))
-    pictures = [there_and_back[(start + step * number) % len(there_and_back)] for number in range(FRAMES)]
+    return _cut([there_and_back[(start + speed * n) % len(there_and_back)] for n in range(MOVING_FRAMES)], random)
+
+
+def _still(picture: Array, random: np.random.Generator) -> list[Array]:
+    return _cut([picture], random) * STILL_FRAMES
+
+
+def _cut(pictures: list[Array], random: np.random.Generator) -> list[Array]:
     if random.random() < 0.3:
         pictures = [picture.swapaxes(0, 1) for picture in pictures]
     height, width = pictures[0].shape[:2]
-    scale = max(np.exp(random.triangular(-0.4, 0, 0.7)), SIZE[0] / width + 0.01, SIZE[1] / height + 0.01)
-    top, left = (
-        random.integers(int(side * scale) - part) for side, part in zip((height, width), SIZE[::-1], strict=True)
-    )
-    pictures = [
-        scaled(picture, scale)[top : top + SIZE[1], left : left + SIZE[0]].astype(np.float32) for picture in pictures
-    ]
-    if random.random() < 0.4:  # night has deeper shadows than day
-        power = np.float32(random.uniform(1.2, 1.9))
-        pictures = [255 * cv2.pow(picture / 255, power) for picture in pictures]
-    if random.random() < 0.15:
-        pictures = _lawn(pictures[0], random)
-    for _ in range(random.choice([0, 0, 3]) if step else random.choice([0, 4, 6])):
-        _add_passer_by(pictures, random)
-    if random.random() < 0.1:
-        _add_rain(pictures, random)
-    return pictures
+    scale = max(np.exp(random.triangular(-0.8, 0, 0.5)), SIZE[0] / width + 0.01, SIZE[1] / height + 0.01)
+    top, left = random.integers([int(height * scale) - SIZE[1], int(width * scale) - SIZE[0]])
+    return [scaled(picture, scale)[top : top + SIZE[1], left : left + SIZE[0]] for picture in pictures]
 
 
-def _lawn(picture: Array, random: np.random.Generator) -> list[Array]:
+def _swaying(picture: Array, random: np.random.Generator) -> list[Array]:
+    """As from a hand, a pole in the wind, or a slow pan."""
+    pace = np.exp(random.uniform(np.log(0.1), np.log(4)))
+    speeds = pace * (random.normal(0, 0.7, 4) + np.cumsum(random.normal(0, 0.25, (MOVING_FRAMES, 4)), axis=0))
+    middle, views = np.array(picture.shape[1::-1]) * random.uniform(0.35, 0.65, 2), []
+    for across, down, turn, zoom in np.cumsum(speeds, axis=0):
+        move = cv2.getRotationMatrix2D(middle, 0.05 * turn, 1.001**zoom)
+        move[:, 2] += np.array(SIZE) / 2 - middle + (across, down)
+        views.append(cv2.warpAffine(picture, move, SIZE, flags=cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT))
+    return views
+
+
+def _lawn(picture: Array, random: np.random.Generator) -> Array:
     """Fine texture from edge to edge, which one frame can hardly tell from noise."""
-    speed = random.integers(0, 4, 2) * random.integers(2)
-    size = np.array(SIZE) + FRAMES * speed
-    blades = cv2.GaussianBlur(random.standard_normal(size[::-1], np.float32), (0, 0), random.uniform(0.55, 1.3))
-    ground = cv2.resize(picture, size)
-    ground += (ground.mean(axis=(0, 1)) - ground) * np.float32(random.uniform(0.5, 1))
-    whole = np.clip(ground * (1 + blades / blades.std() * np.float32(random.uniform(0.06, 0.3)))[..., None], 0, 255)
-    return [whole[y : y + SIZE[1], x : x + SIZE[0]].copy() for x, y in np.arange(FRAMES)[:, None] * speed]
+    blades = cv2.GaussianBlur(random.standard_normal(picture.shape[:2], np.float32), (0, 0), random.uniform(0.55, 1.3))
+    ground = picture + (picture.mean(axis=(0, 1)) - picture) * random.uniform(0.5, 1)
+    return np.clip(ground * (1 + blades / blades.std() * random.uniform(0.03, 0.3))[..., None], 0, 255).astype(np.uint8)
 
 
-def _add_passer_by(pictures: list[Array], random: np.random.Generator) -> None:
-    """Faint, and at times quick: what cleaning is most likely to lose."""
-    place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([2, 6, 14]), 2)
+def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
+    """What denoising is most likely to lose, at about the size of the noise. Each frame is Y, Cb and Cr in levels."""
+    lumas, still = [planes[0] for planes in frames], len(frames) > MOVING_FRAMES
+    if still and random.random() < 0.4:
+        _add_stars(lumas, sigma, random)
+    if still and random.random() < 0.3:
+        _add_writing(lumas, sigma, random)
+    for _ in range(random.choice([0, 0, 2, 5] if still else [0, 0, 3])):
+        _add_passer_by(frames, sigma, random)
+    if random.random() < 0.15:
+        _add_streaks(lumas, sigma, random)
+    if random.random() < 0.15:
+        _add_passing_light(lumas, random)
+
+
+def _add_stars(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
+    sky, count, width = np.zeros_like(lumas[0]), random.integers(30, 250), random.uniform(0.5, 1.2)
+    peaks = sigma * np.exp(random.normal(0.9, 0.6, count))
+    sky[random.integers(SIZE[1], size=count), random.integers(SIZE[0], size=count)] = peaks * 2 * np.pi * width**2
+    sky = cv2.GaussianBlur(sky, (0, 0), width)
+    for luma in lumas:
+        luma += sky
+
+
+def _add_writing(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
+    ink = np.zeros(lumas[0].shape, np.uint8)
+    for place in random.integers(0, SIZE, (8, 2)).tolist():
+        text = "".join(random.choice(list("ABEHKMRSX0234789 "), 8))
+        cv2.putText(ink, text, place, cv2.FONT_HERSHEY_SIMPLEX, random.uniform(0.3, 0.8), 255, 1, cv2.LINE_AA)
+    writing = cv2.GaussianBlur(ink.astype(np.float32), (0, 0), 0.6) * np.float32(random.normal(0, 2) * sigma / 255)
+    for luma in lumas:
+        luma += writing
+
+
+def _add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
+    place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([0.5, 2, 6, 14]), 2)
     axes = [int(16 * each) for each in np.exp(random.uniform(np.log(2), np.log(40), 2))]
-    tone = (random.normal(0, 14) + random.normal(0, 4, 3)).astype(np.float32)
-    for number, picture in enumerate(pictures):
-        mask = np.zeros(picture.shape[:2], np.uint8)
+    tones = random.normal(0, [1.5, 0.5, 0.5]) * sigma * random.choice([1, 1, 4]) / 255
+    for number, planes in enumerate(frames):
+        mask = np.zeros(planes[0].shape, np.uint8)
         centre = [int(16 * each) for each in (place + speed * number) % SIZE]
         cv2.ellipse(mask, centre, axes, 0, 0, 360, 255, cv2.FILLED, cv2.LINE_AA, shift=4)
-        inside = np.nonzero(mask)
-        picture[inside] = np.clip(picture[inside] + mask[inside][:, None] * (tone / 255), 0, 255)
+        for plane, tone in zip(planes, tones, strict=True):
+            plane += cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA) * np.float32(tone)
 
 
-def _add_rain(pictures: list[Array], random: np.random.Generator) -> None:
-    """New in every frame, as noise is, and yet part of the scene."""
-    drops, streak, tone = random.integers(20, 150), random.normal([0, 12], 4), random.uniform(20, 70)
-    for picture in pictures:
-        mask = np.zeros(picture.shape[:2], np.uint8)
-        for start in random.uniform(0, SIZE, (drops, 2)):
+def _add_streaks(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
+    """Rain, or a few meteors: new in every frame, as noise is, and yet part of the scene."""
+    raining = random.random() < 0.6
+    count, tone = random.integers(15, 120) if raining else 3, np.float32(sigma * random.uniform(2, 7) / 255)
+    streak = random.normal([0, 12], 4) if raining else random.normal(0, 14, 2)
+    for luma in lumas:
+        mask = np.zeros(luma.shape, np.uint8)
+        for start in random.uniform(0, SIZE, (count, 2)):
             cv2.line(mask, start.astype(int), (start + streak).astype(int), 255, lineType=cv2.LINE_AA)
-        np.minimum(picture + mask[..., None] * np.float32(tone / 255), 255, out=picture)
+        luma += mask * tone
+
+
+def _add_passing_light(lumas: list[Array], random: np.random.Generator) -> None:
+    """Headlights, a screen's glow, or a cloud's shadow."""
+    pools = cv2.resize(random.standard_normal((3, 4, 2), np.float32), SIZE, interpolation=cv2.INTER_CUBIC)
+    depth, pace = random.uniform(0.03, 0.2), random.uniform(0.02, 0.3)
+    for number, luma in enumerate(lumas):
+        luma *= np.exp(pools @ (depth * np.array([np.cos(pace * number), np.sin(pace * number)])).astype(np.float32))

@@ -1,25 +1,20 @@
-"""Runs the real denoiser over filmed takes, notes what it measures, and cuts moving crops out of them."""
+"""Films scenes with random cameras, and keeps the truth beside each noisy frame."""
 
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
+import av
 import numpy as np
-import twin
 
 from streamenh.media import frames
-from streamenh.methods.auto.canvas_kernels import HINT, LEVEL
-from streamenh.methods.auto.clean.clean_kernels import Need
-from streamenh.methods.auto.clean.rule import Networks
-from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.base import Step
-from streamenh.picture import Array, Picture, Plane
-from streamenh.scenes.cameras import film_clip, planes_of
-from streamenh.simd.pixels import cells
-from streamenh.simd.strips import Strips
+from streamenh.picture import Array, Picture
+from streamenh.scenes.cameras import Camera, planes_of, through_codec
 
-from .scenes import FRAMES, random_camera, random_scene
+from .noise import Footage, real_noise, simulated_noise, transplanted
+from .scenes import SIZE, STILL_FRAMES, add_faint_things, random_scene
 
-STEP = Step(Strips(1), elapsed=1 / 30, smoothing=0.5, strength=1)
-MARGIN = 16  # pixels of the noisy frames around a crop, which stand in for the past that moves into it
+_REAL, _OWN_SCENE = 0.25, 0.35  # of the takes have real noise; and of those, the scene that it came with
 
 
 class Take(NamedTuple):
@@ -27,69 +22,59 @@ class Take(NamedTuple):
     truth: list[list[Array]]  # the planes of each frame, in levels
 
 
-class Track(NamedTuple):
-    """One plane of a take, or a crop of it. Every array has a value for each frame."""
+def random_take(clip: list[Array], cameras: Sequence[Footage], random: np.random.Generator) -> Take:
+    light = np.float32(np.exp(random.uniform(np.log(0.07), np.log(0.55))) if random.random() < 0.85 else 0.9)
+    truth = [[plane * light for plane in planes_of(bgr)] for bgr in random_scene(clip, random)]
+    if cameras and random.random() < _REAL:
+        own_scene = random.random() < _OWN_SCENE
+        count, footage = STILL_FRAMES if own_scene else len(truth), cameras[random.integers(len(cameras))]
+        scene, noise = real_noise(footage, count, random)
+        if own_scene:
+            truth = [[plane.copy() for plane in scene] for _ in noise]
+        else:
+            noise = transplanted(noise, truth, random)
+        add_faint_things(truth, float(noise[0][0].std()), random)
+        camera = _random_codec(random) if random.random() < 0.2 else Camera(1, 0)
+        return _filmed(truth, noise, camera)
+    good = random.random() < 0.1  # its picture must come through as it is
+    sigma = random.uniform(0, 0.5) if good else np.exp(random.uniform(np.log(0.8), np.log(6 if light < 0.6 else 10)))
+    add_faint_things(truth, max(sigma, 0.8), random)
+    camera = _random_codec(random) if random.random() < 0.72 else Camera(1, 0)
+    noise = simulated_noise(truth, sigma, random)
+    if random.random() < 0.09:  # a slow camera, recorded at a higher rate
+        order = (np.arange(len(truth)) / random.choice([1.2, 2, 2, 3])).astype(int)
+        truth, noise = [truth[number] for number in order], [noise[number] for number in order]
+    return _filmed(truth, noise, camera)
 
-    noisy: Array
-    truth: Array
-    vectors: Array  # for each 8x8 block, as are the next two
-    hints: Array
-    levels: Array
-    noise: twin.Noise
+
+def _random_codec(random: np.random.Generator) -> Camera:
+    codec = str(random.choice(["mjpeg", "mpeg4", "libx264"], p=[0.3, 0.07, 0.63]))
+    return Camera(
+        light=1,
+        noise=0,
+        codec=codec,
+        quality=int(random.integers(14, 30) if codec == "libx264" else random.integers(2, 7)),
+        b_frames=int(random.choice([0, 3])),
+        key_interval=int(random.choice([12, 30, 250, 250])),
+    )
 
 
-def random_take(clip: list[Array], random: np.random.Generator) -> Take:
-    lit, camera = random_scene(clip, random), random_camera(random)
-    pictures = [_picture(frame) for frame in film_clip(lit, camera, random)]
-    truth = [[(plane * camera.light).astype(np.float16) for plane in planes_of(bgr)] for bgr in lit]
-    order = np.arange(FRAMES)
-    if random.random() < 0.09:  # feeds repeat frames, and freeze
-        order = [order // 2, order * 0, order.clip(max=6)][random.integers(3)]
-    return Take([pictures[number] for number in order], [truth[number] for number in order])
+def _filmed(truth: list[list[Array]], noise: list[list[Array]], camera: Camera) -> Take:
+    shots = []
+    for number, (planes, errors) in enumerate(zip(truth, noise, strict=True)):
+        shot = av.VideoFrame(*SIZE, "yuvj420p" if camera.codec == "mjpeg" else "yuv420p")
+        levels = [plane + error for plane, error in zip(planes, errors, strict=True)]
+        for plane, each in zip(frames.picture_of(shot).planes, [levels[0].clip(0, 255), *levels[1:]], strict=True):
+            plane.set_levels(each)
+        shot.pts, shot.time_base = number, Fraction(1, 30)
+        shots.append(shot)
+    pictures = [
+        _own_copy(frames.picture_of(shot)) for shot in (through_codec(shots, camera, 30) if camera.codec else shots)
+    ]
+    kept = [[plane.astype(np.float16) for plane in (luma.clip(0, 255), *chroma)] for luma, *chroma in truth]
+    return Take(pictures, kept)
 
 
-def _picture(frame) -> Picture:
-    if frame.format.name != "bgr24":
-        return frames.picture_of(frame)
-    planes = []
-    for index, levels in enumerate(planes_of(frame.to_ndarray())):
-        planes.append(Plane.fine(levels.shape, chroma=index > 0))
-        planes[-1].set_levels(levels)
+def _own_copy(picture: Picture) -> Picture:
+    planes = [plane.copy() for plane in picture.planes]
     return Picture(planes[0], tuple(planes[1:]))
-
-
-def track_of(take: Take, index: int, networks: dict[str, Networks]) -> Track:
-    """For the plane at `index`."""
-    denoiser, no_gain, rows = Denoiser(take.pictures[0], 1, networks), np.ones(1, np.float32), []
-    plane = [denoiser.cleaner.luma, *denoiser.cleaner.chroma][index]
-    for number, (picture, truth) in enumerate(zip(*take, strict=True)):
-        denoiser.look(picture, STEP)
-        denoiser.measure(no_gain, STEP, cut=number == 0)
-        denoiser.align(STEP)
-        denoiser.clean(no_gain, Need(least=1, most=1, shadow=1), STEP)
-        noisy, noise, vectors = picture.planes[index].levels(), denoiser.meter.noise, denoiser.motion.vectors
-        vectors = vectors / 2 if index else vectors.repeat(2, axis=1).repeat(2, axis=2)
-        spectrum, known = noise.chroma if index else noise.luma, cells(plane.grids, noisy.shape[1]).copy()
-        measured = spectrum.variance, spectrum.traits(), spectrum.level, spectrum.growth
-        rows.append((noisy.astype(np.float16), truth[index], vectors, known[HINT], known[LEVEL], *measured))
-    columns = [np.array(column) for column in zip(*rows, strict=True)]
-    return Track(*columns[:5], twin.Noise(*columns[5:]))
-
-
-def random_crop(track: Track, size: int, count: int, random: np.random.Generator) -> Track:
-    """The first `count` frames of a square that follows the motion by whole blocks."""
-    least, most = MARGIN // 8, (np.array(track.noisy.shape[:0:-1]) - size - MARGIN) // 8
-    blocks, corner, rows = size // 8, random.integers(least, most + 1), []
-    exact = corner.astype(float)
-    for number in range(count):
-        middle = corner + blocks // 2
-        exact = np.clip(exact - track.vectors[number, :, middle[1], middle[0]] / 8, least, most)
-        jump, corner = np.rint(exact) - corner, np.rint(exact).astype(int)
-        x, y = 8 * corner
-        inside = np.s_[corner[1] : corner[1] + blocks, corner[0] : corner[0] + blocks]
-        noisy = track.noisy[number, y - MARGIN : y + size + MARGIN, x - MARGIN : x + size + MARGIN]
-        truth = track.truth[number, y - MARGIN : y + size + MARGIN, x - MARGIN : x + size + MARGIN]
-        vectors = track.vectors[number][:, *inside] + 8 * jump[:, None, None]
-        rows.append((noisy, truth, vectors, track.hints[number][inside], track.levels[number][inside]))
-    columns = [np.array(column, np.float32) for column in zip(*rows, strict=True)]
-    return Track(*columns, twin.Noise(*(each[:count].astype(np.float32) for each in track.noise)))

@@ -7,11 +7,11 @@ import cv2
 import numpy as np
 
 from streamenh.media import frames
-from streamenh.methods.auto.canvas_kernels import NO_GAIN
-from streamenh.methods.auto.clean.clean_kernels import Need
+from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.colour import colour_for, measure_cast
-from streamenh.methods.auto.denoiser import Denoiser
-from streamenh.methods.auto.tone.base_layer import BaseLayer, CellGrid
+from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
+from streamenh.methods.auto.plane_kernels import MEAN
+from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.constants import Constants
 from streamenh.methods.auto.tone.exposure import curve_for
 from streamenh.methods.auto.tone.metering import meter, read_cells
@@ -20,7 +20,6 @@ from streamenh.methods.base import Step
 from streamenh.picture import Array, Picture, Plane
 from streamenh.scenes.cameras import planes_of
 from streamenh.settings.auto_options import AutoOptions
-from streamenh.simd.pixels import cells
 from streamenh.simd.strips import Strips
 
 _STEP = Step(Strips(1), elapsed=1 / 30, smoothing=0.5, strength=1)
@@ -49,21 +48,14 @@ class Still:
     def __init__(self, images: Sequence[av.VideoFrame | Array]) -> None:
         pictures = [picture_of(image) for image in images]
         source, shape = pictures[-1], pictures[-1].luma.shape
-        denoiser = Denoiser(source, _OPTIONS.denoise)
+        analyser, denoiser, history = Analyser(source), Denoiser(source, _OPTIONS.denoise), None
         for picture in pictures:
-            denoiser.look(picture, _STEP)
-            denoiser.measure(NO_GAIN, _STEP, cut=picture is pictures[0])
-            denoiser.align(_STEP)
-            denoiser.clean(NO_GAIN, Need(least=1, most=1, shadow=1), _STEP)
-        self._cleaner, self._noise = denoiser.cleaner, denoiser.meter.noise
-        self.denoised = self._cleaner.luma.canvas.plane
-        grid = CellGrid(shape)
-        grid.pool(denoiser.means)
-        self._cells = read_cells(source, grid, np.zeros(grid.rows, np.float32), self._noise)
+            frame = analyser.analyse(picture, history, _STEP)
+            self._history = history = denoiser.denoise(frame, IN_FULL, _STEP)
+        self._noise, self.denoised = frame.noise, self._history.luma
+        self._cells = read_cells(source, frame.cells, np.zeros(frame.cells.rows, np.float32), self._noise)
         self.spread = float(self._cells.level.std() / (self._cells.level.mean() + 1))
-        planes = self._cleaner.luma, *self._cleaner.chroma
-        luma, cb, cr = (cells(plane.means, plane.canvas.plane.shape[1]) for plane in planes)
-        self._cast = measure_cast(luma, cb, cr, source.chroma_shift)
+        self._cast = measure_cast(*map(self._history.means, range(3)), source.chroma_shift)
         self._base, self._target = BaseLayer(shape), source.blank()
         self._renderer = Renderer(source, self._base.cell)
 
@@ -76,6 +68,6 @@ class Still:
             finish_for(curve, noise, target.luma, _OPTIONS),
             colour_for(curve, noise, self._cast, _OPTIONS, target.matrix),
         )
-        lines = self._base.lines(self._cleaner.luma.means, constants.edge, constants.sharp_edge)
-        self._renderer.render(self._cleaner.tracks, lines, rendering, target, _STEP.strips)
+        lines = self._base.lines(self._history.states[0].grids[MEAN], constants.edge, constants.sharp_edge)
+        self._renderer.render(self._history.states, lines, rendering, target, _STEP.strips)
         return target

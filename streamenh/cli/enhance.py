@@ -14,7 +14,7 @@ from ..settings.groups import FILE, NETWORK, RETENTION, Settings
 from .arguments import expanded, offer_files
 from .batch import batch
 from .flags import flag_words, json_flag, quiet_flag, setting_flags, settings_from
-from .terminal import progress_bar, report, stop_on_signals
+from .terminal import progress_bar, report, say, stop_on_signals
 
 if TYPE_CHECKING:
     from ..jobs.summary import Summary
@@ -56,6 +56,8 @@ def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_j
     targets = [_target(name, source, settings) for name in outputs or [None]]
     live, opened = choose_job(source, targets, settings)
     if live:
+        if flags["lookahead"] is not None and settings.lookahead:
+            say("--lookahead is ignored: a live run cannot wait for later frames")
         with progress_bar(quiet) as update:
             summary = run_live(source, targets, settings, stop or stop_on_signals(), update, opened)
     else:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -25,6 +25,7 @@ class Step:
     smoothing: float
     strength: float
     live: bool = False  # the source does not wait, so slow work must run beside it
+    ahead: Sequence[Any] = ()  # what `foresee` gave for this picture and the next ones, if they are known
 
     def rate(self, slower: float = 1.0) -> float:
         """The share of the way to move now, for a time constant `slower` times the smoothing."""
@@ -40,6 +41,7 @@ class Method(ABC):
 
     heeds_strength: ClassVar[bool] = False  # otherwise its result is mixed with the input
     half_chroma: ClassVar[bool] = False  # whether half-size chroma serves it as well, for RGB input
+    looks_ahead: ClassVar[bool] = False  # whether it has `foresee`
 
     def __init__(self, options: Any) -> None:
         self.options = options
@@ -47,6 +49,13 @@ class Method(ABC):
     @abstractmethod
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         """Fill every plane of `target`, and leave `source` alone."""
+
+    def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Any:
+        """Notes on a picture, for `Step.ahead`. An instance of its own gets a file's next pictures, in reverse order.
+
+        Unless `in_full`, they will only serve earlier pictures, and should be small.
+        """
+        raise NotImplementedError
 
     def apply_to_coefficients(self, planes: list[Array], sampling: list[tuple[int, int]]) -> list[Array]:
         """New planes of a JPEG's blocks. Methods that work on 8x8 blocks override this.

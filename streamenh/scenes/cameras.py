@@ -75,7 +75,7 @@ def film_clip(lit: Sequence[Array], camera: Camera, random: np.random.Generator,
             plane.set_levels(levels)
         frame.pts, frame.time_base = number, Fraction(1, rate)
         shot.append(frame)
-    return _through_codec(shot, camera, rate) if camera.codec else shot
+    return through_codec(shot, camera, rate) if camera.codec else shot
 
 
 def _exposed(bgr: Array, camera: Camera, random: np.random.Generator) -> Array:
@@ -91,7 +91,7 @@ def _exposed(bgr: Array, camera: Camera, random: np.random.Generator) -> Array:
     return np.clip(scene * camera.light + noise * spread, 0, 255)
 
 
-def _through_codec(shot: list[av.VideoFrame], camera: Camera, rate: int) -> list[av.VideoFrame]:
+def through_codec(shot: list[av.VideoFrame], camera: Camera, rate: int) -> list[av.VideoFrame]:
     quality = str(camera.quality)
     options = {"qmin": quality, "qmax": quality}
     if camera.codec == "libx264":

@@ -32,6 +32,10 @@ class Look(_Threaded):
     options: dict[str, Any] = declare(  # noqa: RUF009 - `declare` makes a default_factory
         {}, values.table, "One of the method's own options; see `streamenh methods`.", "NAME=VALUE"
     )
+    _: KW_ONLY
+    lookahead: float = declare(
+        0.0, values.number(0, 60), "For files: denoise and expose with this much of the later frames too.", "SECONDS"
+    )
 
 
 @dataclass(frozen=True)
@@ -193,4 +197,4 @@ PART = ("start", "duration")
 ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")
 RETENTION = ("keep", "keep_size")
-FILE = (*PICTURE, *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")
+FILE = (*PICTURE, "lookahead", *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")

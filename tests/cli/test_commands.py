@@ -79,5 +79,5 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         if "__pycache__" not in path.parts
     }
     assert "streamenh/settings/presets/webcam.toml" in files
-    assert "streamenh/methods/auto/clean/rule.json" in files
+    assert "streamenh/methods/auto/denoise/weights.json" in files
     assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())

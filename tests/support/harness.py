@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamenh.methods import build
-from streamenh.methods.auto.canvas_kernels import Canvas, extend_rows
+from streamenh.methods.auto.plane_kernels import PaddedPlane, extend_rows
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
 from streamenh.settings.groups import Settings
@@ -115,14 +115,14 @@ def means_of(plane):
     return blocks(plane.levels()).mean(axis=(2, 3))
 
 
-def canvas_of(plane):
+def padded(plane):
     """With its border filled."""
-    canvas = Canvas(plane.shape)
-    canvas.plane.set_levels(plane.levels())
-    fill_border(canvas.pixels)
-    return canvas
+    result = PaddedPlane(plane.shape)
+    result.plane.set_levels(plane.levels())
+    fill_border(result.pixels)
+    return result
 
 
 @Kernel
-def fill_border(canvas: Pixels) -> None:
-    extend_rows(canvas, 0, canvas.height)
+def fill_border(result: Pixels) -> None:
+    extend_rows(result, 0, result.height)

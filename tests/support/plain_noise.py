@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
-from streamenh.methods.auto.clean.rule_kernels import LEVEL_OFFSET, MOST_GROWTH
+from streamenh.methods.auto.measure import spectrum_kernels as kernel
+from streamenh.methods.auto.measure.level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 from streamenh.methods.auto.measure.spectrum_kernels import CALM_SHARE, NOTHING, PLAIN_SHARE, QUIET_SHARE
 
+ENTRIES = FIRST_STOP + np.arange(STOPS)
 
-def growth_at(level, reference, growth):
-    """The variance at these levels over that at the reference level."""
-    stops = growth * np.log2((np.maximum(level, 0) + LEVEL_OFFSET) / (reference + LEVEL_OFFSET))
-    return np.exp2(np.clip(stops, -MOST_GROWTH, MOST_GROWTH))
+
+def _log(level):
+    return np.log2(np.maximum(level, 0) + LEVEL_OFFSET)
+
+
+def variance_at(level, by_level):
+    """At these levels, over that of the plane."""
+    return np.exp2(np.interp(_log(level), ENTRIES, by_level))
 
 
 def _in_order(blocks, values):
@@ -46,6 +52,21 @@ def _growth(unrest, level, roughness, blocks):
     return np.clip((x * y).sum() / ((x * x).sum() + 0.3), -0.5, 1)
 
 
+def _by_level(size, unrest, level, roughness, blocks, reference, growth):
+    def measured(centre):
+        near = blocks[np.abs(_log(level[blocks]) - centre) < kernel.NEAR]
+        if len(near) < kernel.FEWEST:
+            return 0, 0
+        plainest = _least(near, roughness, 1 / 3)
+        change, energy = (np.sort(each[plainest])[len(plainest) // 3] for each in (unrest, size))
+        return np.log2(change), np.interp(change / (energy + NOTHING), kernel.NOISY, (0, 1))
+
+    (anchor, anchor_trust), (found, trust) = measured(_log(reference)), np.transpose([*map(measured, ENTRIES)])
+    by_law = np.clip(growth * (ENTRIES - _log(reference)), -kernel.MOST_GROWTH, kernel.MOST_GROWTH)
+    table = by_law + (np.clip(found - anchor, -kernel.MOST_STOPS, kernel.MOST_STOPS) - by_law) * trust * anchor_trust
+    return table - np.log2(variance_at(level[blocks], table)).mean()
+
+
 def judge_sample(now, before, level, roughness):
     energy, change = now**2, (now - before) ** 2 / 2
     size, unrest = energy[1:].mean(axis=0), change[1:].mean(axis=0)
@@ -57,9 +78,10 @@ def judge_sample(now, before, level, roughness):
     plain = _least(usable, roughness, PLAIN_SHARE)
     reference, renewed = max(np.sort(level[plain])[len(plain) // 2], 0), plain[changed[plain]]
     if len(renewed) < 3:
-        return quiet, np.zeros(64), (median, refreshed, 0, reference, 0)
+        return quiet, np.zeros(64), np.zeros(STOPS), (median, refreshed, 0, reference, 0)
     growth = _growth(unrest, level, roughness, usable[changed[usable]])
-    evened = growth_at(level, reference, growth)
+    by_level = _by_level(size, unrest, level, roughness, usable[changed[usable]], reference, growth)
+    evened = variance_at(level, by_level)
     calm = _least(renewed, unrest / evened, CALM_SHARE)
     found = median, refreshed, len(renewed) / len(plain), reference, growth
-    return quiet, _mean_of(change[:, calm] / evened[calm]), found
+    return quiet, _mean_of(change[:, calm] / evened[calm]), by_level, found

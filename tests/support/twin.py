@@ -1,4 +1,4 @@
-"""The cleaning of `auto`, in plain NumPy. The tests hold the kernels to it, and `scripts/fit` differentiates it."""
+"""The denoiser of `auto`, in plain NumPy. The tests hold the kernels to it, and `scripts/fit` differentiates it."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamenh.methods.auto.align.move_kernels import SHARPNESS
-from streamenh.methods.auto.clean import rule_kernels as rule
-from streamenh.methods.auto.clean.deblock_kernels import SPREAD
-from streamenh.methods.auto.clean.grids import WINDOW
-from streamenh.methods.auto.clean.rule import SEAM
+from streamenh.methods.auto.denoise import network_kernels as kernel
+from streamenh.methods.auto.denoise.deblock_kernels import SPREAD
+from streamenh.methods.auto.denoise.grids import WINDOW
+from streamenh.methods.auto.denoise.network import SEAM
+from streamenh.methods.auto.measure.level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 from streamenh.methods.auto.measure.spectrum import LOW
+from streamenh.methods.auto.motion.warp_kernels import SHARPNESS
+from streamenh.methods.auto.plane_kernels import SKIPPED, STATISTICS
 from streamenh.simd.dct import basis_of
 
 DCT = np.kron(basis_of(8), basis_of(8)).astype(np.float32)
-GROUP = (3 * np.array(rule.CLASSES)[None, :] + np.array(rule.CLASSES)[:, None]).ravel()
-MEMBERS = np.eye(rule.GROUPS, dtype=np.float32)[GROUP]
+GROUP = (3 * np.array(kernel.CLASSES)[None, :] + np.array(kernel.CLASSES)[:, None]).ravel()
+MEMBERS = np.eye(kernel.GROUPS, dtype=np.float32)[GROUP]
 
 
 class Maths(NamedTuple):
@@ -44,76 +46,95 @@ class Noise(NamedTuple):
     variance: np.ndarray  # of each of the 64 coefficients
     traits: np.ndarray
     level: float
-    growth: float
+    by_level: np.ndarray
 
 
-def _to_blocks(plane):
-    height, width = plane.shape
-    return plane.reshape(height // 8, 8, width // 8, 8).swapaxes(1, 2).reshape(height // 8, width // 8, 64)
+def to_blocks(plane):
+    *others, height, width = plane.shape
+    tiles = plane.reshape(*others, height // 8, 8, width // 8, 8).swapaxes(-3, -2)
+    return tiles.reshape(*others, height // 8, width // 8, 64)
 
 
-def _to_plane(blocks):
-    rows, columns, _ = blocks.shape
-    return blocks.reshape(rows, columns, 8, 8).swapaxes(1, 2).reshape(8 * rows, 8 * columns)
+def to_plane(blocks):
+    *others, rows, columns, _ = blocks.shape
+    return blocks.reshape(*others, rows, columns, 8, 8).swapaxes(-3, -2).reshape(*others, 8 * rows, 8 * columns)
 
 
-def _cubic(fractions, maths):
-    """For each block, the 8 x 11 matrix that interpolates by Keys's cubic."""
-    x = maths.np.abs(np.arange(11) - 1 - np.arange(8)[:, None] - fractions[..., None, None])
-    a = -SHARPNESS
+def keys_cubic(distance, xp=np):
+    x, a = xp.abs(distance), -SHARPNESS
     near, far = ((a + 2) * x - (a + 3)) * x * x + 1, a * (((x - 5) * x + 8) * x - 4)
-    return maths.np.where(x < 1, near, maths.np.where(x < 2, far, 0))
+    return xp.where(x < 1, near, xp.where(x < 2, far, 0))
 
 
-def align(past, vectors, margin, maths=NUMPY):
-    """`past` has a margin, and the result has none. `vectors` are across and down, for each 8x8 block."""
-    whole = maths.np.floor(vectors)
+def warp(history, vectors, margin):
+    """`history` has a margin, and the result has none. `vectors` are across and down, for each 8x8 block."""
+    whole = np.floor(vectors)
     left, top = whole.astype(int) + 8 * np.indices(vectors.shape[1:])[::-1] + margin - 1
-    rows = (top[..., None, None] + np.arange(11)[:, None]).clip(0, past.shape[0] - 1)
-    columns = (left[..., None, None] + np.arange(11)).clip(0, past.shape[1] - 1)
-    across, down = _cubic(vectors - whole, maths)
-    return _to_plane((down @ past[rows, columns] @ across.swapaxes(-1, -2)).reshape(*left.shape, 64))
+    rows = (top[..., None, None] + np.arange(11)[:, None]).clip(0, history.shape[0] - 1)
+    columns = (left[..., None, None] + np.arange(11)).clip(0, history.shape[1] - 1)
+    across, down = keys_cubic(np.arange(11) - 1 - np.arange(8)[:, None] - (vectors - whole)[..., None, None])
+    return to_plane((down @ history[rows, columns] @ across.swapaxes(-1, -2)).reshape(*left.shape, 64))
 
 
-def clean_blocks(now, past, known, noise, network, most_past, amount, maths):
-    """Coefficients in, and out; and the doubt about each block."""
-    xp, (doubt, hint, level, held, noisier) = maths.np, known[..., None]
-    sigma = xp.sqrt(noise.variance) * xp.exp2(network.emphasis)
-    now, change = now / sigma, (now - past) / sigma
-    stops = maths.log2(xp.maximum(level, 0) + rule.LEVEL_OFFSET) - xp.log2(noise.level + rule.LEVEL_OFFSET)
-    calmness = maths.exp2(-xp.clip(stops * noise.growth, -rule.MOST_GROWTH, rule.MOST_GROWTH) - noisier)
+class Filtered(NamedTuple):
+    coefficients: np.ndarray
+    statistics: np.ndarray
+    seam: np.ndarray  # as a share of the largest
 
-    def energies(coefficients):
-        means = coefficients**2 @ (MEMBERS / MEMBERS.sum(axis=0))
-        return xp.minimum(maths.log2(means * calmness + rule.LEAST_ENERGY), rule.MOST_ENERGY)
 
-    inputs = [energies(change), xp.clip(stops, -3, 3), energies(now)[..., 1:], maths.log2(doubt), hint]
-    hidden = xp.concatenate(inputs, axis=-1) @ network.by_input + noise.traits @ network.by_trait + network.hidden_bias
-    outputs = xp.clip(hidden, 0, rule.MOST_STOPS) @ network.by_hidden + network.output_bias
-    outputs = maths.exp2(xp.clip(outputs, -rule.MOST_STOPS, rule.MOST_STOPS))
+def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, maths=NUMPY):
+    """`now` and `before` hold each block's coefficients, and `context` its layers from PRIOR to LEVEL."""
+    xp = maths.np
+    dc_variance, ac_variance, activity, drift, hint, speed, backward_variance, level = xp.split(context, 8, axis=-1)
+    sigma = xp.sqrt(noise.variance) * xp.exp2(weights.emphasis)
+    now, before, change = now / sigma, before / sigma, (now - before) / sigma
+    logs = maths.log2(xp.maximum(level, 0) + LEVEL_OFFSET)
+    stops, place = logs - xp.log2(noise.level + LEVEL_OFFSET), xp.clip(logs - FIRST_STOP, 0, STOPS - 1)
+    by_level = xp.sum(noise.by_level * xp.maximum(1 - xp.abs(place - np.arange(STOPS)), 0), axis=-1, keepdims=True)
+    calmness = maths.exp2(-by_level - noisier)
+
+    def log_energy(energy):
+        return xp.minimum(maths.log2(energy * calmness + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
+
+    def step_toward(old, new):
+        return xp.clip(new - old, -kernel.MOST_STEP, kernel.MOST_STEP)
+
+    changes, nows, befores = (log_energy(each**2 @ (MEMBERS / MEMBERS.sum(axis=0))) for each in (change, now, before))
+    drift = drift + (step_toward(0, change[..., :1]) - drift) * kernel.DRIFT_RATE
+    sizes = xp.concatenate([dc_variance, ac_variance, backward_variance, speed + kernel.LEAST_SPEED], axis=-1)
+    inputs = [changes, xp.clip(stops, -3, 3), nows[..., 1:], log_energy(drift**2), befores[..., 1:]]
+    inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, hint], axis=-1)
+    hidden = inputs @ weights.by_input + noise.traits @ weights.by_trait + weights.hidden_bias
+    outputs = xp.clip(hidden, 0, kernel.MOST_STOPS) @ weights.by_hidden + weights.output_bias
+    outputs = maths.exp2(xp.clip(outputs, -kernel.MOST_STOPS, kernel.MOST_STOPS))
 
     def share(base, slope, size):
-        base, slope = outputs[..., base : base + rule.GROUPS], outputs[..., slope : slope + rule.GROUPS] * calmness
+        base, slope = outputs[..., base : base + kernel.GROUPS], outputs[..., slope : slope + kernel.GROUPS] * calmness
         return xp.minimum(maths.reciprocal(1 + base @ MEMBERS.T + slope @ MEMBERS.T * size**2), amount)
 
-    blend = now - change * xp.minimum(share(rule.RENEW, rule.RENEW_SLOPE, change), most_past)
-    blend = blend - blend * share(rule.KEEP, rule.KEEP_SLOPE, blend) * (GROUP > 0)
-    match = xp.minimum(maths.reciprocal(1 + outputs[..., rule.MISMATCH :]), amount)
-    new_doubt = 1 - match * (1 - xp.maximum(doubt / (doubt + 1), rule.LEAST_DOUBT))
-    return xp.where(held == 1, past, blend * sigma), xp.where(held == 1, doubt, new_doubt)[..., 0]
+    blend = now - change * xp.minimum(share(kernel.UPDATE, kernel.UPDATE_SLOPE, change), most_history)
+    shrunk = share(kernel.KEEP, kernel.KEEP_SLOPE, blend) * (GROUP > 0)
+    losses, gains = outputs[..., kernel.VARIANCE_LOSS : kernel.VARIANCE_GAIN], outputs[..., kernel.VARIANCE_GAIN :]
+    variances = xp.maximum(context[..., :2] * maths.reciprocal(1 + losses) + gains, (1 - amount) ** 2)
+    activity = activity + step_toward(activity, changes[..., 1:].mean(axis=-1, keepdims=True)) * kernel.ACTIVITY_RATE
+    statistics = xp.concatenate([xp.clip(variances, *kernel.VARIANCES), activity, drift], axis=-1)
+    new, flat = (maths.reciprocal(1 + outputs[..., base + kernel.LOW_GROUP]) for base in (kernel.UPDATE, kernel.KEEP))
+    return Filtered(blend * (1 - shrunk) * sigma, statistics, (1 - new) * flat * amount)
 
 
-def _around(known, grid, xp):
-    """What is known of the blocks of a shifted grid, from the stored blocks that each overlaps."""
-    down, across = (min(shift, 1) for shift in grid)
-    padded, (_, rows, columns) = xp.pad(known, ((0, 0), (1, 2), (1, 2)), "edge"), known.shape
+def context_on(grid, layers):
+    """For each block of a shifted grid, from the stored blocks that it overlaps: its context, and if it is skipped."""
+    shifts = [min(shift, 1) for shift in grid]
+    padded, (_, rows, columns) = np.pad(layers, ((0, 0), (1, 2), (1, 2)), "edge"), layers.shape
 
-    def corners(ahead):
+    def corners(ahead, down, across):
         places = [(1 + ahead - y, 1 + ahead - x) for y in (0, down) for x in (0, across)]
-        return xp.stack([padded[:, y : y + rows + down, x : x + columns + across] for y, x in places])
+        return np.stack([padded[:, y : y + rows + shifts[0], x : x + columns + shifts[1]] for y, x in places])
 
-    doubt = corners(int(grid[1] < 4))[:, 0].mean(axis=0)  # stored for the other grid's blocks
-    return xp.stack([doubt, *corners(0)[:, 1:3].mean(axis=0), corners(0)[:, 3].min(axis=0)])
+    own = corners(0, *shifts)
+    priors = corners(int(grid[1] < 4), 1, 1)[:, :STATISTICS]  # stored for the other grid's blocks
+    context = np.concatenate([priors, own[:, STATISTICS:SKIPPED]], axis=1).mean(axis=0)
+    return np.moveaxis(context, 0, -1), own[:, SKIPPED].min(axis=0)
 
 
 def _padded_noise(shift, blocks, length):
@@ -122,38 +143,36 @@ def _padded_noise(shift, blocks, length):
     return _log2(((9 - inside) ** 2 + inside - 1) / 8)
 
 
-def clean(now, past, known, noise, network, most_past, grid, amount=1.0, maths=NUMPY, shape=None):
-    """Planes are whole blocks, and `known` holds each block's doubt, hint, level and hold.
-
-    `shape` is that of the picture, if the planes end where it does. Returns the plane, and each block's doubt and seam.
-    """
-    xp, (height, width), (up, left) = maths.np, now.shape, grid
-    border = (up, -up % 8), (left, -left % 8)
-    planes = [_to_blocks(xp.pad(plane, border, "edge")) @ DCT.T for plane in (now, past)]
-    known, stored = _around(known, grid, xp), np.s_[: height // 8, : width // 8]
-    noisier = np.add.outer(*map(_padded_noise, grid, known.shape[1:], shape)) if shape else 0 * known[0]
-    known = xp.concatenate([known, noisier[None]])
-    blocks, doubts = clean_blocks(*planes, known, noise, network, most_past, amount, maths)
-    seams = doubts**2 * amount * (1 - known[3]) * SEAM * xp.sqrt(noise.variance[LOW].mean())
-    return _to_plane(blocks @ DCT)[up : up + height, left : left + width], doubts[stored], seams[stored]
+def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape):
+    """Planes are whole blocks of a picture of that `shape`. Returns the plane, and each block's statistics and seam."""
+    (height, width), (up, left) = now.shape, grid
+    border, stored = ((up, -up % 8), (left, -left % 8)), np.s_[: height // 8, : width // 8]
+    now, before = (to_blocks(np.pad(plane, border, "edge")) @ DCT.T for plane in (now, history))
+    context, skipped = context_on(grid, layers)
+    noisier = np.add.outer(*map(_padded_noise, grid, skipped.shape, shape))[..., None]
+    blocks, statistics, seams = filter_blocks(now, before, context, noisier, noise, weights, most_history, amount)
+    blocks = np.where(skipped[..., None], before, blocks)
+    statistics = np.where(skipped[..., None], context[..., :STATISTICS], statistics)
+    seams = seams * (1 - skipped) * SEAM * np.sqrt(noise.variance[LOW].mean())
+    return to_plane(blocks @ DCT)[up : up + height, left : left + width], statistics[stored], seams[stored]
 
 
-def deblock(plane, seams, grid, xp=np):
-    around = xp.pad(seams, (0, 1), "edge")
-    limits = xp.stack([around[:-1, :-1], around[:-1, 1:], around[1:, :-1], around[1:, 1:]]).max(axis=0)[..., None]
-    blocks = _to_blocks(plane).reshape(*seams.shape, 8, 8)
+def deblock(plane, seams, grid):
+    around = np.pad(seams, (0, 1), "edge")
+    limits = np.stack([around[:-1, :-1], around[:-1, 1:], around[1:, :-1], around[1:, 1:]]).max(axis=0)[..., None]
+    blocks = to_blocks(plane).reshape(*seams.shape, 8, 8)
     for shift in reversed(grid):  # upright edges, and then level ones
         across = (6 - shift, shift - 2)
-        steps = xp.clip(blocks @ np.pad([0.5, -1.5, 1.5, -0.5], across), -limits, limits)
+        steps = np.clip(blocks @ np.pad([0.5, -1.5, 1.5, -0.5], across), -limits, limits)
         blocks = (blocks + steps[..., None] * np.pad(SPREAD, across) / 8).swapaxes(-1, -2)
-    return _to_plane(blocks.reshape(*seams.shape, 64))
+    return to_plane(blocks.reshape(*seams.shape, 64))
 
 
-def clean_alone(now, known, noise, network, grids, amount=1.0, maths=NUMPY, shape=None):
-    """A frame with no past: the mean of its cleanings on several grids, each under a window."""
-    sums = weights = 0
+def filter_alone(now, layers, noise, weights, grids, amount, shape):
+    """A frame with no history: the mean of its results on several grids, each under a window."""
+    sums = total = 0
     for grid in grids:
-        window = np.tile(np.roll(WINDOW, np.negative(grid), (0, 1)), known.shape[1:])
-        sums = sums + window * clean(now, now, known, noise, network, 0.0, grid, amount, maths, shape)[0]
-        weights = weights + window
-    return sums / weights
+        window = np.tile(np.roll(WINDOW, np.negative(grid), (0, 1)), layers.shape[1:])
+        sums = sums + window * filter_plane(now, now, layers, noise, weights, 0.0, grid, amount, shape)[0]
+        total = total + window
+    return sums / total

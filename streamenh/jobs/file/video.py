@@ -9,7 +9,6 @@ import av
 from av.container import InputContainer
 
 from ...cores import core_count
-from ...engine import Engine
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import tags_pixel_shape
@@ -22,6 +21,7 @@ from ...media.shaper import Shaper, side_by_side
 from ...settings.groups import Settings
 from ..summary import Summary
 from .ahead import Ahead
+from .lookahead import enhanced
 
 Progress = Callable[[int, float, float | None], None]
 Item = av.VideoFrame | av.Packet
@@ -38,7 +38,7 @@ def run_video(
     containers = [container_for(each, settings.format or ("apng" if each.is_photo else None)) for each in outputs]
     square = not all(tags_pixel_shape(container, settings.encoding) for container in containers)
     # The encoder keeps the cores busy already, and threads that wait for each other waste them.
-    enhance = Engine(replace(settings.look, threads=max(1, (settings.threads or core_count()) // 2)), settings.fps)
+    look = replace(settings.look, threads=max(1, (settings.threads or core_count()) // 2))
     stages: list[Ahead[Item]] = []
     with contextlib.ExitStack() as cleanup:
         reader = Reader(source, settings.framing, opened)
@@ -65,7 +65,7 @@ def run_video(
         ]
         tracks = [stream for stream in reader.container.streams if any(stream.index in each.tracks for each in writers)]
         stages.append(Ahead(_shaped(reader.items(tracks), shaper), "decode"))
-        stages.append(Ahead(_enhanced(stages[0], enhance, settings.side_by_side), "enhance"))
+        stages.append(Ahead(_results(enhanced(stages[0], look, settings.fps), settings.side_by_side), "enhance"))
         count, end = _write(stages[1], writers, progress, reader.seconds)
         if not count:
             raise no_frames(source, settings.framing)
@@ -100,21 +100,20 @@ def _shaped(items: Iterable[Item], shaper: Shaper) -> Iterator[Item]:
     yield from shaper.flush()
 
 
-def _enhanced(items: Iterable[Item], enhance: Engine, beside: bool) -> Iterator[Item]:
-    for item in items:
-        if not isinstance(item, av.VideoFrame):
+def _results(pairs: Iterable[tuple[Item, av.VideoFrame | None]], beside: bool) -> Iterator[Item]:
+    for item, result in pairs:
+        if result is None or not isinstance(item, av.VideoFrame):
             yield item
         elif beside:
-            yield side_by_side(item, enhance(item))
+            yield side_by_side(item, result)
         elif item.interlaced_frame or "A53_CC" in frames.side_data(item):
             # Field order and embedded captions cannot be set on a new frame, so the old one carries the new pixels.
-            result = enhance(item)
             if result.format.name == item.format.name:
                 item.make_writable()
                 frames.copy_pixels(result, item)
             yield item if result.format.name == item.format.name else result
         else:
-            yield enhance(item)
+            yield result
 
 
 def _write(

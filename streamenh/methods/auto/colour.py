@@ -7,7 +7,7 @@ import numpy as np
 
 from ...picture import Array
 from ...settings.auto_options import AutoOptions
-from .measure.meter import Noise
+from .measure.noise import Noise
 from .ramps import between, ramp
 from .tone.curve import ToneCurve
 from .tone.curve_kernels import Colour

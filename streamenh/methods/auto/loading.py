@@ -6,30 +6,31 @@ from typing import Any
 from ...simd.claims import in_strips
 from ...simd.compiler import Kernel
 from ...simd.team import help_with, load_all
-from .align.known_kernels import align_planes, share_with_chroma
-from .align.light_kernels import scale_past
-from .align.motion_kernels import find_motion, settle
-from .align.move_kernels import take_moved
-from .clean.clean_kernels import add_under_window, clean_planes
-from .clean.deblock_kernels import finish_planes
+from .denoise.deblock_kernels import finish_planes
+from .denoise.filter_kernels import add_under_window, filter_planes
+from .denoise.merge_kernels import copy_unskipped
+from .measure.block_kernels import reduce_plane, release_stale
 from .measure.noise_kernels import sample_blocks
-from .measure.rest_kernels import find_resting
 from .measure.spectrum_kernels import judge_sample
-from .measure.still_kernels import reduce_plane, release_stale
+from .measure.static_kernels import find_static
 from .measure.timeline_kernels import compare_cells, follow_cells
+from .motion.compensation_kernels import compensate_planes, share_with_chroma
+from .motion.light_kernels import scale_history
+from .motion.search_kernels import find_motion, settle
+from .motion.warp_kernels import take_moved
 from .tone.base_kernels import base_lines, pool_blocks, spread_gains
 from .tone.map_kernels import draw_maps, list_stale
 from .tone.render_kernels import render_picture
 
 # The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
-    in_strips(clean_planes),
+    in_strips(filter_planes),
     in_strips(render_picture),
-    in_strips(align_planes),
+    in_strips(compensate_planes),
     in_strips(find_motion),
     in_strips(finish_planes),
     in_strips(reduce_plane),
-    in_strips(find_resting),
+    in_strips(find_static),
     judge_sample,
     in_strips(draw_maps),
     base_lines,
@@ -41,7 +42,8 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     pool_blocks,
     compare_cells,
     in_strips(add_under_window),
-    in_strips(scale_past),
+    in_strips(scale_history),
+    in_strips(copy_unskipped),
     list_stale,
     release_stale,
     spread_gains,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...picture import Array, Picture, Plane
 from ...simd.pixels import pixels
-from ..chain import Chain
+from ...simd.strips import Strips
 from . import hdr_kernels
 
 _REFERENCE_WHITE = 203.0  # cd/m2
@@ -43,18 +43,20 @@ class HdrBridge:
         self._slopes = np.maximum.accumulate(np.clip(np.gradient(levels, codes), 0.1, 2)).astype(np.float32)
         self._white = float(np.interp(_REFERENCE_WHITE, nits, codes))
 
-    def apply(self, chain: Chain, source: Picture, target: Picture, elapsed: float) -> None:
+    def to_sdr(self, source: Picture, strips: Strips) -> Picture:
         chroma = tuple(Plane.fine(plane.shape, chroma=True) for plane in source.chroma)
-        before = Picture(Plane.fine(source.luma.shape), chroma, source.matrix, source.depth)
-        after, luma = before.blank(), pixels(source.luma)
-        for index, (coded, plain) in enumerate(zip(source.planes, before.planes, strict=True)):
+        result, luma = Picture(Plane.fine(source.luma.shape), chroma, source.matrix, source.depth), pixels(source.luma)
+        for index, (coded, plain) in enumerate(zip(source.planes, result.planes, strict=True)):
             table = self._slopes if index else self._curve
-            chain.strips(hdr_kernels.to_sdr, coded.shape[0], pixels(coded), luma, table, index > 0, pixels(plain))
-        chain.apply(before, after, elapsed)
-        lumas = hdr_kernels.Lumas(luma, pixels(target.luma))
+            strips(hdr_kernels.to_sdr, coded.shape[0], pixels(coded), luma, table, index > 0, pixels(plain))
+        return result
+
+    def carry_back(self, source: Picture, before: Picture, after: Picture, target: Picture, strips: Strips) -> None:
+        """`before` is `source` in SDR, and `after` is what the methods have made of that."""
+        lumas = hdr_kernels.Lumas(pixels(source.luma), pixels(target.luma))
         for index, planes in enumerate(zip(source.planes, before.planes, after.planes, target.planes, strict=True)):
             *inputs, out = map(pixels, planes)
             if index:
-                chain.strips(hdr_kernels.chroma_to_hdr, out.height, *inputs, lumas, self._slopes, out)
+                strips(hdr_kernels.chroma_to_hdr, out.height, *inputs, lumas, self._slopes, out)
             else:
-                chain.strips(hdr_kernels.luma_to_hdr, out.height, *inputs, self._inverse, self._white, out)
+                strips(hdr_kernels.luma_to_hdr, out.height, *inputs, self._inverse, self._white, out)

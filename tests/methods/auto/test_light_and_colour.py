@@ -72,7 +72,7 @@ def test_purple_is_taken_off_the_blacks_and_green_is_not():
         scene[:96] = 3 + np.float32(tint)
         return colour_of(Enhancer()(film(scene))[:80])[1]
 
-    assert richness((2, 0, 2)) < 0.6 * richness((0, 2, 0))
+    assert richness((2, 0, 2)) < 0.35 * richness((0, 2, 0))
 
 
 @pytest.mark.parametrize("camera", ["webcam", "phone"])

@@ -9,8 +9,8 @@ from pictures import photo
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.methods.auto.measure import rest
-from streamenh.methods.auto.measure.stillness import Stillness
+from streamenh.methods.auto.measure import static
+from streamenh.methods.auto.measure.blocks import BlockAnalyser
 from streamenh.scenes.cameras import Camera, film_clip
 
 FRAMES = 75
@@ -46,15 +46,15 @@ def lumas(shots):
 
 
 def lumas_with_nothing_skipped(shots):
-    build = Stillness.__init__
+    build = BlockAnalyser.__init__
 
     def ageless(self, layout):
         build(self, layout)
-        self.ages = tuple(map(np.zeros_like, self.ages))
+        self._ages = tuple(map(np.zeros_like, self._ages))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rest, "_FIRST_FRAMES", len(shots))
-        patch.setattr(Stillness, "__init__", ageless)
+        patch.setattr(static, "_FIRST_FRAMES", len(shots))
+        patch.setattr(BlockAnalyser, "__init__", ageless)
         return lumas(shots)
 
 

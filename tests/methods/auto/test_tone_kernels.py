@@ -6,9 +6,9 @@ import tone_twin
 from harness import STRIPS, Case, blocks, fill_border, means_of
 from pictures import photo, worst
 
-from streamenh.methods.auto.canvas_kernels import FLATNESS, MEAN, RANGE, SEAM, SMOOTHED
-from streamenh.methods.auto.clean.cleaner import CleanPlane
-from streamenh.methods.auto.clean.deblock_kernels import finish_canvas
+from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
+from streamenh.methods.auto.history import History
+from streamenh.methods.auto.plane_kernels import FLATNESS, MEAN, RANGE, SEAM, SMOOTHED
 from streamenh.methods.auto.tone import base_kernels, map_kernels
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.curve import ToneCurve
@@ -16,7 +16,7 @@ from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Tone
 from streamenh.methods.auto.tone.render import Renderer, Rendering
 from streamenh.picture import Picture
 from streamenh.scenes.cameras import planes_of
-from streamenh.simd.pixels import aligned_zeros, as_three, cells, grid_pitch
+from streamenh.simd.pixels import aligned_zeros, cells, grid_pitch
 
 pytestmark = pytest.mark.kernels
 
@@ -26,13 +26,14 @@ CURVES = {
 }
 
 
-def denoised_from(plane, shift):
-    denoised, width = CleanPlane(plane.shape, shift), plane.shape[1]
-    denoised.canvas.plane.set_levels(plane.levels())
-    cells(denoised.means, width)[:] = means_of(plane)
-    cells(denoised.grids[RANGE], width)[:] = np.ptp(blocks(plane.levels()), axis=(2, 3))
-    fill_border(denoised.canvas.pixels)
-    return denoised
+def as_history(picture):
+    history = History.blank(picture)
+    for index, plane in enumerate(picture.planes):
+        history.planes[index].plane.set_levels(plane.levels())
+        history.means(index)[:] = means_of(plane)
+        cells(history.states[index].grids[RANGE], plane.shape[1])[:] = np.ptp(blocks(plane.levels()), axis=(2, 3))
+        fill_border(history.planes[index].pixels)
+    return history
 
 
 def rendered_both_ways(source, target, curve, band):
@@ -42,10 +43,10 @@ def rendered_both_ways(source, target, curve, band):
         Colour(0.8, 0.5, 3, (1.0, 0.5), (-0.02, 0.03), (-0.04, 0.03), source.matrix),
     )
     shift, base = source.chroma_shift, BaseLayer(source.luma.shape)
-    planes = [denoised_from(plane, shift if index else (0, 0)) for index, plane in enumerate(source.planes)]
-    tracks = as_three([plane.track for plane in planes])
-    Renderer(source, base.cell).render(tracks, base.lines(planes[0].means, 1.5, 0.4), rendering, target, STRIPS)
-    levels = [plane.canvas.plane.levels().astype(float) for plane in planes]
+    history = as_history(source)
+    lines = base.lines(history.states[0].grids[MEAN], 1.5, 0.4)
+    Renderer(source, base.cell).render(history.states, lines, rendering, target, STRIPS)
+    levels = [padded.plane.levels().astype(float) for padded in history.planes]
     return tone_twin.render(levels, shift, base.cell // 8, (1.5, 0.4), rendering)
 
 
@@ -56,15 +57,16 @@ def test_pool_blocks(case, side):
     mean, square = (np.nanmean(blocks(each, side), axis=(2, 3)) for each in (padded, padded**2))
     rows, columns = mean.shape
     pooled = aligned_zeros((3, rows, grid_pitch(8 * columns)))
-    base_kernels.pool_blocks(denoised_from(plane, (0, 0)).means, logs.shape[1], side, pooled)
+    base_kernels.pool_blocks(as_history(Picture(plane)).states[0].grids[MEAN], logs.shape[1], side, pooled)
     assert worst(cells(pooled, 8 * columns)[:2], np.array([mean, square])) < 0.01
 
 
 def test_the_mean_and_range_of_each_denoised_block(case):
-    denoised = denoised_from(plane := case.plane(), (0, 0))
+    history = as_history(Picture(plane := case.plane()))
+    denoised = history.states[0]
     expected = cells(denoised.grids[[MEAN, RANGE]], case.shape[1])
     denoised.grids[[MEAN, RANGE, SEAM]] = 0
-    finish_canvas(0, plane.shape[0], denoised.canvas.pixels, denoised.grids, (0, 0))
+    finish_plane(0, plane.shape[0], denoised.history, denoised.grids, (0, 0))
     assert worst(cells(denoised.grids[[MEAN, RANGE]], case.shape[1]), expected) < 0.02
 
 
@@ -72,7 +74,7 @@ def test_the_mean_and_range_of_each_denoised_block(case):
 def test_the_base_layer(case, shape):
     plane = case.plane(shape)
     base = BaseLayer(plane.shape)
-    lines = cells(base.lines(denoised_from(plane, (0, 0)).means, 1, 0.3), plane.shape[1])
+    lines = cells(base.lines(as_history(Picture(plane)).states[0].grids[MEAN], 1, 0.3), plane.shape[1])
     assert worst(lines, tone_twin.base_lines(means_of(plane), base.cell // 8, 1, 0.3)) < 0.01
 
 
@@ -84,7 +86,7 @@ def test_spread_gains():
 
 def test_find_bands(case):
     plane = case.plane()
-    grids, band = denoised_from(plane, (0, 0)).grids, float(np.ptp(plane.levels())) / 1.4 + 1
+    grids, band = as_history(Picture(plane)).states[0].grids, float(np.ptp(plane.levels())) / 1.4 + 1
     map_kernels.find_bands(0, grids.shape[1], grids, means_of(plane).shape[1], band)
     found = cells(grids[[SMOOTHED, FLATNESS]], case.shape[1])
     assert worst(found, np.array(tone_twin.find_bands(plane.levels(), band))) < 0.02

@@ -1,4 +1,4 @@
-"""Keeps track of how bright the people in view are, a few times a second of video."""
+"""Keeps state of how bright the people in view are, a few times a second of video."""
 
 import functools
 import logging

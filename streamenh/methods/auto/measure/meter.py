@@ -1,8 +1,6 @@
-"""Measures a stream's noise a few times a second, from blocks that it follows from one frame into the next."""
+"""Measures a stream's noise a few times a second, from blocks that it follows from one frame into a later one."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +9,10 @@ from ....simd.pixels import aligned_zeros, block_count, pixels
 from ....simd.strips import Strips
 from ....simd.vector import LANES
 from ...base import Step
-from ..ramps import between, ramp
+from ..motion.estimation import Motion
+from ..ramps import between
+from .blocks import Blocks
+from .noise import Noise
 from .noise_kernels import sample_blocks
 from .spectrum import Spectrum, measure_spectrum
 from .spectrum_kernels import FACTS, LISTS, Sample
@@ -20,42 +21,13 @@ _LUMA_BLOCKS, _CHROMA_BLOCKS = 1024, 256  # in a sample of one plane
 _REVIEW_SECONDS, _STEADY_SECONDS, _IDLE_SECONDS = 0.2, 0.8, 1.0
 _STEADY = 0.15  # stops: a measurement this close to the estimate doubles the wait for the next
 _RENEWED = 0.4  # this many more of the blocks change than is usual
+_REPEATED = 0.5  # a frame of less novelty has the noise of the one before
+# B-frames and a camera's own filter make neighbouring frames share noise. A fixed camera's are compared further apart.
+_FIXED, _LONGEST_LAG = 0.15, 3  # the share of its blocks that may move; and frames
 _MEMORY = 5  # the noise follows about this many measurements
 _OFF_GRID = 4  # pixels: a codec leaves its own blocks too clean
 _AROUND = np.array([[-1, -1, 0, 0, -2, -2, 1, 1], [-1, 0, -1, 0, -2, 1, -2, 1]])  # blocks, down and across a corner
 _NO_MOTION = np.zeros((0, 0, 0), np.float32)
-
-
-@dataclass(frozen=True)
-class Noise:
-    luma: Spectrum
-    chroma: Spectrum
-
-    @property
-    def quantum(self) -> float:
-        return self.luma.quantum
-
-    @cached_property
-    def sigma(self) -> float:
-        """Of one pixel of luma."""
-        return math.sqrt(self.luma.bands.whole)
-
-    @cached_property
-    def compressed(self) -> float:
-        """1 where a codec has wiped out the fine grain, so that blacks hold no signal; 0 for a sensor's own output."""
-        fine, coarse = (each / self.quantum for each in self.luma.grain())
-        hollow = ramp(coarse / (fine + 1e-3), 1.45, 1.9) * ramp(fine, 1.2, 0.8)
-        return max(ramp(fine, 0.5, 0.25), hollow)
-
-    @cached_property
-    def raw(self) -> float:
-        """1 where a sensor's own grain is there to see, whatever the depth of the samples."""
-        return (1 - self.compressed) * ramp(self.luma.grain()[0], 0.35, 0.55)
-
-    @cached_property
-    def chroma_grain(self) -> float:
-        """The standard deviation of the chroma's middle band."""
-        return self.chroma.grain()[1]
 
 
 class _Sites:
@@ -98,7 +70,7 @@ class _Sites:
 
 
 class NoiseMeter:
-    noise: Noise
+    _noise: Noise
 
     def __init__(self, layout: Picture) -> None:
         self._quantum = max(2.0 ** (8 - layout.depth), 0.25)
@@ -107,50 +79,65 @@ class NoiseMeter:
             self._sites.append(_Sites(layout.chroma, layout, layout.chroma_shift, _CHROMA_BLOCKS))
         self._measurements, self._waited, self._interval = 0, 0.0, _REVIEW_SECONDS
         self._means: Array = np.empty(0)
-        self._usual_change = 1.0
-        self._due = False  # the samples are of the frame before
+        self._usual_change, self._next_frame_sigma = 1.0, 0.0
+        self._lag: int | None = None  # frames since the samples were taken, while a measurement is due
 
-    def restart(self, picture: Picture, means: Array, strips: Strips) -> None:
+    def restart(self, picture: Picture, means: Array, strips: Strips) -> Noise:
         """For the first frame, and the one after a cut. `means` are those of the luma's blocks."""
         self._remember(picture, means, strips)
         spectra = [sites.measure_alone(self._means, self._quantum) for sites in self._sites]
-        self.noise = Noise(spectra[0], spectra[-1])
+        self._noise = Noise(spectra[0], spectra[-1])
         self._measurements, self._usual_change, self._interval = 0, 1.0, _REVIEW_SECONDS
+        return self._noise
 
-    def idle(self, picture: Picture, means: Array, step: Step) -> None:
-        """For a frame whose motion is not known, because the one before was not cleaned."""
+    def idle(self, picture: Picture, means: Array, step: Step) -> Noise:
+        """For a frame whose motion is not known, because the one before was not denoised."""
         self._waited += step.elapsed
         if self._waited >= _IDLE_SECONDS:
             self.restart(picture, means, step.strips)
-        self._due = False
+        self._lag = None
+        return self._noise
 
-    def observe(self, picture: Picture, means: Array, field: Array, changed_share: float, step: Step) -> None:
-        """`changed_share` is that of the blocks which are not just as they were."""
+    def observe(self, picture: Picture, blocks: Blocks, motion: Motion, step: Step) -> Noise:
         self._waited += step.elapsed
         # A starved codec holds its noise still, and shows all of it at once in a key frame.
-        renewed = changed_share > _RENEWED + self._usual_change
-        self._usual_change = between(self._usual_change, changed_share, 0.3)
-        if not changed_share:
-            return
-        if self._due or renewed:
-            self._follow(picture, field, renewed, step.strips)
+        renewed = blocks.changed_share > _RENEWED + self._usual_change
+        is_fixed = motion.moved_share < _FIXED
+        is_repeat = blocks.novelty < _REPEATED and is_fixed
+        if not is_repeat:
+            self._usual_change = between(self._usual_change, blocks.changed_share, 0.3)
+        if is_repeat or not blocks.changed_share:
+            return self._noise
+        if self._lag is not None:
+            self._lag += 1
+            if is_fixed and self._measurements and self._lag < _LONGEST_LAG and not renewed:
+                if self._lag == 1:
+                    found = self._sites[0].measure(
+                        (picture.luma,), motion.field, self._means, self._quantum, step.strips
+                    )
+                    self._next_frame_sigma = math.sqrt(found.bands.whole)
+                return self._noise
+        if self._lag is not None or renewed:
+            self._follow(picture, motion.field, renewed, step.strips)
         if self._waited >= self._interval or self._measurements < 3 or renewed:
-            self._remember(picture, means, step.strips)
+            self._remember(picture, blocks.means, step.strips)
+        return self._noise
 
     def _follow(self, picture: Picture, field: Array, renewed: bool, strips: Strips) -> None:
         parts = self._parts(picture)
         spectra = [sites.measure(planes, field, self._means, self._quantum, strips) for sites, planes in parts]
         found = Noise(spectra[0], spectra[-1])
         self._measurements += 1
-        steady = self._measurements > 3 and abs(math.log2(found.sigma / self.noise.sigma)) < _STEADY
+        steady = self._measurements > 3 and abs(math.log2(found.sigma / self._noise.sigma)) < _STEADY
         self._interval = min(2 * self._interval, _STEADY_SECONDS) if steady else _REVIEW_SECONDS
-        rate = 1 / min(self._measurements, _MEMORY)
-        luma = self.noise.luma.toward(found.luma, rate, at_once=renewed)
-        chroma = self.noise.chroma.toward(found.chroma, rate, at_once=renewed)
-        self.noise, self._due = Noise(luma, chroma), False
+        rate = 1 / min(max(self._measurements - 1, 1), _MEMORY)  # the first is hasty, so the second replaces it
+        luma = self._noise.luma.toward(found.luma, rate, at_once=renewed)
+        chroma = self._noise.chroma.toward(found.chroma, rate, at_once=renewed)
+        fresh = min(self._next_frame_sigma / found.sigma, 1) if self._lag == _LONGEST_LAG else 1.0
+        self._noise, self._lag = Noise(luma, chroma, between(self._noise.fresh, fresh, rate)), None
 
     def _remember(self, picture: Picture, means: Array, strips: Strips) -> None:
-        self._means, self._waited, self._due = means.flatten(), 0.0, True
+        self._means, self._waited, self._lag = means.flatten(), 0.0, 0
         for sites, planes in self._parts(picture):
             sites.remember(planes, strips)
 

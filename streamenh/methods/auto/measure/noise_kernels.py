@@ -8,7 +8,7 @@ from ....simd.dct import ROW, SCALE, forward
 from ....simd.memory import address_of, constants8, load8, scratch, store8
 from ....simd.pixels import MARGIN, Pixels, read8
 from ....simd.vector import LANES
-from ..align.motion_kernels import X, Y
+from ..motion.search_kernels import X, Y
 
 
 @Kernel

@@ -13,12 +13,14 @@ import numpy as np
 
 from ....picture import Array
 from ..ramps import between, ramp
+from .level_kernels import STOPS
 from .spectrum_kernels import Sample, judge_sample
 
 BAND = np.add.outer(np.arange(8), np.arange(8)).ravel()
 TRAITS = 8  # of `Spectrum.traits`
 
 LOW, _MIDDLE, _HIGH = (BAND >= 1) & (BAND <= 2), (BAND >= 3) & (BAND <= 6), BAND >= 8
+_COARSE = LOW | _MIDDLE
 _TO_BANDS = np.array([each / each.sum() for each in (BAND >= 0, BAND >= 1, LOW, _MIDDLE, _HIGH)], np.float32)
 _FLOOR = 0.1  # quanta squared: rounding alone leaves this
 _FROZEN_SHARE = 0.15  # of the quiet blocks' energy counts as noise, since a codec holds some of it still
@@ -45,8 +47,9 @@ class Spectrum:
     changing: Array  # half the energy of the change in plain blocks
     confirmed: float  # how far `changing` has been measured: 0 for a photo, or a feed that repeats one
     refreshed: float  # the share of blocks that change at all: codecs skip the others
-    level: float  # at which these hold
-    growth: float  # the power of the level with which the variance grows
+    level: float  # of the plain blocks
+    by_level: Array  # stops by which the variance is higher, for each stop of the level
+    growth: float  # about the power of the level with which it grows
     quantum: float  # one step of the source's samples, in levels
 
     def toward(self, other: "Spectrum", rate: float, *, at_once: bool) -> "Spectrum":
@@ -62,6 +65,7 @@ class Spectrum:
             confirmed=confirmed,
             refreshed=between(self.refreshed, other.refreshed, rate),
             level=between(self.level, other.level, rate),
+            by_level=between(self.by_level, other.by_level, growth_rate),
             growth=between(self.growth, other.growth, growth_rate),
             quantum=self.quantum,
         )
@@ -85,12 +89,22 @@ class Spectrum:
     def quiet_bands(self) -> Bands:
         return _bands(self.quiet)
 
+    @property
+    def median_energy(self) -> float:
+        """Of a coefficient of the median block."""
+        return self.quiet_bands.detail * 2**self.spread
+
+    @property
+    def coarse_sigmas(self) -> tuple[float, float]:
+        """Of the low and middle bands, where noise shows most: in the quiet blocks, and of the change."""
+        return math.sqrt(self.quiet[_COARSE].mean()), math.sqrt(self.changing[_COARSE].mean())
+
     def grain(self) -> tuple[float, float]:
         """The standard deviation of the quiet blocks' high and middle bands."""
         return math.sqrt(self.quiet_bands.high), math.sqrt(self.quiet_bands.middle)
 
     def traits(self) -> Array:
-        """What kind of noise this is, for the fitted rule. Each is about -1 to 1."""
+        """What kind of noise this is, for the network. Each is about -1 to 1."""
         low, middle, high = map(math.log2, (self.bands.low, self.bands.middle, self.bands.high))
         quiet = math.log2(self.quiet_bands.middle + _FLOOR * self.quantum**2)
         size = middle - 2 * math.log2(self.quantum)
@@ -101,8 +115,8 @@ class Spectrum:
 
 def measure_spectrum(sample: Sample, means: Array, quantum: float) -> Spectrum:
     """`means` are those of the luma's blocks, in one row."""
-    quiet, changing = np.empty(64, np.float32), np.empty(64, np.float32)
-    median, refreshed, renewed, level, growth = judge_sample(sample, means, quiet, changing)
+    quiet, changing, by_level = (np.empty(size, np.float32) for size in (64, 64, STOPS))
+    median, refreshed, renewed, level, growth = judge_sample(sample, means, quiet, changing, by_level)
     spread = math.log2((median + 0.05) / (_bands(quiet).detail + 0.05))
     confirmed = ramp(renewed, 0.08, 0.4)  # where few blocks change, it is something that moves
-    return Spectrum(quiet, spread, changing, confirmed, refreshed, level, growth, quantum)
+    return Spectrum(quiet, spread, changing, confirmed, refreshed, level, by_level, growth, quantum)

@@ -11,16 +11,19 @@ from ....simd.compiler import Floats, Floats2, Floats3, Ints, Ints2, Kernel, rou
 from ....simd.memory import load, scratch, store
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES
-from ..clean.rule_kernels import LEVEL_OFFSET, MOST_GROWTH
+from .level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 
 PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
 CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
 QUIET_SHARE = 0.1  # of the blocks, by their energy
+MOST_GROWTH, MOST_STOPS = 1.6, 4.0  # by which the variance at a level may differ: by a power law, and as measured
+FEWEST, NEAR = 24, 0.6  # blocks within so many stops of a level, to measure its noise
+NOISY = (0.45, 0.75)  # their change over their energy: from texture that has moved, to noise
 NOTHING = 1e-4  # an energy under this is a rounding error
 
 # What is noted of each block: the mean energy of its AC and of their change, the luma, and how much that varies around.
-_SIZE, _UNREST, _LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT = range(6)
-FACTS, LISTS = 6, 3
+_SIZE, _UNREST, _LEVEL, _LOG_LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT = range(7)
+FACTS, LISTS = 7, 4
 
 
 class Sample(NamedTuple):
@@ -29,6 +32,11 @@ class Sample(NamedTuple):
     around: Ints2  # for each block, places in the luma's block means: four under it, and four further out
     facts: Floats2  # room for the work, with a column for each block
     lists: Ints2
+
+
+@routine
+def _log_level(level: float) -> float:
+    return math.log(max(level, 0.0) + LEVEL_OFFSET) / math.log(2.0)
 
 
 @routine
@@ -48,6 +56,7 @@ def _note_facts(sample: Sample, means: Floats) -> None:
             mean = means[around[block, index]]
             level, lowest, highest = level + mean * (index < 4) / 4, min(lowest, mean), max(highest, mean)
         facts[_LEVEL, block], facts[_ROUGHNESS, block] = level, highest - lowest
+        facts[_LOG_LEVEL, block] = _log_level(level)
 
 
 @routine
@@ -111,7 +120,7 @@ def _mean_energy(sample: Sample, blocks: Ints, of_change: bool, out: Floats) -> 
     The DC holds the picture itself, and flicker, so it takes the value of the bands beside it.
     """
     now, before, around, facts, _ = sample
-    sums, past, weights = scratch(64), 1.0 if of_change else 0.0, facts[_WEIGHT]
+    sums, earlier, weights = scratch(64), 1.0 if of_change else 0.0, facts[_WEIGHT]
     for first in range(0, len(weights), LANES):
         store(weights, first, filled(0.0, 1))
     for block in blocks:
@@ -120,16 +129,11 @@ def _mean_energy(sample: Sample, blocks: Ints, of_change: bool, out: Floats) -> 
         store(sums, at, filled(0.0, 1))
     for first in range(0, len(around), LANES):
         for at in range(0, 64 * LANES, LANES):
-            value = load(now, 64 * first + at) - load(before, 64 * first + at) * past
+            value = load(now, 64 * first + at) - load(before, 64 * first + at) * earlier
             store(sums, at, load(sums, at) + value * value * load(weights, first))
     for index in range(64):
         out[index] = sum_of_lanes(load(sums, index * LANES)) / max(len(blocks), 1)
     out[0] = (out[1] + out[8]) / 2
-
-
-@routine
-def _log_level(level: float) -> float:
-    return math.log(max(level, 0.0) + LEVEL_OFFSET) / math.log(2.0)
 
 
 @routine
@@ -149,9 +153,50 @@ def _growth(blocks: Ints, facts: Floats2) -> float:
     return min(max((products - xs * ys / 4) / (squares - xs * xs / 4 + 0.3), -0.5), 1.0)
 
 
+@routine
+def _calm(blocks: Ints, facts: Floats2) -> tuple[float, float]:
+    """The log of a low quantile of the plainest blocks' change, and how far that can be taken for noise."""
+    plainest = blocks[: _least(blocks, facts[_ROUGHNESS], 1 / 3)]
+    unrest, size = (
+        _ranked(plainest, facts[_UNREST], len(plainest) // 3),
+        _ranked(plainest, facts[_SIZE], len(plainest) // 3),
+    )
+    trust = (unrest / (size + NOTHING) - NOISY[0]) / (NOISY[1] - NOISY[0])
+    return math.log(unrest) / math.log(2.0), min(max(trust, 0.0), 1.0)
+
+
+@routine
+def _stops_at(by_level: Floats, log_level: float) -> float:
+    place = min(max(log_level - FIRST_STOP, 0.0), STOPS - 1.001)
+    return by_level[int(place)] + (by_level[int(place) + 1] - by_level[int(place)]) * (place - int(place))
+
+
+@routine
+def _fill_levels(blocks: Ints, facts: Floats2, reference: float, growth: float, spare: Ints, by_level: Floats) -> None:
+    """As measured where a level has enough blocks of noise, and else by the power law. 0 is the blocks' mean."""
+    anchor = anchor_trust = 0.0
+    for index in range(-1, STOPS):
+        centre, count = FIRST_STOP + index if index >= 0 else reference, 0
+        for block in blocks:
+            spare[count] = block
+            count += abs(facts[_LOG_LEVEL, block] - centre) < NEAR
+        found, trust = _calm(spare[:count], facts) if count >= FEWEST else (0.0, 0.0)
+        if index < 0:
+            anchor, anchor_trust = found, trust
+            continue
+        by_law = min(max(growth * (centre - reference), -MOST_GROWTH), MOST_GROWTH)
+        measured = min(max(found - anchor, -MOST_STOPS), MOST_STOPS)
+        by_level[index] = by_law + (measured - by_law) * trust * anchor_trust
+    mean = 0.0
+    for block in blocks:
+        mean += _stops_at(by_level, facts[_LOG_LEVEL, block]) / len(blocks)
+    for index in range(STOPS):
+        by_level[index] -= mean
+
+
 @Kernel
-def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats) -> tuple[float, ...]:
-    """Fills `quiet` and `changing`, as `Spectrum` tells.
+def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats, by_level: Floats) -> tuple[float, ...]:
+    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells.
 
     Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
     which the noise was measured, and its growth.
@@ -169,13 +214,12 @@ def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats)
     _mean_energy(sample, usable[: _least(usable, size, QUIET_SHARE)], False, quiet)
     plain = usable[: _least(usable, facts[_ROUGHNESS], PLAIN_SHARE)]
     reference = max(_ranked(plain, level, len(plain) // 2), 0.0)
-    renewed, growth = lists[2, : _changed(plain, unrest, lists[2])], 0.0
+    renewed = lists[2, : _changed(plain, unrest, lists[2])]
     if len(renewed) < 3:
-        renewed = renewed[:0]
-    else:
-        growth = _growth(changed, facts)
+        renewed, changed = renewed[:0], changed[:0]
+    growth = _growth(changed, facts)
+    _fill_levels(changed, facts, _log_level(reference), growth, lists[3], by_level)
     for block in renewed:
-        stops = growth * (_log_level(level[block]) - _log_level(reference))
-        evened[block] = unrest[block] * math.exp(-min(max(stops, -MOST_GROWTH), MOST_GROWTH) * math.log(2.0))
+        evened[block] = unrest[block] * math.exp(-_stops_at(by_level, facts[_LOG_LEVEL, block]) * math.log(2.0))
     _mean_energy(sample, renewed[: _least(renewed, evened, CALM_SHARE)], True, changing)
     return median, refreshed, len(renewed) / len(plain), reference, growth

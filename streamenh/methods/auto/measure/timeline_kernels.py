@@ -18,7 +18,7 @@ FLICKER, _COMMON, _SPREAD, _TRUST, _BANDS = range(5)
 ROW_LAYERS = 5
 
 _SETTLED = 0.15  # a cell this far from its recent past has changed
-_FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a canvas holds
+_FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a padded plane holds
 ABSENT = 99.0  # in place of a value that does not count: above any that does
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving

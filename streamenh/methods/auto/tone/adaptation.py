@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..measure.timeline import Change
 from ..ramps import between, ramp
 from .curve import UNTOUCHED, ToneCurve, log_level
 
-_FLASH_SECONDS = 0.4  # light that stays for longer is no flash
+FLASH_SECONDS = 0.4  # light that stays for longer is no flash
 _BEACON_SECONDS = 2.0  # unless it comes this soon after another, and stays for half as long at most
 _FLASH_STOPS = 0.35  # by which a flash on the whole view comes out brighter than a steady light would
 _LAG_STOPS = 0.06  # and light that arrives gradually; a curve that is this close is right
@@ -20,7 +21,17 @@ _ATTACK, _RELEASE = 0.3, 2.0  # time constants, in smoothing times; the release 
 _PATIENCE = (5.0, 16.0)  # smoothing times: what stays this long is no longer passing by
 _WIDE = (0.4, 0.7)  # shares of the view that have changed: from something passing by to a new light
 _STEADY_SHARE = 0.12  # of the view: if this much keeps its light, it keeps its gain
-_BLACK = log_level(4)  # cells that stay under this say nothing of the light
+BLACK = log_level(4)  # cells that stay under this say nothing of the light
+
+
+class Outlook(NamedTuple):
+    """What later frames tell of the light."""
+
+    lasts: bool  # it stays at least as bright as now, for longer than a flash
+    settles: bool  # it is soon steady, and has not gone out
+
+
+NO_OUTLOOK = Outlook(lasts=False, settles=False)
 
 
 @dataclass
@@ -44,16 +55,20 @@ class Adaptation:
         self._flash: _Flash | None = None
         self._frames, self._too_dark_for, self._misjudged_for, self._since_flash = 1, 0.0, 0.0, math.inf
         self._light_is_new = False  # it has changed for good, and the curve has yet to catch up
+        self._dims_for_good = False  # it is known to settle lower, so the gain need not wait
 
     @property
-    def in_flash(self) -> bool:
-        return self._flash is not None
+    def is_hurried(self) -> bool:
+        """Whether it needs a new reading in every frame."""
+        return self._flash is not None or self._dims_for_good
 
     @property
     def is_misjudged(self) -> bool:
         return self._misjudged_for > 0
 
-    def follow(self, wanted: ToneCurve, key: float, logs: Array, change: Change, step: Step) -> ToneCurve:
+    def follow(
+        self, wanted: ToneCurve, key: float, logs: Array, change: Change, outlook: Outlook, step: Step
+    ) -> ToneCurve:
         """`key` is the scene's level, and `logs` holds each cell's log level."""
         if change.cut:
             self._restart(wanted)
@@ -61,20 +76,24 @@ class Adaptation:
         self._frames += 1
         self._since_flash += step.elapsed
         if not self._flash:
-            self._meet(change, wanted, key, logs)
+            self._meet(change, wanted, key, logs, outlook)
+        self._dims_for_good = outlook.settles and (self._dims_for_good or change.dimming > 0.5)
         if self._flash and (shown := self._during(self._flash, wanted, key, logs, step)):
             self.curve = shown
-        elif self._since_flash < _FLASH_SECONDS and _excess(self._settled, wanted, key) > 0:  # its afterglow
+        elif self._since_flash < FLASH_SECONDS and _excess(self._settled, wanted, key) > 0:  # its afterglow
             self.curve = self._settled
         else:
             self.curve = self._settled = self._settle(wanted, key, change, step)
         return self.curve
 
-    def _meet(self, change: Change, wanted: ToneCurve, key: float, logs: Array) -> None:
+    def _meet(self, change: Change, wanted: ToneCurve, key: float, logs: Array, outlook: Outlook) -> None:
         again, long = self._since_flash < _BEACON_SECONDS, _BEACON_SECONDS / 2
-        if change.jump and np.median(logs - change.before) > 0:
-            self._flash = _Flash(change.before, _FLASH_STOPS, long if again else _FLASH_SECONDS, holds=True)
-        elif change.jump and self._since_flash > _FLASH_SECONDS:  # a light went out
+        rises = change.jump and np.median(logs - change.before) > 0
+        if rises and outlook.lasts and not again and _everywhere(change.before, logs) > 0.5:
+            self._settled, self._light_is_new = wanted, True
+        elif rises:
+            self._flash = _Flash(change.before, _FLASH_STOPS, long if again else FLASH_SECONDS, holds=True)
+        elif change.jump and self._since_flash > FLASH_SECONDS:  # a light went out
             everywhere = _everywhere(logs, change.before)
             self._settled, self._light_is_new = self._settled.toward(wanted, everywhere), True
             self._too_dark_for, self._since_flash = 0.0, math.inf if everywhere > 0.5 else 0.0
@@ -112,11 +131,15 @@ class Adaptation:
         patience = ramp(self._misjudged_for / step.smoothing, *_PATIENCE) / 2
         pace = max(0.005 + ramp(change.drifted, *_WIDE), patience, self._light_is_new)
         if excess > 0:
+            self._dims_for_good = False
             curve = self._settled.toward(wanted, max(early, step.rate(_ATTACK / pace)))
             if self._light_is_new and change.brightening:  # no further behind than it was
                 lag = max(_excess(curve, wanted, key) - change.rise, _LAG_STOPS)
                 curve = _limited(curve, wanted, key, lag)
             return curve
+        if self._dims_for_good:
+            self._dims_for_good = excess < -_LAG_STOPS / 4 or change.dimming > 0
+            return self._settled.toward(wanted, step.rate(_ATTACK))
         released = step.rate(_RELEASE / pace) * ramp(self._too_dark_for / step.smoothing, _RELEASE / 2, _RELEASE)
         return self._settled.toward(wanted, max(early, released) * (1 - change.dimming))
 
@@ -133,7 +156,7 @@ def _everywhere(darker: Array, brighter: Array) -> float:
 
 def _rise(before: Array, after: Array, share: float) -> float:
     """In stops: the most by which all but that share of the view has grown brighter."""
-    rises = np.sort((after - before)[after > _BLACK])
+    rises = np.sort((after - before)[after > BLACK])
     return float(rises[math.floor(share * len(rises))]) if len(rises) else 0.0
 
 

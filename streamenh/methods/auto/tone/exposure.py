@@ -6,7 +6,7 @@ import numpy as np
 
 from ....settings.auto_options import AutoOptions
 from ...block_kernels import DARK_OFFSET
-from ..measure.meter import Noise
+from ..measure.noise import Noise
 from ..ramps import between, ramp
 from .constants import Constants
 from .curve import ToneCurve, log_level

@@ -12,7 +12,7 @@ from ....simd.pixels import MARGIN, Pixels
 from ....simd.runs import load_run
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
-from ..canvas_kernels import FLATNESS, MEAN, RANGE, SMOOTHED, WORDS, Tracks
+from ..plane_kernels import FLATNESS, MEAN, RANGE, SMOOTHED, WORDS, PlaneStates
 
 _FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
 _REACH = 3  # blocks each way over which bands are smoothed
@@ -109,30 +109,30 @@ def _rows_under(top: int, bottom: int, out: Map) -> tuple[int, int]:
 
 @Kernel
 def draw_maps(
-    top: int, bottom: int, lines: Floats3, tracks: Tracks, bands: tuple[float, float, float], maps: Maps
+    top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float, float], maps: Maps
 ) -> None:
     """`lines` is from `base_lines`. A plane whose band is 0 is not debanded."""
     first, end = _rows_under(top, bottom, maps.slope)
     for index in range(2):
         widen(
-            first, end, lines[index], (tracks[0].canvas.width + 7) >> 3, False, (maps.slope, maps.offset)[index].values
+            first, end, lines[index], (states[0].history.width + 7) >> 3, False, (maps.slope, maps.offset)[index].values
         )
     for plane in range(3):
         if bands[plane]:
-            canvas, _, grids, (_, across) = tracks[plane]
-            (first, end), blocks = _rows_under(top, bottom, maps.smoothed[plane]), (canvas.width + 7) >> 3
+            history, _, grids, (_, across) = states[plane]
+            (first, end), blocks = _rows_under(top, bottom, maps.smoothed[plane]), (history.width + 7) >> 3
             find_bands(first, end, grids, blocks, bands[plane])
             widen(first, end, grids[SMOOTHED], blocks, across == 1, maps.smoothed[plane].values)
             widen(first, end, grids[FLATNESS], blocks, across == 1, maps.flatness[plane].values)
 
 
 @Kernel
-def list_stale(held: Floats2, means: Floats2, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
+def list_stale(skipped: Floats2, means: Floats2, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
     """Lists for `render_picture` the runs with a block that was not skipped, or whose base layer has changed.
 
     `lines` and `lit` are from `base_lines`, for now and for the last full rendering; a row serves `side` rows.
     """
-    (rows, pitch), layer, flags = held.shape, lines[0].size, scratch(1)
+    (rows, pitch), layer, flags = skipped.shape, lines[0].size, scratch(1)
     for row in range(rows):
         count, end = 0, WORDS * (runs.shape[1] - 1)
         for x in range(0, end, 8 * LANES):
@@ -140,7 +140,7 @@ def list_stale(held: Floats2, means: Floats2, lines: Floats3, lit: Floats3, side
             slope, offset = load(lines, cell) - load(lit, cell), load(lines, layer + cell) - load(lit, layer + cell)
             own = rough_log2(maximum(load(means, at), 0.0) + DARK_OFFSET)
             change = magnitude(own * slope + offset) + magnitude(slope) * _TEXTURE
-            stale = maximum(change - _STALE, 1.0 - load(held, at))
+            stale = maximum(change - _STALE, 1.0 - load(skipped, at))
             if any_positive(stale):
                 store(flags, 0, stale)
                 for run in range(0, min(8 * LANES, end - x), WORDS):

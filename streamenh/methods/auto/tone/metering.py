@@ -7,7 +7,7 @@ import numpy as np
 
 from ....picture import Array, Picture, Plane, above_luma
 from ...block_kernels import DARK_OFFSET
-from ..measure.meter import Noise
+from ..measure.noise import Noise
 from ..ramps import between, ramp
 from .base_layer import CellGrid
 from .constants import Constants

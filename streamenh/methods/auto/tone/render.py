@@ -9,8 +9,8 @@ from ....picture import Array, Picture, Plane
 from ....settings.auto_options import AutoOptions
 from ....simd.pixels import aligned_zeros, as_three, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
-from ..canvas_kernels import HELD, MEAN, TOP, UNIT, WORDS, ZERO, Tracks
-from ..measure.meter import Noise
+from ..measure.noise import Noise
+from ..plane_kernels import MEAN, SKIPPED, TOP, UNIT, WORDS, ZERO, PlaneStates
 from ..ramps import ramp
 from .constants import Constants
 from .curve import ToneCurve
@@ -81,24 +81,31 @@ class Renderer:
         return Map(pixels(self._map_planes[-1]), cell)
 
     def render(
-        self, tracks: Tracks, lines: Array, rendering: Rendering, target: Picture, strips: Strips, *, keep: bool = False
+        self,
+        states: PlaneStates,
+        lines: Array,
+        rendering: Rendering,
+        target: Picture,
+        strips: Strips,
+        *,
+        keep: bool = False,
     ) -> None:
         """`lines` are from `BaseLayer.lines`. To `keep` the result costs a copy, and allows `render_changed`."""
         self.has_kept, self._rendering = keep, rendering
         if keep:
             self._kept_lines = lines.copy()
-        self._render_runs(tracks, lines, self._all_runs, target, strips)
+        self._render_runs(states, lines, self._all_runs, target, strips)
 
-    def render_changed(self, tracks: Tracks, lines: Array, target: Picture, strips: Strips) -> None:
+    def render_changed(self, states: PlaneStates, lines: Array, target: Picture, strips: Strips) -> None:
         """Copies skipped blocks from the kept picture, and renders the rest with the same settings as that."""
-        grids = tracks[0].grids
-        list_stale(grids[HELD], grids[MEAN], lines, self._kept_lines, self._side, self._stale_runs)
-        self._render_runs(tracks, lines, self._stale_runs, target, strips)
+        grids = states[0].grids
+        list_stale(grids[SKIPPED], grids[MEAN], lines, self._kept_lines, self._side, self._stale_runs)
+        self._render_runs(states, lines, self._stale_runs, target, strips)
 
-    def _render_runs(self, tracks: Tracks, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
+    def _render_runs(self, states: PlaneStates, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
         finish = self._rendering.finish
         chroma_band = finish.chroma_band if self._has_chroma else 0.0
-        strips(draw_maps, self._height, lines, tracks, (finish.band, chroma_band, chroma_band), self._maps)
-        denoised, targets = (tracks[0].canvas, tracks[1].canvas, tracks[2].canvas), three(target.planes)
+        strips(draw_maps, self._height, lines, states, (finish.band, chroma_band, chroma_band), self._maps)
+        denoised, targets = (states[0].history, states[1].history, states[2].history), three(target.planes)
         planes = Planes(denoised, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
         strips(render_picture, self._height, planes, runs, self._maps, *self._rendering, targets)

@@ -14,7 +14,7 @@ from ....simd.pixels import Pixels
 from ....simd.runs import load_run, store_run
 from ....simd.vector import LANES, Vector
 from ....simd.words import Words, any_set, as_pairs, at_least, at_most, halfway, load_words, minus, subtract
-from ..canvas_kernels import UNIT, WORDS, ZERO
+from ..plane_kernels import UNIT, WORDS, ZERO
 from .curve_kernels import (
     INK,
     MOST_SHARPENED,
@@ -51,32 +51,32 @@ class Planes(NamedTuple):
 
 
 @inline
-def _pairs(canvas: Pixels, y: int, x: int) -> Vector:
-    return unpack(canvas.address + y * canvas.stride + 2 * x, 2, 16) * (1 / UNIT) - ZERO / UNIT
+def _pairs(plane: Pixels, y: int, x: int) -> Vector:
+    return unpack(plane.address + y * plane.stride + 2 * x, 2, 16) * (1 / UNIT) - ZERO / UNIT
 
 
 @inline
-def _singles(canvas: Pixels, y: int, x: int) -> Vector:
-    return load_run(canvas.address + y * canvas.stride + 2 * x, 16) * (1 / UNIT) - ZERO / UNIT
+def _singles(plane: Pixels, y: int, x: int) -> Vector:
+    return load_run(plane.address + y * plane.stride + 2 * x, 16) * (1 / UNIT) - ZERO / UNIT
 
 
 @inline
-def _square(canvas: Pixels, y: int, x: int) -> Vector:
-    return join((_pairs(canvas, y, x), _pairs(canvas, y + 1, x)))
+def _square(plane: Pixels, y: int, x: int) -> Vector:
+    return join((_pairs(plane, y, x), _pairs(plane, y + 1, x)))
 
 
 @inline
-def _chroma_pairs(canvas: Pixels, line: int, x: int, across: int) -> Vector:
-    return filled(_singles(canvas, line, x >> 1), 2) if across else _pairs(canvas, line, x)
+def _chroma_pairs(plane: Pixels, line: int, x: int, across: int) -> Vector:
+    return filled(_singles(plane, line, x >> 1), 2) if across else _pairs(plane, line, x)
 
 
 @inline
-def _chroma_under(canvas: Pixels, y: int, x: int, shift: tuple[int, int]) -> Vector:
+def _chroma_under(plane: Pixels, y: int, x: int, shift: tuple[int, int]) -> Vector:
     """Its mean under each square of luma."""
     down, across = shift
     if down & across:
-        return _singles(canvas, y >> 1, x >> 1)
-    return total(_chroma_pairs(canvas, y >> down, x, across) + _chroma_pairs(canvas, (y + 1) >> down, x, across)) * 0.25
+        return _singles(plane, y >> 1, x >> 1)
+    return total(_chroma_pairs(plane, y >> down, x, across) + _chroma_pairs(plane, (y + 1) >> down, x, across)) * 0.25
 
 
 @inline
@@ -176,7 +176,7 @@ def _protect_ink(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) ->
 
 @inline
 def _details(luma: Pixels, y: int, x: int) -> Vector:
-    """How far each of a row's pixels is above the mean of the four around it, in steps of a canvas."""
+    """How far each of a row's pixels is above the mean of the four around it, in steps of a padded plane."""
     at = luma.address + y * luma.stride + 2 * x
     beside = halfway(load_words(at - 2, WORDS), load_words(at + 2, WORDS))
     upright = halfway(load_words(at - luma.stride, WORDS), load_words(at + luma.stride, WORDS))

@@ -1,1 +1,0 @@
-"""Step two: find the motion, and move the past along it."""

@@ -1,0 +1,76 @@
+"""All that is measured of a frame before it is denoised: cuts, flicker, motion and noise."""
+
+from typing import NamedTuple
+
+from ...picture import Array, Picture
+from ..base import Step
+from .history import History
+from .measure.blocks import BlockAnalyser, Blocks
+from .measure.meter import NoiseMeter
+from .measure.noise import Noise
+from .measure.static import Skipping, SkipPlanner, release_stale_blocks
+from .measure.timeline import Change, Timeline
+from .motion.estimation import Motion, MotionEstimator
+from .motion.light import light_ratio, relit
+from .tone.base_layer import CellGrid
+
+
+class Analysis(NamedTuple):
+    """Its arrays hold until the next frame is analysed."""
+
+    source: Picture
+    blocks: Blocks
+    cells: CellGrid
+    change: Change
+    row_gains: Array  # that undo flicker
+    noise: Noise
+    history: History | None  # in this frame's light; None after a cut
+    motion: Motion  # from this frame to the history
+    skipping: Skipping
+
+    @property
+    def traits(self) -> tuple[float, ...]:
+        """For the network: the share of the blocks that have moved, and how stale the frame and its noise are."""
+        return self.motion.moved_share, 1 - self.blocks.novelty, 2 * (1 - self.noise.fresh)
+
+
+class Analyser:
+    _noise: Noise  # as of the frame before
+
+    def __init__(self, layout: Picture) -> None:
+        shape = layout.luma.shape
+        self._blocks, self._cells = BlockAnalyser(layout), CellGrid(shape)
+        self._timeline = Timeline(self._cells.layers[0], self._cells.columns)
+        self._meter, self._estimator, self._planner = NoiseMeter(layout), MotionEstimator(shape), SkipPlanner(shape)
+        self._motion = self._estimator.no_motion
+
+    def analyse(
+        self, source: Picture, history: History | None, step: Step, *, deflicker: float = 0.0, may_lag: bool = False
+    ) -> Analysis:
+        """`history` is of the frame before, if that was denoised. `deflicker` is the share of the flicker to undo.
+
+        If it `may_lag`, changes within the noise can wait a few frames.
+        """
+        blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
+        self._cells.pool(blocks.levels)
+        change = self._timeline.observe(step)
+        row_gains = self._cells.row_gains(change.flicker, -deflicker)
+        motion, skipping = self._estimator.no_motion, Skipping()
+        if change.restarts:
+            history, blocks = None, self._blocks.as_new(blocks)
+            noise = self._meter.restart(source, blocks.means, step.strips)
+        elif history is None:
+            noise = self._meter.idle(source, blocks.means, step)
+        else:
+            ratio = light_ratio(blocks, history, row_gains) if change.relit else 1
+            history = relit(history, ratio, blocks, step.strips)
+            noise, may_lag = self._noise, may_lag and not change.fading
+            release_stale_blocks(blocks, history, row_gains, noise)
+            last = self._motion
+            skipping = self._planner.plan(
+                blocks, row_gains, history, last, noise, step, relit=ratio != 1, may_lag=may_lag
+            )
+            motion = self._estimator.estimate(blocks, row_gains, history, last, skipping.unmoved, noise, step.strips)
+            noise = self._meter.observe(source, blocks, motion, step)
+        self._motion, self._noise = motion, noise
+        return Analysis(source, blocks, self._cells, change, row_gains, noise, history, motion, skipping)

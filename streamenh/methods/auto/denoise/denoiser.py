@@ -1,0 +1,77 @@
+"""Denoises a frame with its motion-compensated history."""
+
+import math
+
+from ....picture import Picture
+from ...base import Step
+from ..analysis import Analysis
+from ..history import History, with_edges
+from ..motion.compensation import compensated
+from ..motion.compensation_kernels import share_with_chroma
+from ..plane_kernels import ACTIVITY, BACKWARD_VARIANCE, DRIFT, LEVEL, POSTERIOR, SEAM
+from ..ramps import between
+from . import grids
+from .filter import CHROMA, LUMA, Filter, finished
+from .filter_kernels import Amount, add_under_window
+from .network import AllWeights, Networks
+
+IN_FULL = Amount(least=1, most=1, shadow=1)
+LONGEST_MEMORY = 4.0  # smoothing times: the temporal filter's time constant is at most this
+
+
+def noise_factor(strength: float) -> float:
+    """For the measured sigmas. It stays near 1, because the network takes noise that it was not told of for detail."""
+    return math.sqrt(strength) if strength > 1 else between(0.8, 1, strength)
+
+
+def at_strength(amount: Amount, strength: float) -> Amount:
+    """Under 1, some of the grain is kept."""
+    return Amount(amount.least, amount.most * (1 - max(1 - strength, 0) ** 2), amount.shadow)
+
+
+class Denoiser:
+    """`strength` is the `denoise` option. All the histories that it returns share one memory."""
+
+    def __init__(self, layout: Picture, strength: float, weights: AllWeights | None = None) -> None:
+        self._strength, self._memory = strength, History.blank(layout)
+        self._spatial, self._temporal = (
+            Networks(kind, noise_factor(strength), weights) for kind in ("spatial", "temporal")
+        )
+
+    def denoise(self, frame: Analysis, amount: Amount, step: Step) -> History:
+        if frame.history is None:
+            return self.start(frame, amount, step)
+        history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, step.strips)
+        return self.update(history, frame, amount, step)
+
+    def start(self, frame: Analysis, amount: Amount, step: Step) -> History:
+        """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
+        history, strips, amount = self._memory, step.strips, at_strength(amount, self._strength)
+        for state in history.states:
+            state.grids[:SEAM], state.grids[BACKWARD_VARIANCE] = 0, 1
+        history.states[0].grids[LEVEL] = with_edges(frame.blocks.levels, frame.blocks.planes[0].width)
+        spatial = Filter(frame.blocks.planes, frame.row_gains, self._spatial.tuned(frame.noise, frame.traits), amount)
+        all_grids = grids.AT_ONCE if amount.most else grids.AT_ONCE[:1]
+        for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
+            if planes == CHROMA:
+                share_with_chroma(history.states, frame.blocks.levels)
+            for grid in all_grids:
+                spatial.run(history, planes, grid, strips)
+                window, first = grids.window_for(grid, all_grids), grid == all_grids[0]
+                for state in history.states[planes[0] : planes[1]]:
+                    strips(add_under_window, state.history.height, state.spare, window, first, state.history)
+        for state in history.states:
+            state.grids[SEAM] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
+        return finished(history, strips)
+
+    def update(self, history: History, frame: Analysis, amount: Amount, step: Step) -> History:
+        """`history` has been compensated for the frame's motion."""
+        most_history = 1 - step.rate(LONGEST_MEMORY * max(self._strength, 1))
+        networks = self._temporal.tuned(frame.noise, frame.traits, most_history)
+        temporal = Filter(frame.blocks.planes, frame.row_gains, networks, at_strength(amount, self._strength))
+        grid = grids.after(history.frames)
+        temporal.run(history, LUMA, grid, step.strips)
+        if frame.source.chroma:
+            share_with_chroma(history.states, frame.blocks.levels)
+            temporal.run(history, CHROMA, grid, step.strips)
+        return finished(history, step.strips)

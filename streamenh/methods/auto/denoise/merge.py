@@ -1,0 +1,72 @@
+"""Merges a frame that was denoised with earlier frames and the same frame denoised with later ones.
+
+Their errors are nearly independent. The filter blends the two coefficient by coefficient, on a grid that neither used.
+"""
+
+from typing import NamedTuple
+
+from ....picture import Array, Picture, Plane
+from ....simd.pixels import as_three, pixels
+from ....simd.strips import Strips
+from ..analysis import Analysis
+from ..history import History, with_edges
+from ..measure.noise import Noise
+from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, HINT, NO_GAIN, POSTERIOR, PRIOR, SKIPPED, STATISTICS
+from .denoiser import at_strength, noise_factor
+from .filter import CHROMA, LUMA, Filter, finished
+from .filter_kernels import Amount
+from .merge_kernels import copy_unskipped
+from .network import AllWeights, Networks
+
+GRID = (0, 0)
+
+
+class Backward(NamedTuple):
+    """A frame as a run from later frames has denoised it. It has its own memory."""
+
+    planes: tuple[Plane, ...]
+    variances: tuple[Array, ...]  # of the DC of each plane's blocks
+    row_gains: Array  # against flicker, which its luma has had
+    noise: Noise
+
+    @classmethod
+    def of(cls, history: History, frame: Analysis) -> "Backward":
+        states = history.states[: len(history.planes)]
+        variances = tuple(with_edges(state.grids[POSTERIOR + DC_VARIANCE], state.history.width) for state in states)
+        return cls(
+            tuple(padded.plane.copy() for padded in history.planes), variances, frame.row_gains.copy(), frame.noise
+        )
+
+
+def better_noise(frame: Analysis, backward: Backward) -> Noise:
+    """At a shot's first frames, only the backward run has measured it in time."""
+    return backward.noise if backward.noise.luma.confirmed > frame.noise.luma.confirmed + 0.25 else frame.noise
+
+
+class Merger:
+    """`strength` is the `denoise` option. All the results share one memory."""
+
+    def __init__(self, layout: Picture, strength: float, weights: AllWeights | None = None) -> None:
+        self._strength, self._memory = strength, History.blank(layout)
+        self._networks = Networks("merging", noise_factor(strength), weights)
+
+    def merge(
+        self, frame: Analysis, forward: History, backward: Backward, amount: Amount, strips: Strips, *, continues: bool
+    ) -> History:
+        """If it `continues`, the frame before was merged too, and skipped blocks stay as they were there."""
+        result = self._memory
+        for index, (plane, variances) in enumerate(zip(backward.planes, backward.variances, strict=True)):
+            grids, known = result.states[index].grids, forward.states[index].grids
+            grids[PRIOR : PRIOR + STATISTICS] = known[POSTERIOR : POSTERIOR + STATISTICS]
+            grids[HINT : SKIPPED + 1] = known[HINT : SKIPPED + 1]
+            grids[BACKWARD_VARIANCE] = variances
+            if not continues:
+                grids[SKIPPED] = 0
+            gains = NO_GAIN if index else frame.row_gains / backward.row_gains
+            strips(copy_unskipped, plane.shape[0], pixels(plane), gains, grids[SKIPPED], result.states[index].history)
+        networks = self._networks.tuned(better_noise(frame, backward), frame.traits, most_history=1.0)
+        sources = as_three([padded.pixels for padded in forward.planes])
+        merging = Filter(sources, NO_GAIN, networks, at_strength(amount, self._strength))
+        for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
+            merging.run(result, planes, GRID, strips)
+        return finished(result, strips)

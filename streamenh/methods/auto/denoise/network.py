@@ -1,0 +1,100 @@
+"""The denoiser's weights, which `scripts/fit` writes, and their form for the kernels."""
+
+import functools
+import json
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ....picture import Array
+from ....simd.dct import SCALE
+from ..measure.level_kernels import LEVEL_OFFSET
+from ..measure.noise import Noise
+from ..measure.spectrum import Spectrum
+from ..plane_kernels import UNIT
+from .network_kernels import Network
+
+FITTED = Path(__file__).with_name("weights.json")
+SEAM = 2.0  # sigmas of the lowest bands, in the temporal filter
+FRAME_TRAITS = 3  # of `Analysis.traits`
+
+
+class Weights(NamedTuple):
+    by_input: Array  # inputs x hidden units
+    by_trait: Array  # traits of the noise, and then of the frame, x hidden units
+    hidden_bias: Array
+    by_hidden: Array  # hidden units x outputs
+    output_bias: Array
+    emphasis: Array  # stops added to the sigma of each of the 64 coefficients
+
+
+class PlaneWeights(NamedTuple):
+    spatial: Weights  # for a frame with no history
+    temporal: Weights
+    merging: Weights  # for a frame that has been denoised with earlier ones, and with later ones
+
+
+AllWeights = dict[str, PlaneWeights]  # for `luma` and `chroma`
+
+
+@functools.cache
+def fitted() -> AllWeights:
+    tables = json.loads(FITTED.read_text(encoding="utf-8"))
+    return {
+        plane: PlaneWeights(*(_weights(kinds[name]) for name in PlaneWeights._fields))
+        for plane, kinds in tables.items()
+    }
+
+
+def _weights(table: dict[str, list[float]]) -> Weights:
+    return Weights(*(np.array(table[name], np.float32) for name in Weights._fields))
+
+
+class Networks:
+    """The luma's and the chroma's of one `kind`. `noise_factor` scales the measured sigmas."""
+
+    def __init__(self, kind: str, noise_factor: float, weights: AllWeights | None = None) -> None:
+        planes = weights or fitted()
+        self._luma, self._chroma = (
+            _Tuner(getattr(planes[name], kind), kind, noise_factor) for name in ("luma", "chroma")
+        )
+
+    def tuned(self, noise: Noise, traits: tuple[float, ...], most_history: float = 0.0) -> tuple[Network, Network]:
+        """For this noise and a frame's `traits`. They hold until the next call."""
+        return self._luma.tuned(noise.luma, traits, most_history), self._chroma.tuned(
+            noise.chroma, traits, most_history
+        )
+
+
+class _Tuner:
+    def __init__(self, weights: Weights, kind: str, noise_factor: float) -> None:
+        self._weights, self._has_history = weights, kind != "spatial"
+        self._seam = SEAM * noise_factor if kind == "temporal" else 0.0
+        self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
+        self._hidden_layer = np.vstack([weights.by_input, weights.hidden_bias]).astype(np.float32)
+        self._output_layer = np.vstack([weights.by_hidden, weights.output_bias]).astype(np.float32)
+        self._spectrum: Spectrum | None = None
+
+    def tuned(self, spectrum: Spectrum, frame_traits: tuple[float, ...], most_history: float) -> Network:
+        by_trait = self._weights.by_trait
+        if spectrum is not self._spectrum:
+            self._spectrum, self._network = spectrum, self._for_noise(spectrum)
+            self._bias = self._weights.hidden_bias + spectrum.traits().dot(by_trait[:-FRAME_TRAITS])
+        self._hidden_layer[-1] = self._bias + np.dot(frame_traits, by_trait[-FRAME_TRAITS:])
+        return Network(*self._network[:-1], most_history)
+
+    def _for_noise(self, spectrum: Spectrum) -> Network:
+        sigmas = (np.sqrt(spectrum.variance) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
+        return Network(
+            to_sigmas=SCALE / sigmas,
+            from_sigmas=SCALE * sigmas,
+            hidden_layer=self._hidden_layer,
+            output_layer=self._output_layer,
+            log_level=math.log2(spectrum.level + LEVEL_OFFSET),
+            by_level=spectrum.by_level,
+            seam=self._seam * math.sqrt(spectrum.bands.low),
+            has_history=self._has_history,
+            most_history=0.0,
+        )

@@ -1,0 +1,184 @@
+"""Denoises a tile of blocks in the DCT domain.
+
+Each coefficient is blended with its history, less the more the two differ, and then shrunk toward zero, less the larger
+it is. A small network sets both curves for each block and group of coefficients, from the energy of the groups and the
+block's statistics. It costs a 64th of a network on each coefficient.
+"""
+
+from typing import NamedTuple
+
+from ....simd.arithmetic import clamp, filled, join, maximum, minimum, rough_reciprocal, split, where_above
+from ....simd.compiler import Floats, Floats2, inline, routine
+from ....simd.dct import ROW, forward, inverse
+from ....simd.maths import rough_log2, straight_exp2
+from ....simd.memory import Memory, constants8, load, load8, scratch, store, store8
+from ....simd.vector import LANES, Vector
+from ..measure.level_kernels import log_level, stops_at
+
+CLASSES = (0, 1, 1, 2, 2, 2, 2, 2)  # of the 8 frequencies; a coefficient's group is its class across and down
+GROUPS, LOW_GROUP = 9, 4  # the second holds the lowest frequencies in both directions
+LEAST_ENERGY, MOST_ENERGY = 0.02, 8.0  # added to an energy, in variances; and the limit of its logarithm
+VARIANCES = (0.004, 8.0)  # the least and the most that a block's history is taken to have
+ACTIVITY_RATE, DRIFT_RATE = 0.12, 0.3  # shares of the way that those statistics move in a frame
+MOST_STEP = 3.0  # stops or sigmas of that way, so that one event does not fill them
+LEAST_SPEED = 0.1  # pixels, added before the logarithm
+MOST_STOPS = 14.0  # of the network's outputs
+
+# The network's inputs: each group's energy in the change, the frame and the history, and the block's context. In the
+# frame and the history, the DC's energy says nothing, so the level and the new drift stand in those places.
+CHANGE, NOW, BEFORE, CONTEXT = range(0, 4 * GROUPS, GROUPS)
+INPUTS = CONTEXT + 6
+# Its outputs, in stops: for each group, the base and the slope of the two curves. Then, for the variances of the DC and
+# the AC, what they lose and what they gain.
+UPDATE, UPDATE_SLOPE, KEEP, KEEP_SLOPE, VARIANCE_LOSS = range(0, 5 * GROUPS, GROUPS)
+VARIANCE_GAIN = VARIANCE_LOSS + 2
+OUTPUTS = VARIANCE_GAIN + 2
+
+_SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3) for down in range(3))
+
+
+class Network(NamedTuple):
+    """Tables are [across][down]. A layer has a row for each input, then its biases, and is a multiple of 8 wide."""
+
+    to_sigmas: Floats2  # from what `dct.forward` gives for a padded plane's samples
+    from_sigmas: Floats2  # to what `dct.inverse` takes
+    hidden_layer: Floats2  # at most 32 wide
+    output_layer: Floats2
+    log_level: float  # at which the sigmas hold
+    by_level: Floats  # as `stops_at` takes it
+    seam: float  # the step, in levels, that a block with no history may leave at its edge
+    has_history: bool
+    most_history: float  # the share of it that a coefficient may keep
+
+
+class Block(NamedTuple):
+    """What is known of each lane's block."""
+
+    context: Vector  # 8 parts: the layers of a plane's grids from PRIOR to LEVEL
+    noisier: Vector  # stops by which its variance is above that of others at its level
+    skipped: Vector  # 1 gives its history back as it is
+    amount: Vector  # of denoising: 0 leaves it as it is
+
+
+@inline
+def _add_energy(inputs: Memory, first: int, column: Vector) -> None:
+    a, b, c, d, e, f, g, h = split(column)
+    at = first * LANES
+    store(inputs, at, load(inputs, at) + a * a)
+    store(inputs, at + LANES, load(inputs, at + LANES) + b * b + c * c)
+    store(inputs, at + 2 * LANES, load(inputs, at + 2 * LANES) + (d * d + e * e + f * f) + (g * g + h * h))
+
+
+@inline
+def _down_column(outputs: Memory, first: int) -> Vector:
+    a, b, c = load(outputs, first * LANES), load(outputs, (first + 1) * LANES), load(outputs, (first + 2) * LANES)
+    return join((a, b, b, c, c, c, c, c))
+
+
+@inline
+def _apply_layer(layer: Floats2, inputs: Memory, least: float, outputs: Memory) -> None:
+    count, width = layer.shape[0] - 1, layer.shape[1]
+    for first in range(0, width, 8):
+        sums = constants8(layer, count * width + first)
+        for index in range(count):
+            sums += constants8(layer, index * width + first) * load(inputs, index * LANES)
+        store8(outputs, first * LANES, LANES, 0, clamp(sums, least, MOST_STOPS))
+
+
+@inline
+def _log_energy(energy: Vector) -> Vector:
+    return minimum(rough_log2(energy + LEAST_ENERGY), MOST_ENERGY)
+
+
+@inline
+def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Network) -> tuple[Vector, Vector]:
+    """`inputs` holds the groups' sums of squares. Returns the plane's variance over the block's, and the new drift."""
+    dc_variance, ac_variance, activity, drift, hint, speed, backward_variance, level = split(block.context)
+    logs = log_level(level)
+    calmness = straight_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier)
+    for group in range(GROUPS):
+        to_mean = calmness * (1 / _SIZES[group])
+        for at in ((CHANGE + group) * LANES, (NOW + group) * LANES, (BEFORE + group) * LANES):
+            store(inputs, at, _log_energy(load(inputs, at) * to_mean))
+    drift += (clamp(dc_change, -MOST_STEP, MOST_STEP) - drift) * DRIFT_RATE
+    store(inputs, NOW * LANES, clamp(logs - network.log_level, -3.0, 3.0))
+    store(inputs, BEFORE * LANES, _log_energy(drift * drift * calmness))
+    for index, value in enumerate((dc_variance, ac_variance, backward_variance, speed + LEAST_SPEED)):
+        store(inputs, (CONTEXT + index) * LANES, rough_log2(maximum(value, VARIANCES[0])))
+    store(inputs, (CONTEXT + 4) * LANES, activity)
+    store(inputs, (CONTEXT + 5) * LANES, hint)
+    return calmness, drift
+
+
+@inline
+def _to_curves(outputs: Memory, calmness: Vector, skipped: Vector) -> None:
+    """Each base and slope then gives the reciprocal of a share."""
+    free = 1.0 - skipped
+    for group in range(GROUPS):
+        for base, slope in ((UPDATE, UPDATE_SLOPE), (KEEP, KEEP_SLOPE)):
+            at, slope_at = (base + group) * LANES, (slope + group) * LANES
+            store(outputs, at, straight_exp2(load(outputs, at)) * free + 1.0)
+            store(outputs, slope_at, straight_exp2(load(outputs, slope_at)) * (calmness * free))
+    store(outputs, KEEP * LANES, filled(1e9, 1))  # the DC is smoothed in time, and never shrunk
+
+
+@inline
+def _new_variance(outputs: Memory, index: int, old: Vector, amount: Vector) -> Vector:
+    kept = rough_reciprocal(straight_exp2(load(outputs, (VARIANCE_LOSS + index) * LANES)) + 1.0)
+    variance = old * kept + straight_exp2(load(outputs, (VARIANCE_GAIN + index) * LANES))
+    return clamp(maximum(variance, (1.0 - amount) * (1.0 - amount)), VARIANCES[0], VARIANCES[1])
+
+
+@inline
+def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block) -> Vector:
+    dc, ac, activity, old_drift, _, _, _, _ = split(block.context)
+    change = filled(0.0, 1)
+    for group in range(1, GROUPS):
+        change += load(inputs, (CHANGE + group) * LANES) * (1 / (GROUPS - 1))
+    new_activity = activity + clamp(change - activity, -MOST_STEP, MOST_STEP) * ACTIVITY_RATE
+    new_dc, new_ac = _new_variance(outputs, 0, dc, block.amount), _new_variance(outputs, 1, ac, block.amount)
+    return where_above(
+        block.skipped, 0.0, join((dc, ac, activity, old_drift)), join((new_dc, new_ac, new_activity, drift))
+    )
+
+
+@inline
+def _seam(curves: Memory, block: Block, network: Network) -> Vector:
+    """A block shows its edges as far as it is new, and shrunk. Any more deblocking would wear texture away."""
+    new = 1.0 - rough_reciprocal(load(curves, (UPDATE + LOW_GROUP) * LANES))
+    shrunk = rough_reciprocal(load(curves, (KEEP + LOW_GROUP) * LANES))
+    return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.seam)
+
+
+@routine
+def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> Vector:
+    """Both tiles have had their rows transformed, and so has the result, in `now`. Returns its statistics and seam."""
+    inputs, hidden, outputs = scratch(INPUTS), scratch(32), scratch(OUTPUTS)
+    for index in range(CONTEXT):
+        store(inputs, index * LANES, filled(0.0, 1))
+    for column in range(8):
+        at, group = column * LANES, 3 * CLASSES[column]
+        new = forward(load8(now, at, ROW, 0)) * constants8(network.to_sigmas, 8 * column)
+        store8(now, at, ROW, 0, new)
+        _add_energy(inputs, NOW + group, new)
+        old = forward(load8(before, at, ROW, 0)) * constants8(network.to_sigmas, 8 * column)
+        _add_energy(inputs, BEFORE + group, old)
+        change = load8(now, at, ROW, 0) - old
+        store8(before, at, ROW, 0, change)
+        _add_energy(inputs, CHANGE + group, change)
+
+    calmness, drift = _prepare_inputs(inputs, load(before, 0), block, network)
+    _apply_layer(network.hidden_layer, inputs, 0.0, hidden)
+    _apply_layer(network.output_layer, hidden, -MOST_STOPS, outputs)
+    _to_curves(outputs, calmness, block.skipped)
+    most_history = maximum(minimum(block.amount, network.most_history), block.skipped)
+    most_removed = block.amount * (1.0 - block.skipped)
+    for column in range(8):
+        at, group = column * LANES, 3 * CLASSES[column]
+        change = load8(before, at, ROW, 0)
+        update = _down_column(outputs, UPDATE + group) + _down_column(outputs, UPDATE_SLOPE + group) * (change * change)
+        blend = load8(now, at, ROW, 0) - change * minimum(rough_reciprocal(update), most_history)
+        keep = _down_column(outputs, KEEP + group) + _down_column(outputs, KEEP_SLOPE + group) * (blend * blend)
+        blend -= blend * minimum(rough_reciprocal(keep), most_removed)
+        store8(now, at, ROW, 0, inverse(blend * constants8(network.from_sigmas, 8 * column)))
+    return join((_new_statistics(inputs, outputs, drift, block), _seam(outputs, block, network)))

@@ -1,0 +1,37 @@
+"""What a backward run over a file's later frames has found, for the forward run to use."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .denoise.merge import Backward
+from .tone.adaptation import BLACK, FLASH_SECONDS, NO_OUTLOOK, Outlook
+
+_LASTING = 0.15  # stops by which a light that lasts may fall
+_SETTLED = 0.03  # stops by which one that has settled may vary
+
+
+class Foresight(NamedTuple):
+    """Of one frame."""
+
+    denoised: Backward | None  # None if it needed no denoising, or is too far ahead
+    noisiness: float  # as `NoiseWatch` tells
+    light: float  # the mean log level
+    seconds: float  # to the next frame
+    ends_shot: bool  # a cut follows, or nothing
+
+
+def outlook_of(ahead: Sequence[Foresight]) -> Outlook:
+    """`ahead` begins with the present frame."""
+    lights, seconds = [], 0.0
+    for frame in ahead:
+        lights.append(frame.light)
+        if frame.ends_shot:
+            break
+        seconds += frame.seconds
+    if len(lights) < 4:
+        return NO_OUTLOOK
+    last = lights[-max(len(lights) // 3, 3) :]
+    return Outlook(
+        lasts=seconds >= FLASH_SECONDS and min(lights) > lights[0] - _LASTING,
+        settles=max(last) - min(last) < _SETTLED and min(last) > BLACK,
+    )

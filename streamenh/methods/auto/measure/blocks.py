@@ -1,0 +1,84 @@
+"""The first pass over a frame: its blocks' means, a small copy, and what a codec has skipped or a feed has repeated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....picture import Array, Picture
+from ....simd.pixels import Pixels, as_three, block_count, cells, new_grid, three
+from ....simd.strips import Strips
+from ..plane_kernels import PaddedPlane
+from .block_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane
+
+_WORTH_A_LOOK = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
+_PEAK_DECAY = 0.88  # for each frame: so that five repeats in a row are still known as such
+_NO_QUARTER = Pixels(address=0, stride=0, width=0, height=0, size=2, zero=0.0, scale=1.0, top=0.0)
+
+
+class Blocks(NamedTuple):
+    """Of one source frame. The grids have margins, and hold until the next frame is analysed."""
+
+    planes: tuple[Pixels, Pixels, Pixels]
+    grids: tuple[Array, ...]  # from `reduce_plane`: of the luma, and of the chroma if that was looked at
+    ages: tuple[Array, Array, Array]
+    means: Array  # of the luma, without margins
+    quarter: PaddedPlane  # the luma at a quarter of its size
+    last_quarter: PaddedPlane
+    changed_share: float  # of the luma's blocks, which are not just as they were
+    novelty: float  # its change over that of recent frames: about 1, and near 0 for a repeated frame
+
+    @property
+    def levels(self) -> Array:
+        return self.grids[0][MEANS]
+
+    @property
+    def unchanged(self) -> Array:
+        return self.grids[0][UNCHANGED]
+
+
+class BlockAnalyser:
+    def __init__(self, layout: Picture) -> None:
+        shape = layout.luma.shape
+        self._grids = tuple(new_grid(plane.shape, LAYERS) for plane in layout.planes)
+        self._ages = as_three([grid[AGES] for grid in self._grids])
+        self._means = cells(self._grids[0][MEANS], shape[1])
+        self._quarters = [PaddedPlane((block_count(shape[0], 4), block_count(shape[1], 4))) for _ in range(2)]
+        self._by_row = np.zeros((2, block_count(shape[0])), np.float32)
+        self._chroma_aged, self._peak_change = False, 0.0
+
+    def analyse(self, source: Picture, strips: Strips, *, continues: bool) -> Blocks:
+        """Unless it `continues` a run of denoised frames, every block counts as new."""
+        planes = three(source.planes)
+        self._quarters.reverse()
+        quarter, last_quarter = self._quarters
+        strips(reduce_plane, planes[0].height, planes[0], self._grids[0], self._by_row, quarter.pixels)
+        unchanged, change = map(sum, self._by_row.tolist())
+        self._peak_change = max(change, self._peak_change * _PEAK_DECAY)
+        changed_share, novelty = 1 - unchanged / self._means.size, change / (self._peak_change + 1e-9)
+        blocks = Blocks(planes, self._grids[:1], self._ages, self._means, quarter, last_quarter, changed_share, novelty)
+        if not continues:
+            return self.as_new(blocks)
+        if not self._age_chroma(planes, changed_share <= 1 - _WORTH_A_LOOK, strips):
+            return blocks
+        return blocks._replace(grids=self._grids)
+
+    def as_new(self, blocks: Blocks) -> Blocks:
+        """For a frame that turns out to follow a cut."""
+        self._grids[0][AGES] = self._grids[0][UNCHANGED] = 0
+        self._forget_chroma()
+        self._peak_change = 0.0
+        return blocks._replace(grids=self._grids[:1], changed_share=1.0, novelty=1.0)
+
+    def _age_chroma(self, planes: tuple[Pixels, ...], worth_a_look: bool, strips: Strips) -> bool:
+        if not worth_a_look:
+            self._forget_chroma()
+            return False
+        for grid, plane in zip(self._grids[1:], planes[1:], strict=False):
+            strips(reduce_plane, plane.height, plane, grid, self._by_row, _NO_QUARTER)
+        self._chroma_aged = True
+        return True
+
+    def _forget_chroma(self) -> None:
+        for grid in self._grids[1:] if self._chroma_aged else ():
+            grid[AGES] = 0
+        self._chroma_aged = False

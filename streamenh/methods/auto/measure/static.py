@@ -1,0 +1,116 @@
+"""Chooses the static blocks of a fixed camera's picture: between full frames, they are neither denoised nor rendered.
+
+Where a codec skips most blocks, those that it sends are news, and only the long unchanged ones are static. Where it
+renews most of them, with faint noise, any block is static that stays within the noise of its history: one more frame
+would hardly change that average. Under strong noise every frame counts.
+"""
+
+import math
+from typing import NamedTuple
+
+from ....picture import Array
+from ....simd.pixels import new_grid
+from ...base import Step
+from ..history import History
+from ..motion.estimation import Motion
+from ..plane_kernels import MEAN, NO_GAIN
+from .block_kernels import release_stale
+from .blocks import Blocks
+from .noise import Noise
+from .static_kernels import LAYERS, STATIC, UNMOVED, Limits, find_static
+
+_FIRST_FRAMES = 10  # after a cut, these are all full
+_MOVING_CAMERA = 0.6  # of the blocks have moved
+_RENEWED = 0.5  # of the blocks have changed
+_MOST_PAIRS = 2  # of frames between full ones
+_LONGEST = 0.5  # smoothing times that they may last
+_FAINT, _MILD = 1.0, 1.3  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
+
+_MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
+_SLACK = 0.7  # quanta that a codec adds to those sigmas
+_MASKING = 0.08  # of a block's contrast: a codec errs more in texture, and there it shows less
+_STALE_QUANTA, _STALE_SIGMAS = 0.25, 1.5  # by which the mean of a skipped block may be off, in sum
+
+
+class Skipping(NamedTuple):
+    """What a frame may leave out, besides blocks that have long been bit-identical."""
+
+    is_partial: bool = False
+    may_follow: bool = False  # whether a partial frame may come next
+    static: Array | None = None  # as `find_static` tells
+    unmoved: Array | None = None
+
+
+def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise) -> None:
+    """Lowers the ages of blocks whose history has the wrong mean, so that they are not skipped.
+
+    The temporal filter needs many frames to follow a small change, and the gain against flicker decays.
+    """
+    for index, grid in enumerate(blocks.grids):
+        spectrum = noise.chroma if index else noise.luma
+        tolerance = _STALE_QUANTA * noise.quantum + _STALE_SIGMAS * math.sqrt(spectrum.bands.low) / 8
+        release_stale(grid, history.states[index].grids[MEAN], NO_GAIN if index else row_gains, tolerance)
+
+
+def _pairs_under(noise: Noise) -> int:
+    grain = noise.sigma / noise.quantum
+    if grain >= _MILD:
+        return 0
+    return _MOST_PAIRS if grain * noise.fresh < _FAINT else 1
+
+
+def _limits_for(noise: Noise) -> Limits:
+    slack = _SLACK * noise.quantum
+    sigma = math.hypot(noise.sigma, slack)
+    return Limits(
+        mean=_MEAN * math.hypot(math.sqrt(noise.luma.bands.low) / 8, slack / 4),
+        size=_SIZE * sigma,
+        peak=_PEAK * sigma,
+        masking=_MASKING / sigma,
+        by_level=noise.luma.by_level,
+    )
+
+
+class SkipPlanner:
+    """The frames between full ones come in pairs, so that full ones take the filter's two grids in turn."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._found = new_grid(shape, LAYERS)
+        self._noise: Noise | None = None
+        self._age = self._since_full = self._between = 0
+        self._renewed = True
+
+    def plan(
+        self,
+        blocks: Blocks,
+        row_gains: Array,
+        history: History,
+        last_motion: Motion,
+        noise: Noise,
+        step: Step,
+        *,
+        relit: bool,
+        may_lag: bool,
+    ) -> Skipping:
+        """Unless it `may_lag`, no block is static that has changed at all. A `relit` history is as good as new."""
+        self._age = 1 if relit or history.frames == 1 else self._age + 1
+        was_renewed, renewed = self._renewed, blocks.changed_share > _RENEWED
+        self._renewed = renewed
+        if self._age <= _FIRST_FRAMES or max(last_motion.moved_share, last_motion.coarse_share) > _MOVING_CAMERA:
+            pairs = 0
+        elif renewed:  # a key frame among skipped blocks is all news
+            pairs = _pairs_under(noise) if may_lag and was_renewed else 0
+        else:
+            pairs = _MOST_PAIRS
+        between = 2 * min(pairs, int(_LONGEST * step.smoothing / step.elapsed) // 2)
+        self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0
+        self._between = between
+        is_partial, may_follow = self._since_full > 0, self._since_full < between
+        if not (renewed and between):
+            return Skipping(is_partial, may_follow)
+        if noise is not self._noise:
+            self._noise, self._limits = noise, _limits_for(noise)
+        luma, found = blocks.planes[0], self._found
+        inputs = row_gains, blocks.grids[0], history.states[0].history, last_motion.field, self._limits
+        step.strips(find_static, luma.height, luma, *inputs, found)
+        return Skipping(is_partial, may_follow, found[STATIC], found[UNMOVED])

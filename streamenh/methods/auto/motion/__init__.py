@@ -1,0 +1,1 @@
+"""Step two: find the motion, and warp the history along it."""

@@ -1,0 +1,139 @@
+"""Moves each block's statistics to where things are now, with the planes themselves."""
+
+from typing import NamedTuple
+
+from ....simd.arithmetic import (
+    any_positive,
+    clamp,
+    filled,
+    floor,
+    join,
+    largest,
+    magnitude,
+    maximum,
+    total,
+    where_above,
+)
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
+from ....simd.memory import gather, load, load_pairs, load_twice, store
+from ....simd.pixels import LANE_STARTS, MARGIN
+from ....simd.vector import LANES, Vector
+from ..measure.block_kernels import SKIP_AFTER
+from ..plane_kernels import (
+    DC_VARIANCE,
+    HINT,
+    LEVEL,
+    POSTERIOR,
+    PRIOR,
+    SKIPPED,
+    SPEED,
+    STATISTICS,
+    PlaneState,
+    PlaneStates,
+    rows_of,
+)
+from .search_kernels import X, Y
+from .warp_kernels import warp_plane
+
+_MOVED_LAYERS = (*range(PRIOR, PRIOR + STATISTICS), SPEED, SKIPPED)
+
+
+class SourceBlocks(NamedTuple):
+    """All but the ages are for the blocks of the luma."""
+
+    ages: tuple[Floats2, Floats2, Floats2]
+    unchanged: Floats2
+    levels: Floats2
+    static: tuple[Floats2, Floats2, Floats2]  # 1 where each plane may be skipped; empty if none may
+
+
+@inline
+def _repeat_edges(row: Floats, last: int) -> None:
+    """Shifted blocks reach past each side."""
+    row[MARGIN - 1] = row[MARGIN]
+    row[MARGIN + last + 1] = row[MARGIN + last + 2] = row[MARGIN + last]
+
+
+@inline
+def _under(grid: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vector:
+    """Four parts: the blocks of the luma's grid that lie under each of a plane's."""
+    (rows, pitch), (down, across) = grid.shape, shift
+    upper = (row << down) * pitch + MARGIN + (block << across)
+    lower = min((row << down) + down, rows - 1) * pitch + MARGIN + (block << across)
+    if across:
+        return join((load_pairs(grid, upper), load_pairs(grid, lower)))
+    return join((filled(load(grid, upper), 2), filled(load(grid, lower), 2)))
+
+
+@inline
+def _vectors_at(layer: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vector:
+    """From a layer of the field, for LANES of a plane's 8x8 blocks."""
+    start = ((row << shift[0]) >> 1) * layer.shape[1] + MARGIN
+    return load(layer, start + block) if shift[1] else load_twice(layer, start + (block >> 1))
+
+
+@Kernel
+def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static: Floats2, field: Floats3) -> None:
+    """Each block takes the statistics of the old block nearest to where it came from.
+
+    One that has not moved is skipped if it is old, or if all of `static` under it is 1; that may be empty.
+    """
+    grids, (down, across), last = state.grids, state.shift, (state.history.width - 1) >> 3
+    rows, pitch = grids.shape[1:]
+    layer = rows * pitch
+    for row in range(top >> 3, (bottom + 7) >> 3):
+        for block in range(0, last + 1, LANES):
+            at = row * pitch + MARGIN + block
+            skips = where_above(load(ages, at), SKIP_AFTER - 0.5, 1.0, 0.0)
+            if len(static):
+                skips = maximum(skips, 1.0 - largest(1.0 - _under(static, row, block, state.shift)))
+            x, y = _vectors_at(field[X], row, block, state.shift), _vectors_at(field[Y], row, block, state.shift)
+            speed = magnitude(x) + magnitude(y)
+            store(grids, SPEED * layer + at, speed)
+            store(grids, SKIPPED * layer + at, where_above(speed, 0.0, 0.0, skips))
+            right, lower = floor(x * (0.125 / (1 << across)) + 0.5), floor(y * (0.125 / (1 << down)) + 0.5)
+            if any_positive(magnitude(right) + magnitude(lower)):
+                column = clamp(load(LANE_STARTS, 0) * 0.125 + block + right, 0.0, last)
+                places = clamp(lower + row, 0.0, rows - 1) * pitch + column + MARGIN
+                for index in range(STATISTICS):
+                    store(grids, (PRIOR + index) * layer + at, gather(grids[POSTERIOR + index], places))
+            else:
+                for index in range(STATISTICS):
+                    store(grids, (PRIOR + index) * layer + at, load(grids, (POSTERIOR + index) * layer + at))
+        for index in _MOVED_LAYERS:
+            _repeat_edges(grids[index, row], last)
+
+
+@Kernel
+def take_from_luma(top: int, bottom: int, hints: Floats2, levels: Floats2, state: PlaneState) -> None:
+    """Each block takes the highest hint and the mean level of the luma's blocks under it."""
+    last = (state.history.width - 1) >> 3
+    for row in range(top >> 3, (bottom + 7) >> 3):
+        hint, level = state.grids[HINT, row], state.grids[LEVEL, row]
+        for block in range(0, last + 1, LANES):
+            store(hint, MARGIN + block, largest(_under(hints, row, block, state.shift)))
+            store(level, MARGIN + block, total(_under(levels, row, block, state.shift)) * 0.25)
+        _repeat_edges(hint, last)
+        _repeat_edges(level, last)
+
+
+@Kernel
+def compensate_planes(
+    top: int, bottom: int, states: PlaneStates, count: int, source: SourceBlocks, field: Floats3, whole: bool
+) -> None:
+    """The moved blocks, or with `whole` all of them, go to the spare planes."""
+    take_from_luma(top, bottom, source.unchanged, source.levels, states[0])
+    for index in range(count):
+        state = states[index]
+        first, end = rows_of(state, top, bottom)
+        move_blocks(first, end, state, source.ages[index], source.static[index], field)
+        if index < 2 or not state.shift[1]:
+            warp_plane(top, bottom, state, states[2], field, whole)
+
+
+@Kernel
+def share_with_chroma(states: PlaneStates, levels: Floats2) -> None:
+    """Once the luma is denoised."""
+    hints = states[0].grids[POSTERIOR + DC_VARIANCE]
+    for index in range(1, 3):
+        take_from_luma(0, states[index].history.height, hints, levels, states[index])

@@ -1,0 +1,254 @@
+"""Motion estimation: one vector for each 16x16 block, from the block to its place in the history.
+
+A block is first tried where it is, then where its neighbours in space and time went, then in shrinking rings. One
+Lucas-Kanade step gives the fraction of a pixel. A row of blocks never looks at another row's new vectors, so the result
+does not depend on the threads.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....simd.arithmetic import any_positive, filled, likely, magnitude, maximum, sqrt, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ....simd.memory import address_of, load, scratch, store
+from ....simd.pixels import MARGIN, Pixels, window
+from ....simd.runs import GRADIENT_STEP, SIDE, distance, gradient_sums, sum_of_lanes
+from ....simd.vector import LANES
+from ....simd.words import load_bytes, load_words, store_words
+from ..plane_kernels import BORDER, UNIT, coding_of, fetch_ahead, gain_of_row, recoded
+
+# Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
+X, Y, XX, XY, YY = range(5)
+EVIDENCE = 5  # the share of the block's squared difference that its vector explains
+LAYERS = 6
+
+OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
+_RING = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1)])  # sides, then corners
+
+# Costs are sums of absolute differences. These are shares of the sum of a block's sigmas.
+_STILL = 0.9  # a block that costs less where it is, is not searched for
+_MARGIN = 0.03  # a place must beat the best so far by this much
+_MISFIT = 0.2  # squared pixels by which a match is taken to be off, when judging what it may cost
+_POOR = 3.0  # times that cost: a match that is worse is searched for in wide rings too
+_DAMPING, _CHANCE = 3.0, 20.0  # variances: of the Lucas-Kanade step, and what a vector must explain
+_MOST_MOVES = 4  # of a ring
+_STRIDE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
+_STANDSTILL = 0.3  # pixels
+_SAY, _ALIKE = 0.4, 2.5  # of a neighbour in a block's vector; and the pixels by which it may differ to have any
+_LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
+_CLEAR = 0.25  # evidence that chance seldom gives
+_VOUCHING = 2.0  # times its say: the share of a neighbour's evidence that counts for a block
+_PANNING, _TRAVELLING = 0.2, 0.45  # shares of the blocks that move one way, or clearly: then the camera moves
+
+
+class Search(NamedTuple):
+    sigma: float  # of one pixel's noise, in levels
+    slack: float  # levels by which a codec moves the pixels of a block at rest, beside that
+    widest: int  # ring, in pixels
+
+
+class _Match(NamedTuple):
+    y: int  # the block's place in the history
+    x: int
+    cost: float
+
+
+@inline
+def _within_reach(place: int, length: int) -> int:
+    return min(max(place, -OUTSIDE), length + OUTSIDE - SIDE)
+
+
+@inline
+def _nearest(value: float) -> int:
+    return math.floor(value + 0.5)
+
+
+@inline
+def _is_unmoved(unmoved: Floats2, y: int, x: int) -> bool:
+    upper, lower, left = y >> 3, min((y >> 3) + 1, len(unmoved) - 1), MARGIN + (x >> 3)
+    return unmoved[upper, left] + unmoved[upper, left + 1] + unmoved[lower, left] + unmoved[lower, left + 1] == 4
+
+
+@routine
+def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
+    """Copy a block to the address `block`, packed, as a padded plane holds it."""
+    spare, coding = address_of(scratch(1)), coding_of(source, gain)
+    if likely((y + SIDE <= source.height) & (x + SIDE <= source.width) & (source.size == 1)):
+        first = source.address + y * source.stride + x
+        for row in range(SIDE):
+            store_words(block + 2 * row * SIDE, recoded(load_bytes(first + row * source.stride, SIDE), coding))
+        return
+    for row in range(SIDE):
+        at = window(source, y + row, x, SIDE, spare)
+        samples = load_bytes(at, SIDE) if source.size == 1 else load_words(at, SIDE)
+        store_words(block + 2 * row * SIDE, recoded(samples, coding))
+
+
+@routine
+def _better(best: _Match, block: int, history: Pixels, y: int, x: int, margin: float) -> _Match:
+    y, x = _within_reach(y, history.height), _within_reach(x, history.width)
+    if y == best.y and x == best.x:
+        return best
+    cost = float(distance(block, history.address + y * history.stride + 2 * x, history.stride))
+    return _Match(y, x, cost) if cost + margin < best.cost else best
+
+
+@routine
+def _in_rings(best: _Match, block: int, history: Pixels, fair: float, margin: float, radius: int) -> _Match:
+    while radius:
+        for _ in range(_MOST_MOVES if best.cost > (_POOR * fair if radius > 1 else fair) else 0):
+            centre = best
+            for index in range(8 if radius > 1 else 4):
+                y, x = centre.y + radius * _RING[index, 0], centre.x + radius * _RING[index, 1]
+                best = _better(best, block, history, y, x, margin)
+            if best.cost == centre.cost:
+                break
+        radius >>= 1
+    return best
+
+
+@routine
+def _refined(match: _Match, block: int, history: Pixels, sigma: float) -> tuple[float, ...]:
+    """The fraction of a pixel across and down, the sums of the gradients, and the squared difference it explains."""
+    xx, xy, yy, along_x, along_y = gradient_sums(
+        block, history.address + match.y * history.stride + 2 * match.x, history.stride
+    )
+    to_levels = 0.25 * (GRADIENT_STEP / UNIT) ** 2  # the differences span two pixels
+    a, b, c, u, v = xx * to_levels, xy * to_levels, yy * to_levels, along_x * 2 * to_levels, along_y * 2 * to_levels
+    damping = _DAMPING * sigma**2 + 0.01 * (a + c)
+    scale = _STRIDE / ((a + damping) * (c + damping) - b * b)
+    x, y = ((c + damping) * u - b * v) * scale, ((a + damping) * v - b * u) * scale
+    return min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0), a, b, c, u * x + v * y
+
+
+@inline
+def _squares(cost: float) -> float:
+    """The sum of squared differences, in levels, that goes with a cost if they are Gaussian."""
+    return (cost / (SIDE * UNIT)) ** 2 * (math.pi / 2) + 1e-3
+
+
+@Kernel
+def find_motion(
+    top: int,
+    bottom: int,
+    source: Pixels,
+    row_gains: Floats,
+    history: Pixels,
+    unmoved: Floats2,
+    last: Floats3,
+    coarse: Floats3,
+    search: Search,
+    found: Floats3,
+) -> None:
+    """`unmoved` is 1 for each 8x8 block of `source` that is known not to have moved; it may be empty.
+
+    `last` is the field of the frame before, and `coarse` that of this frame at a quarter of the size.
+    """
+    block = address_of(scratch(16))
+    rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
+    calm, margin = _STILL * noise, _MARGIN * noise
+    stays = math.sqrt(calm**2 + (SIDE * SIDE * UNIT * search.slack) ** 2)
+    for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
+        y = row * SIDE
+        for x in range(0, source.width, SIDE):
+            cell, region = MARGIN + x // SIDE, MARGIN + x // (4 * SIDE)
+            texture = found[XX, row, cell] + found[YY, row, cell]  # as the frame before had it
+            for layer in range(LAYERS):
+                found[layer, row, cell] = 0
+            if len(unmoved) and _is_unmoved(unmoved, y, x):
+                continue
+            _fetch(source, y, x, gain_of_row(row_gains, y + SIDE // 2), block)
+            wide_x, wide_y = 4 * coarse[X, row >> 2, region], 4 * coarse[Y, row >> 2, region]
+            fetch_ahead(history, y + int(wide_y), x, SIDE, SIDE)
+            best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
+            in_place = -1.0  # the cost with no motion, once it is known
+            if abs(last[X, row, cell]) + abs(last[Y, row, cell]) < _STANDSTILL:
+                best = _better(best, block, history, y, x, 0.0)
+                in_place = best.cost
+                if best.cost < stays and abs(wide_x) + abs(wide_y) < 2.5 * _STANDSTILL:
+                    continue
+
+            # Where nothing tells places apart, the region's motion is a better guess than none.
+            best = _better(best, block, history, y + _nearest(wide_y), x + _nearest(wide_x), -margin)
+            # A whole pixel is up to half of one off, which costs as much as the block has texture.
+            fair = math.sqrt(stays**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
+            below, above = min(row + 1, rows - 1), max(row - 1, 0)
+            for field, line, place in (
+                (found, row, cell - 1),
+                (last, row, cell),
+                (last, below, cell + 1),
+                (last, above, cell),
+            ):
+                if best.cost > fair:
+                    down, across = _nearest(field[Y, line, place]), _nearest(field[X, line, place])
+                    best = _better(best, block, history, y + down, x + across, margin)
+            if best.cost > fair:
+                best = _in_rings(
+                    _better(best, block, history, y, x, margin), block, history, fair, margin, search.widest
+                )
+            part_x, part_y, xx, xy, yy, explained = _refined(best, block, history, search.sigma)
+            if in_place < 0:
+                in_place = float(distance(block, history.address + y * history.stride + 2 * x, history.stride))
+            found[EVIDENCE, row, cell] = 1 - (_squares(best.cost) - explained) / _squares(in_place)
+            found[X, row, cell], found[Y, row, cell] = best.x - x + part_x, best.y - y + part_y
+            found[XX, row, cell], found[XY, row, cell], found[YY, row, cell] = xx, xy, yy
+
+
+@routine
+def _least_evidence(found: Floats3, blocks: int) -> float:
+    """What a vector needs to be believed. From a fixed camera most are chance, and would smear faint stars."""
+    layer = found.shape[1] * found.shape[2]
+    across = down = clear = filled(0.0, 1)
+    for at in range(0, layer, LANES):
+        x, y = load(found, X * layer + at), load(found, Y * layer + at)
+        to_unit = 1.0 / (sqrt(x * x + y * y) + _LEAST_MOTION)
+        across, down = across + x * to_unit, down + y * to_unit
+        clear += where_above(load(found, EVIDENCE * layer + at), _CLEAR, 1.0, 0.0)
+    is_panning = math.hypot(sum_of_lanes(across), sum_of_lanes(down)) > _PANNING * blocks
+    return -math.inf if is_panning or sum_of_lanes(clear) > _TRAVELLING * blocks else _CLEAR
+
+
+@Kernel
+def settle(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int:
+    """Neighbours that move alike have a say in each vector, each as far as its gradients make it sure.
+
+    A vector that changes the block no more than noise could becomes none. Returns how many of the `blocks` have moved.
+    """
+    rows, pitch = found.shape[1:]
+    layer, moved, least_evidence = rows * pitch, filled(0.0, 1), _least_evidence(found, blocks)
+    for row in range(rows):
+        for column in range(MARGIN, pitch - MARGIN, LANES):
+            at = row * pitch + column
+            x, y = load(found, X * layer + at), load(found, Y * layer + at)
+            xx, xy, yy = load(found, XX * layer + at), load(found, XY * layer + at), load(found, YY * layer + at)
+            searched = xx + yy
+            if not any_positive(searched + magnitude(x) + magnitude(y)):
+                store(out, X * layer + at, x)
+                store(out, Y * layer + at, y)
+                continue
+            pull_x = pull_y = filled(0.0, 1)
+            evidence = load(found, EVIDENCE * layer + at)
+            for line in range(max(row - 1, 0), min(row + 2, rows)):
+                for other in range(line * pitch + column - 1, line * pitch + column + 2):
+                    if other != at:
+                        dx, dy = load(found, X * layer + other) - x, load(found, Y * layer + other) - y
+                        weight = maximum(1.0 - (dx * dx + dy * dy) * (1 / _ALIKE**2), 0.0) * _SAY
+                        a, b = load(found, XX * layer + other) * weight, load(found, XY * layer + other) * weight
+                        c = load(found, YY * layer + other) * weight
+                        evidence = maximum(evidence, load(found, EVIDENCE * layer + other) * weight * _VOUCHING)
+                        xx, xy, yy = xx + a, xy + b, yy + c
+                        pull_x, pull_y = pull_x + a * dx + b * dy, pull_y + b * dx + c * dy
+            steadying = (xx + yy) * 0.01 + _DAMPING * sigma**2
+            xx, yy = xx + steadying, yy + steadying
+            scale = where_above(searched, 0.0, 1.0 / (xx * yy - xy * xy), 0.0)
+            x, y = x + (yy * pull_x - xy * pull_y) * scale, y + (xx * pull_y - xy * pull_x) * scale
+            size = where_above(
+                xx * x * x + 2.0 * xy * x * y + yy * y * y, _CHANCE * sigma**2, magnitude(x) + magnitude(y), 0.0
+            )
+            size = where_above(evidence, least_evidence, size, 0.0)
+            store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))
+            store(out, Y * layer + at, where_above(size, _LEAST_MOTION, y, 0.0))
+            moved += where_above(size, _LEAST_MOTION, 1.0, 0.0)
+    return int(sum_of_lanes(moved))

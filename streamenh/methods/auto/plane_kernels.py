@@ -1,0 +1,128 @@
+"""The planes that `auto` keeps between frames: fine enough for a large gain, with a border for motion to reach into."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...picture import Plane
+from ...simd.arithmetic import filled
+from ...simd.compiler import Floats, Floats3, inline, routine
+from ...simd.memory import copy_bytes, prefetch, scratch, store
+from ...simd.pixels import Pixels, aligned_zeros, block_count, pixels
+from ...simd.runs import load_run, store_run
+from ...simd.vector import LANES
+from ...simd.words import Words, plus, raised, scaled
+
+UNIT = 128.0  # steps in a level
+ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
+TOP = 65535.0
+BORDER = 32  # pixels
+NO_GAIN = np.ones(1, np.float32)  # as `row_gains`
+_CACHE_LINE = 32  # pixels
+
+WORDS = 2 * LANES  # of a padded plane, in one register
+
+# Statistics that each 8x8 block carries from frame to frame. Variances are shares of the noise's.
+DC_VARIANCE = 0  # of the error in its history: about 1 after one frame, and less after more
+AC_VARIANCE = 1
+ACTIVITY = 2  # stops by which its usual change from frame to frame is above the noise's
+DRIFT = 3  # sigmas by which the source's DC has lately been above the history's
+STATISTICS = 4
+
+# Layers of a plane's grids. First, what the filter is told of each block.
+PRIOR = 0  # the statistics, after motion compensation
+HINT = 4  # luma: 1 if the source's block is just as it was. Chroma: the DC variance of the denoised luma
+SPEED = 5  # pixels a frame
+BACKWARD_VARIANCE = 6  # only for merging: the DC variance of the frame as denoised with later ones
+LEVEL = 7  # of the luma
+SKIPPED = 8  # 1 if it is to stay as it is
+# Then, what the filter found.
+POSTERIOR = 9  # the statistics, for the blocks of the filter's shifted grid
+SEAM = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
+MEAN = 14
+RANGE = 15  # from its darkest pixel to its brightest
+SMOOTHED = 16  # the mean, without banding
+FLATNESS = 17
+LAYERS = 18
+
+
+class PlaneState(NamedTuple):
+    """All that is kept of one plane, as kernels see it."""
+
+    history: Pixels  # the last denoised frame
+    spare: Pixels  # for the warp to write to
+    grids: Floats3
+    shift: tuple[int, int]  # 1, down and across, where it has half the luma's size
+
+
+PlaneStates = tuple[PlaneState, PlaneState, PlaneState]  # with a count: a grey picture's luma fills the other places
+
+
+class PaddedPlane:
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        height, width = shape
+        # Kernels write whole blocks of 16 rows, and whole vectors of blocks, which may be shifted.
+        rows, columns = 16 * block_count(height, 16), 8 * LANES * block_count(width + 8, 8 * LANES)
+        # An odd number of cache lines in a row: at 4096 bytes, all rows of a block would fight for one set.
+        whole = aligned_zeros((rows + 2 * BORDER, columns + 2 * BORDER + _CACHE_LINE), np.uint16)
+        self.plane = Plane(whole[BORDER : BORDER + height, BORDER : BORDER + width], ZERO, 1 / UNIT, int(TOP))
+        self.pixels = pixels(self.plane)
+
+
+@inline
+def fetch_ahead(plane: Pixels, y: int, x: int, rows: int, columns: int) -> None:
+    """For a walk along blocks of that size: fetch this block's share of the next row of blocks, in memory's order."""
+    size = 2 * rows * columns
+    start = plane.address + (y + rows) * plane.stride + 2 * rows * x
+    for offset in range(0, size, 64):
+        prefetch(start + offset)
+
+
+@inline
+def gain_of_row(row_gains: Floats, y: int) -> float:
+    """Rows past either end take the nearest."""
+    return row_gains[min(max(y, 0), len(row_gains) - 1)]
+
+
+class Coding(NamedTuple):
+    """From a source's samples to a padded plane's, in 16-bit arithmetic."""
+
+    shift: int  # to the top of a word
+    factor: int  # a share of 65536
+    offset: int
+
+
+@inline
+def coding_of(source: Pixels, gain: float) -> Coding:
+    shift, scale = 8 if source.size == 1 else 0, source.scale * gain * UNIT
+    while int(source.top) << shift < 32768:
+        shift += 1
+    factor = min(int(scale * (65536 >> shift) + 0.5), 65535)
+    return Coding(shift, factor, int(ZERO - source.zero * scale + 1))  # the product is rounded down
+
+
+@inline
+def recoded(samples: Words, coding: Coding) -> Words:
+    return plus(scaled(raised(samples, coding.shift), coding.factor), coding.offset)
+
+
+@inline
+def rows_of(state: PlaneState, top: int, bottom: int) -> tuple[int, int]:
+    """Its rows under those of the luma."""
+    down = state.shift[0]
+    return top >> down, (bottom + down) >> down
+
+
+@routine
+def extend_rows(plane: Pixels, top: int, bottom: int) -> None:
+    """Repeat the edge of these rows into the border."""
+    spare = scratch(1)
+    for y in range(top, bottom):
+        row = plane.address + y * plane.stride
+        for edge, start in ((row, row - 2 * BORDER), (row + 2 * plane.width - 2, row + 2 * plane.width)):
+            store(spare, 0, load_run(edge, 16))
+            for offset in range(0, BORDER, LANES):
+                store_run(start + 2 * offset, filled(spare[0], 1), 16)
+        for outward, is_edge in ((-plane.stride, y == 0), (plane.stride, y == plane.height - 1)):
+            for step in range(1, BORDER + 1 if is_edge else 0):
+                copy_bytes(row + step * outward - 2 * BORDER, row - 2 * BORDER, 2 * (plane.width + 2 * BORDER))

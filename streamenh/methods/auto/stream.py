@@ -1,0 +1,87 @@
+"""Takes each frame of one stream through analysis, exposure, denoising and rendering."""
+
+from typing import NamedTuple
+
+from ...picture import Picture, copy_planes
+from ...settings.auto_options import AutoOptions
+from ..base import Step
+from .analysis import Analyser, Analysis
+from .denoise.denoiser import Denoiser
+from .denoise.filter_kernels import Amount
+from .denoise.merge import Backward, Merger
+from .foresight import Foresight, outlook_of
+from .history import History
+from .loading import load_kernels
+from .measure.visibility import NoiseWatch
+from .output import Output
+from .tone.control import ExposureControl
+from .tone.curve import ToneCurve
+
+_UNSEEN = 0.02
+_SHADOW_UNDER_KNEE = 0.7  # stops: all that is darker is denoised in full
+
+
+class _Denoised(NamedTuple):
+    frame: Analysis
+    curve: ToneCurve
+    noisiness: float
+    amount: Amount
+    history: History | None  # None if the frame is to pass through
+
+
+class Stream:
+    """Either `apply` or `foresee` is called for all of its frames."""
+
+    def __init__(self, layout: Picture, options: AutoOptions) -> None:
+        load_kernels()
+        self._options = options
+        self._analyser, self._denoiser = Analyser(layout), Denoiser(layout, options.denoise)
+        self._exposure, self._noise_watch = ExposureControl(options), NoiseWatch()
+        self._history: History | None = None
+        self._activity = self._noisiness = 0.0  # in the frame before
+        self._deflicker = 0.0  # the share of the flicker that is removed
+        self._merger: Merger | None = None
+        self._output: Output | None = None
+        self._was_merged = False
+
+    def apply(self, source: Picture, target: Picture, step: Step) -> None:
+        frame, curve, _, amount, history = self._denoise(source, step)
+        backward = step.ahead[0].denoised if step.ahead else None
+        was_merged, self._was_merged = self._was_merged, bool(history and backward)
+        if history is None:
+            copy_planes(source.planes, target.planes)
+            return
+        if backward:
+            self._merger = self._merger or Merger(source, self._options.denoise)
+            history = self._merger.merge(frame, history, backward, amount, step.strips, continues=was_merged)
+        self._output = self._output or Output(source, self._options)
+        self._output.render(frame, history, curve, target, step)
+
+    def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
+        """For frames in reverse order. Only `in_full` does it keep the denoised frame."""
+        frame, _, noisiness, _, history = self._denoise(source, step)
+        denoised = Backward.of(history, frame) if history and in_full else None
+        return Foresight(denoised, noisiness, float(frame.cells.logs.mean()), step.elapsed, frame.change.cut)
+
+    def _denoise(self, source: Picture, step: Step) -> _Denoised:
+        options, needed = self._options, max(self._activity, self._noisiness)
+        # It lets go slowly, or it and the exposure would chase each other as a picture comes into the light.
+        self._deflicker = max(needed, self._deflicker * (1 - step.rate()))
+        may_lag = self._activity == 1 and options.denoise >= 1  # kept grain would stutter
+        frame = self._analyser.analyse(source, self._history, step, deflicker=self._deflicker, may_lag=may_lag)
+        curve = self._exposure.follow(frame, self._deflicker, outlook_of(step.ahead), step)
+        noisiness, needs_motion = self._noise_watch.follow(frame.noise, curve.activity, step)
+        if step.ahead:
+            noisiness = max(noisiness, step.ahead[0].noisiness)
+        self._activity, self._noisiness = curve.activity, noisiness * min(step.strength, 1) * (options.denoise > 0)
+        if frame.change.restarts:
+            self._deflicker = 0.0
+        amount = _amount_for(curve, self._noisiness)
+        is_changed = amount.most or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1
+        self._history = self._denoiser.denoise(frame, amount, step) if is_changed or needs_motion else None
+        return _Denoised(frame, curve, noisiness, amount, self._history if is_changed else None)
+
+
+def _amount_for(curve: ToneCurve, noisiness: float) -> Amount:
+    most = max(curve.activity, noisiness)
+    return Amount(max(curve.dehazing, noisiness / (most or 1)), most, 2 ** (curve.knee - _SHADOW_UNDER_KNEE))

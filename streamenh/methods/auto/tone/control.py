@@ -1,0 +1,44 @@
+"""Automatic exposure: meters the scene when that is due, and follows it with the tone curve."""
+
+import math
+
+from ....settings.auto_options import AutoOptions
+from ...base import Step
+from ..analysis import Analysis
+from ..faces.portrait import for_subject
+from ..faces.watch import FaceWatch
+from .adaptation import Adaptation, Outlook
+from .constants import fitted
+from .curve import UNTOUCHED, ToneCurve
+from .exposure import curve_for
+from .metering import meter, read_cells
+
+_METER_SECONDS, _STEADY_SECONDS = 0.29, 0.59  # how often the scene is metered, unless the curve must keep up with it
+
+
+class ExposureControl:
+    def __init__(self, options: AutoOptions) -> None:
+        self._options, self._constants, self._adaptation = options, fitted(), Adaptation()
+        self._faces = FaceWatch() if options.faces else None
+        self._wanted, self._key, self._reading_age = UNTOUCHED, 0.0, 0.0
+
+    def follow(self, frame: Analysis, deflicker: float, outlook: Outlook, step: Step) -> ToneCurve:
+        """`deflicker` is the share of the flicker that is removed."""
+        change, adaptation = frame.change, self._adaptation
+        if self._faces:
+            self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
+        self._reading_age += step.elapsed
+        interval = _STEADY_SECONDS if change.steady and not adaptation.is_misjudged else _METER_SECONDS
+        if change.restarts or change.brightening or adaptation.is_hurried or self._reading_age >= interval:
+            self._meter(frame, deflicker, step)
+        return adaptation.follow(self._wanted, self._key, frame.cells.logs, change, outlook, step)
+
+    def _meter(self, frame: Analysis, deflicker: float, step: Step) -> None:
+        noise, options = frame.noise, self._options
+        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise)
+        reading = meter(cells, noise, self._constants)
+        wanted = curve_for(reading, noise, options, self._constants)
+        if self._faces:
+            wanted = for_subject(wanted, reading.peak, self._faces.subject)
+        self._wanted = wanted.at_strength(step.strength).capped(math.log2(options.max_gain), reading.key)
+        self._key, self._reading_age = reading.key, 0.0
