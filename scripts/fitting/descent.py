@@ -25,12 +25,11 @@ from .runs import SIDE, STEP, Runs
 
 _BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER = 0.1  # the error's change between frames
-_FADING = 0.5  # the part of the error that takes contrast from fine texture
-_GHOSTS = 3.0  # patches that end up further from the truth than the noise would put them: ghosts, and lost things
+_SHIMMER = 0.05  # the error's change between frames
+_FADING = 0.8  # the part of the error that takes contrast from fine texture
+_NEWS, _CLEAR = 4.0, 2.2  # what is lost of a change that is in the truth and in the frame, and exceeds so many sigmas
 _VARIANCES = 0.01  # how badly the block's variances describe its error
 _ONE = 2.0**23
-_TO_PATCHES = twin.DCT @ np.kron(*[np.eye(2).repeat(4, axis=0) / 4] * 2).astype(np.float32)  # means of 4x4 pixels
 
 # Inputs and outputs are in stops and span several, so their weights want steps of other sizes.
 _STEP_SIZES = Weights(by_input=0.35, by_trait=1, hidden_bias=1, by_hidden=2, output_bias=4, emphasis=0.5)
@@ -88,15 +87,20 @@ def _filtered(weights: Weights, runs: Runs, most_history: float) -> tuple[Array,
     return jnp.where(runs.skipped, runs.before, coefficients), jnp.where(runs.skipped, unchanged, statistics)
 
 
-def _block_costs(errors: Array, statistics: Array, runs: Runs) -> Array:
-    """All but the squared error itself."""
-    variance = runs.noise.variance
-    ghosts = jnp.maximum(jnp.abs(errors @ _TO_PATCHES) - 1.5 * jnp.sqrt(variance @ _TO_PATCHES**2), 0)
-    shares = jax.lax.stop_gradient(errors**2 / variance)
+def _misfit(errors: Array, statistics: Array, runs: Runs) -> Array:
+    """Of the variances, as a negative log likelihood."""
+    shares = jax.lax.stop_gradient(errors**2 / runs.noise.variance)
     found = jnp.stack([shares[..., 0], shares[..., 1:].mean(axis=-1)], axis=-1).clip(max=kernel.VARIANCES[1])
     said = statistics[..., :2].clip(*kernel.VARIANCES)
-    misfit = jnp.mean((found / said + jnp.log(said)) * (1 - runs.skipped))
-    return _GHOSTS * jnp.mean(jnp.mean(ghosts**2, axis=(-3, -2, -1)) * runs.weight) + _VARIANCES * misfit
+    return _VARIANCES * jnp.mean((found / said + jnp.log(said)) * (1 - runs.skipped))
+
+
+def _losses(errors: Array, frame: Runs) -> Array:
+    """For each square: what has been taken from the picture. Rain and trails are too rare for the error to heed."""
+    news = frame.truth - frame.before
+    shown = jnp.minimum(jnp.abs(news), (frame.now - frame.before) * jnp.sign(news))
+    lost = jnp.where((shown > _CLEAR * jnp.sqrt(frame.noise.variance)) & (errors * news < 0), errors**2, 0)
+    return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)
 
 
 def _faded(errors: Array, truth: Array) -> Array:
@@ -113,12 +117,13 @@ def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
     other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
     both = (_shifted(errors[:, 0] * window, offsets) + errors[:, 1] * window) / (other + window)
     squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) * runs.weight[:, 0]
-    return squares.mean() + _block_costs(coefficients - runs.truth, statistics, runs)
+    return squares.mean() + _misfit(coefficients - runs.truth, statistics, runs)
 
 
 def _merging_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
-    errors, truth = (_filtered(weights, runs, 1.0)[0] - runs.truth)[:, 0], runs.truth[:, 0]
-    return jnp.mean((jnp.mean(errors**2, axis=(1, 2, 3)) + _FADING * _faded(errors, truth)) * runs.weight[:, 0])
+    frame = jax.tree.map(lambda each: each[:, 0], runs)
+    errors = _filtered(weights, frame, 1.0)[0] - frame.truth
+    return jnp.mean((jnp.mean(errors**2, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)) * frame.weight)
 
 
 def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
@@ -134,8 +139,8 @@ def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
         pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
         known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
         squares = errors**2 + _SHIMMER * known * (errors - _shifted(last_errors, frame.offset)) ** 2
-        squares = squares.mean(axis=(1, 2)) + _FADING * _faded(coefficients - frame.truth, frame.truth)
-        cost = jnp.mean(squares * frame.weight) + _block_costs(coefficients - frame.truth, statistics, frame)
+        squares = squares.mean(axis=(1, 2)) + _losses(coefficients - frame.truth, frame)
+        cost = jnp.mean(squares * frame.weight) + _misfit(coefficients - frame.truth, statistics, frame)
         return (pixels, statistics - real[1], errors), cost
 
     nothing = jnp.zeros((len(runs.now), 8 * SIDE, 8 * SIDE))

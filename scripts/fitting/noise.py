@@ -15,7 +15,7 @@ from .scenes import SIZE, STILL_FRAMES
 
 _LONGEST = 150  # frames read from a clip
 _BROAD = 16  # pixels: wider changes are light, and no noise
-_EVENT = 14.0  # sigmas: a larger change is something that happened
+_EVENT = 8.0  # sigmas: a larger change is something that happened
 _SHAPES = (SIZE[::-1], *[(SIZE[1] // 2, SIZE[0] // 2)] * 2)
 
 
@@ -115,7 +115,7 @@ def simulated_noise(truth: list[list[Array]], sigma: float, random: np.random.Ge
 def _fields(shape: tuple[int, int], grain: float, habits: bool, random: np.random.Generator) -> Iterator[Array]:
     """Frames of noise with a sigma of 1. With `habits`, it has some of those that real cameras have."""
     tails, rows, smear, sharpening, memory, blotches = (
-        random.uniform(0, [0.7, 0.4, 1.2, 0.8, 0.6, 0.5]) * (random.random(6) < 0.4) * habits
+        random.uniform(0, [0.4, 0.4, 1.2, 0.8, 0.6, 0.5]) * (random.random(6) < 0.4) * habits
     ).tolist()
     before = None
     while True:

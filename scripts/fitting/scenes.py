@@ -70,9 +70,9 @@ def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.
         _add_stars(lumas, sigma, random)
     if still and random.random() < 0.3:
         _add_writing(lumas, sigma, random)
-    for _ in range(random.choice([0, 0, 2, 5] if still else [0, 0, 3])):
+    for _ in range(random.choice([0, 2, 4, 7] if still else [0, 0, 4])):
         _add_passer_by(frames, sigma, random)
-    if random.random() < 0.15:
+    if random.random() < (0.3 if still else 0.12):
         _add_streaks(lumas, sigma, random)
     if random.random() < 0.15:
         _add_passing_light(lumas, random)
@@ -98,7 +98,7 @@ def _add_writing(lumas: list[Array], sigma: float, random: np.random.Generator) 
 
 
 def _add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
-    place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([0.5, 2, 6, 14]), 2)
+    place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([0.5, 2, 6, 20]), 2)
     axes = [int(16 * each) for each in np.exp(random.uniform(np.log(2), np.log(40), 2))]
     tones = random.normal(0, [1.5, 0.5, 0.5]) * sigma * random.choice([1, 1, 4]) / 255
     for number, planes in enumerate(frames):
@@ -111,9 +111,9 @@ def _add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Ge
 
 def _add_streaks(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
     """Rain, or a few meteors: new in every frame, as noise is, and yet part of the scene."""
-    raining = random.random() < 0.6
-    count, tone = random.integers(15, 120) if raining else 3, np.float32(sigma * random.uniform(2, 7) / 255)
-    streak = random.normal([0, 12], 4) if raining else random.normal(0, 14, 2)
+    raining = random.random() < 0.7
+    count, tone = random.integers(15, 120) if raining else 6, np.float32(sigma * random.uniform(2, 7) / 255)
+    streak = random.normal([0, 13], [2.5, 3]) if raining else random.normal(0, 14, 2)
     for luma in lumas:
         mask = np.zeros(luma.shape, np.uint8)
         for start in random.uniform(0, SIZE, (count, 2)):

@@ -41,8 +41,9 @@ class Analyser:
         shape = layout.luma.shape
         self._blocks, self._cells = BlockAnalyser(layout), CellGrid(shape)
         self._timeline = Timeline(self._cells.layers[0], self._cells.columns)
-        self._meter, self._estimator, self._planner = NoiseMeter(layout), MotionEstimator(shape), SkipPlanner(shape)
+        self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(shape)
         self._motion = self._estimator.no_motion
+        self._planner = SkipPlanner(shape, self._motion)
 
     def analyse(
         self, source: Picture, history: History | None, step: Step, *, deflicker: float = 0.0, may_lag: bool = False

@@ -74,4 +74,6 @@ class Denoiser:
         if frame.source.chroma:
             share_with_chroma(history.states, frame.blocks.levels)
             temporal.run(history, CHROMA, grid, step.strips)
-        return finished(history, step.strips)
+        result = finished(history, step.strips)
+        # A repeat does not use up its grid, or the frames between repeats might all get the same one.
+        return history if frame.skipping.is_repeat else result

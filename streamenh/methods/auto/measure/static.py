@@ -2,7 +2,7 @@
 
 Where a codec skips most blocks, those that it sends are news, and only the long unchanged ones are static. Where it
 renews most of them, with faint noise, any block is static that stays within the noise of its history: one more frame
-would hardly change that average. Under strong noise every frame counts.
+would hardly change that average. Under strong noise every frame counts, unless it only repeats the one before.
 """
 
 import math
@@ -25,6 +25,7 @@ _RENEWED = 0.5  # of the blocks have changed
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
 _FAINT, _MILD = 1.0, 1.3  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
+_REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the one before; and how often in a row
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
@@ -39,6 +40,7 @@ class Skipping(NamedTuple):
     may_follow: bool = False  # whether a partial frame may come next
     static: Array | None = None  # as `find_static` tells
     unmoved: Array | None = None
+    is_repeat: bool = False  # of the frame before, so that it does not count as a frame
 
 
 def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise) -> None:
@@ -74,11 +76,11 @@ def _limits_for(noise: Noise) -> Limits:
 class SkipPlanner:
     """The frames between full ones come in pairs, so that full ones take the filter's two grids in turn."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._found = new_grid(shape, LAYERS)
+    def __init__(self, shape: tuple[int, ...], no_motion: Motion) -> None:
+        self._found, self._no_field = new_grid(shape, LAYERS), no_motion.field
         self._noise: Noise | None = None
         self._age = self._since_full = self._between = 0
-        self._renewed = True
+        self._renewed, self._renewals, self._repeats = True, 0, 0  # the last two count frames in a row
 
     def plan(
         self,
@@ -93,8 +95,14 @@ class SkipPlanner:
         may_lag: bool,
     ) -> Skipping:
         """Unless it `may_lag`, no block is static that has changed at all. A `relit` history is as good as new."""
-        self._age = 1 if relit or history.frames == 1 else self._age + 1
         was_renewed, renewed = self._renewed, blocks.changed_share > _RENEWED
+        self._repeats = self._repeats + 1 if blocks.novelty < _REPEAT else 0
+        if not 0 < self._repeats <= _MOST_REPEATS:
+            self._renewals = self._renewals + 1 if renewed else 0
+        elif self._renewals >= 2 and not relit:  # else it is a codec that sends little between its key frames
+            static, unmoved = self._static(blocks, row_gains, history, self._no_field, noise, step)
+            return Skipping(is_partial=True, may_follow=True, static=static, unmoved=unmoved, is_repeat=True)
+        self._age = 1 if relit or history.frames == 1 else self._age + 1
         self._renewed = renewed
         if self._age <= _FIRST_FRAMES or max(last_motion.moved_share, last_motion.coarse_share) > _MOVING_CAMERA:
             pairs = 0
@@ -108,9 +116,16 @@ class SkipPlanner:
         is_partial, may_follow = self._since_full > 0, self._since_full < between
         if not (renewed and between):
             return Skipping(is_partial, may_follow)
+        return Skipping(
+            is_partial, may_follow, *self._static(blocks, row_gains, history, last_motion.field, noise, step)
+        )
+
+    def _static(
+        self, blocks: Blocks, row_gains: Array, history: History, field: Array, noise: Noise, step: Step
+    ) -> tuple[Array, Array]:
         if noise is not self._noise:
             self._noise, self._limits = noise, _limits_for(noise)
         luma, found = blocks.planes[0], self._found
-        inputs = row_gains, blocks.grids[0], history.states[0].history, last_motion.field, self._limits
+        inputs = row_gains, blocks.grids[0], history.states[0].history, field, self._limits
         step.strips(find_static, luma.height, luma, *inputs, found)
-        return Skipping(is_partial, may_follow, found[STATIC], found[UNMOVED])
+        return found[STATIC], found[UNMOVED]
