@@ -59,6 +59,21 @@ def test_evaluate_on_clips(lit):
     assert rows["a plain gain, share of the colour"][0] == pytest.approx(1, abs=0.1)
 
 
+def test_evaluate_on_a_fixed_cameras_noise(tmp_path):
+    random, scene = np.random.default_rng(0), photo("coffee", (160, 120)) * 0.2 + 10
+    with av.open(str(tmp_path / "yard.mkv"), "w") as output:
+        stream = output.add_stream("ffv1", 30, width=160, height=120)
+        for _ in range(90):
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(film(scene, random, 3), format="bgr24")))
+        output.mux(stream.encode(None))
+    row = script("evaluate", tmp_path, "--fixed").stdout.splitlines()[-1]
+    noise, average, _, _, texture, _ = map(float, re.findall(r"\d\.\d\d", row))
+    assert row.startswith("| yard |") and noise < 0.4 and texture > 0.7
+    assert average == pytest.approx(0.23, abs=0.04)  # 0.2 of its own, and 0.13 in the truth
+    (tmp_path / "notes.txt").write_text("no clip")
+    assert script("evaluate", tmp_path, "--fixed").stderr == f"{tmp_path / 'notes.txt'}: is not a video\n"
+
+
 def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
     noisy = make_clip(tmp_path / "noisy.mkv", count=60, size=(320, 240))
     flags = "--hold-out", "coffee", "--planes", "chroma", "--takes", 4, "--effort", 0.001, "--resume", "--noise", noisy

@@ -4,11 +4,14 @@ import itertools
 import os
 import shutil
 import statistics
+import time
 from pathlib import Path
 
 import av
 
+from streamenh.jobs.file.lookahead import enhanced
 from streamenh.scenes.street import write_night_clip
+from streamenh.settings.groups import Look
 
 from . import FFMPEG, STREAMENH, Cost, cost, ffmpeg, table
 
@@ -61,6 +64,32 @@ def file_to_file(footage: Path, folder: Path) -> None:
         for index, name in enumerate(runs)
     ]
     table(["file to file", "frames/s", "streamenh's time over this", "peak MB"], rows)
+
+
+def lookahead(footage: Path, folder: Path) -> None:
+    """The enhancing alone, on frames that are decoded already; and a whole run."""
+    with av.open(str(footage)) as container:
+        frames = list(itertools.islice(container.decode(video=0), 150))
+
+    def enhancing(seconds: float) -> float:
+        began = time.perf_counter()
+        for _ in enhanced(frames, Look(lookahead=seconds, threads=1), None):
+            pass
+        return time.perf_counter() - began
+
+    settings = 0, 0.5, 10
+    rounds = [[enhancing(seconds) for seconds in settings] for _ in range(3)]
+    runs = [_enhance(footage, folder, "--lookahead", seconds) for seconds in settings]
+    rows = [
+        (
+            str(seconds),
+            statistics.median(each[index] / each[0] for each in rounds),
+            run.seconds / runs[0].seconds,
+            run.megabytes,
+        )
+        for index, (seconds, run) in enumerate(zip(settings, runs, strict=True))
+    ]
+    table(["lookahead, s", "time of the enhancing over that with none", "of the whole run", "peak MB"], rows)
 
 
 def start_up(footage: Path, folder: Path) -> None:

@@ -18,16 +18,16 @@ from streamenh.methods.auto.denoise.denoiser import LONGEST_MEMORY
 from streamenh.methods.auto.denoise.grids import WINDOW
 from streamenh.methods.auto.denoise.network import FRAME_TRAITS, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
-from streamenh.methods.auto.plane_kernels import STATISTICS
+from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
 from streamenh.picture import Array
 
 from .runs import SIDE, STEP, Runs
 
 _BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER = 0.05  # the error's change between frames
-_FADING = 0.8  # the part of the error that takes contrast from fine texture
-_NEWS, _CLEAR = 4.0, 2.2  # what is lost of a change that is in the truth and in the frame, and exceeds so many sigmas
+_SHIMMER = 0.12  # the error's change between frames
+_FADING, _FADING_ALONE = 0.7, 0.5  # the part of the error that takes contrast from fine texture; and in a single frame
+_NEWS, _CLEAR = 4.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
 _VARIANCES = 0.01  # how badly the block's variances describe its error
 _ONE = 2.0**23
 
@@ -97,9 +97,8 @@ def _misfit(errors: Array, statistics: Array, runs: Runs) -> Array:
 
 def _losses(errors: Array, frame: Runs) -> Array:
     """For each square: what has been taken from the picture. Rain and trails are too rare for the error to heed."""
-    news = frame.truth - frame.before
-    shown = jnp.minimum(jnp.abs(news), (frame.now - frame.before) * jnp.sign(news))
-    lost = jnp.where((shown > _CLEAR * jnp.sqrt(frame.noise.variance)) & (errors * news < 0), errors**2, 0)
+    at_rest = frame.context[..., SPEED, None] == 0
+    lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * frame.noise.variance), errors**2, 0)
     return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)
 
 
@@ -116,8 +115,10 @@ def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
     window = np.tile(WINDOW, (SIDE, SIDE))
     other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
     both = (_shifted(errors[:, 0] * window, offsets) + errors[:, 1] * window) / (other + window)
-    squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) * runs.weight[:, 0]
-    return squares.mean() + _misfit(coefficients - runs.truth, statistics, runs)
+    squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) + _FADING_ALONE * _faded(
+        (coefficients - runs.truth)[:, 0], runs.truth[:, 0]
+    )
+    return jnp.mean(squares * runs.weight[:, 0]) + _misfit(coefficients - runs.truth, statistics, runs)
 
 
 def _merging_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:

@@ -30,11 +30,12 @@ _NEGLIGIBLE, _NEGLIGIBLE_SHARE = 0.03, 0.06  # levels squared, and of the noise'
 
 
 class Runs(NamedTuple):
-    """Squares of blocks that follow the motion. Each array is by run and frame; the first five are then by block."""
+    """Squares of blocks that follow the motion. Each array is by run and frame; the first six are then by block."""
 
-    now: Array  # coefficients, as are the next two
+    now: Array  # coefficients, as are the next three
     before: Array
     truth: Array
+    news: Array  # the truth's change since the frame before, with no regard for motion
     context: Array
     skipped: Array
     noise: twin.Noise
@@ -45,7 +46,7 @@ class Runs(NamedTuple):
 class _Seen(NamedTuple):
     """One plane of one frame."""
 
-    planes: tuple[Plane, Plane, Plane]  # the source, its history and the truth
+    planes: tuple[Plane, ...]  # the source, its history, the truth, and that of the frame before
     grid: tuple[int, int]
     context: Array
     skipped: Array
@@ -84,10 +85,14 @@ def joined(parts: Sequence[Runs]) -> Runs:
     return Runs(*map(np.concatenate, blocks), noise, np.concatenate(offsets), np.concatenate(weights))
 
 
+def _truths(take: Take, number: int, index: int) -> tuple[Plane, Plane]:
+    return Plane(take.truth[number][index]), Plane(take.truth[max(number - 1, 0)][index])
+
+
 def _alone(take: Take, number: int, index: int, weights: AllWeights) -> list[_Seen]:
     frame, history = next(denoised([take.pictures[number]], weights))
     source = frame.source.planes[index]
-    planes = source, source, Plane(take.truth[number][index])
+    planes = source, source, *_truths(take, number, index)
     return [_seen(planes, frame, history, index, grid) for grid in grids.IN_TURN]
 
 
@@ -96,16 +101,16 @@ def _in_turn(take: Take, index: int, weights: AllWeights) -> Iterator[_Seen]:
     analyser, denoiser, history = Analyser(take.pictures[0]), Denoiser(take.pictures[0], 1, weights), None
     for number, picture in enumerate(take.pictures):
         frame = analyser.analyse(picture, history, STEP)
-        source, truth = picture.planes[index], Plane(take.truth[number][index])
+        source, truths = picture.planes[index], _truths(take, number, index)
         if frame.history:
             history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, STEP.strips)
-            planes, grid = (source, history.planes[index].plane.copy(), truth), grids.after(history.frames)
+            planes, grid = (source, history.planes[index].plane.copy(), *truths), grids.after(history.frames)
             history = denoiser.update(history, frame, IN_FULL, STEP)
             yield _seen(planes, frame, history, index, grid)
             continue
         history = denoiser.start(frame, IN_FULL, STEP)
         if number:
-            cut = _seen((source, source, truth), frame, history, index, grids.after(0))
+            cut = _seen((source, source, *truths), frame, history, index, grids.after(0))
             yield cut._replace(skipped=np.ones_like(cut.skipped), weight=0.0)
 
 
@@ -118,13 +123,11 @@ def _merged(take: Take, index: int, weights: AllWeights, random: np.random.Gener
     for number, ((frame, forward), backward) in enumerate(zip(denoised(pictures, weights), backwards, strict=True)):
         if number in chosen:
             result = merger.merge(frame, forward, backward, IN_FULL, STEP.strips, continues=False)
-            planes = forward.planes[index].plane, backward.planes[index], Plane(take.truth[number][index])
+            planes = forward.planes[index].plane, backward.planes[index], *_truths(take, number, index)
             yield _seen(planes, frame._replace(noise=better_noise(frame, backward)), result, index, GRID)
 
 
-def _seen(
-    planes: tuple[Plane, Plane, Plane], frame: Analysis, result: History, index: int, grid: tuple[int, int]
-) -> _Seen:
+def _seen(planes: tuple[Plane, ...], frame: Analysis, result: History, index: int, grid: tuple[int, int]) -> _Seen:
     context, skipped = twin.context_on(grid, cells(result.states[index].grids[: SKIPPED + 1], planes[0].shape[1]))
     spectrum = frame.noise.chroma if index else frame.noise.luma
     told = spectrum.variance, [*spectrum.traits(), *frame.traits], [spectrum.level], spectrum.by_level
@@ -154,8 +157,9 @@ def _cut(frames: Sequence[_Seen], count: int, random: np.random.Generator) -> Ru
             twin.to_blocks(replace(plane, samples=plane.samples[pixels]).levels()) @ twin.DCT.T
             for plane in frame.planes
         ]
+        squares[3] = squares[2] - squares[3]
         noise = [np.tile(each, (count, 1, 1, 1)) for each in frame.noise]
         told = frame.context[blocks], frame.skipped[blocks][..., None], *noise
         rows.append((*squares, *told, corners - old + vectors, np.full(count, frame.weight)))
     columns = [np.stack(column, axis=1, dtype=np.float32) for column in zip(*rows, strict=True)]
-    return Runs(*columns[:5], twin.Noise(*columns[5:9]), *columns[9:])
+    return Runs(*columns[:6], twin.Noise(*columns[6:10]), *columns[10:])

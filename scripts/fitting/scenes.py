@@ -17,7 +17,7 @@ def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
         pictures = _played(clip, speed, random)
     else:
         picture = clip[random.integers(len(clip))]
-        picture = _lawn(picture, random) if random.random() < 0.2 else picture
+        picture = _lawn(picture, random) if random.random() < 0.33 else picture
         pictures = _swaying(picture, random) if random.random() < 0.35 else _still(picture, random)
     if random.random() < 0.4:  # night has deeper shadows than day
         table = (255 * np.linspace(0, 1, 256) ** random.uniform(1.2, 1.9)).astype(np.float32)
@@ -60,7 +60,9 @@ def _lawn(picture: Array, random: np.random.Generator) -> Array:
     """Fine texture from edge to edge, which one frame can hardly tell from noise."""
     blades = cv2.GaussianBlur(random.standard_normal(picture.shape[:2], np.float32), (0, 0), random.uniform(0.55, 1.3))
     ground = picture + (picture.mean(axis=(0, 1)) - picture) * random.uniform(0.5, 1)
-    return np.clip(ground * (1 + blades / blades.std() * random.uniform(0.03, 0.3))[..., None], 0, 255).astype(np.uint8)
+    return np.clip(ground * (1 + blades / blades.std() * random.uniform(0.04, 0.33))[..., None], 0, 255).astype(
+        np.uint8
+    )
 
 
 def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:

@@ -10,9 +10,11 @@ import cv2
 import numpy as np
 
 from streamenh import Enhancer
+from streamenh.jobs.file.lookahead import enhanced
 from streamenh.media import frames
 from streamenh.picture import Array
 from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, planes_of
+from streamenh.settings.groups import Look
 
 _FRAMES, _SETTLE = 40, 8  # filmed; and left out of the scores
 _HQDN3D_STRENGTHS = list(itertools.product((0.1, 3, 7, 12), (3, 7, 14)))  # in space and in time; the best is taken
@@ -40,6 +42,7 @@ def _scores(lit: list[Array], camera: Camera) -> dict[str, float]:
     dark, own, shown = (
         _planes(list(clip)) for clip in (shots, map(Enhancer(contrast=0), shots), map(Enhancer(), shots))
     )
+    ahead = _planes([result for _, result in enhanced(shots, Look(lookahead=0.5, options={"contrast": 0}), None)])
     plain = _psnr(dark[0], truth[0])
     scores = {"a plain gain, PSNR in dB": plain}
     if shutil.which("ffmpeg"):
@@ -47,6 +50,7 @@ def _scores(lit: list[Array], camera: Camera) -> dict[str, float]:
         scores["hqdn3d, dB better"] = best - plain
     return scores | {
         "auto, dB better": _psnr(own[0], truth[0]) - plain,
+        "auto with 0.5 s of lookahead, dB better": _psnr(ahead[0], truth[0]) - plain,
         "a plain gain, share of the colour": _colour(dark, truth),
         "auto, share of the colour": _colour(own, truth),
         "auto as shown, PSNR in dB": _decibels(shown[0] - truth[0]),

@@ -65,8 +65,9 @@ def measure_cast(luma: Array, cb: Array, cr: Array, shift: tuple[int, int]) -> C
 
 
 def _tint_of_black(level: Array, colours: Array) -> Array:
-    blackness = np.square(np.maximum(1 - level / _TINT_LEVEL, 0)) * np.minimum(level / _BLACK, 1)
-    tint = (colours * blackness).sum(axis=1) / (blackness.sum() + 0.005 * len(level))
+    # Noise that is clipped at black tints the very darkest parts most.
+    blackness = np.maximum(1 - level / _TINT_LEVEL, 0) ** 4 * np.minimum(2 * level / _BLACK, 1)
+    tint = (colours * blackness).sum(axis=1) / (blackness.sum() + 0.002 * len(level))
     # Sensors err toward purple. Any other colour of the darkest parts is more likely a lawn or a door.
     return _limited(tint.clip(0, 2 * max(tint.min(), 0)), _MOST_TINT)
 
