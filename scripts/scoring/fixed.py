@@ -1,4 +1,4 @@
-"""Scores denoising on a fixed camera's own noise. The scene must be still: the mean of its later frames is the truth."""
+"""Scores denoising on a fixed camera's own noise. The mean of a still scene's later frames is the truth."""
 
 import itertools
 from collections.abc import Sequence

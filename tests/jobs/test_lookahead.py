@@ -142,6 +142,30 @@ def test_memory_is_bounded_whatever_the_length_and_the_setting(seconds, monkeypa
     assert most_noted > 0 and most_waiting + 2 * most_noted <= 80
 
 
+def test_sound_that_outlasts_the_video_does_not_pile_up():
+    taken = []
+
+    def source():
+        for item in [*filmed([ROOM] * 5), *range(20_000)]:
+            taken.append(item)
+            yield item
+
+    results = lookahead.enhanced(source(), Look(lookahead=1), None)
+    waiting = [len(taken) - done for done, _ in enumerate(results)]
+    assert len(waiting) == 20_005 and max(waiting) < 6000
+
+
+def test_a_dark_stretch_of_a_16_bit_file_is_not_taken_for_12_bits():
+    """The backward run sees only the dark frames, whose top bits are empty."""
+    random, shots = np.random.default_rng(0), []
+    for number in range(60):
+        levels = luma(ROOM) * (0.5 if number < 2 else 0.06) + random.normal(0, 0.5, ROOM.shape[:2])
+        shots.append(av.VideoFrame.from_ndarray((levels.clip(0) * 257).astype("<u2"), format="gray16le"))
+        shots[-1].pts, shots[-1].time_base = number, Fraction(1, 30)
+    plain, ahead = (lumas(enhanced(shots, seconds)) for seconds in (0, 0.1))
+    assert max(rms(each) for each in ahead - plain) < 4
+
+
 @pytest.mark.parametrize("count", [1, 2, 17, 41])
 def test_every_frame_and_the_sound_come_out_in_their_time(count, tmp_path):
     source = make_clip(tmp_path / "a.mkv", count=count, audio=[("aac", 48000)], beep=0.02)

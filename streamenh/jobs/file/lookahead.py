@@ -21,16 +21,17 @@ Item = TypeVar("Item")
 _STRETCH = 3  # times the lookahead: the backward run then does a third of its work twice
 _MOST_BYTES = 700 * 2**20  # for the frames that wait, and what is noted of them
 _MOST_FRAMES = 120  # ahead, whatever their size and their times
+_MOST_ITEMS = 5000  # with the packets of other tracks, which may go on for hours after the last frame
 
 
-def can_look_ahead(look: Look) -> bool:
+def _can_look_ahead(look: Look) -> bool:
     return bool(look.strength and look.smoothing) and any(method_class(name).looks_ahead for name in look.method)
 
 
 def enhanced(items: Iterable[Item], look: Look, fps: Fraction | None) -> Iterator[tuple[Item, av.VideoFrame | None]]:
     """Each item in order, and its result if it is a video frame."""
     engine = Engine(look, fps)
-    if not (look.lookahead and can_look_ahead(look)):
+    if not (look.lookahead and _can_look_ahead(look)):
         for item in items:
             yield item, engine(item) if isinstance(item, av.VideoFrame) else None
         return
@@ -47,8 +48,10 @@ def enhanced(items: Iterable[Item], look: Look, fps: Fraction | None) -> Iterato
         if reach and len(pictures) >= (_STRETCH + 1) * reach:
             yield from _run(waiting, pictures, len(pictures) - reach, reach, engine, Engine(look, fps))
             reach = 0
-    yield from _run(waiting, pictures, len(pictures), reach or len(pictures), engine, Engine(look, fps))
-    yield from ((item, None) for item in waiting)
+        elif len(waiting) > _MOST_ITEMS:
+            yield from _rest(waiting, pictures, reach, engine, Engine(look, fps))
+            reach = 0
+    yield from _rest(waiting, pictures, reach, engine, Engine(look, fps))
 
 
 def _reach_of(pictures: list[av.VideoFrame], seconds: float) -> int:
@@ -80,3 +83,12 @@ def _run(
             yield item, None
         yield item, forward.with_foresight(picture, notes[: reach + 1])
         del notes[0]
+
+
+def _rest(
+    waiting: deque[Item], pictures: list[av.VideoFrame], reach: int, forward: Engine, backward: Engine
+) -> Iterator[tuple[Item, av.VideoFrame | None]]:
+    """Takes all that waits."""
+    yield from _run(waiting, pictures, len(pictures), reach or len(pictures), forward, backward)
+    while waiting:
+        yield waiting.popleft(), None

@@ -1,5 +1,6 @@
 """The default method: analysis, motion, denoising, tone mapping and colour. docs/auto.md describes them."""
 
+from dataclasses import replace
 from typing import Any
 
 from ...picture import Picture
@@ -25,11 +26,13 @@ class Auto(Method):
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         stream, source = self._stream_for(source, step)
+        if step.ahead and step.ahead[0].spare_bits != self._spare_bits:  # its levels are on another scale
+            step = replace(step, ahead=())
         stream.apply(source, target, step)
 
     def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
         stream, source = self._stream_for(source, step)
-        return stream.foresee(source, step, in_full=in_full)
+        return stream.foresee(source, step, in_full=in_full)._replace(spare_bits=self._spare_bits or 0)
 
     def _stream_for(self, source: Picture, step: Step) -> tuple[Stream, Picture]:
         """With the picture at its own bit depth."""

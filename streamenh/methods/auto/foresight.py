@@ -18,6 +18,7 @@ class Foresight(NamedTuple):
     light: float  # the mean log level
     seconds: float  # to the next frame
     ends_shot: bool  # a cut follows, or nothing
+    spare_bits: int = 0  # by which that run has shifted the samples
 
 
 def outlook_of(ahead: Sequence[Foresight]) -> Outlook:

@@ -112,16 +112,17 @@ class NoiseMeter:
             self._lag += 1
             if is_fixed and self._measurements and self._lag < _LONGEST_LAG and not renewed:
                 if self._lag == 1:
-                    found = self._sites[0].measure(
-                        (picture.luma,), motion.field, self._means, self._quantum, step.strips
-                    )
-                    self._next_frame_sigma = math.sqrt(found.bands.whole)
+                    self._next_frame_sigma = self._luma_sigma(picture, motion.field, step.strips)
                 return self._noise
         if self._lag is not None or renewed:
             self._follow(picture, motion.field, renewed, step.strips)
         if self._waited >= self._interval or self._measurements < 3 or renewed:
             self._remember(picture, blocks.means, step.strips)
         return self._noise
+
+    def _luma_sigma(self, picture: Picture, field: Array, strips: Strips) -> float:
+        found = self._sites[0].measure((picture.luma,), field, self._means, self._quantum, strips)
+        return math.sqrt(found.bands.whole)
 
     def _follow(self, picture: Picture, field: Array, renewed: bool, strips: Strips) -> None:
         parts = self._parts(picture)

@@ -116,9 +116,8 @@ class SkipPlanner:
         is_partial, may_follow = self._since_full > 0, self._since_full < between
         if not (renewed and between):
             return Skipping(is_partial, may_follow)
-        return Skipping(
-            is_partial, may_follow, *self._static(blocks, row_gains, history, last_motion.field, noise, step)
-        )
+        static, unmoved = self._static(blocks, row_gains, history, last_motion.field, noise, step)
+        return Skipping(is_partial, may_follow, static, unmoved)
 
     def _static(
         self, blocks: Blocks, row_gains: Array, history: History, field: Array, noise: Noise, step: Step
