@@ -53,7 +53,7 @@ _MATHS = twin.Maths(
 def random_weights(hidden: int, kind: str, random: np.random.Generator) -> Weights:
     """They start as a mild filter. Frames that are merged have less noise than was measured."""
     band, ones = np.add.outer([0, 1.5, 5], [0, 1.5, 5]).ravel(), np.ones(kernel.GROUPS)
-    keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "temporal": 2, "merging": 6}[kind]
+    keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "temporal": 2, "merging": 3}[kind]
     weights = Weights(
         by_input=random.normal(0, 0.1, (kernel.INPUTS, hidden)),
         by_trait=random.normal(0, 0.1, (TRAITS + FRAME_TRAITS, hidden)),
@@ -124,7 +124,7 @@ def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
 def _merging_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
     frame = jax.tree.map(lambda each: each[:, 0], runs)
     errors = _filtered(weights, frame, 1.0)[0] - frame.truth
-    return jnp.mean((jnp.mean(errors**2, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)) * frame.weight)
+    return jnp.mean(jnp.mean(errors**2, axis=(1, 2, 3)) * frame.weight)
 
 
 def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:

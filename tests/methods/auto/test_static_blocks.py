@@ -108,7 +108,7 @@ def test_skipping_is_the_same_on_any_number_of_threads(random):
 def test_find_static(case):
     history, now, width = case.plane(), case.blank(), case.shape[1]
     now.set_levels(history.levels() + case.random.normal(0, 1, case.shape))
-    seen, out = new_grid(case.shape, LAYERS), new_grid(case.shape, 2)
+    seen, out = new_grid(case.shape, LAYERS), new_grid(case.shape, 3)
     field = aligned_zeros((2, block_count(case.shape[0], 16), grid_pitch(8 * block_count(width, 16))))
     seen[MEANS], seen[UNCHANGED] = 28, case.random.random(seen.shape[1:]) < 0.2
     field[0] = 2 * (case.random.random(field.shape[1:]) < 0.1)

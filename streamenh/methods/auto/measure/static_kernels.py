@@ -26,7 +26,8 @@ from .level_kernels import log_level, stops_at
 # Layers of the result, each 1 or 0.
 STATIC = 0  # its luma needs no denoising now
 UNMOVED = 1  # it has at most stirred: it needs no motion search, and its chroma no denoising
-LAYERS = 2
+STIRRED = 2  # it had more than stirred: what came then may be gone now, and leave a faint trace
+LAYERS = 3
 
 _STIR = 1.5  # times the limits' squares, for an unmoved block
 _MOVING = 1.0  # pixels: a block that has just moved further is followed, however faint it is
@@ -102,6 +103,9 @@ def find_static(
                     _note_columns(source, coding, history, y, x + column, notes + 2 * column)
                 growth = straight_exp2(stops_at(limits.by_level, log_level(load(blocks, MEANS * layer + at))))
                 excess *= _excess(notes, growth, limits)
+            stirred = load(out, STIRRED * layer + at)
+            store(out, STIRRED * layer + at, where_above(excess, _STIR, 1.0, 0.0))
+            excess = maximum(excess, stirred * _STIR)
             cell = (y >> 4) * field.shape[2] + MARGIN + (x >> 4)
             speed = magnitude(load_twice(field[X], cell)) + magnitude(load_twice(field[Y], cell))
             excess = where_above(speed, _MOVING, 2 * _STIR, excess)
