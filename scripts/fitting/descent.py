@@ -25,9 +25,10 @@ from .runs import SIDE, STEP, Runs
 
 _BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER = 0.12  # the error's change between frames
-_FADING, _FADING_ALONE = 0.7, 0.5  # the part of the error that takes contrast from fine texture; and in a single frame
+_SHIMMER = 0.08  # the error's change between frames
+_FADING, _FADING_ALONE = 0.7, 0.35  # the part of the error that takes contrast from fine texture; and in a single frame
 _NEWS, _CLEAR = 4.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
+_CODE_STEP = 1.0  # levels squared, added to that noise: a codec that holds it still also errs
 _VARIANCES = 0.01  # how badly the block's variances describe its error
 _ONE = 2.0**23
 
@@ -98,7 +99,7 @@ def _misfit(errors: Array, statistics: Array, runs: Runs) -> Array:
 def _losses(errors: Array, frame: Runs) -> Array:
     """For each square: what has been taken from the picture. Rain and trails are too rare for the error to heed."""
     at_rest = frame.context[..., SPEED, None] == 0
-    lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * frame.noise.variance), errors**2, 0)
+    lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * (frame.noise.variance + _CODE_STEP)), errors**2, 0)
     return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)
 
 

@@ -15,7 +15,7 @@ from .takes import Take
 _PLANS = {
     ("luma", "spatial"): (24, 50),
     ("luma", "temporal"): (24, 110),
-    ("luma", "merging"): (16, 20),
+    ("luma", "merging"): (16, 30),
     ("chroma", "spatial"): (8, 20),
     ("chroma", "temporal"): (8, 24),
     ("chroma", "merging"): (8, 8),

@@ -10,7 +10,7 @@ import twin
 from streamenh.methods.auto.analysis import Analyser, Analysis
 from streamenh.methods.auto.denoise import grids
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
-from streamenh.methods.auto.denoise.merge import GRID, Backward, Merger, better_noise
+from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
 from streamenh.methods.auto.denoise.network import AllWeights
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.motion.compensation import compensated
@@ -118,7 +118,10 @@ def _merged(take: Take, index: int, weights: AllWeights, random: np.random.Gener
     """For a few frames, some of them at the ends of the shot."""
     count = len(take.pictures) - random.integers(2)  # so that the two runs have the same grids, or opposite ones
     pictures, chosen = take.pictures[:count], set(random.integers(-2, count + 2, 10).clip(0, count - 1))
-    backwards = [Backward.of(history, frame) for frame, history in denoised(pictures[::-1], weights)][::-1]
+    analyser, denoiser, history, backwards = Analyser(pictures[0]), Denoiser(pictures[0], 1, weights), None, []
+    for picture in reversed(pictures):
+        history, backward = denoise_backward(denoiser, analyser.analyse(picture, history, STEP), IN_FULL, STEP)
+        backwards.insert(0, backward)
     merger = Merger(pictures[0], 1, weights)
     for number, ((frame, forward), backward) in enumerate(zip(denoised(pictures, weights), backwards, strict=True)):
         if number in chosen:

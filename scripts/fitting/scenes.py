@@ -17,7 +17,7 @@ def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
         pictures = _played(clip, speed, random)
     else:
         picture = clip[random.integers(len(clip))]
-        picture = _lawn(picture, random) if random.random() < 0.33 else picture
+        picture = _lawn(picture, random) if random.random() < 0.27 else picture
         pictures = _swaying(picture, random) if random.random() < 0.35 else _still(picture, random)
     if random.random() < 0.4:  # night has deeper shadows than day
         table = (255 * np.linspace(0, 1, 256) ** random.uniform(1.2, 1.9)).astype(np.float32)

@@ -48,13 +48,13 @@ def random_take(clip: list[Array], cameras: Sequence[Footage], random: np.random
 
 
 def _random_codec(random: np.random.Generator) -> Camera:
-    codec = str(random.choice(["mjpeg", "mpeg4", "libx264"], p=[0.3, 0.07, 0.63]))
+    codec = str(random.choice(["mjpeg", "mpeg4", "libx264"], p=[0.3, 0.04, 0.66]))
     return Camera(
         light=1,
         noise=0,
         codec=codec,
-        quality=int(random.integers(14, 30) if codec == "libx264" else random.integers(2, 7)),
-        b_frames=int(random.choice([0, 3])),
+        quality=int(random.triangular(13, 18, 31) if codec == "libx264" else random.integers(2, 7)),
+        b_frames=int(random.choice([0, 3, 3])),
         key_interval=int(random.choice([12, 30, 250, 250])),
     )
 

@@ -30,8 +30,9 @@ class Analysis(NamedTuple):
 
     @property
     def traits(self) -> tuple[float, ...]:
-        """For the network: the share of the blocks that have moved, and how stale the frame and its noise are."""
-        return self.motion.moved_share, 1 - self.blocks.novelty, 2 * (1 - self.noise.fresh)
+        """The shares of the blocks that have moved and changed, and how stale the frame and noise are."""
+        blocks = self.blocks
+        return self.motion.moved_share, 1 - blocks.novelty, 2 * (1 - self.noise.fresh), blocks.changed_share
 
 
 class Analyser:

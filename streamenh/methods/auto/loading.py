@@ -8,7 +8,7 @@ from ...simd.compiler import Kernel
 from ...simd.team import help_with, load_all
 from .denoise.deblock_kernels import finish_planes
 from .denoise.filter_kernels import add_under_window, filter_planes
-from .denoise.merge_kernels import copy_unskipped
+from .denoise.merge_kernels import average_into, copy_unskipped
 from .measure.block_kernels import reduce_plane, release_stale
 from .measure.noise_kernels import sample_blocks
 from .measure.spectrum_kernels import judge_sample
@@ -44,6 +44,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(add_under_window),
     in_strips(scale_history),
     in_strips(copy_unskipped),
+    in_strips(average_into),
     list_stale,
     release_stale,
     spread_gains,

@@ -8,7 +8,7 @@ from ..base import Step
 from .analysis import Analyser, Analysis
 from .denoise.denoiser import Denoiser
 from .denoise.filter_kernels import Amount
-from .denoise.merge import Backward, Merger
+from .denoise.merge import Merger, denoise_backward
 from .foresight import Foresight, outlook_of
 from .history import History
 from .loading import load_kernels
@@ -21,12 +21,13 @@ _UNSEEN = 0.02
 _SHADOW_UNDER_KNEE = 0.7  # stops: all that is darker is denoised in full
 
 
-class _Denoised(NamedTuple):
+class _Plan(NamedTuple):
     frame: Analysis
     curve: ToneCurve
     noisiness: float
     amount: Amount
-    history: History | None  # None if the frame is to pass through
+    is_changed: bool  # or else the frame passes through
+    needs_history: bool
 
 
 class Stream:
@@ -45,10 +46,11 @@ class Stream:
         self._was_merged = False
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        frame, curve, _, amount, history = self._denoise(source, step)
+        frame, curve, _, amount, is_changed, needs_history = self._plan(source, step)
+        self._history = history = self._denoiser.denoise(frame, amount, step) if needs_history else None
         backward = step.ahead[0].denoised if step.ahead else None
-        was_merged, self._was_merged = self._was_merged, bool(history and backward)
-        if history is None:
+        was_merged, self._was_merged = self._was_merged, bool(is_changed and backward)
+        if history is None or not is_changed:
             copy_planes(source.planes, target.planes)
             return
         if backward:
@@ -59,11 +61,15 @@ class Stream:
 
     def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
         """For frames in reverse order. Only `in_full` does it keep the denoised frame."""
-        frame, _, noisiness, _, history = self._denoise(source, step)
-        denoised = Backward.of(history, frame) if history and in_full else None
+        frame, _, noisiness, amount, is_changed, needs_history = self._plan(source, step)
+        denoised = None
+        if is_changed and in_full:
+            self._history, denoised = denoise_backward(self._denoiser, frame, amount, step)
+        else:
+            self._history = self._denoiser.denoise(frame, amount, step) if needs_history else None
         return Foresight(denoised, noisiness, float(frame.cells.logs.mean()), step.elapsed, frame.change.cut)
 
-    def _denoise(self, source: Picture, step: Step) -> _Denoised:
+    def _plan(self, source: Picture, step: Step) -> _Plan:
         options, needed = self._options, max(self._activity, self._noisiness)
         # It lets go slowly, or it and the exposure would chase each other as a picture comes into the light.
         self._deflicker = max(needed, self._deflicker * (1 - step.rate()))
@@ -77,9 +83,8 @@ class Stream:
         if frame.change.restarts:
             self._deflicker = 0.0
         amount = _amount_for(curve, self._noisiness)
-        is_changed = amount.most or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1
-        self._history = self._denoiser.denoise(frame, amount, step) if is_changed or needs_motion else None
-        return _Denoised(frame, curve, noisiness, amount, self._history if is_changed else None)
+        is_changed = bool(amount.most or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1)
+        return _Plan(frame, curve, noisiness, amount, is_changed, is_changed or needs_motion)
 
 
 def _amount_for(curve: ToneCurve, noisiness: float) -> Amount:

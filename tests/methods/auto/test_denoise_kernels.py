@@ -11,8 +11,8 @@ from scipy.fft import dctn
 from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.denoise import grids
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, LONGEST_MEMORY, Denoiser
-from streamenh.methods.auto.denoise.merge import GRID, Backward, Merger, better_noise
-from streamenh.methods.auto.denoise.merge_kernels import copy_unskipped
+from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
+from streamenh.methods.auto.denoise.merge_kernels import average_into, copy_unskipped
 from streamenh.methods.auto.denoise.network import fitted
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.block_kernels import (
@@ -226,12 +226,14 @@ def test_merging_is_its_twin(case):
         analyser, denoiser, history = Analyser(order[0]), Denoiser(order[0], 1), None
         for source in order:
             frame = analyser.analyse(source, history, STEP)
-            history = denoiser.denoise(frame, IN_FULL, STEP)
-        runs.append(Backward.of(history, frame))
+            history, copy = denoise_backward(denoiser, frame, IN_FULL, STEP)
+        runs.append(copy)
     merged = Merger(sources[0], 1).merge(frame, history, runs[0], IN_FULL, STRIPS, continues=False)
     for index, plane in enumerate(sources[0].planes):
         layers, noise, weights = told(frame._replace(noise=better_noise(frame, runs[0])), merged, index)
-        backward, forward = (whole_blocks(run.planes[index].levels()) for run in runs)
+        backward, forward = (
+            whole_blocks(each.levels()) for each in (runs[0].planes[index], history.planes[index].plane)
+        )
         expected = twin.filter_plane(forward, backward, layers, noise, weights.merging, 1.0, GRID, 1, plane.shape)[0]
         inside = np.s_[: plane.shape[0] // 8 * 8, : (plane.shape[1] - 1) // 8 * 8]  # the twin has no margins
         assert np.all(np.abs(merged.planes[index].plane.levels()[inside] - expected[inside]) < 4 / UNIT)
@@ -247,6 +249,13 @@ def test_copy_unskipped(case):
     STRIPS(copy_unskipped, case.shape[0], pixels(source), np.float32(gains), skipped, out.pixels)
     keeps = skipped[:, MARGIN:].repeat(8, 0).repeat(8, 1)[: case.shape[0], : case.shape[1]]
     assert worst(out.plane.levels(), np.where(keeps, old.levels(), source.levels() * gains[:, None])) < 1 / UNIT
+
+
+def test_average_into(case):
+    source, out = case.plane(), case.plane()
+    expected = (source.levels() + out.levels()) / 2
+    STRIPS(average_into, case.shape[0], pixels(source), pixels(out))
+    assert worst(out.levels(), expected) < 0.51 * out.scale + 1e-4
 
 
 def test_scale_history(case):

@@ -8,14 +8,16 @@ from typing import NamedTuple
 from ....picture import Array, Picture, Plane
 from ....simd.pixels import as_three, pixels
 from ....simd.strips import Strips
+from ...base import Step
 from ..analysis import Analysis
 from ..history import History, with_edges
 from ..measure.noise import Noise
+from ..motion.compensation import compensated
 from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, HINT, NO_GAIN, POSTERIOR, PRIOR, SKIPPED, STATISTICS
-from .denoiser import at_strength, noise_factor
+from .denoiser import Denoiser, at_strength, noise_factor
 from .filter import CHROMA, LUMA, Filter, finished
 from .filter_kernels import Amount
-from .merge_kernels import copy_unskipped
+from .merge_kernels import average_into, copy_unskipped
 from .network import AllWeights, Networks
 
 GRID = (0, 0)
@@ -29,13 +31,21 @@ class Backward(NamedTuple):
     row_gains: Array  # against flicker, which its luma has had
     noise: Noise
 
-    @classmethod
-    def of(cls, history: History, frame: Analysis) -> "Backward":
-        states = history.states[: len(history.planes)]
-        variances = tuple(with_edges(state.grids[POSTERIOR + DC_VARIANCE], state.history.width) for state in states)
-        return cls(
-            tuple(padded.plane.copy() for padded in history.planes), variances, frame.row_gains.copy(), frame.noise
-        )
+
+def denoise_backward(denoiser: Denoiser, frame: Analysis, amount: Amount, step: Step) -> tuple[History, Backward]:
+    """The forward run has this frame's own noise too, so the copy lies half-way from the history to the result."""
+    if frame.history is None:
+        history = denoiser.start(frame, amount, step)
+        planes = tuple(padded.plane.copy() for padded in history.planes)
+    else:
+        history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, step.strips)
+        planes = tuple(padded.plane.copy() for padded in history.planes)
+        history = denoiser.update(history, frame, amount, step)
+        for plane, padded in zip(planes, history.planes, strict=True):
+            step.strips(average_into, plane.shape[0], padded.pixels, pixels(plane))
+    states = history.states[: len(planes)]
+    variances = tuple(with_edges(state.grids[POSTERIOR + DC_VARIANCE], state.history.width) for state in states)
+    return history, Backward(planes, variances, frame.row_gains.copy(), frame.noise)
 
 
 def better_noise(frame: Analysis, backward: Backward) -> Noise:

@@ -18,7 +18,7 @@ from .network_kernels import Network
 
 FITTED = Path(__file__).with_name("weights.json")
 SEAM = 2.0  # sigmas of the lowest bands, in the temporal filter
-FRAME_TRAITS = 3  # of `Analysis.traits`
+FRAME_TRAITS = 4  # of `Analysis.traits`
 
 
 class Weights(NamedTuple):

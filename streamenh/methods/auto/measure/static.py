@@ -19,7 +19,7 @@ from .blocks import Blocks
 from .noise import Noise
 from .static_kernels import LAYERS, STATIC, UNMOVED, Limits, find_static
 
-_FIRST_FRAMES = 10  # after a cut, these are all full
+_FIRST_FRAMES = 6  # after a cut, these are all full
 _MOVING_CAMERA = 0.6  # of the blocks have moved
 _RENEWED = 0.5  # of the blocks have changed
 _MOST_PAIRS = 2  # of frames between full ones
