@@ -126,7 +126,7 @@ def test_judge_sample(count, blank, skipped):
     (quiet, changing), by_level = np.ones((2, 64), "f4"), np.ones(STOPS, "f4")
     found = judge_sample(sample, means, quiet, changing, by_level)
     expected = plain_noise.judge_sample(now, before, level, np.ptp(means[around], axis=1))
-    assert np.hstack([quiet, changing, by_level, found]) == pytest.approx(np.hstack(expected), rel=1e-3, abs=1e-3)
+    assert np.hstack([quiet, changing, by_level, found]) == pytest.approx(np.hstack(expected), rel=1e-4, abs=1e-5)
 
 
 def state_of(history, out, shift=(0, 0)):
@@ -212,7 +212,7 @@ def test_denoising_is_its_twin(case, share):
                 expected, statistics, seams = twin.filter_plane(now, befores[index], *given)
                 expected = twin.deblock(whole_blocks(expected[:height, :width]), seams, grid)
                 found = cells(history.states[index].grids[POSTERIOR : POSTERIOR + STATISTICS], width)
-                assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, rel=0.01, abs=0.01)
+                assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01)
             else:
                 expected = twin.filter_alone(now, layers, noise, weights.spatial, grids.AT_ONCE, share, plane.shape)
             expected = expected[:height, :width]
