@@ -10,7 +10,6 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 import twin
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
@@ -19,21 +18,24 @@ from streamenh.methods.auto.denoise.grids import WINDOW
 from streamenh.methods.auto.denoise.network import FRAME_TRAITS, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
+from streamenh.methods.auto.ramps import between
 from streamenh.picture import Array
 
+from .optimiser import Optimiser
 from .runs import SIDE, STEP, Runs
 
 _BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER = 0.08  # the error's change between frames
-_FADING, _FADING_ALONE = 0.7, 0.35  # the part of the error that takes contrast from fine texture; and in a single frame
+_SHIMMER, _UNREST = 0.08, 3.0  # the error's change between frames; and more where the scene stands still
+_FADING, _FADING_ALONE = 1.0, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
 _NEWS, _CLEAR = 4.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
-_CODE_STEP = 1.0  # levels squared, added to that noise: a codec that holds it still also errs
+_CODE_STEP = 0.3  # levels squared, added to that noise: a codec that holds it still also errs
 _VARIANCES = 0.01  # how badly the block's variances describe its error
+_JITTER = 0.12  # of the traits, or the network would learn each take by them
 _ONE = 2.0**23
 
-# Inputs and outputs are in stops and span several, so their weights want steps of other sizes.
-_STEP_SIZES = Weights(by_input=0.35, by_trait=1, hidden_bias=1, by_hidden=2, output_bias=4, emphasis=0.5)
+_STEP_SIZES = 0.7, 1.6, 0.5  # for each of `_layers`
+_OUTLIER = 3.0  # times the usual size: a gradient is cut down to this
 
 
 def _with_slope(function: Callable, slope: Callable) -> Callable:
@@ -100,13 +102,16 @@ def _losses(errors: Array, frame: Runs) -> Array:
     """For each square: what has been taken from the picture. Rain and trails are too rare for the error to heed."""
     at_rest = frame.context[..., SPEED, None] == 0
     lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * (frame.noise.variance + _CODE_STEP)), errors**2, 0)
-    return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame.truth)
+    return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame)
 
 
-def _faded(errors: Array, truth: Array) -> Array:
-    """The mean square of the part of each square's errors that is a loss of contrast, group by group."""
-    along, energy = (jnp.mean(each * truth, axis=(1, 2)) @ twin.MEMBERS[:, 1:] for each in (errors, truth))
-    return jnp.sum(jnp.minimum(along, 0) ** 2 / (energy + 1e-3), axis=-1) / 64
+def _faded(errors: Array, frame: Runs) -> Array:
+    """The mean square of the contrast that each square has lost, group by group, beyond what its codec took."""
+    along, by_codec, energy = (
+        jnp.mean(each * frame.truth, axis=(1, 2)) @ twin.MEMBERS[:, 1:]
+        for each in (errors, frame.now - frame.truth, frame.truth)
+    )
+    return jnp.sum(jnp.minimum(along - jnp.clip(by_codec, -energy, 0), 0) ** 2 / (energy + 1e-3), axis=-1) / 64
 
 
 def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
@@ -116,9 +121,9 @@ def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
     window = np.tile(WINDOW, (SIDE, SIDE))
     other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
     both = (_shifted(errors[:, 0] * window, offsets) + errors[:, 1] * window) / (other + window)
-    squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) + _FADING_ALONE * _faded(
-        (coefficients - runs.truth)[:, 0], runs.truth[:, 0]
-    )
+    first = jax.tree.map(lambda each: each[:, 0], runs)
+    faded = _faded(coefficients[:, 0] - first.truth, first)
+    squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) + _FADING_ALONE * faded
     return jnp.mean(squares * runs.weight[:, 0]) + _misfit(coefficients - runs.truth, statistics, runs)
 
 
@@ -140,7 +145,9 @@ def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
         coefficients, statistics = _filtered(weights, frame._replace(before=before, context=context), most_history)
         pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
         known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
-        squares = errors**2 + _SHIMMER * known * (errors - _shifted(last_errors, frame.offset)) ** 2
+        still = jnp.broadcast_to(jnp.all(frame.news == 0, axis=-1, keepdims=True), frame.news.shape)
+        shimmer = _SHIMMER + _UNREST * twin.to_plane(still)
+        squares = errors**2 + shimmer * known * (errors - _shifted(last_errors, frame.offset)) ** 2
         squares = squares.mean(axis=(1, 2)) + _losses(coefficients - frame.truth, frame)
         cost = jnp.mean(squares * frame.weight) + _misfit(coefficients - frame.truth, statistics, frame)
         return (pixels, statistics - real[1], errors), cost
@@ -151,29 +158,50 @@ def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
 
 
 _COSTS = {"spatial": _spatial_cost, "temporal": _temporal_cost, "merging": _merging_cost}
-_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
 @partial(jax.jit, static_argnames="kind")
-def _step(
-    weights: Weights, sampled: Weights, state: optax.OptState, runs: Runs, rate: float, kind: str
-) -> tuple[Weights, optax.OptState]:
-    slopes = jax.grad(_COSTS[kind])(weights, sampled, runs)
-    changes, state = _OPTIMISER.update(slopes, state)
-    return jax.tree.map(lambda old, change, size: old - change * size * rate, weights, changes, _STEP_SIZES), state
+def _gradient(weights: Weights, sampled: Weights, runs: Runs, jitter: Array, kind: str) -> Weights:
+    def cost(weights: Weights) -> Array:
+        return _COSTS[kind](
+            weights._replace(hidden_bias=weights.hidden_bias + jitter @ weights.by_trait), sampled, runs
+        )
+
+    return jax.grad(cost)(weights)
+
+
+def _layers(weights: Weights) -> list[Array]:
+    """As matrices, with the biases in their last rows."""
+    return [np.vstack(weights[:3]), np.vstack(weights[3:5]), np.reshape(weights.emphasis, (8, 8))]
+
+
+def _from_layers(hidden: Array, output: Array, emphasis: Array) -> Weights:
+    parts = hidden[: kernel.INPUTS], hidden[kernel.INPUTS : -1], hidden[-1], output[:-1], output[-1], emphasis.ravel()
+    return Weights(*(each.astype(np.float32) for each in parts))
 
 
 class Descent:
     """Of one network."""
 
     def __init__(self, weights: Weights, kind: str) -> None:
-        self.weights, self._kind, self._state = weights, kind, _OPTIMISER.init(weights)
+        self.weights, self._kind, self._usual_size = weights, kind, 0.0
+        self._optimisers = [Optimiser(layer.shape) for layer in _layers(weights)]
 
     def learn(self, runs: Runs, steps: int, rate: float, random: np.random.Generator) -> None:
         """`runs` were made with the present weights."""
-        weights = sampled = self.weights
+        sampled = self.weights
         for _ in range(steps):
             chosen = random.integers(len(runs.now), size=_BATCH[self._kind])
             batch = jax.tree.map(lambda each, chosen=chosen: each.take(chosen, axis=0), runs)
-            weights, self._state = _step(weights, sampled, self._state, batch, rate, self._kind)
-        self.weights = jax.tree.map(np.asarray, weights)
+            jitter = np.float32(random.normal(0, _JITTER, len(sampled.by_trait)))
+            slopes = self._tamed(_layers(_gradient(self.weights, sampled, batch, jitter, self._kind)))
+            layers = zip(_layers(self.weights), self._optimisers, slopes, _STEP_SIZES, strict=True)
+            self.weights = _from_layers(
+                *(old - optimiser.direction(slope) * size * rate for old, optimiser, slope, size in layers)
+            )
+
+    def _tamed(self, slopes: list[Array]) -> list[Array]:
+        size = float(np.sqrt(sum(np.sum(each**2) for each in slopes))) + 1e-12
+        allowed = min(size, _OUTLIER * self._usual_size or size)
+        self._usual_size = between(self._usual_size or allowed, allowed, 0.05)
+        return [each * (allowed / size) for each in slopes]

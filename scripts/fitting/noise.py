@@ -4,16 +4,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import av
 import cv2
 import numpy as np
+from fixed_clips import read_fixed_clip
 
 from streamenh.media import frames
 from streamenh.picture import Array
 
 from .scenes import SIZE, STILL_FRAMES
 
-_LONGEST = 150  # frames read from a clip
 _BROAD = 16  # pixels: wider changes are light, and no noise
 _EVENT = 8.0  # sigmas: a larger change is something that happened
 _SHAPES = (SIZE[::-1], *[(SIZE[1] // 2, SIZE[0] // 2)] * 2)
@@ -28,16 +27,9 @@ class Footage(NamedTuple):
 
 def read_footage(path: Path) -> Footage:
     """A ValueError says what is wrong."""
-    try:
-        with av.open(str(path)) as clip:
-            shots = [
-                frame.reformat(format="yuv420p")
-                for _, frame in zip(range(_LONGEST), clip.decode(video=0), strict=False)
-            ]
-    except (av.FFmpegError, IndexError):
-        raise ValueError(f"{path}: is not a video") from None
-    if len(shots) < STILL_FRAMES or shots[0].width < SIZE[0] or shots[0].height < SIZE[1]:
-        raise ValueError(f"{path}: needs {STILL_FRAMES} frames of {SIZE[0]}x{SIZE[1]} or more")
+    shots = read_fixed_clip(path, STILL_FRAMES)
+    if shots[0].width < SIZE[0] or shots[0].height < SIZE[1]:
+        raise ValueError(f"{path}: needs frames of {SIZE[0]}x{SIZE[1]} or more")
     planes = [np.array([frames.picture_of(shot).planes[index].levels() for shot in shots]) for index in range(3)]
     scene = [plane.mean(axis=0) for plane in planes]
     return Footage(scene, [_residuals(plane - mean) for plane, mean in zip(planes, scene, strict=True)])
@@ -104,18 +96,21 @@ def _by_level(
 def simulated_noise(truth: list[list[Array]], sigma: float, random: np.random.Generator) -> list[list[Array]]:
     """For each frame's planes. `sigma` is the luma's, at the scene's mean level."""
     habits = random.random() < 0.4
-    grain = random.triangular(0.35, 0.55, 1.3) * (random.random() < 0.7)
+    grain = random.triangular(0.35, 0.55, 1.3) * (random.random() < 0.62)
     colour = sigma * np.exp(random.normal(-0.85, 0.45) + grain / 1.5)
-    fields = [_fields(shape, grain, habits, random) for shape in _SHAPES]
+    memory = random.uniform(0.2, 0.85) * (random.random() < 0.15)  # of the camera's own temporal filter
+    fields = [_fields(shape, grain, habits, memory, random) for shape in _SHAPES]
     sigmas = np.float32([sigma, colour, colour])
     noise = ([field * each for field, each in zip(planes, sigmas, strict=True)] for planes in zip(*fields, strict=True))
     return _by_level(noise, truth, 0.25 * habits, random)
 
 
-def _fields(shape: tuple[int, int], grain: float, habits: bool, random: np.random.Generator) -> Iterator[Array]:
+def _fields(
+    shape: tuple[int, int], grain: float, habits: bool, memory: float, random: np.random.Generator
+) -> Iterator[Array]:
     """Frames of noise with a sigma of 1. With `habits`, it has some of those that real cameras have."""
-    tails, rows, smear, sharpening, memory, blotches = (
-        random.uniform(0, [0.4, 0.4, 1.2, 0.8, 0.6, 0.5]) * (random.random(6) < 0.4) * habits
+    tails, rows, smear, sharpening, blotches = (
+        random.uniform(0, [0.4, 0.4, 1.2, 0.8, 0.5]) * (random.random(5) < 0.4) * habits
     ).tolist()
     before = None
     while True:
@@ -130,7 +125,5 @@ def _fields(shape: tuple[int, int], grain: float, habits: bool, random: np.rando
         if blotches:
             field += 7 * blotches * cv2.GaussianBlur(random.standard_normal(shape, np.float32), (0, 0), 2)
         field += rows * random.standard_normal((shape[0], 1), np.float32)
-        before = (
-            field if before is None else memory * before + (1 - memory**2) ** 0.5 * field
-        )  # the camera's own filter
+        before = field if before is None else memory * before + (1 - memory**2) ** 0.5 * field
         yield before

@@ -14,14 +14,14 @@ from .takes import Take
 # Hidden units, in multiples of 8; and rounds.
 _PLANS = {
     ("luma", "spatial"): (24, 50),
-    ("luma", "temporal"): (24, 110),
-    ("luma", "merging"): (16, 30),
+    ("luma", "temporal"): (24, 140),
+    ("luma", "merging"): (16, 45),
     ("chroma", "spatial"): (8, 20),
     ("chroma", "temporal"): (8, 24),
     ("chroma", "merging"): (8, 8),
 }
 _TAKES, _STEPS = 40, 110  # in a round
-_RATE, _RESUMED_RATE = 0.007, 0.002
+_RATE, _RESUMED_RATE = 0.006, 0.002
 
 
 def fit_network(

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 import twin
+from numpy.lib.stride_tricks import sliding_window_view
 
 from streamenh.methods.auto.analysis import Analyser, Analysis
 from streamenh.methods.auto.denoise import grids
-from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
+from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser, predicted
 from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
 from streamenh.methods.auto.denoise.network import AllWeights
 from streamenh.methods.auto.history import History
-from streamenh.methods.auto.motion.compensation import compensated
 from streamenh.methods.auto.plane_kernels import SKIPPED
 from streamenh.methods.base import Step
 from streamenh.picture import Array, Picture, Plane
@@ -53,6 +55,7 @@ class _Seen(NamedTuple):
     noise: twin.Noise
     vectors: Array  # down and across, in this plane's pixels, for each 16x16 block of the luma
     weight: float
+    error: Array  # of the result, in levels
 
 
 def denoised(pictures: Sequence[Picture], weights: AllWeights) -> Iterator[tuple[Analysis, History]]:
@@ -103,7 +106,7 @@ def _in_turn(take: Take, index: int, weights: AllWeights) -> Iterator[_Seen]:
         frame = analyser.analyse(picture, history, STEP)
         source, truths = picture.planes[index], _truths(take, number, index)
         if frame.history:
-            history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, STEP.strips)
+            history = predicted(frame.history, frame, STEP)
             planes, grid = (source, history.planes[index].plane.copy(), *truths), grids.after(history.frames)
             history = denoiser.update(history, frame, IN_FULL, STEP)
             yield _seen(planes, frame, history, index, grid)
@@ -133,20 +136,32 @@ def _merged(take: Take, index: int, weights: AllWeights, random: np.random.Gener
 def _seen(planes: tuple[Plane, ...], frame: Analysis, result: History, index: int, grid: tuple[int, int]) -> _Seen:
     context, skipped = twin.context_on(grid, cells(result.states[index].grids[: SKIPPED + 1], planes[0].shape[1]))
     spectrum = frame.noise.chroma if index else frame.noise.luma
-    told = spectrum.variance, [*spectrum.traits(), *frame.traits], [spectrum.level], spectrum.by_level
+    variance = spectrum.variance * frame.noise.inflation
+    told = variance, [*spectrum.traits(), *frame.traits], [spectrum.level], spectrum.by_level
     vectors = frame.motion.field[::-1, :, MARGIN:] / (2 if index else 1)
-    some = [
-        replace(plane, samples=plane.samples[::3, ::3]).levels() for plane in (result.planes[index].plane, planes[2])
-    ]
-    weight = 1 / (float(np.square(some[0] - some[1]).mean()) + _NEGLIGIBLE + _NEGLIGIBLE_SHARE * spectrum.bands.whole)
-    return _Seen(planes, grid, context, skipped, twin.Noise(*map(np.float32, told)), vectors, weight)
+    error = result.planes[index].plane.levels() - planes[2].levels()
+    weight = 1 / (float(np.square(error).mean()) + _NEGLIGIBLE + _NEGLIGIBLE_SHARE * spectrum.bands.whole)
+    return _Seen(planes, grid, context, skipped, twin.Noise(*map(np.float32, told)), vectors, weight, error)
+
+
+def _chances(frames: Sequence[_Seen], shape: Array) -> Array:
+    """Of each square to be chosen. In a still scene, the few in which something happens have the most to teach."""
+    if len(frames) < _LENGTH:
+        return np.full(shape, 1 / shape.prod())
+    unrest = sum(np.square(later.error - earlier.error) for earlier, later in pairwise(frames))
+    by_block = cv2.resize(unrest, None, fx=1 / 8, fy=1 / 8, interpolation=cv2.INTER_AREA).astype(float)
+    squares = sliding_window_view(by_block, (SIDE, SIDE))[1:, 1:].mean(axis=(2, 3))
+    chances = squares + 0.5 * squares.mean() + 1e-9
+    return chances / chances.sum()
 
 
 def _cut(frames: Sequence[_Seen], count: int, random: np.random.Generator) -> Runs:
     shape, steps = np.array(frames[0].planes[0].shape), np.arange(8 * SIDE)
     last = shape // 8 - SIDE
     cell = shape[0] // frames[0].vectors.shape[1]
-    places = 8.0 * random.integers(1, last + 1, (count, 2)) - 3
+    chances = _chances(frames, last).ravel()
+    chosen = random.choice(chances.size, count, p=chances)
+    places, rarity = 8.0 * np.transpose(np.unravel_index(chosen, last)) + 5, 1 / (chances[chosen] * chances.size)
     corners, rows = places, []
     for frame in frames:
         middles = ((places + 4 * SIDE) // cell).astype(int)
@@ -163,6 +178,6 @@ def _cut(frames: Sequence[_Seen], count: int, random: np.random.Generator) -> Ru
         squares[3] = squares[2] - squares[3]
         noise = [np.tile(each, (count, 1, 1, 1)) for each in frame.noise]
         told = frame.context[blocks], frame.skipped[blocks][..., None], *noise
-        rows.append((*squares, *told, corners - old + vectors, np.full(count, frame.weight)))
+        rows.append((*squares, *told, corners - old + vectors, rarity * frame.weight))
     columns = [np.stack(column, axis=1, dtype=np.float32) for column in zip(*rows, strict=True)]
     return Runs(*columns[:6], twin.Noise(*columns[6:10]), *columns[10:])

@@ -17,12 +17,20 @@ def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
         pictures = _played(clip, speed, random)
     else:
         picture = clip[random.integers(len(clip))]
-        picture = _lawn(picture, random) if random.random() < 0.27 else picture
+        picture = random.choice([_lawn, _mist, lambda picture, _: picture], p=[0.27, 0.15, 0.58])(picture, random)
         pictures = _swaying(picture, random) if random.random() < 0.35 else _still(picture, random)
     if random.random() < 0.4:  # night has deeper shadows than day
         table = (255 * np.linspace(0, 1, 256) ** random.uniform(1.2, 1.9)).astype(np.float32)
         return [cv2.LUT(picture, table) for picture in pictures]
     return [picture.astype(np.float32) for picture in pictures]
+
+
+def wall_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
+    """A still view, most of which is bare."""
+    picture = _cut([clip[random.integers(len(clip))]], random)[0]
+    is_wall = np.arange(SIZE[1])[:, None, None] >= random.uniform(0, 0.5) * SIZE[1]
+    wall = _mist(picture, random) if random.random() < 0.5 else picture.mean(axis=(0, 1))
+    return [np.where(is_wall, wall * random.uniform(0.4, 1), picture).astype(np.float32)] * STILL_FRAMES
 
 
 def _played(clip: list[Array], speed: int, random: np.random.Generator) -> list[Array]:
@@ -65,6 +73,16 @@ def _lawn(picture: Array, random: np.random.Generator) -> Array:
     )
 
 
+def _mist(picture: Array, random: np.random.Generator) -> Array:
+    """Next to nothing, as in a night sky. There a codec spends its bits on patches of noise."""
+    mean = picture.mean(axis=(0, 1))
+    return (
+        np.float32(mean + (cv2.GaussianBlur(picture, (0, 0), 3) - mean) * random.uniform(0, 0.3))
+        .round()
+        .astype(np.uint8)
+    )
+
+
 def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
     """What denoising is most likely to lose, at about the size of the noise. Each frame is Y, Cb and Cr in levels."""
     lumas, still = [planes[0] for planes in frames], len(frames) > MOVING_FRAMES
@@ -73,9 +91,11 @@ def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.
     if still and random.random() < 0.3:
         _add_writing(lumas, sigma, random)
     for _ in range(random.choice([0, 2, 4, 7] if still else [0, 0, 4])):
-        _add_passer_by(frames, sigma, random)
-    if random.random() < (0.3 if still else 0.12):
-        _add_streaks(lumas, sigma, random)
+        add_passer_by(frames, sigma, random)
+    if random.random() < (0.22 if still else 0.12):
+        _add_rain(lumas, sigma, random)
+    if random.random() < (0.25 if still else 0.05):
+        _add_meteors(lumas, sigma, random)
     if random.random() < 0.15:
         _add_passing_light(lumas, random)
 
@@ -99,7 +119,7 @@ def _add_writing(lumas: list[Array], sigma: float, random: np.random.Generator) 
         luma += writing
 
 
-def _add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
+def add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
     place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([0.5, 2, 6, 20]), 2)
     axes = [int(16 * each) for each in np.exp(random.uniform(np.log(2), np.log(40), 2))]
     tones = random.normal(0, [1.5, 0.5, 0.5]) * sigma * random.choice([1, 1, 4]) / 255
@@ -111,16 +131,27 @@ def _add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Ge
             plane += cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA) * np.float32(tone)
 
 
-def _add_streaks(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
-    """Rain, or a few meteors: new in every frame, as noise is, and yet part of the scene."""
-    raining = random.random() < 0.7
-    count, tone = random.integers(15, 120) if raining else 6, np.float32(sigma * random.uniform(2, 7) / 255)
-    streak = random.normal([0, 13], [2.5, 3]) if raining else random.normal(0, 14, 2)
+def _add_rain(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
+    """New in every frame, as noise is, and yet part of the scene."""
+    count, tone, streak = random.integers(15, 120), sigma * random.uniform(2, 7), random.normal([0, 13], [4, 3])
     for luma in lumas:
-        mask = np.zeros(luma.shape, np.uint8)
-        for start in random.uniform(0, SIZE, (count, 2)):
-            cv2.line(mask, start.astype(int), (start + streak).astype(int), 255, lineType=cv2.LINE_AA)
-        luma += mask * tone
+        luma += _streaks([streak] * count, 1, random) * np.float32(tone)
+
+
+def _add_meteors(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
+    """Or insects: too few to change the measure of the noise."""
+    for luma in lumas:
+        streaks = random.normal(0, 20, (random.integers(4), 2))
+        luma += _streaks(list(streaks), int(random.integers(1, 3)), random) * np.float32(sigma * random.uniform(2, 7))
+
+
+def _streaks(streaks: list[Array], width: int, random: np.random.Generator) -> Array:
+    """From 0 to 1, at random places."""
+    mask = np.zeros(SIZE[::-1], np.uint8)
+    for streak in streaks:
+        start = random.uniform(0, SIZE)
+        cv2.line(mask, start.astype(int), (start + streak).astype(int), 255, width, cv2.LINE_AA)
+    return mask / np.float32(255)
 
 
 def _add_passing_light(lumas: list[Array], random: np.random.Generator) -> None:

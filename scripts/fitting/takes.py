@@ -12,9 +12,10 @@ from streamenh.picture import Array, Picture
 from streamenh.scenes.cameras import Camera, planes_of, through_codec
 
 from .noise import Footage, real_noise, simulated_noise, transplanted
-from .scenes import SIZE, STILL_FRAMES, add_faint_things, random_scene
+from .scenes import SIZE, STILL_FRAMES, add_faint_things, add_passer_by, random_scene, wall_scene
 
 _REAL, _OWN_SCENE = 0.25, 0.35  # of the takes have real noise; and of those, the scene that it came with
+_WALL = 0.06  # of the takes
 
 
 class Take(NamedTuple):
@@ -24,7 +25,11 @@ class Take(NamedTuple):
 
 def random_take(clip: list[Array], cameras: Sequence[Footage], random: np.random.Generator) -> Take:
     light = np.float32(np.exp(random.uniform(np.log(0.07), np.log(0.55))) if random.random() < 0.85 else 0.9)
-    truth = [[plane * light for plane in planes_of(bgr)] for bgr in random_scene(clip, random)]
+    is_wall = random.random() < _WALL
+    scenes = (wall_scene if is_wall else random_scene)(clip, random)
+    truth = [[plane * light for plane in planes_of(bgr)] for bgr in scenes]
+    if is_wall:
+        return _wall_take(truth, random)
     if cameras and random.random() < _REAL:
         own_scene = random.random() < _OWN_SCENE
         count, footage = STILL_FRAMES if own_scene else len(truth), cameras[random.integers(len(cameras))]
@@ -36,15 +41,28 @@ def random_take(clip: list[Array], cameras: Sequence[Footage], random: np.random
         add_faint_things(truth, float(noise[0][0].std()), random)
         camera = _random_codec(random) if random.random() < 0.2 else Camera(1, 0)
         return _filmed(truth, noise, camera)
-    good = random.random() < 0.1  # its picture must come through as it is
-    sigma = random.uniform(0, 0.5) if good else np.exp(random.uniform(np.log(0.8), np.log(6 if light < 0.6 else 10)))
+    good = random.random() < 0.13  # its picture must come through as it is
+    sigma = (
+        random.triangular(0, 0, 0.6) if good else np.exp(random.uniform(np.log(0.8), np.log(6 if light < 0.6 else 10)))
+    )
     add_faint_things(truth, max(sigma, 0.8), random)
-    camera = _random_codec(random) if random.random() < 0.72 else Camera(1, 0)
+    camera = _random_codec(random) if random.random() < (0.4 if good else 0.75) else Camera(1, 0)
     noise = simulated_noise(truth, sigma, random)
-    if random.random() < 0.09:  # a slow camera, recorded at a higher rate
+    if random.random() < (0.27 if len(truth) == STILL_FRAMES else 0.07):  # a slow camera, recorded at a higher rate
         order = (np.arange(len(truth)) / random.choice([1.2, 2, 2, 3])).astype(int)
         truth, noise = [truth[number] for number in order], [noise[number] for number in order]
+        if random.random() < 0.7:  # its B-frames blend the repeats with their neighbours
+            camera = Camera(light=1, noise=0, codec="libx264", quality=int(random.integers(13, 23)), b_frames=3)
     return _filmed(truth, noise, camera)
+
+
+def _wall_take(truth: list[list[Array]], random: np.random.Generator) -> Take:
+    """A codec wipes out most of the noise on a bare wall. The little that it sends may be noise, or somebody."""
+    for _ in range(random.integers(1, 5)):
+        add_passer_by(truth, 1.5, random)
+    noise = simulated_noise(truth, np.exp(random.uniform(np.log(0.5), np.log(2.5))), random)
+    quality, b_frames = int(random.integers(17, 26)), int(random.choice([0, 3]))
+    return _filmed(truth, noise, Camera(light=1, noise=0, codec="libx264", quality=quality, b_frames=b_frames))
 
 
 def _random_codec(random: np.random.Generator) -> Camera:

@@ -1,18 +1,17 @@
 """Scores denoising on a fixed camera's own noise. The mean of a still scene's later frames is the truth."""
 
-import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
-import av
 import cv2
 import numpy as np
+from fixed_clips import read_fixed_clip
 
 from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.picture import Array
 
-_SETTLE, _SCORED, _LONGEST = 20, 10, 150  # frames
+_SETTLE, _SCORED = 20, 10  # frames
 _AVERAGED = 15
 _LEVELS = (4, 200)  # between which the noise is not clipped
 _EDGE = 0.15  # of the level: more is an edge, which a tone curve changes
@@ -29,14 +28,8 @@ def score_fixed(paths: Sequence[Path]) -> None:
 
 
 def _scores(path: Path) -> list[tuple[float, float, float]]:
-    try:
-        with av.open(str(path)) as clip:
-            shots = [shot.reformat(format="yuv420p") for shot in itertools.islice(clip.decode(video=0), _LONGEST)]
-    except (av.FFmpegError, IndexError):
-        raise ValueError(f"{path}: is not a video") from None
     shown = _SETTLE + _SCORED
-    if len(shots) < 2 * shown:
-        raise ValueError(f"{path}: needs {2 * shown} frames or more")
+    shots = read_fixed_clip(path, 2 * shown)
     source = [frames.picture_of(shot).luma.levels() for shot in shots]
     own = [frames.picture_of(shot).luma.levels() for shot in map(Enhancer(contrast=0), shots[:shown])]
     average = source[:1]

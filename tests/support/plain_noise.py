@@ -33,9 +33,9 @@ def _mean_of(energy):
     return np.array([(mean[1] + mean[8]) / 2, *mean[1:]])
 
 
-def _noisy_blocks(size, level):
+def _noisy_blocks(size, level, is_held):
     blank = size < NOTHING
-    if blank.mean() > 0.6:
+    if is_held or blank.mean() > 0.6:
         blank &= level < 0.5
     usable = np.flatnonzero(~blank & (level < 250))
     return usable if len(usable) >= len(size) / 20 else np.arange(len(size))
@@ -67,10 +67,10 @@ def _by_level(size, unrest, level, roughness, blocks, reference, growth):
     return table - np.log2(variance_at(level[blocks], table)).mean()
 
 
-def judge_sample(now, before, level, roughness):
+def judge_sample(now, before, level, roughness, is_held):
     energy, change = now**2, (now - before) ** 2 / 2
     size, unrest = energy[1:].mean(axis=0), change[1:].mean(axis=0)
-    changed, usable = unrest > NOTHING, _noisy_blocks(size, level)
+    changed, usable = unrest > NOTHING, _noisy_blocks(size, level, is_held)
     refreshed = changed[usable].mean()
     if refreshed > 0.5:
         usable = usable[changed[usable]]
@@ -78,10 +78,13 @@ def judge_sample(now, before, level, roughness):
     plain = _least(usable, roughness, PLAIN_SHARE)
     reference, renewed = max(np.sort(level[plain])[len(plain) // 2], 0), plain[changed[plain]]
     if len(renewed) < 3:
-        return quiet, np.zeros(64), np.zeros(STOPS), (median, refreshed, 0, reference, 0)
+        return quiet, np.zeros(64), np.zeros(STOPS), (median, refreshed, 0, reference, 0, 0, 0)
     growth = _growth(unrest, level, roughness, usable[changed[usable]])
     by_level = _by_level(size, unrest, level, roughness, usable[changed[usable]], reference, growth)
     evened = variance_at(level, by_level)
     calm = _least(renewed, unrest / evened, CALM_SHARE)
-    found = median, refreshed, len(renewed) / len(plain), reference, growth
+    usual, largest = np.sort((unrest / evened)[renewed])[[len(renewed) // 2, int(len(renewed) * kernel.TAIL)]]
+    dc = np.sort((now - before)[0, renewed])
+    dc_unrest = np.sort((dc - dc[len(dc) // 2]) ** 2 / 2)[int(len(dc) * kernel.DC_RANK)]
+    found = median, refreshed, len(renewed) / len(plain), reference, growth, np.log2(largest / usual), dc_unrest
     return quiet, _mean_of(change[:, calm] / evened[calm]), by_level, found

@@ -30,9 +30,9 @@ class Analysis(NamedTuple):
 
     @property
     def traits(self) -> tuple[float, ...]:
-        """The shares of the blocks that have moved and changed, and how stale the frame and noise are."""
+        """How much has moved, how stale the frame is, whether it is a key frame, and how much has changed."""
         blocks = self.blocks
-        return self.motion.moved_share, 1 - blocks.novelty, 2 * (1 - self.noise.fresh), blocks.changed_share
+        return self.motion.moved_share, 1 - blocks.novelty, float(self.noise.is_renewed), blocks.changed_share
 
 
 class Analyser:

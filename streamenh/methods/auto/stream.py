@@ -22,7 +22,6 @@ _SHADOW_UNDER_KNEE = 0.7  # stops: all that is darker is denoised in full
 
 
 class _Plan(NamedTuple):
-    frame: Analysis
     curve: ToneCurve
     noisiness: float
     amount: Amount
@@ -46,30 +45,30 @@ class Stream:
         self._was_merged = False
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        frame, curve, _, amount, is_changed, needs_history = self._plan(source, step)
-        self._history = history = self._denoiser.denoise(frame, amount, step) if needs_history else None
+        frame, plan = self._plan(source, step)
+        self._history = history = self._denoiser.denoise(frame, plan.amount, step) if plan.needs_history else None
         backward = step.ahead[0].denoised if step.ahead else None
-        was_merged, self._was_merged = self._was_merged, bool(is_changed and backward)
-        if history is None or not is_changed:
+        was_merged, self._was_merged = self._was_merged, bool(plan.is_changed and backward)
+        if history is None or not plan.is_changed:
             copy_planes(source.planes, target.planes)
             return
         if backward:
             self._merger = self._merger or Merger(source, self._options.denoise)
-            history = self._merger.merge(frame, history, backward, amount, step.strips, continues=was_merged)
+            history = self._merger.merge(frame, history, backward, plan.amount, step.strips, continues=was_merged)
         self._output = self._output or Output(source, self._options)
-        self._output.render(frame, history, curve, target, step)
+        self._output.render(frame, history, plan.curve, target, step)
 
     def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
         """For frames in reverse order. Only `in_full` does it keep the denoised frame."""
-        frame, _, noisiness, amount, is_changed, needs_history = self._plan(source, step)
+        frame, plan = self._plan(source, step)
         denoised = None
-        if is_changed and in_full:
-            self._history, denoised = denoise_backward(self._denoiser, frame, amount, step)
+        if plan.is_changed and in_full:
+            self._history, denoised = denoise_backward(self._denoiser, frame, plan.amount, step)
         else:
-            self._history = self._denoiser.denoise(frame, amount, step) if needs_history else None
-        return Foresight(denoised, noisiness, float(frame.cells.logs.mean()), step.elapsed, frame.change.cut)
+            self._history = self._denoiser.denoise(frame, plan.amount, step) if plan.needs_history else None
+        return Foresight(denoised, plan.noisiness, float(frame.cells.logs.mean()), step.elapsed, frame.change.cut)
 
-    def _plan(self, source: Picture, step: Step) -> _Plan:
+    def _plan(self, source: Picture, step: Step) -> tuple[Analysis, _Plan]:
         options, needed = self._options, max(self._activity, self._noisiness)
         # It lets go slowly, or it and the exposure would chase each other as a picture comes into the light.
         self._deflicker = max(needed, self._deflicker * (1 - step.rate()))
@@ -84,7 +83,7 @@ class Stream:
             self._deflicker = 0.0
         amount = _amount_for(curve, self._noisiness)
         is_changed = bool(amount.most or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1)
-        return _Plan(frame, curve, noisiness, amount, is_changed, is_changed or needs_motion)
+        return frame, _Plan(curve, noisiness, amount, is_changed, is_changed or needs_motion)
 
 
 def _amount_for(curve: ToneCurve, noisiness: float) -> Amount:

@@ -112,7 +112,7 @@ def test_sample_blocks(case, shift):
 
 
 @pytest.mark.parametrize("count", [16, 48, 512])
-@pytest.mark.parametrize(("blank", "skipped"), [(0, 0), (0.3, 0.3), (0.7, 0), (0, 0.7), (0, 1), (1, 1)])
+@pytest.mark.parametrize(("blank", "skipped"), [(0, 0), (0.3, 0.3), (0.7, 0), (0, 0.7), (0.3, 0.7), (0, 1), (1, 1)])
 def test_judge_sample(count, blank, skipped):
     random = np.random.default_rng(count)
     means = (random.integers(0, 14, 40) ** 2 * 1.75).astype("f4")  # few values, so that many blocks tie
@@ -124,8 +124,8 @@ def test_judge_sample(count, blank, skipped):
     tiles = (each.reshape(64, -1, LANES).swapaxes(0, 1).copy() for each in (now, before))
     sample = Sample(*tiles, around, aligned_zeros((FACTS, count)), np.zeros((LISTS, count), "i4"))
     (quiet, changing), by_level = np.ones((2, 64), "f4"), np.ones(STOPS, "f4")
-    found = judge_sample(sample, means, quiet, changing, by_level)
-    expected = plain_noise.judge_sample(now, before, level, np.ptp(means[around], axis=1))
+    found = judge_sample(sample, means, skipped > 0.5, quiet, changing, by_level)
+    expected = plain_noise.judge_sample(now, before, level, np.ptp(means[around], axis=1), skipped > 0.5)
     assert np.hstack([quiet, changing, by_level, found]) == pytest.approx(np.hstack(expected), rel=1e-4, abs=1e-5)
 
 

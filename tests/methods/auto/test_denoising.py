@@ -81,7 +81,7 @@ def test_a_still_scene_has_no_motion(random):
     assert np.mean(vectors == 0) > 0.97
 
 
-@pytest.mark.parametrize(("name", "decibels"), [("sensor", 7.5), ("webcam", 4.5), ("phone", 1.6), ("cctv", 0.0)])
+@pytest.mark.parametrize(("name", "decibels"), [("sensor", 7.5), ("webcam", 4.5), ("phone", 1.6), ("cctv", 0.15)])
 def test_a_handheld_shot_is_denoised(name, decibels, random):
     camera, lit = USUAL_CAMERAS[name], handheld(photo("astronaut", (400, 400)), (320, 320), 20)
     shots, truth = film_clip(lit, camera, random), np.array([planes_of(bgr)[0] * camera.light for bgr in lit])
@@ -175,7 +175,7 @@ def test_moving_grass_keeps_its_texture(random):
 def test_clean_footage_stays_sharp():
     truth = [luma(each) * 0.4 for each in handheld(photo("astronaut", (400, 400)), (320, 320), 15)]
     out = denoised([film(each) for each in truth])[-1]
-    assert rms(out - truth[-1]) < 0.45
+    assert rms(out - truth[-1]) < 1.1 * rms(film(truth[-1]) - truth[-1])  # no further off than rounding has left it
     assert rms(cv2.Laplacian(out, -1)) > 0.95 * rms(cv2.Laplacian(truth[-1], -1))
 
 
@@ -203,7 +203,6 @@ def test_bars_that_appear_without_a_cut_are_black(random):
     assert [*map(Enhancer(), shots)][-1][:24].max() == 0
 
 
-@pytest.mark.xfail(strict=True, reason="the present weights leave 0.72 of a pulse")
 def test_key_frames_of_a_starved_codec_pulse_less(random):
     camera = replace(USUAL_CAMERAS["cctv"], noise=3, quality=27, key_interval=15)
     shots, enhance = film_clip([photo("coffee", (320, 240))] * 47, camera, random), Enhancer()

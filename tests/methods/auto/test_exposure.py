@@ -116,10 +116,11 @@ def test_stage_light_keeps_its_shapes(light, random):
     assert middle > 1.2 * 110 * max(light)
 
 
-def test_a_faint_walker_is_not_debanded_away(random):
+@pytest.mark.parametrize("pace", [1, 3])
+def test_a_faint_walker_on_a_bare_wall_is_neither_denoised_nor_debanded_away(pace, random):
     scenes, legs = [], []
     for number in range(40):
-        scene, x = np.full((240, 320, 3), 9, np.float32), 40 + 3 * number
+        scene, x = np.full((240, 320, 3), 9, np.float32), 40 + pace * number
         scene[:100] = photo(size=(320, 100)) * 0.15
         scene[130:220, x : x + 7] = scene[130:220, x + 19 : x + 26] = 7
         scenes.append(scene)

@@ -61,6 +61,29 @@ def test_noise_that_is_strongest_at_middle_levels_is_measured(random):
     assert found == pytest.approx([1, 4, 4, 1.2], rel=0.3)
 
 
+def test_patchy_and_blotchy_noise_are_told_from_plain_noise(random):
+    def spectrum(noise):
+        return analysed([film(room() + noise()) for _ in range(20)]).noise.luma
+
+    def by_block(values):
+        return values.repeat(16, 0).repeat(16, 1)
+
+    plain = spectrum(lambda: random.normal(0, 2, SHAPE))
+    patchy = spectrum(lambda: random.normal(0, 2, SHAPE) * by_block(1 + 2 * (random.random((15, 20)) < 0.1)))
+    blotchy = spectrum(lambda: random.normal(0, 2, SHAPE) + by_block(random.normal(0, 1, (15, 20))))
+    flickering = spectrum(lambda: random.normal(0, 2, SHAPE) + random.normal(0, 0.5))
+    assert patchy.tail > plain.tail + 1
+    assert blotchy.blotchiness > plain.blotchiness + 1
+    assert flickering.blotchiness == pytest.approx(plain.blotchiness, abs=0.5)
+
+
+def test_a_figure_on_a_wall_that_a_codec_has_wiped_clean_is_not_measured_as_noise():
+    shots = [film(np.where(np.arange(240)[:, None] < 120, room(), 9)) for _ in range(30)]
+    for number, shot in enumerate(shots):
+        shot[130:220, 40 + 3 * number : 70 + 3 * number] = 7
+    assert analysed(shots).noise.sigma < 0.35  # rounding's
+
+
 def test_blotchy_noise_is_not_taken_for_motion(random):
     shots = [film(room() + cv2.GaussianBlur(random.normal(0, 9, SHAPE), (0, 0), 1.2)) for _ in range(20)]
     assert np.mean([frame.motion.moved_share for frame, _ in steps(shots)][5:]) < 0.05

@@ -29,6 +29,11 @@ def at_strength(amount: Amount, strength: float) -> Amount:
     return Amount(amount.least, amount.most * (1 - max(1 - strength, 0) ** 2), amount.shadow)
 
 
+def predicted(history: History, frame: Analysis, step: Step) -> History:
+    """The history, moved to where this frame has its things."""
+    return compensated(history, frame.motion, frame.blocks, frame.skipping, step.strips)
+
+
 class Denoiser:
     """`strength` is the `denoise` option. All the histories that it returns share one memory."""
 
@@ -41,8 +46,7 @@ class Denoiser:
     def denoise(self, frame: Analysis, amount: Amount, step: Step) -> History:
         if frame.history is None:
             return self.start(frame, amount, step)
-        history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, step.strips)
-        return self.update(history, frame, amount, step)
+        return self.update(predicted(frame.history, frame, step), frame, amount, step)
 
     def start(self, frame: Analysis, amount: Amount, step: Step) -> History:
         """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
@@ -65,7 +69,7 @@ class Denoiser:
         return finished(history, strips)
 
     def update(self, history: History, frame: Analysis, amount: Amount, step: Step) -> History:
-        """`history` has been compensated for the frame's motion."""
+        """`history` is as `predicted` gives it."""
         most_history = 1 - step.rate(LONGEST_MEMORY * max(self._strength, 1))
         networks = self._temporal.tuned(frame.noise, frame.traits, most_history)
         temporal = Filter(frame.blocks.planes, frame.row_gains, networks, at_strength(amount, self._strength))

@@ -12,9 +12,8 @@ from ...base import Step
 from ..analysis import Analysis
 from ..history import History, with_edges
 from ..measure.noise import Noise
-from ..motion.compensation import compensated
 from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, HINT, NO_GAIN, POSTERIOR, PRIOR, SKIPPED, STATISTICS
-from .denoiser import Denoiser, at_strength, noise_factor
+from .denoiser import Denoiser, at_strength, noise_factor, predicted
 from .filter import CHROMA, LUMA, Filter, finished
 from .filter_kernels import Amount
 from .merge_kernels import average_into, copy_unskipped
@@ -38,7 +37,7 @@ def denoise_backward(denoiser: Denoiser, frame: Analysis, amount: Amount, step: 
         history = denoiser.start(frame, amount, step)
         planes = tuple(padded.plane.copy() for padded in history.planes)
     else:
-        history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, step.strips)
+        history = predicted(frame.history, frame, step)
         planes = tuple(padded.plane.copy() for padded in history.planes)
         history = denoiser.update(history, frame, amount, step)
         for plane, padded in zip(planes, history.planes, strict=True):

@@ -63,9 +63,8 @@ class Networks:
 
     def tuned(self, noise: Noise, traits: tuple[float, ...], most_history: float = 0.0) -> tuple[Network, Network]:
         """For this noise and a frame's `traits`. They hold until the next call."""
-        return self._luma.tuned(noise.luma, traits, most_history), self._chroma.tuned(
-            noise.chroma, traits, most_history
-        )
+        told = noise.inflation, traits, most_history
+        return self._luma.tuned(noise.luma, *told), self._chroma.tuned(noise.chroma, *told)
 
 
 class _Tuner:
@@ -76,17 +75,20 @@ class _Tuner:
         self._hidden_layer = np.vstack([weights.by_input, weights.hidden_bias]).astype(np.float32)
         self._output_layer = np.vstack([weights.by_hidden, weights.output_bias]).astype(np.float32)
         self._spectrum: Spectrum | None = None
+        self._inflation = 1.0
 
-    def tuned(self, spectrum: Spectrum, frame_traits: tuple[float, ...], most_history: float) -> Network:
+    def tuned(
+        self, spectrum: Spectrum, inflation: float, frame_traits: tuple[float, ...], most_history: float
+    ) -> Network:
         by_trait = self._weights.by_trait
-        if spectrum is not self._spectrum:
-            self._spectrum, self._network = spectrum, self._for_noise(spectrum)
+        if spectrum is not self._spectrum or inflation != self._inflation:
+            self._spectrum, self._inflation, self._network = spectrum, inflation, self._for_noise(spectrum, inflation)
             self._bias = self._weights.hidden_bias + spectrum.traits().dot(by_trait[:-FRAME_TRAITS])
         self._hidden_layer[-1] = self._bias + np.dot(frame_traits, by_trait[-FRAME_TRAITS:])
         return Network(*self._network[:-1], most_history)
 
-    def _for_noise(self, spectrum: Spectrum) -> Network:
-        sigmas = (np.sqrt(spectrum.variance) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
+    def _for_noise(self, spectrum: Spectrum, inflation: float) -> Network:
+        sigmas = (np.sqrt(spectrum.variance * inflation) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
         return Network(
             to_sigmas=SCALE / sigmas,
             from_sigmas=SCALE * sigmas,

@@ -1,6 +1,7 @@
 """Measures a stream's noise a few times a second, from blocks that it follows from one frame into a later one."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,7 +24,8 @@ _STEADY = 0.15  # stops: a measurement this close to the estimate doubles the wa
 _RENEWED = 0.4  # this many more of the blocks change than is usual
 _REPEATED = 0.5  # a frame of less novelty has the noise of the one before
 # B-frames and a camera's own filter make neighbouring frames share noise. A fixed camera's are compared further apart.
-_FIXED, _LONGEST_LAG = 0.15, 3  # the share of its blocks that may move; and frames
+_FIXED, _LONGEST_LAG = 0.15, 5  # the share of its blocks that may move; and frames
+_STANDING = 0.5  # of the coarse blocks may seem to move in a key frame
 _MEMORY = 5  # the noise follows about this many measurements
 _OFF_GRID = 4  # pixels: a codec leaves its own blocks too clean
 _AROUND = np.array([[-1, -1, 0, 0, -2, -2, 1, 1], [-1, 0, -1, 0, -2, 1, -2, 1]])  # blocks, down and across a corner
@@ -58,11 +60,17 @@ class _Sites:
         return measure_spectrum(self._sample._replace(now=self._sample.before), means, quantum)
 
     def measure(
-        self, planes: tuple[Plane, ...], field: Array, means: Array, quantum: float, strips: Strips
+        self,
+        planes: tuple[Plane, ...],
+        field: Array,
+        means: Array,
+        quantum: float,
+        changed_share: float,
+        strips: Strips,
     ) -> Spectrum:
         """From the frame that is remembered, whose `means` these are, and this one."""
         self._take(planes, field, self._now, strips)
-        return measure_spectrum(self._sample, means, quantum)
+        return measure_spectrum(self._sample, means, quantum, changed_share)
 
     def _take(self, planes: tuple[Plane, ...], field: Array, out: Array, strips: Strips) -> None:
         for index, plane in enumerate(planes):
@@ -118,15 +126,15 @@ class NoiseMeter:
             self._follow(picture, motion.field, renewed, step.strips)
         if self._waited >= self._interval or self._measurements < 3 or renewed:
             self._remember(picture, blocks.means, step.strips)
-        return self._noise
+        return replace(self._noise, is_renewed=True) if renewed and motion.coarse_share < _STANDING else self._noise
 
     def _luma_sigma(self, picture: Picture, field: Array, strips: Strips) -> float:
-        found = self._sites[0].measure((picture.luma,), field, self._means, self._quantum, strips)
+        found = self._sites[0].measure((picture.luma,), field, self._means, self._quantum, 1.0, strips)
         return math.sqrt(found.bands.whole)
 
     def _follow(self, picture: Picture, field: Array, renewed: bool, strips: Strips) -> None:
-        parts = self._parts(picture)
-        spectra = [sites.measure(planes, field, self._means, self._quantum, strips) for sites, planes in parts]
+        told = field, self._means, self._quantum, 1.0 if renewed else self._usual_change, strips
+        spectra = [sites.measure(planes, *told) for sites, planes in self._parts(picture)]
         found = Noise(spectra[0], spectra[-1])
         self._measurements += 1
         steady = self._measurements > 3 and abs(math.log2(found.sigma / self._noise.sigma)) < _STEADY

@@ -7,12 +7,21 @@ from functools import cached_property
 from ..ramps import ramp
 from .spectrum import Spectrum
 
+_AT_KEY_FRAME = 4.0  # it codes all texture anew, and errs more there than in the plain blocks that are measured
+_LEAST_FRESH = 0.4
+
 
 @dataclass(frozen=True)
 class Noise:
     luma: Spectrum
     chroma: Spectrum
     fresh: float = 1.0  # the share of its sigma that is new in each frame
+    is_renewed: bool = False  # in this frame, by a codec that had held a fixed camera's picture still
+
+    @property
+    def inflation(self) -> float:
+        """Of the variance, for a filter in time. Noise that lingers looks like news, and so does a key frame."""
+        return (_AT_KEY_FRAME if self.is_renewed else 1) / max(self.fresh, _LEAST_FRESH)
 
     @property
     def quantum(self) -> float:

@@ -15,6 +15,7 @@ from .level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 
 PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
 CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
+TAIL, DC_RANK = 0.96, 0.8  # quantiles of their change, and of their DC's, that tell how patchy the noise is
 QUIET_SHARE = 0.1  # of the blocks, by their energy
 MOST_GROWTH, MOST_STOPS = 1.6, 4.0  # by which the variance at a level may differ: by a power law, and as measured
 FEWEST, NEAR = 24, 0.6  # blocks within so many stops of a level, to measure its noise
@@ -22,8 +23,8 @@ NOISY = (0.45, 0.75)  # their change over their energy: from texture that has mo
 NOTHING = 1e-4  # an energy under this is a rounding error
 
 # What is noted of each block: the mean energy of its AC and of their change, the luma, and how much that varies around.
-_SIZE, _UNREST, _LEVEL, _LOG_LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT = range(7)
-FACTS, LISTS = 7, 4
+_SIZE, _UNREST, _LEVEL, _LOG_LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT, _DC_UNREST = range(8)
+FACTS, LISTS = 8, 4
 
 
 class Sample(NamedTuple):
@@ -97,12 +98,12 @@ def _changed(blocks: Ints, unrest: Floats, out: Ints) -> int:
 
 
 @routine
-def _noisy_blocks(size: Floats, level: Floats, out: Ints) -> int:
-    """Without bars, captions' boxes and clipped parts, unless a codec has made most of the picture as blank."""
+def _noisy_blocks(size: Floats, level: Floats, is_held: bool, out: Ints) -> int:
+    """Without bars, captions' boxes and clipped parts. If most is blank or held still, a codec made the blanks."""
     blanks = count = 0
     for block in range(len(size)):
         blanks += size[block] < NOTHING
-    bar_level = 0.5 if blanks > 0.6 * len(size) else math.inf
+    bar_level = 0.5 if is_held or blanks > 0.6 * len(size) else math.inf
     for block in range(len(size)):
         out[count] = block
         count += ((size[block] >= NOTHING) | (level[block] >= bar_level)) & (level[block] < 250)
@@ -194,17 +195,37 @@ def _fill_levels(blocks: Ints, facts: Floats2, reference: float, growth: float, 
         by_level[index] -= mean
 
 
+@routine
+def _tail(blocks: Ints, unrest: Floats) -> float:
+    ratio = _ranked(blocks, unrest, int(len(blocks) * TAIL)) / _ranked(blocks, unrest, len(blocks) // 2)
+    return math.log(ratio) / math.log(2.0)
+
+
+@routine
+def _dc_unrest(sample: Sample, blocks: Ints) -> float:
+    """Without flicker, which they all share."""
+    changes = sample.facts[_DC_UNREST]
+    for block in blocks:
+        changes[block] = sample.now[block // LANES, 0, block % LANES] - sample.before[block // LANES, 0, block % LANES]
+    flicker = _ranked(blocks, changes, len(blocks) // 2)
+    for block in blocks:
+        changes[block] = 0.5 * (changes[block] - flicker) ** 2
+    return _ranked(blocks, changes, int(len(blocks) * DC_RANK))
+
+
 @Kernel
-def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats, by_level: Floats) -> tuple[float, ...]:
-    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells.
+def judge_sample(
+    sample: Sample, means: Floats, is_held: bool, quiet: Floats, changing: Floats, by_level: Floats
+) -> tuple[float, ...]:
+    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells. In a picture that `is_held`, few blocks ever change.
 
     Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
-    which the noise was measured, and its growth.
+    which the noise was measured, its growth, its tail, and the energy of the DC's change.
     """
     facts, lists = sample.facts, sample.lists
     size, unrest, level, evened = facts[_SIZE], facts[_UNREST], facts[_LEVEL], facts[_EVENED_UNREST]
     _note_facts(sample, means)
-    usable = lists[0, : _noisy_blocks(size, level, lists[0])]
+    usable = lists[0, : _noisy_blocks(size, level, is_held, lists[0])]
     changed = lists[1, : _changed(usable, unrest, lists[1])]
     refreshed = len(changed) / len(usable)
     if refreshed > 0.5:  # then what stands still is drawn over the picture
@@ -222,4 +243,5 @@ def judge_sample(sample: Sample, means: Floats, quiet: Floats, changing: Floats,
     for block in renewed:
         evened[block] = unrest[block] * math.exp(-_stops_at(by_level, facts[_LOG_LEVEL, block]) * math.log(2.0))
     _mean_energy(sample, renewed[: _least(renewed, evened, CALM_SHARE)], True, changing)
-    return median, refreshed, len(renewed) / len(plain), reference, growth
+    tail, dc_unrest = (_tail(renewed, evened), _dc_unrest(sample, renewed)) if len(renewed) else (0.0, 0.0)
+    return median, refreshed, len(renewed) / len(plain), reference, growth, tail, dc_unrest

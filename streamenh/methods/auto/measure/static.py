@@ -20,7 +20,7 @@ from .noise import Noise
 from .static_kernels import LAYERS, STATIC, UNMOVED, Limits, find_static
 
 _FIRST_FRAMES = 6  # after a cut, these are all full
-_MOVING_CAMERA = 0.6  # of the blocks have moved
+_MOVING_CAMERA = 0.3  # of the blocks have moved; the rest then creep, too slowly to be found
 _RENEWED = 0.5  # of the blocks have changed
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
@@ -29,7 +29,7 @@ _REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the o
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
-_MASKING = 0.08  # of a block's contrast: a codec errs more in texture, and there it shows less
+_MASKING = 0.05  # of a block's contrast: a codec errs more in texture, and there it shows less
 _STALE_QUANTA, _STALE_SIGMAS = 0.25, 1.5  # by which the mean of a skipped block may be off, in sum
 
 
@@ -56,9 +56,7 @@ def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noi
 
 def _pairs_under(noise: Noise) -> int:
     grain = noise.sigma / noise.quantum
-    if grain >= _MILD:
-        return 0
-    return _MOST_PAIRS if grain * noise.fresh < _FAINT else 1
+    return _MOST_PAIRS if grain * noise.fresh < _FAINT else int(grain < _MILD)
 
 
 def _limits_for(noise: Noise) -> Limits:

@@ -1,0 +1,20 @@
+"""Reads the clips of fixed cameras, whose noise `fit` learns from and `evaluate` scores."""
+
+import itertools
+from pathlib import Path
+
+import av
+
+_LONGEST = 150  # frames
+
+
+def read_fixed_clip(path: Path, fewest: int) -> list[av.VideoFrame]:
+    """Its opening frames, in 4:2:0. A ValueError says what is wrong."""
+    try:
+        with av.open(str(path)) as clip:
+            shots = [shot.reformat(format="yuv420p") for shot in itertools.islice(clip.decode(video=0), _LONGEST)]
+    except (av.FFmpegError, IndexError):
+        raise ValueError(f"{path}: is not a video") from None
+    if len(shots) < fewest:
+        raise ValueError(f"{path}: needs {fewest} frames or more")
+    return shots
