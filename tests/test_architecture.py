@@ -18,7 +18,7 @@ from streamenh.methods import METHODS, options_of
 
 PACKAGE = Path(streamenh.__file__).parent
 FLOORS = [
-    "picture settings errors extras redact child cores version",
+    "picture settings errors extras redact child claim cores version",
     "simd",
     "methods metrics",
     "enhancer engine media",

@@ -24,7 +24,7 @@ from .enhance import enhance
 from .methods import methods
 from .preview import preview
 from .serve import serve
-from .terminal import STOP_SIGNALS, LogHandler, say
+from .terminal import LogHandler, say, stop_signals
 
 FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
@@ -81,6 +81,13 @@ def _run() -> int:
         return INTERRUPTED
 
 
+def _interrupt(*_told: object) -> NoReturn:
+    """Only once: a closing terminal and its shell each send one, and the second would break off the clearing up."""
+    for number in stop_signals()[1:]:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here needs BLAS, and its idle threads spin
     gc.set_threshold(50_000)  # imports make many objects and no garbage
@@ -89,8 +96,8 @@ def main() -> NoReturn:
     log = logging.getLogger("streamenh")
     log.addHandler(LogHandler())
     log.setLevel(logging.INFO)
-    for number in STOP_SIGNALS[1:]:
-        signal.signal(number, signal.default_int_handler)
+    for number in stop_signals()[1:]:
+        signal.signal(number, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a code page lacks most letters that a name can have
     status = _run()

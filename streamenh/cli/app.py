@@ -11,6 +11,8 @@ from .arguments import offer_files
 from .flags import quiet_flag
 from .terminal import stop_on_signals
 
+_BROWSER_START = 3  # seconds; some browsers do not return until they are closed
+
 
 @click.command()
 @click.argument("source", required=False, metavar="[FILE or CAMERA]", shell_complete=offer_files)
@@ -30,13 +32,17 @@ def app(source: str | None, no_browser: bool, port: int, config: str | None, qui
     import webbrowser
 
     from ..web.app.config import usual_path
+    from ..web.app.instance import Entrance
     from ..web.app.server import run_app
 
-    def announce(address: str) -> None:
+    def announce(entrance: Entrance, was_running: bool) -> None:
         # Not through `say`, which would hide the key as it does any URL's path.
-        print(f"streamenh: the app is at {address} until Ctrl-C", file=sys.stderr, flush=True)
-        if not no_browser and _has_a_screen():
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        state = "already" if was_running else "until Ctrl-C"
+        print(f"streamenh: the app is at {entrance.address} {state}", file=sys.stderr, flush=True)
+        if entrance.page and not no_browser and _has_a_screen():
+            opener = threading.Thread(target=webbrowser.open, args=(entrance.page.as_uri(),), daemon=True)
+            opener.start()
+            opener.join(_BROWSER_START if was_running else 0)
 
     asyncio.run(run_app(Path(config) if config else usual_path(), port, source, stop, announce))
 

@@ -15,8 +15,6 @@ from ..redact import scrub
 if TYPE_CHECKING:
     from ..jobs.summary import Summary
 
-# On Windows, Ctrl-Break is what another program can send.
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -34,10 +32,18 @@ def print_json(value: Any, to_stderr: bool = False) -> None:
     print(json.dumps(value, allow_nan=False), file=sys.stderr if to_stderr else sys.stdout)
 
 
+def stop_signals() -> list[int]:
+    """On Windows, Ctrl-Break is what another program can send. A closed terminal stops a run, unless under nohup."""
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
 def stop_on_signals() -> threading.Event:
     """For runs that have no end of their own, where Ctrl-C is no failure."""
     stop = threading.Event()
-    for number in STOP_SIGNALS:
+    for number in stop_signals():
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())  # set() here could deadlock
     return stop
 

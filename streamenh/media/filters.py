@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import av
 import av.filter
 
+from ..cores import codec_threads
 from . import frames
 
 _RESERVED = 3  # a matrix that a stream can state, but a graph refuses
@@ -26,7 +27,7 @@ class Filters:
             yield from self.flush()
         if self._graph is None:
             self._graph, self._layout = av.filter.Graph(), layout
-            self._graph.threads = self._threads
+            self._graph.threads = codec_threads(self._threads)
             source = f"video_size={frame.width}x{frame.height}:pix_fmt={frame.format.name}:time_base=1/90000"
             matrix = frames.UNSPECIFIED if frame.colorspace == _RESERVED else frame.colorspace
             source += f":colorspace={matrix}:range={frame.color_range}:pixel_aspect=1/1"

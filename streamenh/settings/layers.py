@@ -8,7 +8,7 @@ from ..errors import UsageError, unknown
 from .auto_options import AutoOptions
 from .declaration import declarations
 from .groups import Settings
-from .toml_file import PathLike, read_toml
+from .toml_file import PathLike, at_home, read_toml
 
 _PRESETS = Path(__file__).with_name("presets")
 SERVER_TABLES = ("cameras", "server", "app")  # read by `serve` and `app` alone, so that one file can suit every command
@@ -39,6 +39,7 @@ def with_table(
         if preset is None:
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
+        own |= {key: at_home(own[key]) for key in ("tls_ca", "tls-ca") if isinstance(own.get(key), str)}
         of_auto = [key for key in own if key.replace("-", "_") in declarations(AutoOptions)]
         settings = settings.updated({"options": {"auto": {key: own.pop(key) for key in of_auto}}})
         return settings.updated(own, [*declarations(Settings), *declarations(AutoOptions), "preset", *other_keys])

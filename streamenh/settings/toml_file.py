@@ -40,6 +40,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     return table
 
 
+def at_home(name: str) -> str:
+    """In a config file, as in a shell, a name's leading ~ is the home folder."""
+    return os.path.expanduser(name)
+
+
 def read_text(path: PathLike) -> tuple[str, str | None]:
     """With plain line ends and spaces, and the code page if one had to be assumed."""
     try:

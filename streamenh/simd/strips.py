@@ -93,6 +93,11 @@ class Strips:
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
         self.threads = threads or core_count()
         self._looks, self._least_rows = (_EAGER_LOOKS, _EAGER_ROWS) if eager else (_BRIEF_LOOKS, _ROWS_TO_WAKE)
+        self._set_up()
+
+    def _set_up(self) -> None:
+        """Again in a forked child, which has the board but none of the helpers that are counted on it."""
+        self._process = os.getpid()
         self._board, self._gate = np.zeros(BOARD, np.int64), Gate()
         self._board[GATE] = self._gate.address
         self._asked = 0  # helpers, ever
@@ -102,6 +107,8 @@ class Strips:
         if not isinstance(work, Kernel):
             _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
             return
+        if threads > 1 and self._process != os.getpid():
+            self._set_up()
         for _ in range(threads - 1 - (self._asked - self._board.item(GONE))):
             _LATEST[0] = self._gate.address
             self._asked += 1

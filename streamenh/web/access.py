@@ -91,6 +91,12 @@ def guard(settings: ServerSettings) -> Middleware:
     return check
 
 
+def _opens_the_page(request: web.Request) -> bool:
+    """A browser that comes from a file counts as coming from another site."""
+    is_page = request.method == "GET" and request.path.count("/") == 2 and request.path.endswith("/")
+    return is_page and request.headers.get("Sec-Fetch-Dest") == "document"
+
+
 def key_guard(key: str) -> Middleware:
     """For `app`. The key is the first part of every path, because a cookie would also go to this host's other ports."""
     wanted = _digest(key.encode())
@@ -98,7 +104,8 @@ def key_guard(key: str) -> Middleware:
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path != "/healthz":
-            if not _is_our_host(request.headers.get("Host", ""), ServerSettings()) or not _is_same_origin(request):
+            is_ours = _is_same_origin(request) or _opens_the_page(request)
+            if not (is_ours and _is_our_host(request.headers.get("Host", ""), ServerSettings())):
                 raise web.HTTPForbidden(text="requests from another host or origin are refused\n")
             offered = request.path[1:].partition("/")[0].encode(errors="replace")
             if not hmac.compare_digest(_digest(offered), wanted):

@@ -142,6 +142,9 @@ class Camera:
     def tuned(self, changes: dict[str, Any]) -> Settings:
         return suited_to(self.job.source, tuned(self.job.settings, changes))
 
+    def tuned_like(self, other: Settings) -> Settings:
+        return replace(self.job.settings, **{name: getattr(other, name) for name in TUNED})
+
     def apply(self, settings: Settings) -> None:
         self.job.settings = settings
         self.job.wake()  # new kernels are prepared on a frame
@@ -151,7 +154,6 @@ class Camera:
 
     def start(self) -> None:
         self.job.start()
-        self.outputs.start()
 
     def finish(self) -> None:
         """Returns at once; `join` waits."""

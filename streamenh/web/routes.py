@@ -22,40 +22,45 @@ from .access import HEADERS
 from .camera import Camera
 
 LARGEST_REQUEST = 16 * 2**10
+CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 _STALLED = 20  # seconds that a viewer may take nothing before it is cut off
 _FIRST_FRAME = 8  # seconds to wait for a camera that is still connecting
 _SEND_BUFFER = 256 * 2**10  # the kernel's own would let a slow viewer fall many seconds behind
 _PAGE = Path(__file__).with_name("page")
 _KINDS = {".js": "text/javascript", ".css": "text/css"}
 
+Tuner = Callable[[Camera, dict[str, Any]], Settings]
+
 
 class Routes:
-    """`keep` is given each change before it takes effect, and makes the page that of `app`."""
+    """`tune` saves a change and gives the settings to apply. It makes the page that of `app`."""
 
     def __init__(
-        self, cameras: dict[str, Camera], max_viewers: int, keep: Callable[[str, Settings], None] | None = None
+        self,
+        cameras: dict[str, Camera],
+        max_viewers: int,
+        tune: Tuner | None = None,
     ) -> None:
-        self._cameras, self._max_viewers, self._keep = cameras, max_viewers, keep
+        self._cameras, self._max_viewers, self._tune = cameras, max_viewers, tune
         self._registry = prometheus.registry(cameras.values())
         self._methods = {name: describe(name) for name in METHODS}
 
     def add_to(self, app: web.Application, prefix: str = "") -> None:
-        camera = "/cameras/{name:[^/]+}"
         environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_PAGE), autoescape=True)
-        page = environment.get_template("index.html").render(app=bool(self._keep)).encode(errors="replace")
-        files = [path for path in _PAGE.glob("**/*" if self._keep else "*") if path.suffix in _KINDS]
+        page = environment.get_template("index.html").render(app=bool(self._tune)).encode(errors="replace")
+        files = [path for path in _PAGE.glob("**/*" if self._tune else "*") if path.suffix in _KINDS]
         routes = [
             web.get("/", _constant(page, "text/html")),
             *(
                 web.get(f"/{path.relative_to(_PAGE).as_posix()}", _constant(path.read_bytes(), _KINDS[path.suffix]))
                 for path in files
             ),
-            web.get(f"{camera}/snapshot.jpg", self._snapshot),
-            web.get(f"{camera}/stream.mjpg", self._mjpeg),
-            web.get(f"{camera}/stream.ts", self._transport),
+            web.get(f"{CAMERA}/snapshot.jpg", self._snapshot),
+            web.get(f"{CAMERA}/stream.mjpg", self._mjpeg),
+            web.get(f"{CAMERA}/stream.ts", self._transport),
             web.get("/api/cameras", self._list),
-            web.get(f"/api{camera}", self._one),
-            web.patch(f"/api{camera}", self._change),
+            web.get(f"/api{CAMERA}", self._one),
+            web.patch(f"/api{CAMERA}", self._change),
             web.get("/api/methods", self._list_methods),
             web.get("/api/presets", self._list_presets),
             web.get("/metrics", self._metrics),
@@ -129,10 +134,7 @@ class Routes:
 
     async def _change(self, request: web.Request) -> web.Response:
         changes, camera = await object_in(request), self._camera(request)
-        settings = camera.tuned(changes)
-        if self._keep:
-            self._keep(camera.name, settings)
-        camera.apply(settings)
+        camera.apply(self._tune(camera, changes) if self._tune else camera.tuned(changes))
         return web.json_response(camera.state())
 
     async def _health(self, _request: web.Request) -> web.Response:

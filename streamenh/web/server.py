@@ -28,6 +28,8 @@ _log = logging.getLogger("streamenh")
 async def serve(settings: ServerSettings, setups: Sequence[CameraSetup], stop: threading.Event) -> None:
     app = web.Application(middlewares=[guard(settings)], client_max_size=LARGEST_REQUEST)
     cameras = make_cameras(setups)
+    for camera in cameras.values():
+        camera.outputs.require_unclaimed()
     Routes(cameras, settings.max_viewers).add_to(app)
     async with listening(app, settings.host, settings.port) as address:
         _log.info(f"serving {len(cameras)} camera(s) at {address}/")

@@ -2,7 +2,6 @@
 
 import os
 import re
-import urllib.parse
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,10 +15,10 @@ from ..settings import values
 from ..settings.declaration import declarations, declare, parsed
 from ..settings.groups import Settings
 from ..settings.layers import SERVER_TABLES, with_table
-from ..settings.toml_file import read_toml
+from ..settings.toml_file import at_home, read_toml
+from .variables import escaped, expanded
 
 TOKEN_VARIABLE = "STREAMENH_TOKEN"
-_VARIABLE = re.compile(r"\$\{([^}]*)\}")
 
 
 def _secret(value: Any) -> str:
@@ -100,9 +99,9 @@ def check_name(name: str) -> None:
 def camera_table(name: str, source: Location, outputs: Sequence[Location], settings: Settings) -> str:
     """All that a config file needs for this camera, but for the secret parts of its URLs."""
     table = tomlkit.table()
-    table["source"] = str(source) if source.scheme else source.text
+    table["source"] = str(source) if source.scheme else escaped(source.text)
     if outputs:
-        table["outputs"] = [str(output) for output in outputs]
+        table["outputs"] = [escaped(str(output)) for output in outputs]
     for key, places in ("source", [source]), ("outputs", outputs):
         if any(each.scheme and str(each) != each.text for each in places):
             table[key].comment("fill in the whole URL")
@@ -145,7 +144,8 @@ def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapp
         methods.build(settings.look)
     except UsageError as error:
         raise UsageError(f"{where}: {error}") from None
-    return CameraSetup(name, source, outputs, settings)
+    outputs = [output_at_home(output, is_pattern=bool(settings.segment)) for output in outputs]
+    return CameraSetup(name, at_home(source), outputs, settings)
 
 
 def _name_and_source(word: str, taken: list[str]) -> tuple[str, str]:
@@ -157,19 +157,7 @@ def _name_and_source(word: str, taken: list[str]) -> tuple[str, str]:
     return next(each for each in (stem, *numbered) if each and each not in taken), word
 
 
-def expanded(value: Any, config: object) -> Any:
-    """With each ${VAR} filled in. Within a URL's user name or password it is percent-encoded."""
-    if isinstance(value, dict):
-        return {key: expanded(item, config) for key, item in value.items()}
-    if isinstance(value, list):
-        return [expanded(item, config) for item in value]
-    if not isinstance(value, str):
-        return value
-
-    def fill(found: re.Match[str]) -> str:
-        if found[1] not in os.environ:
-            raise UsageError(f"{config}: the environment variable {found[1]} is not set")
-        in_login = re.fullmatch(r"\w+://[^/@]*", value[: found.start()]) and re.match(r"[^/@]*@", value[found.end() :])
-        return urllib.parse.quote(os.environ[found[1]], safe=":") if in_login else os.environ[found[1]]
-
-    return _VARIABLE.sub(fill, value)
+def output_at_home(name: str, *, is_pattern: bool) -> str:
+    """A per cent sign in the home folder's own name is no time field."""
+    head, slash, rest = re.split(r"([/\\]|$)", name, maxsplit=1)
+    return (at_home(head).replace("%", "%%") if is_pattern and head.startswith("~") else at_home(head)) + slash + rest

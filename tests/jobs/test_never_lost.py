@@ -7,10 +7,12 @@ import signal
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 import av
 import pytest
 from clips import STREAMENH, command, facts, make_clip, tone
+from peers import eventually
 
 from streamenh import Enhancer, Error, OutputError, enhance_file
 
@@ -93,7 +95,7 @@ def test_a_full_disk_leaves_the_earlier_output(folder):
     assert listing(folder) == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_an_interrupted_job_leaves_the_earlier_output(folder, stop):
     stream = make_clip(folder / "long.y4m", "rawvideo", count=60).read_bytes()
     before = listing(folder)
@@ -110,6 +112,66 @@ def test_an_interrupted_job_leaves_the_earlier_output(folder, stop):
     if stop == signal.SIGKILL:  # nothing can clean up then, so the next run does
         enhance_file(folder / "night.mp4", folder / "old.mp4", overwrite=True)
     assert listing(folder).keys() == before.keys()
+
+
+def test_a_closed_terminal_leaves_no_part_file_and_nohup_goes_on(folder):
+    make_clip(folder / "long.y4m", "rawvideo", count=60)
+    before = listing(folder).keys()
+    for prefix, new in ([], set()), (["nohup"], {"new.mp4"}):
+        ours, theirs = os.openpty()
+        words = ["setsid", "--ctty", *prefix, *STREAMENH, "enhance", "pipe.y4m", "-o", "new.mp4"]
+        os.mkfifo(folder / "pipe.y4m")
+        with subprocess.Popen(words, cwd=folder, stdin=theirs, stdout=subprocess.DEVNULL, stderr=theirs) as job:
+            with open(folder / "pipe.y4m", "wb") as pipe:
+                pipe.write((folder / "long.y4m").read_bytes())
+                eventually(lambda: list(folder.glob(".*.part")), 60)
+                os.close(ours)
+                os.close(theirs)
+                time.sleep(0.5)
+            assert (job.wait(30) == 0) == bool(new)
+        (folder / "pipe.y4m").unlink()
+        assert {Path(each).name for each in listing(folder).keys() - before} == new
+
+
+def test_a_second_run_to_one_output_is_refused_and_spoils_nothing(clip, camera, tmp_path):
+    out, others = tmp_path / "out.mp4", []
+
+    def run_others(frames, *_):
+        if not others:
+            others.extend(command("enhance", each, "-o", out, "--overwrite") for each in (clip, f"{camera.url}/mjpeg"))
+
+    enhance_file(clip, out, progress=run_others)
+    assert [(done.returncode, "another run is writing it" in done.stderr) for done in others] == [(1, True)] * 2
+    assert (len(facts(out).frames), len(os.listdir(tmp_path))) == (len(facts(clip).frames), 2)
+
+
+def test_two_runs_that_no_lock_keeps_apart_still_write_files_of_their_own(clip, tmp_path, monkeypatch):
+    monkeypatch.setattr("streamenh.claim.Claim.take", lambda *_: True)
+    out, others = tmp_path / "out.mp4", []
+
+    def run_another(*_):
+        others[:] = others or [enhance_file(clip, out, crf=50)]
+
+    enhance_file(clip, out, overwrite=True, progress=run_another)
+    assert len(facts(out).frames) == len(facts(clip).frames)
+
+
+@pytest.mark.parametrize(
+    ("source", "output"),
+    [
+        ("in.mp4", "new/../in.mp4"),
+        ("f%02d.png", "f02.png"),
+        ("f%02d.png", "x/../f01.png"),
+    ],
+)
+def test_the_input_is_not_replaced_under_another_name(source, output, tmp_path):
+    frame = facts(make_clip(tmp_path / "in.mp4")).frames[0]
+    for number in 1, 2, 3:
+        frame.to_image().save(tmp_path / f"f{number:02}.png")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(OutputError, match="is the input"):
+        enhance_file(f"{tmp_path}/{source}", f"{tmp_path}/{output}", overwrite=True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_an_output_that_appears_meanwhile_is_not_replaced(clip, tmp_path):

@@ -6,7 +6,9 @@ import socket
 import socketserver
 import threading
 import time
+from types import SimpleNamespace
 
+import av
 import cv2
 import pytest
 from clips import command, facts, ffmpeg, make_clip, needs_ffmpeg
@@ -18,7 +20,11 @@ from streamenh import InputError, UsageError, enhance_file, stream
 from streamenh.errors import InputLoginRefused
 from streamenh.jobs.live.backoff import Backoff
 from streamenh.media.live import receiver
+from streamenh.media.locations import source_location
+from streamenh.media.network import tls
 from streamenh.media.network.causes import COMPUTED_DIGESTS
+from streamenh.media.network.playlist import part_opener
+from streamenh.settings.groups import Network
 
 
 def take(frames, count):
@@ -163,6 +169,22 @@ def test_a_checked_playlist_takes_no_part_from_an_unchecked_server(certificates,
         with pytest.raises(InputError):
             next(stream(f"{good.url}/a.m3u8", tls_verify=True, tls_ca=certificates["other"]))
         assert bad.requests == asked
+
+
+def test_on_macos_the_ca_file_can_be_read_and_yet_a_playlist_opens_no_file(certificates, tmp_path, monkeypatch):
+    monkeypatch.setattr(tls, "sys", SimpleNamespace(platform="darwin"))
+    clip, own = make_clip(tmp_path / "a.ts"), str(certificates["other"])
+    with web_server(tmp_path, tls=certificates["other"]) as server:
+        source = source_location(f"{server.url}/a.ts")
+        options = tls.tls_options(source, Network(tls_verify=True, tls_ca=own))
+        assert (options["ca_file"], "file" in options["protocol_whitelist"].split(",")) == (own, True)
+        assert take(stream(source.text, tls_verify=True, tls_ca=own), 2)
+        with contextlib.closing(part_opener(options, 5)(source.text, 0, {})) as part:
+            assert part.read(1) == b"G"
+        with pytest.raises(av.FFmpegError):
+            part_opener(options, 5)(f"file:{clip}", 0, {})
+        monkeypatch.setattr(tls, "_system_file", lambda: own)
+        assert tls.tls_options(source, Network(tls_verify=True)) == {"tls_verify": "1"}
 
 
 def test_a_wrong_ca_file_is_named(tmp_path):

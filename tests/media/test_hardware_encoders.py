@@ -10,7 +10,7 @@ from clips import dark_frame
 from streamenh.media.clock import Pace
 from streamenh.media.encoders import video
 from streamenh.media.encoders.containers import CONTAINERS
-from streamenh.media.encoders.hardware import Wish, family_of, hardware_format, hardware_options
+from streamenh.media.encoders.hardware import Wish, family_of, hardware_format, hardware_options, needs_of
 from streamenh.media.shaper import VideoInfo
 from streamenh.settings.groups import Encoding
 
@@ -60,6 +60,60 @@ def test_key_frames_quality_and_preset(name, expected):
 def test_a_bit_rate_follows_the_frame_rate_and_an_ignored_preset_is_named(caplog):
     assert hardware_options("vp8_v4l2m2m", LIVE._replace(pixel_rate=3 * LIVE.pixel_rate))["b"] == str(3 * 921600)
     assert "vp8_v4l2m2m has no presets" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["h264_nvenc", "h264_qsv", "h264_amf", "h264_videotoolbox"])
+def test_a_live_bit_rate_is_a_cap_and_amf_always_has_a_peak(name):
+    live, file = (hardware_options(name, wish._replace(bitrate=5000)) for wish in (LIVE, WISH))
+    assert (live["maxrate"], live["bufsize"], file.get("maxrate")) == (
+        "5000",
+        "5000",
+        "10000" if "amf" in name else None,
+    )
+
+
+def test_nvenc_names_its_driver():
+    assert "driver 570 or later, and --codec libx265" in needs_of("hevc_nvenc")
+
+
+class LikeAPi:
+    """x264 as h264_v4l2m2m gives it: the parameter sets come once, in a packet of their own."""
+
+    def __init__(self, stream):
+        self.stream, self.has_begun = stream, False
+
+    def encode(self, frame):
+        packets = []
+        for packet in self.stream.encode(frame):
+            data = bytes(packet)
+            cut = data.find(b"\0\0\x01\x65") if packet.is_keyframe else 0
+            for part in [data[:cut]] * (not self.has_begun) + [data[cut:]]:
+                packets.append(new := av.Packet(part))
+                new.stream, new.time_base, new.is_keyframe = self.stream, packet.time_base, packet.is_keyframe
+                new.pts, new.dts, self.has_begun = packet.pts, packet.dts, True
+        return packets
+
+
+@pytest.mark.parametrize("muxer", ["mp4", "matroska", "nut", "mpegts"])
+def test_an_encoder_that_gives_its_parameter_sets_once_can_be_recorded_and_joined(muxer, monkeypatch):
+    options = {"flags": "-global_header", "bf": "0", "forced-idr": "1", "x264-params": "stitchable=1"}
+    monkeypatch.setattr(video, "options_for", lambda *_: dict(options))
+    monkeypatch.setattr(video, "gives_parameter_sets_once", lambda _: True)
+    frame, data, packets = dark_frame((160, 120), light=1).reformat(format="yuv420p"), io.BytesIO(), []
+    info, streaming = VideoInfo(160, 120, Pace(Fraction(2), True, True)), {"movflags": "+frag_keyframe+empty_moov"}
+    with av.open(data, "w", format=muxer, container_options=streaming if muxer == "mp4" else {}) as output:
+        encoder = video.VideoEncoder(output, CONTAINERS[muxer], frame, info, Encoding(), live=True, name="")
+        encoder.stream = LikeAPi(encoder.stream)
+        for number in range(10):
+            packets += encoder.encode(frame, Fraction(number, 2), Fraction(1, 2))
+        packets += encoder.flush()
+        late = b"".join(map(bytes, packets[4:]))
+        output.mux(packets)
+    for stream, format, count in (data.getvalue(), muxer, 10), (late, "h264", 6):
+        with av.open(io.BytesIO(stream), format=format) as container:
+            pictures = [each.to_ndarray() for each in container.decode()]
+        assert len(pictures) == count
+        assert abs(pictures[-1].astype(int) - frame.to_ndarray()).mean() < 4
 
 
 def test_only_hevc_and_av1_get_ten_bits():

@@ -1,5 +1,6 @@
 """Every row is worked on once, whoever takes it."""
 
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -75,3 +76,15 @@ def test_an_error_in_any_strip_reaches_the_caller():
 
     with pytest.raises(ValueError, match="the last strip"):
         Strips(4)(work, 1080)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_child_that_is_forked_while_a_helper_still_looks_for_work_gets_its_own():
+    strips, counts = Strips(2, eager=True), np.zeros(512, np.int32)
+    for _ in range(10):
+        strips(count_rows, 512, counts)
+        if (child := os.fork()) == 0:
+            strips(count_rows, 512, counts)
+            os._exit(0 if any(thread.name == "streamenh-strips" for thread in threading.enumerate()) else 1)
+        assert os.waitpid(child, 0)[1] == 0

@@ -6,6 +6,7 @@ import socket
 import stat
 import sys
 import tomllib
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -16,6 +17,7 @@ from peers import eventually, free_port
 
 from streamenh import UsageError, enhance_file
 from streamenh.jobs.file.trial import Trial
+from streamenh.jobs.live.job import suited_to
 from streamenh.jobs.tuning import tuned, tuning_of
 from streamenh.media.locations import source_location
 from streamenh.settings.groups import Settings
@@ -29,6 +31,7 @@ ROUTES = """
     PATCH /api/cameras/door PUT /api/cameras/door/setup POST /api/cameras PUT /api/call PATCH /api/call
     PUT /api/recording PATCH /api/recording PUT /api/recording/part POST /api/recording/dropped
     POST /api/recording/upload POST /api/recording/export DELETE /api/recording/export DELETE /api/cameras/nobody
+    POST /api/open
 """
 WRITTEN = """# My cameras
 preset = "surveillance"  # calm
@@ -127,7 +130,7 @@ def test_a_refused_change_leaves_the_file_and_the_cameras(app, home):
         ({"source": "rtsp://127.0.0.1:1", "name": "a/b"}, "with no slash"),
         ({"source": "192.0.2.7"}, "must start with rtsp"),
         ({"source": "rtsp://${UNSET}@127.0.0.1:1"}, "UNSET is not set"),
-        ({"source": "rtsp://127.0.0.1:1", "record": True, "files": "%H.xyz"}, "must end in"),
+        ({"source": "rtsp://127.0.0.1:1", "record": True, "files": "%H.mpg"}, "must end in"),
     ]:
         assert words in app.call("/api/cameras", "POST", **body)["error"]
     assert ((home / "a.toml").read_bytes(), len(app.call("/api/cameras")["cameras"])) == (before, 1)
@@ -148,7 +151,6 @@ def test_whatever_is_tuned_loads_again_however_the_file_is_laid_out(tmp_path, wr
     (path := tmp_path / "a.toml").write_text(written)
     keys = ("cameras", "a") if written else ("app", "recording")
     config = Config(path)
-    settings = config.settings(*keys)
     for changes in [
         {"options": {"auto.denoise": 0.5, "auto.detail": 1.5, "auto.color": 2}},
         {"method": "clahe", "options": {"clahe.clip": 5}},
@@ -156,9 +158,10 @@ def test_whatever_is_tuned_loads_again_however_the_file_is_laid_out(tmp_path, wr
         {"reset": True},
         {"method": "clahe"},
     ]:
-        settings = tuned(settings, changes)
+        earlier = config.settings(*keys)
+        settings = suited_to(source_location(config.table(*keys).get("source", "x")), tuned(earlier, changes))
         with config.editing() as draft:
-            draft.tune(keys, settings)
+            draft.tune(keys, changes)
         assert tuning_of(Config(path).settings(*keys)) == tuning_of(settings)
 
 
@@ -183,11 +186,25 @@ def test_a_moment_is_what_the_export_gives(tmp_path, name):
         assert (np.argmax(likeness) % 80, max(likeness) > 28) == (number % 80, True)  # the scene repeats
 
 
-def test_it_opens_the_browser_on_what_is_named(camera, tmp_path):
+def test_it_opens_the_browser_on_what_is_named_through_a_private_file(camera, tmp_path):
     (tmp_path / "browser.py").write_text("import sys, pathlib; pathlib.Path('opened').write_text(sys.argv[1])")
     with app_in(tmp_path, f"{camera.url}/mjpeg", BROWSER=f"{sys.executable} browser.py %s") as app:
-        eventually(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text() == app.url)
+        eventually(lambda: (tmp_path / "opened").exists() and (tmp_path / "opened").read_text())
+        page = Path((tmp_path / "opened").read_text().removeprefix("file://"))
+        assert (app.parts.path[1:-1] in str(page), stat.S_IMODE(page.stat().st_mode)) == (False, 0o600)
+        assert f"url={app.url}" in page.read_text()
         assert (app.url.endswith("#cameras"), app.call("/api/cameras/camera1")["name"]) == (True, "camera1")
+    assert not page.exists()
+
+
+def test_a_second_app_on_one_config_opens_the_first(tmp_path):
+    clip = make_clip(tmp_path / "night.mp4")
+    with app_in(tmp_path) as first:
+        with app_in(tmp_path, "night.mp4") as second:
+            assert second.process.wait(20) == 0
+        assert (second.url, first.call("/api/recording")["file"]["path"]) == (f"{first.url}#recording", str(clip))
+        with app_in(tmp_path, "--config", "other.toml") as third:
+            assert third.parts.port != first.parts.port
 
 
 def test_a_missing_extra_is_said_before_the_virtual_camera_is_asked_for(tmp_path):

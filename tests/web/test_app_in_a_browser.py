@@ -91,6 +91,13 @@ def opened(page, home, *words, tab="", **options):
         yield app
 
 
+def test_the_private_file_leads_to_the_page(page, tmp_path):
+    with app_in(tmp_path) as app:
+        page.browser.get(next(tmp_path.glob(".cache/streamenh/*.html")).as_uri())
+        page.says("Drop it here")
+        assert page.browser.current_url.startswith(app.url)
+
+
 def test_a_recording(page, tmp_path):
     (folder := tmp_path / "Videos" / "<b>Küche").mkdir(parents=True)
     source = make_clip(folder / "it's dark.mp4", count=100, size=(320, 240), audio=[("aac", 48000)])

@@ -52,11 +52,21 @@ def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: boo
             seen.add(real)
             output = _unused(with_written_ending(folder / place / file.relative_to(path), ending), taken)
             rows.append(_row(file, output, problem, overwrite))
-    inputs = {os.path.realpath(row.input) for row in rows}
+    inputs = {_identity(row.input) for row in rows}
     for row in rows:
-        if os.path.realpath(row.output) in inputs:
+        if _identity(row.output) in inputs:
             raise UsageError(f"{row.output}: is an input, which is never replaced; choose another output folder")
     return Plan(rows, passed_over)
+
+
+def _identity(name: str) -> tuple[int, int] | str:
+    """The same for each name of one file, also on a disk that ignores case."""
+    real = os.path.realpath(name)
+    try:
+        status = os.stat(real)
+    except OSError:
+        return real
+    return (status.st_dev, status.st_ino) if status.st_ino else real
 
 
 def _ending_of(format: str) -> str:

@@ -1,7 +1,6 @@
 """Remembers what each output of a batch was made from, so that a rerun can tell which are out of date."""
 
 import contextlib
-import hashlib
 import json
 import os
 from collections.abc import Iterable
@@ -10,6 +9,7 @@ from typing import Any
 
 import platformdirs
 
+from ...claim import tag_of
 from ...settings.groups import Settings
 from .plan import Row
 
@@ -22,7 +22,7 @@ class Record:
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder = folder
-        name = hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:16]
+        name = tag_of(os.path.realpath(folder))
         self._path = platformdirs.user_cache_path("streamenh", appauthor=False) / "batches" / f"{name}.jsonl"
         table = {key: value for key, value in settings.as_table().items() if key not in _WITHOUT_EFFECT}
         table |= {key.removeprefix("auto."): _plain(value) for key, value in table.pop("options", {}).items()}

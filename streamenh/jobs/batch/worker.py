@@ -45,9 +45,11 @@ def run_task(task: dict[str, Any]) -> dict[str, Any]:
         _release(child, keep=bool(answer))
     if answer:
         return json.loads(answer)
-    from ...media.files.atomic import part_path
+    from ...media.files.atomic import claim_on
+    from ...media.locations import output_location
 
-    part_path(Path(os.path.realpath(task["output"]))).unlink(missing_ok=True)
+    with contextlib.suppress(Error):
+        claim_on(output_location(Path(task["output"]))).release()
     how = signal.strsignal(-child.returncode) if child.returncode < 0 else f"status {child.returncode}"
     return {"error": f"its worker process crashed ({how})"}
 

@@ -115,7 +115,7 @@ def _copy_date(source: Location, outputs: Sequence[Location]) -> tuple[str, ...]
         try:
             if not is_stream(output):
                 status = (numbered_files(source.path)[0] if source.is_numbered else source.path).stat()
-                os.utime(output.path, ns=(status.st_atime_ns, status.st_mtime_ns))
+                os.utime(os.path.realpath(output.path), ns=(status.st_atime_ns, status.st_mtime_ns))
         except OSError as error:
             warnings.append(f"{output}: cannot set its date: {cause(error)}")
     return tuple(warnings)

@@ -12,7 +12,7 @@ from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
 from ...media.live.feed import Sound
-from ...media.live.pattern import has_time_fields, name_at
+from ...media.live.pattern import has_time_fields, name_at, odd_fields
 from ...media.live.publisher import Publisher
 from ...media.live.recording import Recording
 from ...media.live.segments import Segments
@@ -65,6 +65,9 @@ class Outputs:
         for output in plain:
             if output.kind is Kind.FILE and has_time_fields(output.text):
                 _log.warning(f"{output}: its % fields stay as they are; --segment SECONDS fills in the time")
+        for output in self._segments:
+            for field in odd_fields(output.text):
+                _log.warning(f"{output}: {field} is filled in with the time; write %% for a per cent sign")
         makers = [_sink_maker(output, settings, self._segments.get(output)) for output in outputs]
         self.locations = tuple(outputs)
         self.keep_clear_of(self)
@@ -84,9 +87,9 @@ class Outputs:
         """Makes sure that our retention removes neither the source nor the recordings of `other`."""
         for output, segments in self._segments.items():
             if other._job.source.kind is Kind.FILE:
-                segments.spared = (*segments.spared, other._job.source.path)
+                segments.retention.spared = (*segments.retention.spared, other._job.source.path)
             for theirs in other.locations:
-                if segments.pattern is None or theirs.kind is not Kind.FILE or theirs is output:
+                if not segments.removes or theirs.kind is not Kind.FILE or theirs is output:
                     continue
                 if segments.pattern.could_make(name_at(theirs.text, time.time())):
                     raise UsageError(f"{output}: keep would remove the files of {theirs} too; give each its own folder")
@@ -111,7 +114,7 @@ class Outputs:
             return str(error) if isinstance(error, OutputError | UsageError) else f"{output}: {type(error).__name__}"
         if outlet.stuck:
             return f"{output}: takes no frames"
-        return self._segments[output].problem if output in self._segments else None
+        return str(error) if output in self._segments and (error := self._segments[output].error) else None
 
     def any_alive(self) -> bool:
         return any(outlet.alive for outlet in self._outlets.values())
@@ -122,10 +125,10 @@ class Outputs:
                 self._reported.add(output)
                 _log.warning(f"{outlet.error}; going on without it")
 
-    def start(self) -> None:
-        """Nothing is removed before this, so that a run that is refused changes nothing."""
+    def require_unclaimed(self) -> None:
+        """Without this, an output that another process is recording waits for it, and tells so."""
         for segments in self._segments.values():
-            segments.start()
+            segments.require_unclaimed()
 
     def finish(self) -> None:
         self._job.listeners = tuple(each for each in self._job.listeners if each != self._offer)
@@ -143,4 +146,4 @@ class Outputs:
                 failures.append(outlet.error)
         for segments in self._segments.values():
             segments.stop(max(0, deadline - time.monotonic()))
-        return failures
+        return failures + [segments.error for segments in self._segments.values() if segments.error]

@@ -40,8 +40,8 @@ def run_live(
     began = time.monotonic()
     job = LiveJob(source, settings, opened=opened)
     sinks, meter = Outputs(job, outputs), job.meter
+    sinks.require_unclaimed()
     with job:
-        sinks.start()
         while not job.ended.wait(0.1) and not stop.is_set() and sinks.any_alive():
             sinks.warn_of_dead()
             state = (

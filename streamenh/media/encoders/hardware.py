@@ -9,6 +9,7 @@ Options = dict[str, str]
 
 _SOFTWARE = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9", "vp8": "libvpx"}
 _BITS_A_PIXEL = 0.1  # at CRF 23; six steps halve it
+_PEAK = 2  # times the mean bit rate of a file
 _log = logging.getLogger("streamenh")
 
 
@@ -26,8 +27,14 @@ def family_of(codec: str) -> str | None:
     return family if family in _FAMILIES else None
 
 
-def software_for(codec: str) -> str:
-    return _SOFTWARE.get(codec.partition("_")[0], "libx264")
+def needs_of(codec: str) -> str:
+    """For the message when it cannot start."""
+    needs = "NVIDIA's hardware and driver 570 or later" if family_of(codec) == "nvenc" else "its hardware and driver"
+    return f"it needs {needs}, and --codec {_SOFTWARE.get(codec.partition('_')[0], 'libx264')} needs neither"
+
+
+def gives_parameter_sets_once(codec: str) -> bool:
+    return family_of(codec) == "v4l2m2m"
 
 
 def hardware_format(codec: str, deep: bool) -> str:
@@ -41,6 +48,9 @@ def hardware_options(codec: str, wish: Wish) -> Options:
     options = _FAMILIES[family_of(codec) or ""](codec, wish)
     if wish.bitrate:
         options["b"] = str(wish.bitrate)
+    if wish.bitrate and (wish.key_frames or family_of(codec) == "amf"):  # live, it is a cap; AMF always needs one
+        peak = wish.bitrate * (1 if wish.key_frames else _PEAK)
+        options |= {"maxrate": str(peak), "bufsize": str(peak)}
     if wish.key_frames:
         options |= {"g": str(wish.key_frames), "bf": "0"}
     return options
@@ -108,6 +118,8 @@ def _media_foundation(codec: str, wish: Wish) -> Options:
     options = {"hw_encoding": "1"}  # or Windows' software encoder runs
     if not wish.bitrate:
         options |= {"rate_control": "quality", "quality": str(_percent(wish))}
+    elif wish.key_frames:
+        options["rate_control"] = "cbr"
     return options | ({"scenario": "live_streaming"} if wish.key_frames else {})
 
 

@@ -8,14 +8,16 @@ import av
 from av.container import OutputContainer
 from av.video.reformatter import VideoReformatter
 
+from ...cores import codec_threads
 from ...errors import OutputError, UsageError, cause
 from ...settings.groups import Encoding
 from .. import frames
 from ..shaper import VideoInfo, padded
 from .containers import Container
-from .hardware import family_of, hardware_format, software_for
+from .hardware import family_of, gives_parameter_sets_once, hardware_format, needs_of
 from .options import KEY_SECONDS, USUAL_CRF, hdr_parameters, options_for
 from .palette import Palette
+from .parameter_sets import CODECS, ParameterSets
 from .priority import keeping_priority
 
 _ALIASES = {
@@ -30,6 +32,10 @@ _TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png", 
 _TAGS_PIXEL_SHAPE = ("libx264", "libx265", "mpeg4")
 _SIGNALS_RANGE = ("h264", "hevc", "vp9", "av1", "ffv1", "rawvideo")
 _PLANAR = [f"yuv{chroma}p{bits}" for bits in ("", "10le", "12le", "16le") for chroma in ("420", "422", "444")]
+_SHAPING_THE_STREAM = (
+    *("width", "height", "pix_fmt", "sample_aspect_ratio", "time_base", "framerate"),
+    *("color_range", "colorspace", "color_primaries", "color_trc"),
+)
 _SMALLEST_FOR_X265 = 16
 _GIF_TICK = Fraction(1, 100)
 _SHORTEST_IN_GIF = 2  # ticks; browsers show a shorter frame for a tenth of a second
@@ -108,19 +114,22 @@ class VideoEncoder:
         context.pix_fmt, context.sample_aspect_ratio = self._format, info.pixel_aspect
         context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
-        context.thread_count, context.thread_type = encoding.threads, "SLICE" if live else "AUTO"
+        context.thread_count, context.thread_type = codec_threads(encoding.threads), "SLICE" if live else "AUTO"
         context.options = options_for(codec, container, sample, info, encoding, live)
         if codec.canonical_name == "hevc" and container.turns:
             context.codec_tag = "hvc1"  # Apple's players open no other
         if info.display_matrix:
             self.stream.set_display_matrix(info.display_matrix)
+        self._parameter_sets = None
         try:
             with keeping_priority():
+                if gives_parameter_sets_once(codec.name) and codec.canonical_name in CODECS:
+                    self._parameter_sets = _parameter_sets_of(context)
                 context.open()
+            if self._parameter_sets:
+                context.extradata = self._parameter_sets.data
         except av.FFmpegError as error:
-            hardware = ""
-            if family_of(codec.name):
-                hardware = f"; it needs its hardware and driver, and --codec {software_for(codec.name)} needs neither"
+            hardware = f"; {needs_of(codec.name)}" if family_of(codec.name) else ""
             picture = f"{info.width}x{info.height} {self._format}"
             raise OutputError(
                 f"{name}: encoder {codec.name} cannot start for {picture} ({cause(error)}){hardware}"
@@ -172,9 +181,26 @@ class VideoEncoder:
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
         """Without a length, the last frame would fall outside an MP4's edit list."""
+        if self._parameter_sets:
+            packets = self._parameter_sets.repeated_in(packets)
         for packet in packets:
             packet.duration = self._lengths.pop(packet.pts or 0, 1)
         return packets
+
+
+def _parameter_sets_of(context: Any) -> ParameterSets:
+    """From one frame through a twin of this encoder, since a container's header is written before any frame."""
+    twin: Any = av.CodecContext.create(context.codec)
+    for name in _SHAPING_THE_STREAM:
+        setattr(twin, name, getattr(context, name))
+    twin.options = dict(context.options)
+    frame, sets = (
+        av.VideoFrame(context.width, context.height, context.pix_fmt),
+        ParameterSets(context.codec.canonical_name),
+    )
+    frame.pts = 0
+    sets.repeated_in(twin.encode(frame) + twin.encode(None))
+    return sets
 
 
 def _pixel_format(codec: av.Codec, source: av.VideoFormat, keep_layout: bool, deep: bool) -> str:

@@ -1,16 +1,18 @@
 """Output files that appear whole or not at all."""
 
 import contextlib
-import hashlib
 import itertools
 import os
 import re
+import secrets
 import shutil
 import time
 from pathlib import Path
 
+from ...claim import Claim, tag_of
 from ...errors import OutputError, cause
 from ..locations import Kind, Location
+from ..numbered import numbered_files
 
 _RENAME_TRIES = 20
 
@@ -26,11 +28,12 @@ def check_target(output: Location, source: Location, overwrite: bool) -> None:
     if output.kind is not Kind.FILE:
         return
     check_name(output, output.path)
+    path = Path(os.path.realpath(output.path))  # new/../in.mp4 is in.mp4, once the folder has been made
     try:
-        if output.path.is_dir() or output.text.endswith(("/", os.sep)):
+        if path.is_dir() or output.text.endswith(("/", os.sep)):
             raise OutputError(f"{output}: is a folder; name a file")
-        if output.path.is_file():
-            if _is_source(output.path, source):
+        if path.is_file():
+            if _is_source(path, source):
                 raise OutputError(f"{output}: is the input, which is never replaced")
             if not overwrite:
                 raise OutputError(f"{output}: exists already; --overwrite replaces it")
@@ -41,12 +44,14 @@ def check_target(output: Location, source: Location, overwrite: bool) -> None:
 
 
 def _is_source(path: Path, source: Location) -> bool:
-    try:
-        return source.kind in (Kind.FILE, Kind.PIPE) and os.path.samestat(
-            path.stat(), os.fstat(0) if source.kind is Kind.PIPE else source.path.stat()
-        )
-    except OSError:
-        return False
+    status = path.stat()
+    with contextlib.suppress(OSError):
+        if source.kind is Kind.PIPE:
+            return os.path.samestat(status, os.fstat(0))
+        if source.kind is Kind.FILE:
+            files = numbered_files(source.path) if source.is_numbered else [source.path]
+            return any(file.exists() and os.path.samestat(status, file.stat()) for file in files)
+    return False
 
 
 def is_stream(output: Location) -> bool:
@@ -54,9 +59,22 @@ def is_stream(output: Location) -> bool:
     return output.kind is Kind.PIPE or (output.path.exists() and not output.path.is_file())
 
 
-def part_path(target: Path) -> Path:
-    """Always the same for one target, so that the next run clears what a killed one left."""
-    return target.with_name(f".streamenh-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.part")
+def claim_on(output: Location) -> Claim:
+    """For the one run that may write a file. It clears what a killed run has left."""
+    target = Path(os.path.realpath(output.path))
+    claim, stem = Claim.beside(target), _part_stem(target)
+    was_left = os.path.lexists(claim.path)
+    if not claim.take():
+        raise OutputError(f"{output}: another run is writing it")
+    with contextlib.suppress(OSError):
+        target.with_name(f"{stem}.part").unlink(missing_ok=True)  # as earlier releases named it
+        for part in target.parent.glob(f"{stem}-*.part") if was_left else ():
+            part.unlink()
+    return claim
+
+
+def _part_stem(target: Path) -> str:
+    return f".streamenh-{tag_of(target.name)}"
 
 
 class AtomicFile:
@@ -65,16 +83,20 @@ class AtomicFile:
     def __init__(self, output: Location, overwrite: bool) -> None:
         self._output, self._overwrite = output, overwrite
         self._target = Path(os.path.realpath(output.path))
-        self.path = part_path(self._target)
+        # Of this run alone, for disks on which a claim does not reach other machines.
+        self.path = self._target.with_name(f"{_part_stem(self._target)}-{secrets.token_hex(4)}.part")
 
     def __enter__(self) -> "AtomicFile":
-        self._new_folders = [folder for folder in self.path.parents if not folder.exists()]
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self.path.unlink(missing_ok=True)
-            self._file = open(self.path, "xb")
-        except OSError as error:
-            raise OutputError(f"{self._output}: cannot write in its folder: {cause(error)}") from None
+        with contextlib.ExitStack() as cleanup:
+            cleanup.callback(_remove_if_empty, [folder for folder in self.path.parents if not folder.exists()])
+            try:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                cleanup.callback(claim_on(self._output).release)
+                cleanup.callback(self._discard)
+                self._file = cleanup.enter_context(open(self.path, "xb"))
+            except OSError as error:
+                raise OutputError(f"{self._output}: cannot write in its folder: {cause(error)}") from None
+            self._cleanup = cleanup.pop_all()
         self._identity = os.fstat(self._file.fileno())
         return self
 
@@ -111,11 +133,15 @@ class AtomicFile:
         os.rename(self.path, spare)
         raise OutputError(f"{self._output}: cannot be replaced, as it is in use or protected; the result is {spare}")
 
+    def _discard(self) -> None:
+        with contextlib.suppress(OSError):
+            self.path.unlink()
+
     def __exit__(self, *_error: object) -> None:
-        ours = self._is_ours()
-        self._file.close()
-        if ours:
-            with contextlib.suppress(OSError):
-                self.path.unlink()
-                for folder in self._new_folders:
-                    folder.rmdir()
+        self._cleanup.close()
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    with contextlib.suppress(OSError):
+        for folder in folders:
+            folder.rmdir()

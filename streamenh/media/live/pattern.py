@@ -1,4 +1,4 @@
-"""A strftime pattern for segments' names, and exactly which files it could have made."""
+"""A strftime pattern for segments' names, and which files have exactly such names."""
 
 import calendar
 import os
@@ -7,11 +7,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...errors import UsageError
-
 _DIRECTIVE = re.compile(r"%.?", re.DOTALL)
+_FIELD = r"%[-_0^#]?[A-Za-z%]"
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%h": "%b"}
-_REPEAT = r"(?:_(?!000)\d{3}|_[1-9]\d{3,4})?"  # see `numbered`
 _WEEK = r"[0-4]\d|5[0-3]"
 _FIELDS = {
     "Y": r"19[7-9]\d|2[01]\d\d",  # a recorder with no clock battery starts in 1970
@@ -43,10 +41,15 @@ def has_time_fields(text: str) -> bool:
     return any(directive[1:] in _FIELDS or directive in _SHORTHANDS for directive in _DIRECTIVE.findall(text))
 
 
+def odd_fields(text: str) -> list[str]:
+    """Those that are unlikely to be meant, as the %c of `100%cam`."""
+    return [each for each in re.findall(_FIELD, text) if each[-1] not in (*_FIELDS, *"FTRh%")]
+
+
 def name_at(text: str, moment: float) -> Path:
     """Field by field, because strftime garbles some characters of a name, on Windows above all."""
     local = time.localtime(moment)
-    return Path(re.sub(r"%[-_0^#]?[A-Za-z%]", lambda found: time.strftime(found[0], local), text))
+    return Path(re.sub(_FIELD, lambda found: time.strftime(found[0], local), text))
 
 
 def numbered(path: Path, number: int) -> Path:
@@ -55,27 +58,28 @@ def numbered(path: Path, number: int) -> Path:
 
 
 class Pattern:
-    """Refuses a pattern whose names it could not tell for certain."""
+    """`root` is the folder that never changes."""
 
     def __init__(self, text: str) -> None:
+        self._text = text
         *folders, name = Path(_DIRECTIVE.sub(lambda found: _SHORTHANDS.get(found[0], found[0]), text)).parts
-        fixed = next((index for index, part in enumerate(folders) if has_time_fields(part)), len(folders))
-        for directive in _DIRECTIVE.findall("/".join([*folders, name])):
-            if directive[1:] not in (*_FIELDS, "%"):
-                known = " ".join(f"%{field}" for field in (*_FIELDS, *"FTR"))
-                raise UsageError(f"{text}: keep cannot tell which names {directive} makes; use {known}")
-        self.root = Path(*(part.replace("%%", "%") for part in folders[:fixed]))  # the folder that never changes
+        varies = (index for index, part in enumerate(folders) if set(re.findall(_FIELD, part)) - {"%%"})
+        fixed = next(varies, len(folders))
+        self.root = Path(*(part.replace("%%", "%") for part in folders[:fixed]))
+        self.below_root = "/".join([*folders[fixed:], name])
         self._seen: set[str] = set()
-        parts = [self._expression(part) for part in folders[fixed:]]
-        parts.append(self._expression(Path(name).stem) + _REPEAT + self._expression(Path(name).suffix))
+        parts = [self._expression(part) for part in (*folders[fixed:], name)]
         self._by_depth = [re.compile("/".join(parts[: depth + 1]), re.ASCII) for depth in range(len(parts))]
+
+    def __str__(self) -> str:
+        return self._text
 
     def _expression(self, part: str) -> str:
         pieces = []
         for piece in re.split("(%.)", part):
             field = piece[1:] if piece.startswith("%") else None
-            if field not in _FIELDS:
-                pieces.append(re.escape(field or piece))
+            if field not in _FIELDS:  # one whose text cannot be told, such as %c, then matches nothing that it made
+                pieces.append(re.escape("%" if field == "%" else piece))
             elif field in self._seen:
                 pieces.append(f"(?P={field})")
             else:
@@ -87,8 +91,10 @@ class Pattern:
         root, whole = Path(os.path.realpath(self.root)), Path(os.path.realpath(path))
         return whole.is_relative_to(root) and self._fits(whole.relative_to(root).parts, len(self._by_depth) - 1)
 
-    def files(self, below: tuple[str, ...] = ()) -> Iterator[Path]:
-        """Regular files only, and through no link below the root."""
+    def names(self, below: tuple[str, ...] = ()) -> Iterator[str]:
+        """Of regular files below the root, through no link. With no time field, any file could be the user's own."""
+        if not self._seen:
+            return
         try:
             with os.scandir(self.root.joinpath(*below)) as listing:
                 entries = [entry for entry in listing if self._fits((*below, entry.name), len(below))]
@@ -97,9 +103,9 @@ class Pattern:
         for entry in entries:
             if len(below) + 1 == len(self._by_depth):
                 if entry.is_file(follow_symlinks=False):
-                    yield self.root.joinpath(*below, entry.name)
+                    yield "/".join((*below, entry.name))
             elif entry.is_dir(follow_symlinks=False) and not _is_junction(entry):
-                yield from self.files((*below, entry.name))
+                yield from self.names((*below, entry.name))
 
     def _fits(self, parts: tuple[str, ...], depth: int) -> bool:
         found = self._by_depth[depth].fullmatch("/".join(parts))

@@ -1,65 +1,95 @@
-"""The segments of one output: making the next, and removing the oldest."""
+"""The segments of one output: making the next, with a thread that keeps their record and removes the oldest."""
 
 import contextlib
 import itertools
 import logging
-import os
 import threading
 import time
-from collections.abc import Sequence
+from collections import deque
 from pathlib import Path
 from typing import IO
 
-from ...errors import cause
+from ...errors import OutputError
 from ...settings.groups import Live
 from ..files.atomic import check_name
 from ..locations import Location
+from .ledger import Entry, Ledger, finished_entry
 from .pattern import Pattern, name_at, numbered
+from .retention import Retention
 
 _SWEEP_INTERVAL = 30  # seconds; files also age while the camera is away
+_OVERRUN = 30  # seconds by which a segment's last write may be late
 _log = logging.getLogger("streamenh")
 
 
 class Segments:
-    """With `keep` or `keep_size`, a thread removes the oldest between `start` and `stop`."""
+    """Nothing is written or removed before the first `create`, so a run that never connects changes nothing."""
 
     def __init__(self, output: Location, live: Live) -> None:
         assert live.segment
         check_name(output, name_at(output.text, time.time()))
-        self.length, self._output, self._live = live.segment, output, live
-        self.pattern = Pattern(output.text) if live.keep or live.keep_size else None
-        self.spared: Sequence[Path] = ()
-        self.problem: str | None = None  # why old ones are not being removed
+        self.length, self.removes = live.segment, bool(live.keep or live.keep_size)
+        self.pattern, self._output = Pattern(output.text), output
+        self._interval = min(_SWEEP_INTERVAL, max(1, live.keep or _SWEEP_INTERVAL))
+        self._ledger, self._folders = Ledger(self.pattern), threading.Lock()
+        self.retention = Retention(self.pattern, live, self._ledger, self._folders)
+        self.error: OutputError | None = None  # why old ones are not being removed
         self._newest: Path | None = None
-        self._changing = threading.Lock()  # so that a folder is not removed between its making and its first file
-        self._due = threading.Event()
-        self._stopping = False
+        self._news: deque[tuple[Entry, bool]] = deque()  # for the record, each with whether its file is open
+        self._writing: set[str] = set()  # as far as the record has been told
+        self._due, self._stopping = threading.Event(), False
         self._thread = threading.Thread(target=self._keep_sweeping, name="streamenh-retention", daemon=True)
 
+    def require_unclaimed(self) -> None:
+        if self._ledger.claim.path.exists():
+            self._claim()
+            self._ledger.claim.release()
+
+    def _claim(self) -> None:
+        if not self._ledger.claim.take():
+            raise OutputError(f"{self._output}: another streamenh is recording there")
+
     def create(self) -> IO[bytes]:
-        path = name_at(self._output.text, time.time())
+        """Call `finished` once the file is closed."""
+        self._claim()
         try:
-            with self._changing:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                for number in itertools.count(self._first_number(path)):
-                    with contextlib.suppress(FileExistsError):
-                        file = open(numbered(path, number), "xb", buffering=0)  # noqa: SIM115 - the caller closes it
-                        self._newest = numbered(path, number)
-                        return file
-            raise AssertionError
-        except FileExistsError:
-            raise NotADirectoryError(f"{path.parent} is not a folder") from None
+            with self._folders:
+                file = self._open(name_at(self._output.text, time.time()))
+                entry = Entry(self._name_of(file), due=round(time.time() + self.length + _OVERRUN))
+                self._news.append((entry, True))
+                return file
         finally:
             self._due.set()  # also after a failure, as a full disk is mended by it
+            if self._thread.ident is None:
+                self._thread.start()
+
+    def _open(self, path: Path) -> IO[bytes]:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except FileExistsError:
+            raise NotADirectoryError(f"{path.parent} is not a folder") from None
+        for number in itertools.count(self._first_number(path)):
+            with contextlib.suppress(FileExistsError):
+                file = open(numbered(path, number), "xb", buffering=0)  # noqa: SIM115 - the caller closes it
+                self._newest = numbered(path, number)
+                return file
+        raise AssertionError
 
     def _first_number(self, path: Path) -> int:
         """Past the last one, so that names stay in order when the first have been removed."""
         last = self._newest.stem.removeprefix(f"{path.stem}_") if self._newest else ""
         return int(last) + 1 if self._newest and last != self._newest.stem and last.isdecimal() else 0
 
-    def start(self) -> None:
-        if self.pattern:
-            self._thread.start()
+    def _name_of(self, file: IO[bytes]) -> str:
+        return Path(file.name).relative_to(self.pattern.root).as_posix()
+
+    def finished(self, file: IO[bytes]) -> None:
+        try:
+            entry = finished_entry(self.pattern.root, self._name_of(file))
+        except OSError:
+            entry = Entry(self._name_of(file), due=time.time())
+        self._news.append((entry, False))
+        self._due.set()
 
     def stop(self, patience: float) -> None:
         """After one last sweep."""
@@ -69,48 +99,32 @@ class Segments:
             self._thread.join(patience)
 
     def _keep_sweeping(self) -> None:
-        while not self._stopping:
+        is_first, is_last = True, False
+        while not is_last:
+            self._due.wait(self._interval)
             self._due.clear()
-            self.sweep()
-            self._due.wait(min(_SWEEP_INTERVAL, max(1, self._live.keep or _SWEEP_INTERVAL)))
-        self.sweep()
+            is_last = self._stopping
+            self._write_news()
+            if self.removes or is_first:
+                self._sweep()
+            is_first = False
+        self._ledger.claim.release()
 
-    def sweep(self) -> None:
-        """A file's age counts from its last write. The newest counts towards the size, and is never removed."""
-        assert self.pattern
-        found = []
-        for path in self.pattern.files():
-            with contextlib.suppress(OSError):
-                found.append((path, path.lstat()))
-        found.sort(key=lambda each: (each[1].st_mtime, each[0]))
-        total, problem = sum(status.st_size for _, status in found), None
-        for path, status in found:
-            too_old = self._live.keep and time.time() - status.st_mtime > self._live.keep
-            if not (too_old or (self._live.keep_size and total > self._live.keep_size)):
-                break
-            try:
-                total -= status.st_size * self._remove(path, status)
-            except OSError as error:
-                total -= status.st_size  # or newer files would have to pay for it
-                problem = f"{path}: cannot remove this old segment: {cause(error)}"
-        if problem and problem != self.problem:
-            _log.warning(problem)
-        self.problem = problem
+    def _write_news(self) -> None:
+        news = [self._news.popleft() for _ in range(len(self._news))]
+        for entry, is_open in news:
+            if is_open:
+                self._writing.add(entry.name)
+            else:
+                self._writing.discard(entry.name)
+                self.retention.note_finished(entry.name)
+        self._ledger.add(entry for entry, _ in news)
 
-    def _remove(self, path: Path, status: os.stat_result) -> bool:
-        assert self.pattern
-        with self._changing:
-            if any(_is_same(each, status) for each in (self._newest, *self.spared)):
-                return False
-            path.unlink(missing_ok=True)
-            with contextlib.suppress(OSError):  # not empty
-                for folder in path.relative_to(self.pattern.root).parents[:-1]:
-                    (self.pattern.root / folder).rmdir()
-        return True
-
-
-def _is_same(path: Path | None, status: os.stat_result) -> bool:
-    try:
-        return path is not None and os.path.samestat(path.stat(), status)
-    except OSError:
-        return False
+    def _sweep(self) -> None:
+        try:
+            self.retention.sweep(self._writing)
+            self.error = None
+        except OutputError as error:
+            if self.removes and not self.error:
+                _log.error(f"error: {error}")
+            self.error = error if self.removes else None

@@ -9,12 +9,18 @@ from .feed import Sound
 from .recolouring import Recolouring
 from .sinks import Shot, Sink
 
+_DRIVERS = {
+    "linux": "the v4l2loopback module (install v4l2loopback-dkms, then: sudo modprobe v4l2loopback exclusive_caps=1)",
+    "darwin": "OBS Studio 30 or later, whose virtual camera has been started and stopped once",
+}
+
 
 def virtual_camera_library() -> Any:
     try:
         import pyvirtualcam
     except ImportError:
-        raise OutputError(f"virtualcam: needs pyvirtualcam: {install_line('pyvirtualcam')}") from None
+        note = "; if it has no release for this Python, use Python 3.14" if sys.version_info >= (3, 15) else ""
+        raise OutputError(f"virtualcam: needs pyvirtualcam: {install_line('pyvirtualcam')}{note}") from None
     return pyvirtualcam
 
 
@@ -25,11 +31,7 @@ class VirtualCamera(Sink):
         try:
             self._camera = library.Camera(*self._size, float(first.info.pace.rate), fmt=library.PixelFormat.I420)
         except RuntimeError as error:
-            driver = (
-                "the v4l2loopback module (sudo modprobe v4l2loopback exclusive_caps=1)"
-                if sys.platform == "linux"
-                else "OBS Studio, which brings a virtual camera"
-            )
+            driver = _DRIVERS.get(sys.platform, "OBS Studio, which brings a virtual camera")
             raise OutputError(f"virtualcam: cannot start; it needs {driver}: {' '.join(str(error).split())}") from None
 
     def write(self, item: Shot | Sound) -> None:

@@ -1,9 +1,12 @@
 """HLS over TLS. FFmpeg opens a playlist's parts without its TLS options, so they are fetched here instead."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import av
+
+from .tls import WEB_PROTOCOLS
 
 HLS_OPTIONS = {"http_persistent": "0", "http_multiple": "0"}  # both need FFmpeg's own connections
 
@@ -34,7 +37,9 @@ def part_opener(tls: Mapping[str, str], timeout: float) -> Callable[[str, int, d
     """An `io_open` for PyAV."""
 
     def open_part(url: str, _flags: int, options: dict[str, str]) -> _Download:
-        allowed = {"protocol_whitelist": "crypto,http,https,httpproxy,tcp,tls"}  # a playlist must not name a file
-        return _Download(url, {**options, **tls, **allowed}, timeout)
+        # A playlist must not name a file, even where `tls` needs to read one.
+        is_web = re.match(r"(crypto[+:])?https?://", url)
+        allowed = tls.get("protocol_whitelist", WEB_PROTOCOLS) if is_web else WEB_PROTOCOLS
+        return _Download(url, {**options, **tls, "protocol_whitelist": allowed}, timeout)
 
     return open_part

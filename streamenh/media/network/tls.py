@@ -5,6 +5,7 @@ import os
 import re
 import socket
 import ssl
+import sys
 import urllib.parse
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ...errors import UsageError, cause
 from ...settings.groups import Network
 from ..locations import Location
 
+WEB_PROTOCOLS = "crypto,http,https,httpproxy,tcp,tls"
 _PORTS = {"http": 80, "https": 443, "rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443}
 _SIDE_TIMEOUT = 3.0  # seconds, for a connection that only serves a message
 _looked_at: set[tuple[object, ...]] = set()
@@ -37,6 +39,16 @@ def check_ca_file(network: Network) -> None:
 
 def tls_options(location: Location, network: Network) -> dict[str, str]:
     """For FFmpeg. With `tls_verify`, a trial finds what vouches for the server, or raises an OSError."""
+    options = _policy(location, network)
+    if sys.platform != "darwin" or "ca_file" not in options:
+        return options
+    # Apple's library knows the system's certificates unless it is given a file, which it reads through a protocol.
+    if options["ca_file"] != network.tls_ca:
+        return {"tls_verify": "1"}
+    return options | ({"protocol_whitelist": f"{WEB_PROTOCOLS},file"} if location.scheme.startswith("http") else {})
+
+
+def _policy(location: Location, network: Network) -> dict[str, str]:
     if not network.tls_verify:
         return {"tls_verify": "0"}  # also for plain HTTP, which may redirect to HTTPS
     if not location.uses_tls:
@@ -60,7 +72,7 @@ def warn_if_untrusted(location: Location, network: Network) -> None:
 
 def connect(location: Location, network: Network) -> socket.socket:
     """A plain client connection under the same policy."""
-    options = tls_options(location, network)
+    options = _policy(location, network)
     if not location.uses_tls:
         return socket.create_connection(_address(location), _SIDE_TIMEOUT)
     return _handshake(location, options.get("ca_file"), "verifyhost" not in options, _SIDE_TIMEOUT)

@@ -68,7 +68,9 @@ class Call:
             if source_location(source).kind is not Kind.CAMERA:
                 raise UsageError("a call needs a webcam; add a network camera under Cameras")
             with self._config.editing() as draft:
-                draft.table(*CALL).update({"source": source} | ({} if virtual is None else {"virtual_camera": virtual}))
+                draft.toml.set((*CALL, "source"), source)
+                if virtual is not None:
+                    draft.toml.set((*CALL, "virtual_camera"), virtual)
             if virtual is None:
                 virtual = bool(self._camera and self._camera.outputs.locations)
             if self._camera is None or self._camera.job.source.text != source:
@@ -126,10 +128,9 @@ class Call:
 
     async def _tune(self, request: web.Request) -> web.Response:
         changes, camera = await object_in(request), self._running()
-        settings = camera.tuned(changes)
         with self._config.editing() as draft:
-            draft.tune(CALL, settings)
-        camera.apply(settings)
+            settings = draft.tune(CALL, changes)
+        camera.apply(camera.tuned_like(settings))
         return web.json_response(self._state()["camera"])
 
     async def _snapshot(self, request: web.Request) -> web.Response:

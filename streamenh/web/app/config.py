@@ -4,99 +4,132 @@ import contextlib
 import os
 import tempfile
 import tomllib
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import platformdirs
-import tomlkit
-from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import InlineTable
 
 from ... import methods
+from ...claim import Claim
 from ...errors import OutputError, UsageError, cause
 from ...jobs.live.job import suited_to
-from ...jobs.tuning import tuning_of
+from ...jobs.tuning import tuned, tuning_of
 from ...media.locations import source_location
 from ...settings.groups import Settings
 from ...settings.layers import with_table
+from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
-from ..setup import CameraSetup, cameras_in, check_name, expanded, shared_settings
-
-Table = MutableMapping[str, Any]
+from ...settings.toml_layout import Keys
+from ..setup import CameraSetup, cameras_in, check_name, shared_settings
+from ..variables import expanded
 
 RECORDING, CALL, UNUSED_OUTPUTS = ("app", "recording"), ("app", "call"), ("app", "unused_outputs")
 _NOT_SETTINGS = ("source", "outputs", "virtual_camera")
 _HEADING = "# Written by `streamenh app`, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
+_PATIENCE = 5  # seconds to wait for another process's change
 
 
 def usual_path() -> Path:
     return platformdirs.user_config_path("streamenh", appauthor=False, roaming=True) / "streamenh.toml"
 
 
-class Config:
-    """A table is named by its keys, as in ("cameras", "door"). Opening raises a UsageError if the file is wrong."""
+class Contents:
+    """What a config file says. A table is named by its keys, as in ("cameras", "door")."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.written = read_toml(path) if os.path.lexists(path) else {}
-        self._check(self.written)
+    def __init__(self, path: Path, data: dict[str, Any]) -> None:
+        self.path, self._data = path, data
+
+    @property
+    def data(self) -> dict[str, Any]:
+        return self._data
 
     def table(self, *keys: str) -> dict[str, Any]:
         """With `${VAR}` as it is written."""
-        return _plain_table(self.written, keys)
+        return _table_in(self.data, keys)
 
-    def cameras(self, file: dict[str, Any] | None = None) -> list[CameraSetup]:
-        filled = self._filled(self.written if file is None else file)
+    def cameras(self) -> list[CameraSetup]:
+        filled = self._filled()
         return cameras_in(filled, self.path, shared_settings(filled, self.path), {})
 
-    def settings(self, *keys: str, file: dict[str, Any] | None = None) -> Settings:
-        filled = self._filled(self.written if file is None else file)
-        table = _plain_table(filled, keys)
+    def settings(self, *keys: str) -> Settings:
+        filled = self._filled()
+        table = _table_in(filled, keys)
         own = {key: value for key, value in table.items() if key not in _NOT_SETTINGS}
-        settings = with_table(shared_settings(filled, self.path), own, f"{self.path}: {'.'.join(keys)}")
-        source = "camera:" if keys == CALL else table.get("source")
+        where = f"{self.path}: {'.'.join(keys)}"
+        return self._suited(keys, with_table(shared_settings(filled, self.path), own, where))
+
+    def _suited(self, keys: Keys, settings: Settings) -> Settings:
+        source = "camera:" if keys == CALL else _table_in(self._filled(), keys).get("source")
         return suited_to(source_location(source), settings) if source and keys != RECORDING else settings
 
-    def _filled(self, file: dict[str, Any]) -> dict[str, Any]:
+    def _filled(self) -> dict[str, Any]:
         """A remembered file's name is no place for a variable."""
-        return expanded({key: value for key, value in file.items() if key not in ("app", "server")}, self.path) | {
-            "app": file.get("app", {})
-        }
+        data = self.data
+        others = {key: value for key, value in data.items() if key not in ("app", "server")}
+        return expanded(others, self.path) | {"app": data.get("app", {})}
 
-    def _check(self, file: dict[str, Any]) -> None:
-        for camera in self.cameras(file):
+    def require_camera(self, name: str) -> None:
+        if name not in self.table("cameras"):
+            raise UsageError(f"{self.path}: camera {name!r} is no longer in it; start the app again")
+
+    def check(self) -> None:
+        for camera in self.cameras():
             check_name(camera.name)
         for keys in RECORDING, CALL:
-            methods.build(self.settings(*keys, file=file).look)
+            methods.build(self.settings(*keys).look)
+
+
+class Config(Contents):
+    """It follows the file, for as long as that is right. Opening raises a UsageError if it is wrong."""
+
+    def __init__(self, path: Path) -> None:
+        self._stamp = _stamp_of(path)
+        super().__init__(path, _read_checked(path))
+
+    @property
+    def data(self) -> dict[str, Any]:
+        if (stamp := _stamp_of(self.path)) != self._stamp:
+            self._stamp = stamp
+            with contextlib.suppress(UsageError):  # the next change will say so
+                self._data = _read_checked(self.path)
+        return self._data
 
     @contextlib.contextmanager
     def editing(self) -> Iterator["Draft"]:
         """From the file as it is now, which the user may have changed. It is saved only if all of it still loads."""
-        text = read_text(self.path)[0] if os.path.lexists(self.path) else _HEADING
+        claim = Claim.beside(self.path)
+        if not claim.take(_PATIENCE):
+            raise OutputError(f"{self.path}: another process is changing it, so the change is not saved")
         try:
-            draft = Draft(self, tomlkit.parse(text))
+            stamp = _stamp_of(self.path)
+            text = read_text(self.path)[0] if os.path.lexists(self.path) else _HEADING
+            draft = Draft(self.path, text)
             yield draft
-            changed = draft.document.as_string()
-            file = tomllib.loads(changed)
-        except (TOMLKitError, tomllib.TOMLDecodeError) as error:
+            draft.check()
+            if draft.toml.text != text:
+                self._write(draft.toml.text, stamp)
+            self._data, self._stamp = draft.data, _stamp_of(self.path)
+        except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{self.path}: cannot be edited, so the change is not saved: {error}") from None
-        self._check(file)
-        if changed != text:
-            self._write(changed)
-        self.written = file
+        finally:
+            claim.release()
 
-    def _write(self, text: str) -> None:
+    def _write(self, text: str, stamp: object) -> None:
         """Whole or not at all, and for its owner alone, as it may hold passwords."""
         target = Path(os.path.realpath(self.path))
         try:
-            target.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if target.exists() and not os.access(target, os.W_OK):
+                raise PermissionError("it is read-only")
+            line_end = ("\r\n" if b"\r" in target.read_bytes() else "\n") if target.exists() else None
             handle, name = tempfile.mkstemp(dir=target.parent, prefix=".streamenh-", suffix=".part")
             try:
-                with open(handle, "w", encoding="utf-8") as file:
+                with open(handle, "w", encoding="utf-8", newline=line_end) as file:
                     file.write(text)
                     file.flush()
                     os.fsync(handle)
+                if _stamp_of(self.path) != stamp:  # an editor takes no lock
+                    raise OSError("it was edited at the same moment; try again")
                 os.replace(name, target)
             finally:
                 Path(name).unlink(missing_ok=True)
@@ -104,61 +137,76 @@ class Config:
             raise OutputError(f"{self.path}: the change cannot be saved: {cause(error)}") from None
 
 
-class Draft:
-    def __init__(self, config: Config, document: tomlkit.TOMLDocument) -> None:
-        self._config, self.document = config, document
+class Draft(Contents):
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.toml = path, TomlText(text)
 
     @property
-    def file(self) -> dict[str, Any]:
-        return tomllib.loads(self.document.as_string())
+    def data(self) -> dict[str, Any]:
+        return self.toml.data
 
-    def table(self, *keys: str) -> Table:
-        """Made if it is missing."""
-        table: Any = self.document
-        for depth, key in enumerate(keys, 1):
-            if key not in table:
-                inline = isinstance(table, InlineTable)
-                table[key] = tomlkit.inline_table() if inline else tomlkit.table(is_super_table=depth < len(keys))
-            table = table[key]
-        return table
+    def set_setting(self, keys: Keys, name: str, value: Any) -> None:
+        """However its name is spelt."""
+        self.toml.set(next(iter(self._spellings(keys, name)), (*keys, name)), value)
 
-    def tune(self, keys: tuple[str, ...], settings: Settings) -> None:
-        """Writes those of the picture's settings that the table does not give already."""
-        wanted, earlier = tuning_of(settings), self._config.settings(*keys, file=self.file)
+    def tune(self, keys: Keys, changes: Mapping[str, Any]) -> Settings:
+        """Writes the picture's settings in which `changes` depart from the file, and returns them all."""
+        earlier = self.settings(*keys)
+        settings = self._suited(keys, tuned(earlier, changes))
+        wanted = tuning_of(settings)
         if earlier.method != settings.method:
             self._name_owners(keys, earlier)
-            self.table(*keys)["method"] = wanted["method"]
-        present = tuning_of(self._config.settings(*keys, file=self.file))
+            self.toml.set((*keys, "method"), wanted["method"])
+        present = tuning_of(self.settings(*keys))
         for key, value in wanted.items():
             if present[key] != value:
-                self._set(keys, key, value)
+                self._set_tuned(keys, key, value)
+        return self.settings(*keys)
 
-    def _set(self, keys: tuple[str, ...], key: str, value: Any) -> None:
+    def _spellings(self, keys: Keys, name: str) -> list[Keys]:
+        return [(*keys, key) for key in self.table(*keys) if key.replace("-", "_") == name]
+
+    def _set_tuned(self, keys: Keys, key: str, value: Any) -> None:
         """An option is changed wherever it is spelt already."""
         owner, _, option = key.rpartition(".")
-        table = self.table(*keys)
-        options = table.get("options", {})
-        places = [(options, key), (options, option), (options.get(owner, {}), option)] if owner else []
-        if owner in ("", "auto"):
-            places.append((table, option))
-        spelt = [(place, name) for place, own in places for name in place if name.replace("-", "_") == own]
-        new = (table, option) if owner in ("", "auto") else None
-        for place, name in spelt or [new or (self.table(*keys, "options"), key)]:
-            place[name] = value
+        options, is_plain = (*keys, "options"), owner in ("", "auto")
+        places = [(options, key.replace("-", "_")), (options, option), ((*options, owner), option)] if owner else []
+        spelt = [each for place in places + [(keys, option)] * is_plain for each in self._spellings(*place)]
+        for each in spelt or [(*keys, option) if is_plain else (*options, key)]:
+            self.toml.set(each, value)
 
-    def _name_owners(self, keys: tuple[str, ...], settings: Settings) -> None:
+    def _name_owners(self, keys: Keys, settings: Settings) -> None:
         """An option that names no method would be refused under the next one."""
-        options, values = self.table(*keys).get("options", {}), methods.option_values(settings.look)
-        for name in [name for name, value in options.items() if "." not in name and not isinstance(value, dict)]:
-            for key in values:
-                if key.partition(".")[2] == name.replace("-", "_"):
-                    options[key] = options.item(name) if hasattr(options, "item") else options[name]
-            del options[name]
+        options, values = (*keys, "options"), methods.option_values(settings.look)
+        for name, value in self.table(*options).items():
+            owned = [key for key in values if key.partition(".")[2] == name.replace("-", "_")]
+            if not owned or isinstance(value, dict):
+                continue
+            if owned[0] in self.table(*options):
+                self.toml.remove((*options, name))
+            else:
+                self.toml.rename((*options, name), owned[0])
+            for key in owned:
+                self.toml.set((*options, key), values[key])
 
 
-def _plain_table(file: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
+def _read_checked(path: Path) -> dict[str, Any]:
+    contents = Contents(path, read_toml(path) if os.path.lexists(path) else {})
+    contents.check()
+    return contents.data
+
+
+def _stamp_of(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _table_in(data: dict[str, Any], keys: Keys) -> dict[str, Any]:
     for key in keys:
-        file = file.get(key, {})
-        if not isinstance(file, dict):
+        data = data.get(key, {})
+        if not isinstance(data, dict):
             raise UsageError(f"{'.'.join(keys)} must be a table")
-    return file
+    return data

@@ -16,7 +16,7 @@ from aiohttp import web
 from ...errors import Error, OutputError, UsageError, cause
 from ...jobs.file.export import Export
 from ...jobs.file.trial import Trial
-from ...jobs.tuning import enhance_command, tuned, tuning_of
+from ...jobs.tuning import enhance_command, tuning_of
 from ...media.locations import output_location, source_location
 from ...media.naming import default_output
 from ...settings.groups import Settings
@@ -95,7 +95,7 @@ class Recording:
             shutil.rmtree(earlier.source.path.parent, ignore_errors=True)
         if not self._is_upload(path):
             with contextlib.suppress(OutputError), self._config.editing() as draft:  # the next change will say so
-                draft.table(*RECORDING)["source"] = str(path)
+                draft.toml.set((*RECORDING, "source"), str(path))
 
     def _target(self) -> Path:
         """The user's choice, or a name that is free."""
@@ -138,7 +138,7 @@ class Recording:
     async def _tune(self, request: web.Request) -> web.Response:
         changes = await object_in(request)
         with self._config.editing() as draft:
-            draft.tune(RECORDING, tuned(self._settings, changes))
+            draft.tune(RECORDING, changes)
         return self._state()
 
     async def _set_part(self, request: web.Request) -> web.Response:

@@ -1,6 +1,7 @@
 """Starts the app, and stops it."""
 
 import asyncio
+import os
 import secrets
 import threading
 import time
@@ -14,12 +15,14 @@ from ...extras import command_line
 from ...media.locations import Kind, source_location
 from ...simd.compiler import compilations
 from ..access import key_guard
-from ..routes import LARGEST_REQUEST, Routes, under
+from ..routes import LARGEST_REQUEST, Routes, object_in, under
 from ..server import TICK, close_cameras, listening
 from ..setup import ServerSettings
 from .call import Call
 from .cameras import CameraEditor
+from .common import text_in
 from .config import Config
+from .instance import Entrance, Instance
 from .recording import Recording
 
 _TABS = {Kind.FILE: "recording", Kind.CAMERA: "call", Kind.URL: "cameras"}
@@ -42,28 +45,74 @@ class _Status:
         return web.json_response({"config": path, "serve": serve, "compiling": compiling})
 
 
-async def run_app(
-    path: Path, port: int, name: str | None, stop: threading.Event, announce: Callable[[str], None]
-) -> None:
-    """`name` is a file, a webcam or a URL to begin with. `announce` is given the address, key and all."""
+class _Door:
+    """Opens what a start of the app names, whether that is the first start or a later one."""
+
+    def __init__(self, instance: Instance, editor: CameraEditor, call: Call, recording: Recording) -> None:
+        self._instance, self._editor, self._call, self._recording = instance, editor, call, recording
+        self.address = ""
+
+    async def open(self, name: str | None) -> Entrance:
+        kind = _kind_of(name)
+        if kind is Kind.FILE:
+            await self._recording.resume(name)
+        elif kind is Kind.CAMERA:
+            await self._call.resume(name)
+        elif name:
+            await self._editor.add_unless_there(name)
+        return self._instance.publish(f"{self.address}{f'#{_TABS[kind]}' if kind else ''}")
+
+    async def knock(self, request: web.Request) -> web.Response:
+        address, page = await self.open(text_in(await object_in(request), "name"))
+        return web.json_response({"address": address, "page": page and str(page)})
+
+
+def _kind_of(name: str | None) -> Kind | None:
     kind = source_location(name).kind if name else None
     if kind is Kind.PIPE:
         raise UsageError("app cannot use a pipe")
-    key, config = secrets.token_urlsafe(24), Config(path)
+    return kind
+
+
+async def run_app(
+    path: Path, port: int, name: str | None, stop: threading.Event, announce: Callable[[Entrance, bool], None]
+) -> None:
+    """`name` is a file, a webcam or a URL to begin with. `announce` is also told if the app was running already."""
+    instance = Instance(path)
+    if other := instance.begin(os.path.abspath(name) if name and _kind_of(name) is Kind.FILE else name):
+        announce(other, True)
+        return
+    try:
+        await _run(Config(path), instance, port, name, stop, lambda entrance: announce(entrance, False))
+    finally:
+        instance.end()
+
+
+async def _run(
+    config: Config,
+    instance: Instance,
+    port: int,
+    name: str | None,
+    stop: threading.Event,
+    announce: Callable[[Entrance], None],
+) -> None:
+    key, kind = secrets.token_urlsafe(24), _kind_of(name)
     editor, call, recording, status = CameraEditor(config), Call(config), Recording(config), _Status(config)
+    door = _Door(instance, editor, call, recording)
     app = web.Application(middlewares=[key_guard(key)], client_max_size=LARGEST_REQUEST)
-    Routes(editor.cameras, ServerSettings().max_viewers, editor.keep_tuning).add_to(app, f"/{key}")
-    own = [*editor.routes(), *call.routes(), *recording.routes(), web.get("/api/app", status.show)]
-    app.add_routes(under(f"/{key}", own))
+    Routes(editor.cameras, ServerSettings().max_viewers, editor.tune).add_to(app, f"/{key}")
+    own = [web.get("/api/app", status.show), web.post("/api/open", door.knock)]
+    app.add_routes(under(f"/{key}", [*editor.routes(), *call.routes(), *recording.routes(), *own]))
     async with listening(app, "127.0.0.1", port) as address:
+        door.address = f"{address}/{key}/"
         try:
-            await recording.resume(name if kind is Kind.FILE else None)
+            if kind is not Kind.FILE:
+                await recording.resume(None)
             for camera in editor.cameras.values():
                 camera.start()
-            await call.resume(name if kind is Kind.CAMERA else None)
-            if name and kind is Kind.URL:
-                await editor.add_unless_there(name)
-            announce(f"{address}/{key}/{f'#{_TABS[kind]}' if kind else ''}")
+            if kind is not Kind.CAMERA:
+                await call.resume(None)
+            announce(await door.open(name))
             while not stop.is_set():
                 await asyncio.sleep(TICK)
                 status.tend()

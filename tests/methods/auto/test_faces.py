@@ -4,6 +4,7 @@ import logging
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import cv2
 import numpy as np
@@ -95,6 +96,14 @@ def test_it_does_not_pump(event):
 def test_a_file_gives_the_same_result_every_time():
     scenes = [call(0.38, left=110 + 3 * number) for number in range(10)]
     assert worst(np.array(shown(scenes, threads=1)), np.array(shown(scenes, threads=2))) == 0
+
+
+def test_on_macos_another_process_finds_the_same_faces(monkeypatch):
+    scenes = [call(0.38)] * 8
+    expected = np.array(shown(scenes))
+    monkeypatch.setattr("streamenh.methods.auto.faces.watch.sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(FaceFinder, "find", lambda *_: [])
+    assert worst(np.array(shown(scenes)), expected) == 0
 
 
 def test_faces_are_looked_for_a_few_times_a_second_of_video(monkeypatch):

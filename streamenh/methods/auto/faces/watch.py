@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+import sys
 import threading
 from dataclasses import replace
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ....extras import install_line
 from ....picture import Array, Picture, Plane
 from ...base import Step
 from ..ramps import between, ramp
+from .apart import FaceFinderApart
 from .finder import Face, FaceFinder, model_path
 
 _LOOK_SECONDS = 0.3
@@ -57,7 +59,8 @@ class _Look(threading.Thread):
 class FaceWatch:
     def __init__(self) -> None:
         model = model_path()
-        self._finder = FaceFinder(model) if model else None
+        kind = FaceFinderApart if sys.platform == "darwin" else FaceFinder
+        self._finder = kind(model) if model else None
         self._look: _Look | None = None
         self._waited = self._unseen = 0.0
         self.subject = NOBODY

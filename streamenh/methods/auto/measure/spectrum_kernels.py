@@ -217,7 +217,7 @@ def _dc_unrest(sample: Sample, blocks: Ints) -> float:
 def judge_sample(
     sample: Sample, means: Floats, is_held: bool, quiet: Floats, changing: Floats, by_level: Floats
 ) -> tuple[float, ...]:
-    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells. In a picture that `is_held`, few blocks ever change.
+    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells. If the picture `is_held`, few blocks change.
 
     Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
     which the noise was measured, its growth, its tail, and the energy of the DC's change.

@@ -14,7 +14,7 @@ class Editor {
     this.fields.record.onchange = () => (this.find("fieldset").hidden = !this.fields.record.checked);
     this.form.onsubmit = (event) => {
       event.preventDefault();
-      this.finish(this.name ? send("PUT", `${pathOf(this.name)}/setup`, this.values) : send("POST", "/api/cameras", this.values));
+      this.finish(this.name ? send("PUT", `${pathOf(this.name)}/setup`, this.changes) : send("POST", "/api/cameras", this.values));
     };
   }
 
@@ -24,6 +24,11 @@ class Editor {
 
   get values() {
     return { ...Object.fromEntries(new FormData(this.form)), record: this.fields.record.checked };
+  }
+
+  // The others may have been edited in the config file since the dialog was opened.
+  get changes() {
+    return Object.fromEntries(Object.entries(this.values).filter(([key, value]) => value !== this.opened[key]));
   }
 
   async open(name) {
@@ -39,6 +44,7 @@ class Editor {
     }
     this.fields.record.checked = Boolean(setup.record);
     this.fields.record.onchange();
+    this.opened = this.values;
     this.find(".kept").hidden = this.find(".remove").hidden = !name;
     setText(this.find(".remove"), "Remove");
     for (const line of ["form > .error", ".result"]) setText(this.find(line), "");

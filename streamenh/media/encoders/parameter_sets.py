@@ -1,0 +1,43 @@
+"""For H.264 and HEVC encoders that give their parameter sets only once, within the stream.
+
+A container needs them in its header, and a viewer who joins late needs them before each key frame.
+"""
+
+import re
+from collections.abc import Iterable
+
+import av
+
+_UNIT = re.compile(rb"\0\0\x01(.+?)(?=\0*\0\0\x01|\Z)", re.DOTALL)
+_START = b"\0\0\0\x01"
+# For each codec: the shift and the mask of a unit's type, the types of parameter sets, and those of slices.
+_TYPES = {"h264": (0, 31, (7, 8), range(1, 6)), "hevc": (1, 63, (32, 33, 34), range(32))}
+CODECS = tuple(_TYPES)
+
+
+class ParameterSets:
+    def __init__(self, codec: str) -> None:
+        self._shift, self._mask, self._set_types, self._slice_types = _TYPES[codec]
+        self._sets: dict[int, bytes] = {}
+
+    @property
+    def data(self) -> bytes:
+        return b"".join(_START + self._sets[kind] for kind in sorted(self._sets))
+
+    def repeated_in(self, packets: Iterable[av.Packet]) -> list[av.Packet]:
+        """Each key frame has them then. A packet with no picture is left out, as it would count as a frame."""
+        result = []
+        for packet in packets:
+            units = {(unit[0] >> self._shift) & self._mask: unit for unit in _UNIT.findall(bytes(packet))}
+            own = {kind: unit for kind, unit in units.items() if kind in self._set_types}
+            self._sets |= own
+            if any(kind in self._slice_types for kind in units):
+                result.append(_prefixed(packet, self.data) if packet.is_keyframe and not own else packet)
+        return result
+
+
+def _prefixed(packet: av.Packet, data: bytes) -> av.Packet:
+    longer = av.Packet(data + bytes(packet))
+    longer.stream, longer.time_base, longer.is_keyframe = packet.stream, packet.time_base, True
+    longer.pts, longer.dts = packet.pts, packet.dts
+    return longer

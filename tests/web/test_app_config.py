@@ -1,0 +1,176 @@
+"""The app changes no more of its config file than it was asked to, and takes what is typed as text."""
+
+import os
+import re
+import tomllib
+import urllib.parse
+
+import pytest
+from apps import app_in
+from clips import make_clip
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from peers import eventually, free_port
+from toml_styles import flat, in_any_style
+
+from streamenh import UsageError
+from streamenh.web.app.camera_form import form_of, source_in, write_form
+from streamenh.web.app.config import Config
+from streamenh.web.setup import read_setup
+
+TUNING = {"strength": st.sampled_from([0.5, 1.5]), "smoothing": st.just(1), "denoise": st.just(2)}
+CAMERA = st.fixed_dictionaries(
+    {"source": st.sampled_from(["rtsp://u:p@127.0.0.1/a#udp", "x [1] = {y}, 'z'.mp4"])},
+    optional=TUNING
+    | {
+        "outputs": st.lists(st.sampled_from(["a/%H.mp4", "b/%H.mp4", "udp://127.0.0.1:9"]), unique=True),
+        "keep-size": st.just("1G"),
+        "options": st.fixed_dictionaries({}, optional={"color": st.just(0.5), "auto.warmth": st.just(0.1)}),
+    },
+)
+CONFIGS = st.fixed_dictionaries(
+    {
+        "segment": st.just(60),
+        "cameras": st.fixed_dictionaries({"door": CAMERA}, optional={"yard.2": CAMERA, "door 2": CAMERA}),
+    },
+    optional=TUNING
+    | {
+        "keep": st.just("7d"),
+        "server": st.just({"token": "# ${NOT_SET}", "allowed_hosts": ["a", "b"]}),
+        "app": st.just({"call": {"virtual_camera": False}}),
+    },
+)
+DOOR = ("cameras", "door")
+# Each change, and the keys that are its own.
+CHANGES = [
+    (lambda draft: draft.tune(DOOR, {"strength": 0.7}), {(*DOOR, "strength"): 0.7}),
+    (lambda draft: draft.tune(DOOR, {"options": {"auto.detail": 0.3}}), {(*DOOR, "detail"): 0.3}),
+    (lambda draft: draft.tune(("app", "recording"), {"smoothing": 3}), {("app", "recording", "smoothing"): 3}),
+    (lambda draft: draft.tune(("app", "call"), {"smoothing": 3}), {("app", "call", "smoothing"): 3}),
+    (lambda draft: write_form(draft, "door", "door", {"keep": "9d"}), {(*DOOR, "keep"): "9d"}),
+    (lambda draft: write_form(draft, "door", "door", form_of(draft, "door") | {"source": ""}), {}),
+    (
+        lambda draft: write_form(draft, None, 'a "b"', {"source": "camera:"}),
+        {("cameras", 'a "b"', "source"): "camera:"},
+    ),
+]
+
+
+def edited(folder, text, *changes):
+    (path := folder / "a.toml").write_text(text, newline="")
+    for change in changes:
+        with Config(path).editing() as draft:
+            change(draft)
+    return path.read_bytes().decode()
+
+
+def comments(text):
+    return re.findall(r"# note \d+", text)
+
+
+def is_within(short, long):
+    rest = iter(long)
+    return all(each in rest for each in short)
+
+
+@settings(max_examples=150)
+@given(in_any_style(CONFIGS), st.sampled_from(CHANGES))
+def test_a_change_leaves_every_other_value_and_comment(tmp_path_factory, text, case):
+    new = edited(tmp_path_factory.mktemp("config"), text, case[0])
+    before = flat(tomllib.loads(text))
+    assert flat(tomllib.loads(new)) == before | case[1]
+    assert comments(new) == comments(text)
+    assert is_within(text, new) or case[1].keys() & before.keys()
+    assert ("\r" in new) == ("\r" in text)
+
+
+@settings(max_examples=100)
+@given(in_any_style(CONFIGS))
+def test_renaming_and_removing_a_camera_leave_the_others(tmp_path_factory, text):
+    folder, before = tmp_path_factory.mktemp("config"), flat(tomllib.loads(text))
+    renamed = edited(folder, text, lambda draft: write_form(draft, "door", "front.1", {}))
+    moved = {("cameras", "front.1", *keys[2:]) if keys[:2] == DOOR else keys: each for keys, each in before.items()}
+    assert (list(flat(tomllib.loads(renamed)).items()), comments(renamed)) == (list(moved.items()), comments(text))
+    removed = edited(folder, text, lambda draft: draft.toml.remove(DOOR))
+    assert flat(tomllib.loads(removed)) == {keys: each for keys, each in before.items() if keys[:2] != DOOR}
+    assert set(re.findall(r"(# note \d+) alone", text)) <= set(comments(removed))
+
+
+@settings(max_examples=100)
+@given(in_any_style(CONFIGS.filter(lambda config: "a/%H.mp4" in config["cameras"]["door"].get("outputs", []))))
+def test_recording_is_switched_off_and_on_again_with_nothing_lost(tmp_path_factory, text):
+    switches = [lambda draft, on=on: write_form(draft, "door", "door", {"record": on}) for on in (False, True)]
+    new = edited(tmp_path_factory.mktemp("config"), text, *switches)
+    before, after = (flat(tomllib.loads(each)) for each in (text, new))
+    assert sorted(after.pop((*DOOR, "outputs"))) == sorted(before.pop((*DOOR, "outputs")))
+    assert (after, comments(new)) == (before, comments(text))
+
+
+@pytest.mark.parametrize(
+    ("form", "earlier", "source"),
+    [
+        ({"source": "rtsp://b/2"}, "rtsp://u:${P}@a/1", "rtsp://u:${P}@b/2"),
+        ({"source": "rtsp://b/2", "password": "q"}, "rtsp://u:p@a/1", "rtsp://u:q@b/2"),
+        ({"source": "rtsp://v:q@b"}, "rtsp://u:p@a/1", "rtsp://v:q@b"),
+        ({"source": "rtsp://@b"}, "rtsp://u:p@a/1", "rtsp://b"),
+        ({"user": "u", "password": "${HOME}"}, "rtsp://a/x@y", "rtsp://u:%24%7BHOME%7D@a/x@y"),
+        ({}, "${URL}", "${URL}"),
+        ({"source": "${URL}"}, "rtsp://u:p@a/1", "${URL}"),
+    ],
+)
+def test_what_is_not_typed_of_an_address_stays(form, earlier, source, monkeypatch):
+    monkeypatch.setenv("URL", "rtsp://w:z@c")
+    assert source_in(form, earlier) == source
+
+
+def test_a_login_is_not_dropped_without_a_word(monkeypatch):
+    monkeypatch.setenv("URL", "rtsp://c")
+    with pytest.raises(UsageError, match="comes from a variable"):
+        source_in({"user": "u"}, "${URL}")
+
+
+def test_a_tilde_is_the_home_folder_and_a_dollar_can_be_text(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", "/100%d")
+    (path := tmp_path / "a.toml").write_text(
+        "tls-ca = '~/ca.pem'\n[cameras.a]\nsource = '~/${$}{HOME}~${a b}.mp4'\noutputs = '~/a.mp4'\n"
+        "[cameras.b]\nsource = 'x'\noutputs = ['~/%H.mp4']\nsegment = 60"
+    )
+    a, b = read_setup([], str(path), None, {}, {})[1]
+    assert (a.source, a.settings.tls_ca) == ("/100%d/${HOME}~${a b}.mp4", "/100%d/ca.pem")
+    assert a.outputs + b.outputs == ["/100%d/a.mp4", "/100%%d/%H.mp4"]
+
+
+def test_edits_by_hand_stay_while_the_app_runs(tmp_path):
+    text = f"keep = '7d'\nsegment = 60\n[cameras.a]\nsource = 'tcp://127.0.0.1:{free_port()}'\nstrength = 1\n"
+    (path := tmp_path / "a.toml").write_text(text)
+    with app_in(tmp_path, "--config", path) as app:
+        path.write_text(text := "denoise = 2\n" + text.replace("7d", "30d").replace("= 1\n", "= 0.4\n"))
+        assert app.call("/api/cameras/a", "PATCH", smoothing=2)["tuning"]["strength"] == 0.4
+        assert "error" not in app.call(
+            "/api/cameras/a/setup", "PUT", **app.call("/api/cameras/a/setup") | {"source": ""}
+        )
+        assert path.read_text() == f"{text}smoothing = 2.0\n"
+        path.write_text("")
+        assert "no longer in it" in app.call("/api/cameras/a", "PATCH", smoothing=3)["error"]
+        assert (app.call("/api/cameras/a", "DELETE"), path.read_text()) == ({}, "")
+
+
+def test_odd_names_and_folders_are_text_and_a_removed_cameras_recordings_stay(tmp_path):
+    clip, name, folder = make_clip(tmp_path / "${x}%d.mp4"), "Door {old} #1?%41", tmp_path / "50%discount ${HOME}"
+    path = f"/api/cameras/{urllib.parse.quote(name, safe='')}"
+
+    def recorded(place, count, **form):
+        app.call("/api/cameras", "POST", source=str(clip), record=True, **form)
+        eventually(lambda: sum(bool(each.stat().st_size) for each in place.rglob("*.mp4")) == count, 60)
+        return list(place.rglob("*.mp4"))
+
+    with app_in(tmp_path) as app:
+        (old,) = recorded(folder, 1, name=name, files=str(folder))
+        assert (app.call(f"{path}/setup")["files"], app.call(path, "DELETE")) == (str(folder), {})
+        os.utime(old, (0, 0))
+        recorded(folder, 2, name=name, files=str(folder), keep="1d")
+        for count in 1, 2:
+            files = recorded(tmp_path / "Videos", count)
+            app.call("/api/cameras/camera1", "DELETE")
+    assert old.exists()
+    assert {each.parts[-3] for each in files} == {"camera1", "camera1-2"}
