@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 import pytest
 from clips import command, facts, make_clip
-from denoising import lumas, rms
+from denoising import lumas, nothing_skipped, rms
 from pictures import luma, photo
 
 from streamenh import Enhancer, UsageError, enhance_file
@@ -117,7 +117,10 @@ def test_skipped_blocks_of_a_fixed_camera_keep_up():
     for number, scene in enumerate(scenes):
         scene[60:110, 3 * number : 3 * number + 24] = 190
     shots = filmed(scenes, Camera(light=0.25, noise=1, codec="libx264", quality=24))
-    differences = lumas(enhanced(shots, 0.3)) - lumas(enhanced(shots, 0))
+    with nothing_skipped():
+        unhurried = lumas(enhanced(shots, 0.3))
+    differences = lumas(enhanced(shots, 0.3)) - unhurried
+    assert differences.any()
     assert max(np.abs(cv2.blur(each, (8, 8))).max() for each in differences) < 2 * 255 / 219 / 0.25
 
 

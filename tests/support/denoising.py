@@ -1,12 +1,18 @@
 """Runs `auto`'s denoiser alone, with no tone mapping after it."""
 
+import contextlib
+import math
+
 import cv2
 import numpy as np
+import pytest
 from pictures import luma, photo
 
 from streamenh.media import frames
 from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
+from streamenh.methods.auto.measure import static
+from streamenh.methods.auto.measure.blocks import BlockAnalyser
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
 from streamenh.simd.strips import Strips
@@ -38,6 +44,20 @@ def denoised(shots, rate=30):
 
 def lumas(shots):
     return np.array([frames.picture_of(shot).luma.levels() for shot in shots])
+
+
+@contextlib.contextmanager
+def nothing_skipped():
+    build = BlockAnalyser.__init__
+
+    def ageless(self, layout):
+        build(self, layout)
+        self._ages = tuple(map(np.zeros_like, self._ages))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(static, "_FIRST_FRAMES", math.inf)
+        patch.setattr(BlockAnalyser, "__init__", ageless)
+        yield
 
 
 def rms(error):

@@ -2,15 +2,13 @@
 
 import cv2
 import numpy as np
-import pytest
+from denoising import nothing_skipped
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pictures import photo
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.methods.auto.measure import static
-from streamenh.methods.auto.measure.blocks import BlockAnalyser
 from streamenh.scenes.cameras import Camera, film_clip
 
 FRAMES = 75
@@ -45,24 +43,13 @@ def lumas(shots):
     return np.array([frames.picture_of(frame).luma.levels() for frame in map(Enhancer(), shots)])
 
 
-def lumas_with_nothing_skipped(shots):
-    build = BlockAnalyser.__init__
-
-    def ageless(self, layout):
-        build(self, layout)
-        self._ages = tuple(map(np.zeros_like, self._ages))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(static, "_FIRST_FRAMES", len(shots))
-        patch.setattr(BlockAnalyser, "__init__", ageless)
-        return lumas(shots)
-
-
 @settings(max_examples=20)
 @given(CAMERAS, CHANGES_OF_LIGHT, WALKERS)
 def test_the_output_stays_close_to_one_that_skips_nothing(camera, changes, walkers):
     shots = film_clip(list(scenes(changes, walkers)), camera, np.random.default_rng(1))
-    differences = lumas(shots) - lumas_with_nothing_skipped(shots)
+    with nothing_skipped():
+        unhurried = lumas(shots)
+    differences = lumas(shots) - unhurried
     assert differences.any()
     patches = np.abs([cv2.blur(difference, (8, 8)) for difference in differences])
     one_code = 255 / 219 / camera.light  # of the input, in levels of the output: 3 to 8
