@@ -11,6 +11,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
+from ..cores import codec_threads
 from ..errors import InputError, cause
 from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
@@ -92,6 +93,8 @@ def video_of(container: InputContainer, source: Location) -> VideoStream:
         raise InputError(f"{source}: there is no decoder for its video")
     require_size(source, video.codec_context.width, video.codec_context.height)
     video.codec_context.options = dict(PIXEL_LIMIT)
+    if not video.codec_context.is_open and (threads := codec_threads()):
+        video.codec_context.thread_count = threads
     return video
 
 

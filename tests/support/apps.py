@@ -64,16 +64,19 @@ class App:
         return json.load(self.open(path, method, None if method == "GET" else body))
 
 
+def environment_in(home):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")}
+    return {"NUMBA_CACHE_DIR": str(cache_folder().parent)} | inherited | {"HOME": str(home)}
+
+
 @contextlib.contextmanager
 def app_in(home, *words, webcams=None, **variables):
     (home / "pyvirtualcam.py").exists() or (home / "pyvirtualcam.py").write_text(VIRTUAL_CAMERA)
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")} | variables
-    environment |= {"HOME": str(home), "TEST_WEBCAMS": json.dumps(webcams or {})}
-    environment.setdefault("NUMBA_CACHE_DIR", str(cache_folder().parent))
+    environment = environment_in(home) | {"TEST_WEBCAMS": json.dumps(webcams or {})} | variables
     flags = [] if "BROWSER" in variables else ["--no-browser"]
     options = {"cwd": home, "env": environment, "stderr": subprocess.PIPE, "text": True}
     with running(sys.executable, "-c", PROGRAM, "app", *flags, *words, **options) as process:
         yield App(process)
         process.terminate()
         assert process.wait(20) == 0
-        assert "Traceback" not in process.stderr.read()
+        assert not re.search("Traceback|None", process.stderr.read())

@@ -11,7 +11,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
-from apps import PATTERN, app_in
+from apps import PATTERN, app_in, environment_in
 from clips import command, facts, make_clip
 from peers import eventually, free_port
 
@@ -203,6 +203,8 @@ def test_a_second_app_on_one_config_opens_the_first(tmp_path):
         with app_in(tmp_path, "night.mp4") as second:
             assert second.process.wait(20) == 0
         assert (second.url, first.call("/api/recording")["file"]["path"]) == (f"{first.url}#recording", str(clip))
+        refused = command("app", "gone.mp4", "--no-browser", cwd=tmp_path, env=environment_in(tmp_path))
+        assert (refused.returncode, "gone.mp4: " in refused.stderr) == (2, True)
         with app_in(tmp_path, "--config", "other.toml") as third:
             assert third.parts.port != first.parts.port
 

@@ -121,7 +121,7 @@ class Outputs:
 
     def warn_of_dead(self) -> None:
         for output, outlet in self._outlets.items():
-            if not outlet.alive and output not in self._reported:
+            if outlet.error and not outlet.alive and output not in self._reported:
                 self._reported.add(output)
                 _log.warning(f"{outlet.error}; going on without it")
 

@@ -44,11 +44,24 @@ class Instance:
             self._config.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         deadline = time.monotonic() + _STARTING
         while not self._claim.take(patience=0.2):
-            with contextlib.suppress(OSError, ValueError, KeyError, http.client.HTTPException):  # starting, or stopping
-                return _hand_over(json.loads(self._note.read_bytes())["address"], name)
+            if entrance := self._hand_over(name):
+                return entrance
             if time.monotonic() > deadline:
                 raise Error(f"{self._config}: another streamenh app has it open; stop that, or give another --config")
         return None
+
+    def _hand_over(self, name: str | None) -> Entrance | None:
+        """None while the other app is starting, or stopping."""
+        try:
+            parts = urllib.parse.urlsplit(json.loads(self._note.read_bytes())["address"])
+            with contextlib.closing(http.client.HTTPConnection("127.0.0.1", parts.port, _OPENING)) as connection:
+                connection.request("POST", f"{parts.path}api/open", json.dumps({"name": name}))
+                answer = json.load(connection.getresponse())
+        except (OSError, ValueError, http.client.HTTPException):
+            return None
+        if "error" in answer:
+            raise UsageError(answer["error"])
+        return Entrance(answer["address"], answer["page"] and Path(answer["page"]))
 
     def publish(self, address: str) -> Entrance:
         with contextlib.suppress(OSError):
@@ -64,16 +77,6 @@ class Instance:
             with contextlib.suppress(OSError):
                 path.unlink()
         self._claim.release()
-
-
-def _hand_over(address: str, name: str | None) -> Entrance:
-    parts = urllib.parse.urlsplit(address)
-    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", parts.port, timeout=_OPENING)) as connection:
-        connection.request("POST", f"{parts.path}api/open", json.dumps({"name": name}))
-        answer = json.load(connection.getresponse())
-    if "error" in answer:
-        raise UsageError(answer["error"])
-    return Entrance(answer["address"], answer["page"] and Path(answer["page"]))
 
 
 def _write_private(path: Path, text: str) -> None:
