@@ -26,7 +26,7 @@ from .runs import SIDE, STEP, Runs
 
 _BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER, _UNREST = 0.08, 3.0  # the error's change between frames; and more where the scene stands still
+_SHIMMER, _UNREST = 0.08, 1.5  # the error's change between frames; and more where the scene stands still
 _FADING, _FADING_ALONE = 1.0, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
 _NEWS, _CLEAR = 4.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
 _CODE_STEP = 0.3  # levels squared, added to that noise: a codec that holds it still also errs
