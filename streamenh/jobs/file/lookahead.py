@@ -18,7 +18,7 @@ from ...settings.groups import Look
 
 Item = TypeVar("Item")
 
-_STRETCH = 3  # times the lookahead: the backward run then does a third of its work twice
+_STRETCH = 4  # times the lookahead: the backward run then does a quarter of its work twice
 _MOST_BYTES = 700 * 2**20  # for the frames that wait, and what is noted of them
 _MOST_FRAMES = 120  # ahead, whatever their size and their times
 _MOST_ITEMS = 5000  # with the packets of other tracks, which may go on for hours after the last frame
