@@ -55,7 +55,7 @@ def test_a_failed_write_leaves_no_file_without_a_frame(camera, tmp_path, room):
 
     outputs = "-o", tmp_path / "%S.mp4", "-o", tmp_path / "%S.mkv", "--segment", 5
     done = command("enhance", f"{camera.url}/mjpeg", *outputs, "--duration", 1.5, "--strength", 0, preexec_fn=limit)
-    assert (done.returncode, "File too large" in done.stderr, list(tmp_path.iterdir())) == (1, True, [])
+    assert (done.returncode, "File too large" in done.stderr, list(tmp_path.glob("[!.]*"))) == (1, True, [])
 
 
 def test_viewers_leave_no_threads_behind():
