@@ -101,6 +101,8 @@ class Engine:
         if time is not None and self._time is not None and time > self._time:
             self._interval = time - self._time
         self._time = time
+        if time is not None:
+            self._chain.time = time
         return self._interval
 
     def _enhance_array(self, image: Array, elapsed: float) -> Array:

@@ -1,19 +1,45 @@
 """`streamenh batch`."""
 
-import contextlib
 import dataclasses
 import time
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import InputError
-from ..settings.groups import FILE
+from ..settings.groups import FILE, WORK
 from .arguments import expanded, offer_files
 from .flags import json_flag, quiet_flag, setting_flags, settings_from
-from .terminal import plain, print_json, progress_bar, say
+from .terminal import Update, plain, print_json, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..jobs.batch.plan import Row
+
+
+class _Shown:
+    """The progress of a batch, in bytes of its inputs."""
+
+    def __init__(self, rows: "list[Row]", update: Update) -> None:
+        self._count, self._total, self._update = len(rows), sum(row.bytes for row in rows), update
+        self._files = self._bytes = 0
+        self._partly: dict[str, float] = {}
+        self._show()
+
+    def ended(self, row: "Row") -> None:
+        self._files, self._bytes = self._files + 1, self._bytes + row.bytes
+        self._partly.pop(row.output, None)
+        self._show()
+
+    def advance(self, row: "Row", share: float) -> None:
+        earlier = 0 if row.output in self._partly else share * row.bytes
+        self._partly[row.output] = share * row.bytes
+        self._show(earlier)
+
+    def _show(self, earlier: float = 0) -> None:
+        done = self._bytes + sum(self._partly.copy().values())
+        self._update(done, self._total, f"{self._files} of {self._count} files, left:", earlier)
 
 
 @click.command()
@@ -27,28 +53,20 @@ from .terminal import plain, print_json, progress_bar, say
     shell_complete=offer_files,
     help="Where to mirror the tree.",
 )
-@click.option(
-    "--jobs", "-j", type=click.IntRange(1, 1024), metavar="N", help="Files at once.  [default: one for each core]"
-)
-@click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster whose workers see the same paths.")
 @click.option("--dry-run", is_flag=True, help="Only list what would be done.")
-@setting_flags(FILE)
+@setting_flags([*WORK, *FILE])
 @quiet_flag
 @json_flag
 def batch(
     paths: tuple[str, ...],
     folder: str,
-    jobs: int | None,
-    scheduler: str | None,
     dry_run: bool,
     quiet: bool,
     as_json: bool,
     **flags: Any,
 ) -> int:
     """Enhance many files and folders. A rerun skips what is finished."""
-    from ..jobs.batch.cluster import cluster_executor
     from ..jobs.batch.job import plan_batch, run_batch
-    from ..jobs.batch.plan import Row
 
     began, settings = time.monotonic(), settings_from(flags)
     planned, notes = plan_batch([Path(path) for path in expanded(paths)], Path(folder), settings)
@@ -57,19 +75,9 @@ def batch(
         raise InputError("; ".join([f"{', '.join(paths)}: no videos or photos found", *notes]))
     pending = [row for row in rows if row.status == "pending"]
     if pending and not dry_run:
-        with (
-            cluster_executor(scheduler) if scheduler else contextlib.nullcontext() as executor,
-            progress_bar(quiet) as update,
-        ):
-            done: Counter[str] = Counter()
-            total = sum(row.bytes for row in pending)
-
-            def show(row: Row | None = None) -> None:
-                done.update({"files": 1, "bytes": row.bytes} if row else {})
-                update(done["bytes"], total, f"{done['files']} of {len(pending)} files, left:")
-
-            show()
-            run_batch(rows, Path(folder), settings, executor, jobs, show)
+        with progress_bar(quiet) as update:
+            shown = _Shown(pending, update)
+            run_batch(rows, Path(folder), settings, None, shown.ended, shown.advance)
 
     counts: Counter[str] = Counter(row.status for row in rows)
     for note in notes:

@@ -10,7 +10,7 @@ import click
 
 from ..errors import UsageError
 from ..extras import command_line
-from ..settings.groups import FILE, NETWORK, RETENTION, Settings
+from ..settings.groups import FILE, NETWORK, RETENTION, WORK, Settings
 from .arguments import expanded, offer_files
 from .batch import batch
 from .flags import flag_words, json_flag, quiet_flag, setting_flags, settings_from
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     shell_complete=offer_files,
     help="May be given several times.  [default: NAME-enhanced.EXT beside a file]",
 )
-@setting_flags([*FILE, "segment", *RETENTION, *NETWORK])
+@setting_flags([*FILE, *WORK, "segment", *RETENTION, *NETWORK])
 @quiet_flag
 @json_flag
 def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_json: bool, **flags: Any) -> int:
@@ -58,6 +58,8 @@ def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_j
     if live:
         if flags["lookahead"] is not None and settings.lookahead:
             say("--lookahead is ignored: a live run cannot wait for later frames")
+        if given := [f"--{name}" for name in WORK if flags[name]]:
+            say(f"{' and '.join(given)}: ignored, because a live run cannot be cut into pieces")
         with progress_bar(quiet) as update:
             summary = run_live(source, targets, settings, stop or stop_on_signals(), update, opened)
     else:
@@ -104,15 +106,14 @@ def run_with_progress(
 ) -> "Summary":
     from ..jobs.file.job import run_file
 
-    first: list[float] = []
+    first: list[tuple[float, int]] = []  # the clock and the frames at the first call, which counts earlier runs' too
     with progress_bar(quiet) as update:
 
         def show(frames: int, done: float, total: float | None) -> None:
-            first[:] = first or [time.monotonic()]
-            update(
-                done,
-                total,
-                f"{frames} frames, {(frames - 1) / (time.monotonic() - first[0] + 1e-9):.0f} frames/s, left:",
-            )
+            earlier = 0 if first else done
+            first[:] = first or [(time.monotonic(), frames)]
+            began, before = first[0]
+            rate = (frames - before) / (time.monotonic() - began + 1e-9)
+            update(done, total, f"{frames} frames, {rate:.0f} frames/s, left:", earlier)
 
         return run_file(source, targets, settings, show, opened)

@@ -37,7 +37,9 @@ def flag_for(name: str, owner: type = Settings) -> Decorator:
     if default:
         help += f"  [default: {','.join(default) if isinstance(default, tuple) else default}]"
     completion = {"method": offer(methods.METHODS), "tls_ca": offer_files}.get(name)
-    return click.option(f"--{flag}", name, metavar=metavar, help=help, shell_complete=completion)
+    return click.option(
+        f"--{flag}", *["-j"] * (name == "jobs"), name, metavar=metavar, help=help, shell_complete=completion
+    )
 
 
 def setting_flags(names: Iterable[str]) -> Decorator:

@@ -7,8 +7,8 @@ import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ..redact import scrub
 
@@ -58,11 +58,16 @@ class LogHandler(logging.Handler):
             say(record.getMessage())
 
 
+class Update(Protocol):
+    def __call__(self, done: float, total: float | None, text: str, earlier: float = 0) -> None:
+        """`earlier` is as much of the step to `done` as an earlier run made. It says nothing of the speed."""
+
+
 @contextlib.contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[float, float | None, str], None]]:
-    """Yields `update(done, total, text)`. Draws only on a terminal."""
+def progress_bar(quiet: bool) -> Iterator[Update]:
+    """Draws only on a terminal."""
     if quiet or not sys.stderr.isatty():
-        yield lambda done, total, text: None
+        yield lambda done, total, text, earlier=0: None
         return
     from rich import progress
     from rich.console import Console
@@ -82,9 +87,13 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[float, float | None, str], N
         speed_estimate_period=3600,
     ) as bar:
         task = bar.add_task("starting", total=None)
-        yield lambda done, total, text: bar.update(
-            task, completed=done, total=total and max(total, done), description=text
-        )
+
+        def update(done: float, total: float | None, text: str, earlier: float = 0) -> None:
+            if earlier:
+                bar.reset(task, completed=done)  # type: ignore[arg-type]
+            bar.update(task, completed=done, total=total and max(total, done), description=text)
+
+        yield update
 
 
 def report(summary: "Summary", quiet: bool, as_json: bool, video_on_stdout: bool = False) -> None:

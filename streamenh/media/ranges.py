@@ -48,7 +48,7 @@ class RangeTagger:
 
     def __init__(self, wanted: str, *, detects: bool, warn: Callable[[str], None] | None = None) -> None:
         self._wanted, self.detects, self._warn = wanted, detects, warn
-        self._found = self._damaged = False
+        self.found = self._damaged = False
         self._renamers: dict[str, Filters] = {}
 
     def changes(self, frame: av.VideoFrame) -> bool:
@@ -61,14 +61,14 @@ class RangeTagger:
             return False
         # A decoder's guesses at lost data can have any level, and last until the next key frame.
         self._damaged = frame.is_corrupt or (self._damaged and not frame.key_frame)
-        if not (self._found or self._damaged) and has_shadows_below_black(frame):
-            self._found = True
+        if not (self.found or self._damaged) and has_shadows_below_black(frame):
+            self.found = True
             if self._warn:
                 self._warn(
                     "its samples are full range, but not tagged so; they are read as full range, to keep the shadows"
                     " (--input-range full or limited says which they are)"
                 )
-        return self._found
+        return self.found
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         """The same samples, rightly tagged. It may change `frame`'s own tag."""

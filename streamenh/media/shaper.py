@@ -1,6 +1,5 @@
 """Brings decoded frames into the one shape that the rest of a job sees: progressive, of one size, at most so many."""
 
-import math
 import struct
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from av.video.reformatter import VideoReformatter
 from ..settings.groups import Framing
 from . import frames
 from .clock import Pace
+from .decimator import Decimator
 from .deinterlacer import Deinterlacer
 from .filters import Filters
 from .ranges import RangeTagger
@@ -98,7 +98,7 @@ class Shaper:
             window = f"max(iw-{left + right},2):max(ih-{top + bottom},2):{left}:{top}:exact=1"
             self._cropper = Filters([("crop", window)])
         self._scaler = VideoReformatter()
-        self._next_slot, self._slack = -math.inf, 0.25 * min(1.0, float((self._fps or 1) / source.pace.rate))
+        self.decimator = Decimator(self._fps, source.pace.rate) if self._fps else None
         self._stored = source.width, source.height
         self._size, aspect = self._stored, source.pixel_aspect
         if framing.size:
@@ -141,13 +141,10 @@ class Shaper:
         yield from self._turner.push(frame) if self._turner else [frame]
 
     def _is_due(self, frame: av.VideoFrame) -> bool:
-        """Frames that stay keep their own time. The slack is for timestamps that jitter."""
-        if not self._fps:
+        if not (self._fps and self.decimator):
             return True
-        slot = frames.seconds(frame) * float(self._fps)
-        if slot < self._next_slot - self._slack:
+        if not self.decimator.keeps(frames.seconds(frame)):
             return False
-        self._next_slot = max(self._next_slot + 1, slot + 0.25) if self._next_slot > -math.inf else slot + 1
         frame.duration = max(frame.duration or 0, round(1 / self._fps / (frames.fraction(frame.time_base) or 1)))
         return True
 

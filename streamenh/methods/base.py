@@ -14,6 +14,7 @@ from ..simd.strips import Strips
 from .block_kernels import Follow, block_peaks, follow_blocks
 
 DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
+_HAIR = 0.0007  # seconds: a frame at the very end of an interval must not fall either way by rounding
 
 
 @dataclass(slots=True)
@@ -26,6 +27,12 @@ class Step:
     strength: float
     live: bool = False  # the source does not wait, so slow work must run beside it
     ahead: Sequence[Any] = ()  # what `foresee` gave for this picture and the next ones, if they are known
+    time: float = 0.0  # seconds
+
+    def passes(self, interval: float) -> bool:
+        """True once in each interval of the stream's own clock, so at the same frames wherever a run began."""
+        now = self.time + _HAIR
+        return now // interval > (now - self.elapsed) // interval
 
     def rate(self, slower: float = 1.0) -> float:
         """The share of the way to move now, for a time constant `slower` times the smoothing."""

@@ -18,6 +18,7 @@ class Chain:
         self._look, self._live = look, live
         self._methods = build(look)
         self._layout: object = None
+        self.time = 0.0  # of the next picture; a caller that knows the stream's clock sets it
         self._between: list[Picture] = []
         self.half_chroma = all(method.half_chroma for method in self._methods)
 
@@ -46,7 +47,8 @@ class Chain:
         if layout != self._layout:
             self._layout, self._methods = layout, build(self._look)
             self._between = [source.blank() for _ in self._methods[1:]]
-        return Step(self.strips, elapsed, self._look.smoothing, self._look.strength, self._live, ahead)
+        time, self.time = self.time, self.time + elapsed
+        return Step(self.strips, elapsed, self._look.smoothing, self._look.strength, self._live, ahead, time)
 
     def _apply_one(self, method: Method, source: Picture, target: Picture, step: Step) -> None:
         method.apply(source, target, step)

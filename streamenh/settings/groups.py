@@ -1,6 +1,7 @@
 """Every setting, declared once, in its group. Flags, TOML keys and Python keywords are flat, and come from these."""
 
 import dataclasses
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
@@ -11,6 +12,8 @@ from . import values
 from .declaration import declarations, declare, parsed
 
 Group = TypeVar("Group")
+
+JOBS_ARE_LOCAL = "jobs is for this machine's own workers; it excludes a scheduler or an executor"
 
 
 @dataclass(frozen=True)
@@ -113,8 +116,24 @@ class Network:
         return self.timeout or 5.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """Who does the work on files, and whether it outlasts a run."""
+
+    jobs: int | None = declare(
+        None,
+        values.integer(1, 1024),
+        "Processes that share the files, and the pieces of a long video.  [default: 1; in a batch, one for each core]",
+        "N",
+    )
+    scheduler: str | None = declare(
+        None, values.address, "Run on a Dask cluster whose workers see the same paths.", "ADDRESS"
+    )
+    resume: bool = declare(False, values.switch, "Keep a long video's finished pieces, and go on from them.")
+
+
 @dataclass(frozen=True)
-class Settings(Network, Live, Encoding, Framing, Look):
+class Settings(Work, Network, Live, Encoding, Framing, Look):
     """All that a job is told. It hands each of its parts the group that the part needs."""
 
     @property
@@ -155,6 +174,10 @@ class Settings(Network, Live, Encoding, Framing, Look):
             raise UsageError("crf and bitrate exclude each other: give one")
         if "crf" in new or "bitrate" in new:
             new = {"crf": None, "bitrate": None} | new
+        if "jobs" in new and "scheduler" in new:
+            raise UsageError(JOBS_ARE_LOCAL)
+        if "jobs" in new or "scheduler" in new:
+            new = {"jobs": None, "scheduler": None} | new
         if "options" in new:  # kept in order, because the last word on an option counts
             earlier = {name: value for name, value in self.options.items() if name not in new["options"]}
             new["options"] = earlier | new["options"]
@@ -167,6 +190,12 @@ class Settings(Network, Live, Encoding, Framing, Look):
             if (value := getattr(self, name)) != declared[name].default:
                 table[name] = _WRITTEN[name](value) if name in _WRITTEN else value
         return table
+
+    def effect(self) -> dict[str, Any]:
+        """What shapes a file job's result, in JSON's values. It is equal however the settings were given."""
+        table = {key: value for key, value in self.as_table().items() if key not in ("threads", "overwrite")}
+        table |= {key.removeprefix("auto."): _plain(value) for key, value in table.pop("options", {}).items()}
+        return json.loads(json.dumps(table, default=float))
 
     def with_method(self, method: tuple[str, ...]) -> Self:
         """Options that name no method were meant for the old one, so they stay behind."""
@@ -186,6 +215,14 @@ _WRITTEN: dict[str, Callable[[Any], str]] = {
 }
 
 
+def _plain(value: Any) -> Any:
+    """So that "2" from a flag equals 2.0 from a config file."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return str(value)
+
+
 def _with_unit(amount: float, units: dict[str, int]) -> str:
     unit = next((unit for unit, worth in units.items() if amount % worth == 0), list(units)[-1])
     return f"{amount / units[unit]:.15g}{unit}" if amount else "off"
@@ -196,5 +233,6 @@ SHAPE = ("size", "fps", "input_fps", "input_range", "deinterlace")
 PART = ("start", "duration")
 ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")
+WORK = ("jobs", "scheduler", "resume")
 RETENTION = ("keep", "keep_size")
 FILE = (*PICTURE, "lookahead", *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")

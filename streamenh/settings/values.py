@@ -165,6 +165,12 @@ def byte_count(value: Any) -> int:
     return math.ceil(float(found[1]) * (1024 if found[3] else 1000) ** ("kmgt".index(found[2]) + 1))
 
 
+def address(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("an address, such as tcp://10.0.0.1:8786")
+    return value.strip()
+
+
 def file_name(value: Any) -> str:
     name = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(name, str) or not name or "\0" in name:

@@ -6,8 +6,6 @@ import multiprocessing
 import os
 import shutil
 import signal
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -15,7 +13,7 @@ import cv2
 import psutil
 import pytest
 from clips import command, facts, make_clip
-from peers import eventually, free_port, running, streamenh
+from peers import dask_cluster, eventually, free_port, streamenh
 from pictures import photo
 
 from streamenh import UsageError, __version__, enhance_batch
@@ -139,18 +137,8 @@ def test_a_worker_without_the_files_or_with_another_version_says_so(clip, tmp_pa
 
 
 def test_a_dask_cluster_that_loses_a_worker_mid_file_gives_what_a_local_run_gives(long_clips, tmp_path):
-    dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{(port := free_port())}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [dask, "worker", address, "--nthreads", 1, "--no-nanny", *local]
-    options = {
-        "stderr": subprocess.DEVNULL,
-        "cwd": tmp_path,
-        "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cold")},
-    }
     with (
-        running(dask, "scheduler", "--port", port, *local, **options),
-        running(*worker, **options) as doomed,
-        running(*worker, **options),
+        dask_cluster(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cold")) as (address, (doomed, _)),
         streamenh("batch", long_clips, "-o", tmp_path / "cluster", "--scheduler", address) as job,
     ):
         eventually(lambda: writer_under(doomed), 90)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import http.server
 import itertools
+import os
 import socket
 import subprocess
 import sys
@@ -122,3 +123,18 @@ def web_server(folder=".", port=0, tls=None):
         finally:
             server.closing.set()
             server.shutdown()
+
+
+@contextlib.contextmanager
+def dask_cluster(folder, **environment):
+    """A scheduler's address, and the processes of its two workers."""
+    dask, address = Path(sys.executable).with_name("dask"), f"tcp://127.0.0.1:{(port := free_port())}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [dask, "worker", address, "--nthreads", 1, "--no-nanny", *local]
+    options = {"stderr": subprocess.DEVNULL, "cwd": folder, "env": os.environ | environment}
+    with (
+        running(dask, "scheduler", "--port", port, *local, **options),
+        running(*worker, **options) as one,
+        running(*worker, **options) as other,
+    ):
+        yield address, (one, other)

@@ -16,7 +16,8 @@ _log = logging.getLogger("streamenh")
 
 
 @contextlib.contextmanager
-def cluster_executor(address: str) -> Iterator[Executor]:
+def cluster_executor(address: str) -> Iterator[tuple[Executor, int]]:
+    """With how many tasks its workers run at once."""
     try:
         import distributed
     except ImportError:
@@ -42,4 +43,4 @@ def cluster_executor(address: str) -> Iterator[Executor]:
                 raise Error(f"worker {worker} has {found}, and this is streamenh {__version__}")
         if not versions:
             _log.warning(f"scheduler {address} has no workers yet; waiting for one")
-        yield client.get_executor(pure=False)
+        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import os
 import queue
-import uuid
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -13,21 +13,20 @@ from typing import Any
 
 from ...cores import core_count
 from ...enhancer import settings_from_keywords
-from ...errors import OutputError, UsageError, cause
+from ...errors import Error, OutputError, UsageError, cause
 from ...media.encoders.video import encoder_named
-from ...media.locations import PHOTO_ENDINGS
-from ...settings import values
-from ...settings.declaration import Declaration, parsed
-from ...settings.groups import FILE, Settings
+from ...media.files.survey import Uncuttable
+from ...media.locations import PHOTO_ENDINGS, output_location, source_location
+from ...settings.groups import FILE, JOBS_ARE_LOCAL, WORK, Settings
 from ...settings.toml_file import PathLike
-from ...version import __version__
+from ..file.job import run_file
 from .plan import Plan, Row, plan
+from .pool import MOST_SUBMITTED, Pool, appears, open_pool, result_of
 from .record import Record, outdated_notes
-from .worker import run_task, stop_children
+from .stragglers import stragglers
 
-_MOST_SUBMITTED = 1024  # tasks handed over at once: enough for a large cluster, and bounded
+_MOST_JOINS = 16  # videos that are in pieces at once; each holds a decoder and an encoder here
 _log = logging.getLogger("streamenh")
-_JOBS = Declaration(None, values.integer(1, 1024), "", "")
 
 
 def enhance_batch(
@@ -46,9 +45,12 @@ def enhance_batch(
 
     A file that fails is marked in its row and stops no other. Finished outputs are skipped unless `overwrite` is set.
     Tasks go to `executor`, whose workers must see the same paths, or else to `jobs` processes on this machine.
+    A long video that would keep the others waiting is shared out in pieces.
     `progress` is called with each row as it ends. Other keywords are those of `enhance_file`.
     """
-    chosen = settings_from_keywords(preset, config, settings, FILE)
+    chosen = settings_from_keywords(preset, config, settings | {"jobs": jobs}, (*FILE, *WORK))
+    if executor and (jobs or settings.get("scheduler")):
+        raise UsageError(JOBS_ARE_LOCAL if jobs else "scheduler and executor exclude each other: give one")
     try:
         inputs = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
         target = Path(folder)
@@ -58,7 +60,7 @@ def enhance_batch(
     for note in notes:
         _log.warning(note)
     if not dry_run:
-        run_batch(planned.rows, target, chosen, executor, jobs, progress or (lambda row: None))
+        run_batch(planned.rows, target, chosen, executor, progress or (lambda row: None))
     return planned.rows
 
 
@@ -74,96 +76,117 @@ def run_batch(
     target: Path,
     settings: Settings,
     executor: Executor | None,
-    jobs: int | None,
     progress: Callable[[Row], None],
+    advance: Callable[[Row, float], None] = lambda row, share: None,
 ) -> None:
-    """Fills in the pending rows."""
-    if executor and jobs:
-        raise UsageError("jobs is for this machine's own workers; it excludes a scheduler or an executor")
-    jobs = core_count() if jobs is None else parsed("jobs", _JOBS, jobs)
+    """Fills in the pending rows. `advance` is told how far a video in pieces is, from another thread."""
     if settings.codec:
         encoder_named(settings.codec)
     pending = [row for row in rows if row.status == "pending"]
-    for folder in sorted({os.path.dirname(os.path.abspath(row.output)) for row in pending}):
-        try:
-            os.makedirs(folder, exist_ok=True)
-        except OSError as error:
-            raise OutputError(f"{folder}: cannot make the folder: {cause(error)}") from None
-    settings = replace(settings, threads=settings.threads or max(1, core_count() // jobs))
-    batch, record = uuid.uuid4().hex, Record(target, settings)
+    if not pending:
+        return
     with contextlib.ExitStack() as cleanup:
-        pool = executor or cleanup.enter_context(ThreadPoolExecutor(jobs, "streamenh-batch"))
-        cleanup.callback(stop_children, batch)
-        running: dict[Future[Any], Row] = {}
-        cleanup.callback(lambda: [future.cancel() for future in running])
-        ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-
-        def collect() -> None:
+        pool = cleanup.enter_context(open_pool(settings, core_count(), executor))
+        for folder in sorted({os.path.dirname(os.path.abspath(row.output)) for row in pending}):
             try:
-                future = ended.get(timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no time-out
+                os.makedirs(folder, exist_ok=True)
+            except OSError as error:
+                raise OutputError(f"{folder}: cannot make the folder: {cause(error)}") from None
+        joins = cleanup.enter_context(ThreadPoolExecutor(min(pool.size + 1, _MOST_JOINS), "streamenh-join"))
+        run = _Run(settings, pool, joins, Record(target, settings), progress, advance)
+        cleanup.callback(run.cancel)
+        late = stragglers([row.bytes for row in pending], pool.size)
+        for index, row in enumerate(pending):
+            run.start(row, in_pieces_if_long=settings.resume or index in late)
+            run.collect_down_to(MOST_SUBMITTED - 1)
+        run.collect_down_to(0)
+
+
+class _Cancelled(Exception):
+    pass
+
+
+class _Run:
+    """A worker opens each file first, so one that crashes the decoder there never reaches this process."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        pool: Pool,
+        joins: Executor,
+        record: Record,
+        progress: Callable[[Row], None],
+        advance: Callable[[Row, float], None],
+    ) -> None:
+        self._settings, self._pool, self._joins, self._record = settings, pool, joins, record
+        self._progress, self._advance = progress, advance
+        self._running: dict[Future[Any], Row] = {}
+        self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._cancelled = threading.Event()
+
+    def start(self, row: Row, *, in_pieces_if_long: bool) -> None:
+        paths = {"input": os.path.abspath(row.input), "output": os.path.abspath(row.output)}
+        table = self._pool.settings_for_worker(_settings_for(row, self._settings))
+        self._follow(row, self._pool.submit(paths | {"settings": table, "unless_long": in_pieces_if_long}))
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+        for future in self._running:
+            future.cancel()
+
+    def collect_down_to(self, count: int) -> None:
+        while len(self._running) > count or not self._ended.empty():
+            try:
+                future = self._ended.get(timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no time-out
             except queue.Empty:
-                return
-            row = _fill(running.pop(future), future)
+                continue
+            self._collect(self._running.pop(future), result_of(future))
+
+    def _follow(self, row: Row, future: "Future[Any]") -> None:
+        self._running[future] = row
+        future.add_done_callback(self._ended.put)
+
+    def _collect(self, row: Row, result: dict[str, Any]) -> None:
+        if "long" in result:
+            self._follow(row, self._joins.submit(self._in_pieces, row))
+        elif "uncuttable" in result:
+            if self._settings.resume:
+                _log.warning(f"{row.input}: runs whole, and cannot be resumed, because {result['uncuttable']}")
+            self.start(row, in_pieces_if_long=False)
+        else:
+            _fill(row, result)
             if row.status == "done":
-                record.add(row)
-            progress(row)
+                self._record.add(row)
+            self._progress(row)
 
-        def collect_down_to(count: int) -> None:
-            """Not in the `with` itself: on Python 3.13, Ctrl-C at the end of a `while` there skips the cleanup."""
-            while len(running) > count or not ended.empty():
-                collect()
+    def _in_pieces(self, row: Row) -> dict[str, Any]:
+        def follow(_frames: int, done: float, total: float | None) -> None:
+            if self._cancelled.is_set():
+                raise _Cancelled
+            self._advance(row, min(done / total, 1) if total else 0)
 
-        for row in pending:
-            future = _submit(pool, _task(row, settings, batch))
-            running[future] = row
-            future.add_done_callback(ended.put)
-            collect_down_to(_MOST_SUBMITTED - 1)
-        collect_down_to(0)
+        source, output = source_location(Path(row.input).absolute()), output_location(Path(row.output).absolute())
+        try:
+            summary = run_file(source, [output], _settings_for(row, self._settings), follow, pool=self._pool)
+        except Uncuttable as reason:
+            return {"uncuttable": str(reason)}
+        except Error as error:
+            return {"error": str(error)}
+        return {"frames": summary.frames, "seconds": summary.seconds, "warnings": summary.warnings}
 
 
-def _task(row: Row, settings: Settings, batch: str) -> dict[str, Any]:
+def _settings_for(row: Row, settings: Settings) -> Settings:
     empty = os.path.isfile(row.output) and not os.path.getsize(row.output)
     is_photo = os.path.splitext(row.input)[1].lower() in PHOTO_ENDINGS
-    table = replace(
-        settings, overwrite=settings.overwrite or empty, format=None if is_photo else settings.format
-    ).as_table()
-    paths = {"input": os.path.abspath(row.input), "output": os.path.abspath(row.output)}
-    return paths | {"settings": table, "version": __version__, "batch": batch}
+    return replace(settings, overwrite=settings.overwrite or empty, format=None if is_photo else settings.format)
 
 
-def _submit(pool: Executor, task: dict[str, Any]) -> "Future[Any]":
-    try:
-        return pool.submit(run_task, task)
-    except Exception as error:  # a pool that is broken or closed
-        failed: Future[Any] = Future()
-        failed.set_exception(error)
-        return failed
-
-
-def _fill(row: Row, future: "Future[Any]") -> Row:
-    try:
-        result = future.result()
-    except Exception as error:
-        result = {"error": f"its worker failed ({type(error).__name__}: {cause(error)})"}
-    if "error" not in result and not _appears(row.output):
+def _fill(row: Row, result: dict[str, Any]) -> None:
+    if "error" not in result and not appears(row.output):
         result = {"error": f"its worker wrote {row.output}, but on storage that this machine does not see"}
     if "error" in result:
-        row.status, row.error = (
-            "failed",
-            f"{row.input}: {result['error'].removeprefix(os.path.abspath(row.input) + ': ')}",
-        )
+        row.status = "failed"
+        row.error = f"{row.input}: {result['error'].removeprefix(os.path.abspath(row.input) + ': ')}"
     else:
-        row.status, row.frames, row.seconds, row.warnings = (
-            "done",
-            result["frames"],
-            result["seconds"],
-            tuple(result["warnings"]),
-        )
-    return row
-
-
-def _appears(path: str) -> bool:
-    """Listing the folder makes a network file system forget that the file was absent."""
-    with contextlib.suppress(OSError):
-        return os.path.exists(path) or os.path.basename(path) in os.listdir(os.path.dirname(path) or ".")
-    return False
+        row.status, row.frames, row.seconds = "done", result["frames"], result["seconds"]
+        row.warnings = tuple(result["warnings"])

@@ -13,7 +13,6 @@ from ...claim import tag_of
 from ...settings.groups import Settings
 from .plan import Row
 
-_WITHOUT_EFFECT = ("threads", "overwrite")
 _CLOCK_SLACK = 2  # seconds; FAT keeps only even ones
 
 
@@ -24,9 +23,7 @@ class Record:
         self._folder = folder
         name = tag_of(os.path.realpath(folder))
         self._path = platformdirs.user_cache_path("streamenh", appauthor=False) / "batches" / f"{name}.jsonl"
-        table = {key: value for key, value in settings.as_table().items() if key not in _WITHOUT_EFFECT}
-        table |= {key.removeprefix("auto."): _plain(value) for key, value in table.pop("options", {}).items()}
-        self._settings = json.loads(json.dumps(table, default=float))
+        self._settings = settings.effect()
 
     def add(self, row: Row) -> None:
         with contextlib.suppress(OSError):
@@ -69,14 +66,6 @@ class Record:
 def _state(path: str) -> list[float]:
     status = os.stat(path)
     return [status.st_size, status.st_mtime]
-
-
-def _plain(value: Any) -> Any:
-    """So that "2" from a flag equals 2.0 from a config file."""
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return str(value)
 
 
 def outdated_notes(rows: Iterable[Row]) -> list[str]:

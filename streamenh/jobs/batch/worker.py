@@ -1,4 +1,4 @@
-"""Runs one task of a batch, on any executor's worker.
+"""Runs one task, a whole file or a piece of a video, on any executor's worker.
 
 The work happens in a child process that is kept for the next task. So a file that crashes a decoder fails alone, and
 the worker's own threads, such as Dask's heartbeat, never wait for the GIL.
@@ -45,13 +45,18 @@ def run_task(task: dict[str, Any]) -> dict[str, Any]:
         _release(child, keep=bool(answer))
     if answer:
         return json.loads(answer)
+    if "piece" not in task:
+        _clear_up(Path(task["output"]))
+    how = signal.strsignal(-child.returncode) if child.returncode < 0 else f"status {child.returncode}"
+    return {"error": f"its worker process crashed ({how})", "crashed": True}
+
+
+def _clear_up(output: Path) -> None:
     from ...media.files.atomic import claim_on
     from ...media.locations import output_location
 
     with contextlib.suppress(Error):
-        claim_on(output_location(Path(task["output"]))).release()
-    how = signal.strsignal(-child.returncode) if child.returncode < 0 else f"status {child.returncode}"
-    return {"error": f"its worker process crashed ({how})"}
+        claim_on(output_location(output)).release()
 
 
 def _hire(batch: str) -> Any:
@@ -98,16 +103,27 @@ def stop_children(batch: str) -> None:
 
 
 def _work(task: dict[str, Any]) -> dict[str, Any]:
-    from ...media.locations import output_location, source_location
-    from ..file.job import run_file
-
     try:
-        settings = Settings().updated(task["settings"])
-        summary = run_file(source_location(Path(task["input"])), [output_location(Path(task["output"]))], settings)
+        return _result(task, Settings().updated(task["settings"]))
     except Error as error:
-        return {"error": str(error)}
+        return {"error": str(error), "kind": type(error).__name__}
     except Exception as error:
         return {"error": f"{type(error).__name__}: {cause(error)}"}
+
+
+def _result(task: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    from ...media.locations import output_location, source_location
+    from ..file.job import run_file
+    from ..pieces.piece import make_piece
+    from ..pieces.plan import is_long
+
+    if "piece" in task:
+        make_piece(task, settings)
+        return {}
+    source = source_location(Path(task["input"]))
+    if task.get("unless_long") and is_long(source, settings.framing):
+        return {"long": True}
+    summary = run_file(source, [output_location(Path(task["output"]))], settings)
     return {"frames": summary.frames, "seconds": summary.seconds, "warnings": summary.warnings}
 
 

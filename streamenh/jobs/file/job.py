@@ -1,5 +1,6 @@
 """The file job: checks a call, and hands it to the job for a video or for a photo."""
 
+import contextlib
 import logging
 import os
 from collections.abc import Sequence
@@ -10,16 +11,20 @@ from av.container import InputContainer
 
 from ...enhancer import settings_from_keywords
 from ...errors import UsageError, cause
-from ...media.files.atomic import check_target, is_stream
+from ...media.files.atomic import check_target, is_stream, remove_folder
+from ...media.files.survey import Uncuttable
 from ...media.inputs import is_endless, open_input
 from ...media.locations import Kind, Location, output_location, source_location
 from ...media.numbered import NUMBER, numbered_files
 from ...media.photos.reading import is_animated
-from ...settings.groups import FILE, NETWORK, Settings
+from ...settings.groups import FILE, NETWORK, WORK, Settings
 from ...settings.toml_file import PathLike
+from ..batch.pool import Pool, open_pool
+from ..pieces.job import require_cuttable, run_in_pieces
+from ..pieces.store import kept_folder
 from ..summary import Summary
 from .photo import run_photo
-from .video import Progress, run_video
+from .video import Progress, VideoJob
 
 _log = logging.getLogger("streamenh")
 
@@ -36,11 +41,11 @@ def enhance_file(
     """Enhance a video or a photo into one output or several, and return a summary.
 
     Keywords are the settings of `streamenh enhance`, and the method's own options. `progress` is called after each
-    frame with the frames done, the seconds of video done, and the seconds in all or None. Warnings are logged to the
-    `streamenh` logger, and are in the summary.
+    frame, or for a video in pieces a few times a second, with the frames done, the seconds of video done, and the
+    seconds in all or None. Warnings are logged to the `streamenh` logger, and are in the summary.
     """
     names = output if isinstance(output, list | tuple) else [output]
-    chosen = settings_from_keywords(preset, config, settings, (*FILE, *NETWORK))
+    chosen = settings_from_keywords(preset, config, settings, (*FILE, *WORK, *NETWORK))
     summary = run_file(source_location(input), [output_location(name) for name in names], chosen, progress)  # type: ignore[arg-type]
     for warning in summary.warnings:
         _log.warning(warning)
@@ -65,11 +70,13 @@ def run_file(
     settings: Settings,
     progress: Progress | None = None,
     opened: InputContainer | None = None,
+    pool: Pool | None = None,
 ) -> Summary:
+    """With a batch's `pool`, a video is run in pieces on it, or else `Uncuttable` is raised."""
     check_outputs(source, outputs, settings.overwrite)
     stills = [output for output in outputs if output.is_photo and not settings.format]
     if source.is_photo and is_animated(source) and _wants_motion(source, outputs, settings):
-        summary = run_video(source, outputs, settings, progress, opened)
+        summary = _run_video(source, outputs, settings, progress, opened, pool)
     elif source.is_photo:
         summary = run_photo(source, outputs, settings)
     else:
@@ -81,10 +88,45 @@ def run_file(
         if stills:
             summary = run_photo(source, outputs, settings, opened)
         else:
-            summary = run_video(source, outputs, settings, progress, opened)
+            summary = _run_video(source, outputs, settings, progress, opened, pool)
     if settings.keep_date:
         summary = replace(summary, warnings=summary.warnings + _copy_date(source, outputs))
     return summary
+
+
+def _run_video(
+    source: Location,
+    outputs: Sequence[Location],
+    settings: Settings,
+    progress: Progress | None,
+    opened: InputContainer | None,
+    pool: Pool | None,
+) -> Summary:
+    with contextlib.ExitStack() as cleanup:
+        job = VideoJob(source, outputs, settings, opened, cleanup)
+        kept = None if is_stream(outputs[0]) else kept_folder(outputs[0])
+        if kept and kept.exists() and not settings.resume:
+            _log.warning(f"{outputs[0]}: starting anew; --resume would go on from the pieces in {kept}")
+        summary = _in_pieces(job, progress, pool) or job.run(progress)
+        if kept:
+            remove_folder(kept)
+        return summary
+
+
+def _in_pieces(job: VideoJob, progress: Progress | None, pool: Pool | None) -> Summary | None:
+    """None if it is to run whole."""
+    settings = job.settings
+    if not (pool or settings.resume or settings.scheduler or (settings.jobs or 1) > 1):
+        return None
+    try:
+        require_cuttable(job)
+        with contextlib.nullcontext(pool) if pool else open_pool(settings, usual_jobs=1) as workers:
+            return run_in_pieces(job, workers, progress, even_one=bool(pool or settings.scheduler))
+    except Uncuttable as reason:
+        if pool:
+            raise
+        _log.warning(f"{job.source}: runs whole{', and cannot be resumed' * settings.resume}, because {reason}")
+        return None
 
 
 def _wants_motion(source: Location, outputs: Sequence[Location], settings: Settings) -> bool:

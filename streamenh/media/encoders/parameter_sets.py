@@ -5,6 +5,7 @@ A container needs them in its header, and a viewer who joins late needs them bef
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import av
 
@@ -13,6 +14,10 @@ _START = b"\0\0\0\x01"
 # For each codec: the shift and the mask of a unit's type, the types of parameter sets, and those of slices.
 _TYPES = {"h264": (0, 31, (7, 8), range(1, 6)), "hevc": (1, 63, (32, 33, 34), range(32))}
 CODECS = tuple(_TYPES)
+_SHAPING_THE_STREAM = (
+    *("width", "height", "pix_fmt", "sample_aspect_ratio", "time_base", "framerate"),
+    *("color_range", "colorspace", "color_primaries", "color_trc"),
+)
 
 
 class ParameterSets:
@@ -34,6 +39,27 @@ class ParameterSets:
             if any(kind in self._slice_types for kind in units):
                 result.append(_prefixed(packet, self.data) if packet.is_keyframe and not own else packet)
         return result
+
+
+def parameter_sets_of(context: Any) -> ParameterSets:
+    """From one frame through a twin of this encoder, since a container's header is written before any frame."""
+    twin: Any = av.CodecContext.create(context.codec)
+    for name in _SHAPING_THE_STREAM:
+        setattr(twin, name, getattr(context, name))
+    twin.options = dict(context.options)
+    frame, sets = (
+        av.VideoFrame(context.width, context.height, context.pix_fmt),
+        ParameterSets(context.codec.canonical_name),
+    )
+    frame.pts = 0
+    sets.repeated_in(twin.encode(frame) + twin.encode(None))
+    return sets
+
+
+def sets_in(header: bytes, codec: str) -> bytes:
+    """Without the other units, in which x265 notes the machine's CPU and threads."""
+    shift, mask, set_types, _ = _TYPES[codec]
+    return b"".join(_START + unit for unit in _UNIT.findall(header) if (unit[0] >> shift) & mask in set_types)
 
 
 def _prefixed(packet: av.Packet, data: bytes) -> av.Packet:

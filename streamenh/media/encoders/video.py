@@ -17,8 +17,9 @@ from .containers import Container
 from .hardware import family_of, gives_parameter_sets_once, hardware_format, needs_of
 from .options import KEY_SECONDS, USUAL_CRF, hdr_parameters, options_for
 from .palette import Palette
-from .parameter_sets import CODECS, ParameterSets
+from .parameter_sets import CODECS, parameter_sets_of, sets_in
 from .priority import keeping_priority
+from .splicer import Splicer
 
 _ALIASES = {
     "h264": "libx264",
@@ -32,10 +33,6 @@ _TAKES_ODD_SIZES = ("libvpx-vp9", "libvpx", "ffv1", "rawvideo", "mjpeg", "png", 
 _TAGS_PIXEL_SHAPE = ("libx264", "libx265", "mpeg4")
 _SIGNALS_RANGE = ("h264", "hevc", "vp9", "av1", "ffv1", "rawvideo")
 _PLANAR = [f"yuv{chroma}p{bits}" for bits in ("", "10le", "12le", "16le") for chroma in ("420", "422", "444")]
-_SHAPING_THE_STREAM = (
-    *("width", "height", "pix_fmt", "sample_aspect_ratio", "time_base", "framerate"),
-    *("color_range", "colorspace", "color_primaries", "color_trc"),
-)
 _SMALLEST_FOR_X265 = 16
 _GIF_TICK = Fraction(1, 100)
 _SHORTEST_IN_GIF = 2  # ticks; browsers show a shorter frame for a tenth of a second
@@ -84,9 +81,10 @@ class VideoEncoder:
         self._format = _pixel_format(codec, sample.format, keep_layout, deep)
         self._palette = Palette() if codec.name == "gif" else None
         self.keeps_captions = codec.name in ("libx264", "mpeg2video")
-        self._scaler, self._live, self._container = VideoReformatter(), live, container
+        self._scaler, self._live = VideoReformatter(), live
         self._packer = VideoReformatter()
         self._last = self._count = 0
+        self.starts_at_zero = container.constant_rate  # AVI cannot start late
         self._last_key = -float("inf")
         self._lengths: dict[int, int] = {}
         coded = av.VideoFormat(self._format)
@@ -115,6 +113,8 @@ class VideoEncoder:
         context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
         context.thread_count, context.thread_type = codec_threads(encoding.threads), "SLICE" if live else "AUTO"
+        if codec.name == "mpeg4" and output.format.flags & av.format.Flags.global_header.value:
+            context.thread_count = 1  # its header says whether it has several, and must suit pieces from anywhere
         context.options = options_for(codec, container, sample, info, encoding, live)
         if codec.canonical_name == "hevc" and container.turns:
             context.codec_tag = "hvc1"  # Apple's players open no other
@@ -124,7 +124,7 @@ class VideoEncoder:
         try:
             with keeping_priority():
                 if gives_parameter_sets_once(codec.name) and codec.canonical_name in CODECS:
-                    self._parameter_sets = _parameter_sets_of(context)
+                    self._parameter_sets = parameter_sets_of(context)
                 context.open()
             if self._parameter_sets:
                 context.extradata = self._parameter_sets.data
@@ -142,17 +142,33 @@ class VideoEncoder:
         frame = self._converted(frame)
         self._count += 1
         if self._count == 1:
-            self._last = 0 if self._container.constant_rate else round(time / self._base)  # AVI cannot start late
+            self._last = 0 if self.starts_at_zero else round(time / self._base)
         else:
-            earlier, self._last = self._last, max(self._last + 1, round(time / self._base))
-            if earlier in self._lengths:  # with B-frames, a pause's length comes on the wrong frame
-                self._lengths[earlier] = min(self._lengths[earlier], self._last - earlier)
+            self._last = self.end_at(time)
         self._lengths[self._last] = max(1, round(length / self._base))
         frame.pts, frame.time_base, frame.duration = self._last, self._base, self._lengths[self._last]
         frame.pict_type = av.video.frame.PictureType.NONE
         if self._live and time >= self._last_key + KEY_SECONDS:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
         return self._timed(self.stream.encode(frame))
+
+    def end_at(self, time: Fraction) -> int:
+        """Tells when the frame after the last comes, and returns that in ticks."""
+        ticks = max(self._last + 1, round(time / self._base))
+        if self._last in self._lengths:  # with B-frames, a pause's length comes on the wrong frame
+            self._lengths[self._last] = min(self._lengths[self._last], ticks - self._last)
+        return ticks
+
+    @property
+    def headers(self) -> str:
+        """Equal for encoders whose packets can go into one stream."""
+        context = self.stream.codec_context
+        data, codec = context.extradata or b"", context.codec.canonical_name
+        return (sets_in(data, codec) if codec in CODECS else data).hex()
+
+    def splicer(self) -> Splicer:
+        """For the packets of other encoders like this one, in place of its own."""
+        return Splicer(self.stream, self._base)
 
     def _converted(self, frame: av.VideoFrame) -> av.VideoFrame:
         def into(format: str) -> av.VideoFrame:
@@ -186,21 +202,6 @@ class VideoEncoder:
         for packet in packets:
             packet.duration = self._lengths.pop(packet.pts or 0, 1)
         return packets
-
-
-def _parameter_sets_of(context: Any) -> ParameterSets:
-    """From one frame through a twin of this encoder, since a container's header is written before any frame."""
-    twin: Any = av.CodecContext.create(context.codec)
-    for name in _SHAPING_THE_STREAM:
-        setattr(twin, name, getattr(context, name))
-    twin.options = dict(context.options)
-    frame, sets = (
-        av.VideoFrame(context.width, context.height, context.pix_fmt),
-        ParameterSets(context.codec.canonical_name),
-    )
-    frame.pts = 0
-    sets.repeated_in(twin.encode(frame) + twin.encode(None))
-    return sets
 
 
 def _pixel_format(codec: av.Codec, source: av.VideoFormat, keep_layout: bool, deep: bool) -> str:

@@ -69,8 +69,26 @@ def claim_on(output: Location) -> Claim:
     with contextlib.suppress(OSError):
         target.with_name(f"{stem}.part").unlink(missing_ok=True)  # as earlier releases named it
         for part in target.parent.glob(f"{stem}-*.part") if was_left else ():
-            part.unlink()
+            if part.is_dir() and not part.is_symlink():
+                remove_folder(part)
+            else:
+                part.unlink()
     return claim
+
+
+def hidden_beside(output: Location, ending: str) -> Path:
+    """A name that belongs to this output. One that ends like `-*.part` is cleared after a kill."""
+    target = Path(os.path.realpath(output.path))
+    return target.with_name(_part_stem(target) + ending)
+
+
+def remove_folder(folder: Path) -> None:
+    """A worker may still be writing in it for a moment."""
+    for _ in range(_RENAME_TRIES):
+        shutil.rmtree(folder, ignore_errors=True)
+        if not os.path.lexists(folder):
+            return
+        time.sleep(0.1)
 
 
 def _part_stem(target: Path) -> str:
@@ -84,7 +102,7 @@ class AtomicFile:
         self._output, self._overwrite = output, overwrite
         self._target = Path(os.path.realpath(output.path))
         # Of this run alone, for disks on which a claim does not reach other machines.
-        self.path = self._target.with_name(f"{_part_stem(self._target)}-{secrets.token_hex(4)}.part")
+        self.path = hidden_beside(output, f"-{secrets.token_hex(4)}.part")
 
     def __enter__(self) -> "AtomicFile":
         with contextlib.ExitStack() as cleanup:

@@ -1,7 +1,7 @@
 """Keeps count of what is wrong with a recording while it is read."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 
@@ -9,6 +9,15 @@ from ..frames import fraction
 
 _USUAL_HEADER, _LARGEST_HEADER = 188, 4096  # bytes between packets
 _FRAME_FOR_EACH_PACKET = ("h264", "hevc", "mpeg1video", "mpeg2video")
+
+
+class Tally(NamedTuple):
+    """What decoding has found, in frames."""
+
+    unreadable: int = 0
+    patched: int = 0
+    dropped: int = 0  # by the decoder, without a word
+    gaps: int = 0  # in a steady rate
 
 
 class Damage:
@@ -19,6 +28,7 @@ class Damage:
         self._patched = self._video_packets = self._read_up_to = 0
         self._has_holes = self._has_fields = False
         self._awaited: set[int] = set()
+        self._latest = 0
 
     def read(self, packet: av.Packet, is_video: bool) -> None:
         """Demuxers pass over garbage without a word. It shows as bytes that belong to no packet."""
@@ -40,18 +50,25 @@ class Damage:
         self._patched += frame.is_corrupt
         self._has_fields |= frame.interlaced_frame  # each field may have a packet of its own
         self._awaited.discard(frame.pts)
+        self._latest = frame.pts or 0
 
-    def warnings(self, video: Any, gaps: int, reached: Fraction | None, origin: Fraction, rate: Fraction) -> list[str]:
-        """`gaps` are frames absent from a steady rate. `reached` is None unless it was read to its end."""
+    def tally(self, video: Any, gaps: int, *, ended: bool) -> Tally:
+        """Until it has `ended`, frames after the latest may still come."""
         countable = video.codec_context.name in _FRAME_FOR_EACH_PACKET and not self._has_fields
-        dropped = len(self._awaited) if countable and reached is not None else 0
-        lost = max(self.unreadable, dropped, gaps if self._has_holes else 0)
+        dropped = sum(ended or pts < self._latest for pts in self._awaited) if countable else 0
+        return Tally(self.unreadable, self._patched, dropped, gaps)
+
+    def warnings(
+        self, video: Any, tally: Tally, reached: Fraction | None, origin: Fraction, rate: Fraction
+    ) -> list[str]:
+        """`reached` is None unless it was read to its end."""
+        lost = max(tally.unreadable, 0 if reached is None else tally.dropped, tally.gaps if self._has_holes else 0)
         lost += 0 if reached is None else self._missing(video, reached, origin, rate)
         found = []
         if lost:
             found.append(f"{lost} frames could not be read")
-        if self._patched:
-            found.append(f"{self._patched} frames are damaged and were patched")
+        if tally.patched:
+            found.append(f"{tally.patched} frames are damaged and were patched")
         if self.broken_by and not lost:
             found.append(f"part of it could not be read ({self.broken_by})")
         return [f"the recording is damaged or cut off: {', and '.join(found)}"] if found else []

@@ -1,5 +1,6 @@
 """Reads a recording from start to end: every frame with its time, and the packets of the tracks that go with it."""
 
+import contextlib
 import heapq
 import itertools
 from collections import deque
@@ -19,7 +20,7 @@ from ..inputs import open_input, require_size, video_of
 from ..locations import Kind, Location
 from ..shaper import VideoInfo
 from .annotations import crop_of
-from .damage import Damage
+from .damage import Damage, Tally
 from .sound_clocks import SoundClocks
 
 _PROBED_FRAMES = 32
@@ -29,6 +30,8 @@ _SEEKS_EXACTLY = ("mov", "matroska")
 _SEEKS_MOSTLY = ("mpegts", "mpeg", "avi", "asf", "flv", "mxf", "nut")
 _STAMPS_IN_CODING_ORDER = ("avi", "asf")
 _LONGEST_GROUP = 600  # packets held back before --start, to skip their decoding
+_SEEK_MARGIN = 2  # seconds before a key frame: some containers seek by decoding time
+_KEY_SLACK = Fraction(1, 500)  # seconds; clocks are moved by whole ticks
 _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 
 
@@ -57,15 +60,23 @@ class Reader:
         except BaseException:
             self.container.close()
             raise
-        may_jump = bool(flags & av.format.Flags.ts_discont) and not source.is_numbered
-        self._sound_clocks = SoundClocks(self.video, self._first_time, self._heard, may_jump)
+        self._may_jump = bool(flags & av.format.Flags.ts_discont) and not source.is_numbered
+        self._sound_clocks = SoundClocks(self.video, self._first_time, self._heard, self._may_jump)
         self.origin = Fraction(self.container.start_time or 0, av.time_base)
         if any(offset < 0 for offset in self._sound_clocks.offsets.values()):
             self.origin = self._first_time
+        self._start_clocks()
+
+    def _start_clocks(self) -> None:
         lasts = (self.video.duration or 0) * (fraction(self.video.time_base) or 0) if self.format == "mov" else 0
         end = self._first_time - self.origin - self._start + lasts if lasts else None
         self._clock = FrameClock(self.info.pace, fine_base(fraction(self.video.time_base)), end)
-        self._joins = Joins(self.origin + self._start, 1 / self.info.pace.rate, may_jump)
+        self._joins = Joins(self.origin + self._start, 1 / self.info.pace.rate, self._may_jump)
+
+    @property
+    def joins(self) -> int:
+        """How often its clock has jumped so far."""
+        return self._joins.count
 
     @property
     def seconds(self) -> float | None:
@@ -125,12 +136,15 @@ class Reader:
             self.info = self.info.cropped(crop)
         self._damage.unreadable = 0
         if size > _PROBE_BYTES and can_reopen:
-            self.container.close()
-            self.container = open_input(self.source, self.framing)
-            self.video = video_of(self.container, self.source)
-            return self._demux()
+            return self._reopened()
         self.video.codec_context.flush_buffers()
         return itertools.chain(_emptying(deque(kept)), packets)
+
+    def _reopened(self) -> Iterator[av.Packet]:
+        self.container.close()
+        self.container = open_input(self.source, self.framing)
+        self.video = video_of(self.container, self.source)
+        return self._demux()
 
     def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
@@ -141,10 +155,48 @@ class Reader:
 
     def items(self, tracks: list[Stream]) -> Generator[av.VideoFrame | av.Packet, None, None]:
         """Video frames and the packets of `tracks`, in the file's order. The wanted part starts at time 0."""
+        self._seek_start()
+        yield from self._in_part(self._decoded({track.index for track in tracks}), tracks)
+
+    def packets(self, tracks: list[Stream]) -> Iterator[Any]:
+        """As `items`, but the video is not decoded."""
+        self._seek_start()
+        return self._in_part(self._moved({self.video.index, *(track.index for track in tracks)}), tracks)
+
+    def frames_from(self, key: int, latest: Fraction | float) -> Iterator[Any]:
+        """The video alone, from the key frame whose time is `key` in ticks of the sample's base.
+
+        A seek may land too late, and a key frame may need those before it. If so no frame comes before `latest`
+        seconds, and it is read from its start instead.
+        """
+        base = fraction(self.sample.time_base) or Fraction()
+        time = self.origin + self._start + key * base
+        with contextlib.suppress(av.FFmpegError):
+            self.container.seek(int((time - _SEEK_MARGIN) * av.time_base))
+        for attempt in range(3):
+            packets = self._reopened() if attempt else self._demux()
+            self._packets = packets if attempt == 2 else self._from_key(packets, time)
+            self._start_clocks()
+            found = self._in_part(self._decoded(set()), [])
+            first: Any = next(found, None)
+            if first and (first.pts * base < latest or attempt == 2):
+                yield first
+                yield from found
+                return
+
+    def _from_key(self, packets: Iterator[av.Packet], time: Fraction) -> Iterator[av.Packet]:
+        """Nothing, if there is no key frame just then."""
+        for packet in packets:
+            if packet.stream_index == self.video.index and packet.is_keyframe and not packet.is_discard:
+                late = (packet_time(packet) or 0) - time
+                if late > -_KEY_SLACK:
+                    return itertools.chain([packet], packets) if late < _KEY_SLACK else iter(())
+        return iter(())
+
+    def _in_part(self, items: Iterator[Any], tracks: list[Stream]) -> Iterator[av.VideoFrame | av.Packet]:
         base = fraction(self.video.time_base) or Fraction(1, 90_000)
         unfinished = {track.index for track in tracks if track.type == "audio"} | {self.video.index}
         subtitles = {track.index for track in tracks if track.type == "subtitle"}
-        items = self._decoded({track.index for track in tracks})
         for item in _in_time_order(items) if self.format in _STAMPS_IN_CODING_ORDER else items:
             if isinstance(item, av.VideoFrame):
                 self._clock.stamp(item, base)
@@ -162,20 +214,27 @@ class Reader:
             elif not self._start or time + lasts / 2 >= 0 or (time + lasts > 0 and index in subtitles):
                 yield item
 
-    def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
+    def _seek_start(self) -> None:
         can_seek = self.format in _SEEKS_EXACTLY or (self._hasty and self.format in _SEEKS_MOSTLY)
         if self._start > 30 and can_seek and (self.container.size or 0) > 0:
             self.container.seek(int((self.origin + self._start - _TRACK_LAG) * av.time_base))
             self._packets, self._cut_short = self._demux(), True
-        held: list[av.Packet] = []
+
+    def _moved(self, wanted: set[int]) -> Iterator[av.Packet]:
+        """The packets of those streams, on the wanted part's clock."""
         for packet in self._packets:
             if packet.stream_index in wanted or kind_of(packet) in ("video", "audio"):
                 self._sound_clocks.move(packet)
                 self._joins.move(packet)
             self._damage.read(packet, packet.stream_index == self.video.index)
+            if packet.stream_index in wanted:
+                yield packet
+
+    def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:
+        held: list[av.Packet] = []
+        for packet in self._moved(wanted | {self.video.index}):
             if packet.stream_index != self.video.index:
-                if packet.stream_index in wanted:
-                    yield packet
+                yield packet
                 continue
             time = packet_time(packet) if self._start and self.info.pace.timed else None
             if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
@@ -194,11 +253,14 @@ class Reader:
                 self._damage.got(frame)
                 yield frame
 
-    def warnings(self) -> list[str]:
-        """What was wrong with the recording. Ask after reading it."""
+    def tally(self, *, ended: bool = True) -> Tally:
+        return self._damage.tally(self.video, self._clock.skipped, ended=ended)
+
+    def warnings(self, tally: Tally | None = None) -> list[str]:
+        """What was wrong with the recording. Ask after reading it, with the `tally` if others have decoded it."""
         whole = not (self._cut_short or self._sound_clocks.offsets)
         reached = max(self._joins.end, self._clock.reached) + self._start if whole else None
-        notes = self._damage.warnings(self.video, self._clock.skipped, reached, self.origin, self.info.pace.rate)
+        notes = self._damage.warnings(self.video, tally or self.tally(), reached, self.origin, self.info.pace.rate)
         if self._joins.count:
             notes.append(f"its clock jumps {self._joins.count} time(s); the parts were joined end to end")
         if self.framing.input_fps and not (self._is_raw or self.source.is_numbered):

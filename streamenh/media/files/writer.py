@@ -10,7 +10,9 @@ from av.stream import Disposition, Stream
 
 from ...errors import UsageError, cannot_write
 from ...settings.groups import Settings
+from ..clock import packet_time
 from ..encoders.containers import Container
+from ..encoders.splicer import Splicer
 from ..encoders.video import VideoEncoder
 from ..frames import fraction, side_data
 from ..limits import LENIENT_TAGS
@@ -47,16 +49,17 @@ class Writer:
         name = "pipe:1" if output.kind is Kind.PIPE else ffmpeg_name(path)
         self._output = av.open(name, "w", format=container.muxer, container_options=options, **LENIENT_TAGS)
         cleanup.callback(self._abandon)
-        self._video = VideoEncoder(self._output, container, reader.sample, info, encoding, live=False, name=output)
-        self._video.stream.metadata.update(kept_tags(reader.video.metadata))
-        self._dropped = [*self._video.losses, *annotations.lost]
+        self.video = VideoEncoder(self._output, container, reader.sample, info, encoding, live=False, name=output)
+        self.video.stream.metadata.update(kept_tags(reader.video.metadata))
+        self._dropped = [*self.video.losses, *annotations.lost]
         if not self._projection:
             tagged = container.muxer in ("matroska", "webm") and "stereo_mode" in reader.video.metadata
             self._dropped += [name for name in annotations.in_projection if not (tagged and "stereo" in name)]
-        if "A53_CC" in side_data(reader.sample) and (settings.side_by_side or not self._video.keeps_captions):
+        if "A53_CC" in side_data(reader.sample) and (settings.side_by_side or not self.video.keeps_captions):
             self._dropped.append("embedded captions")
         self._whole = not settings.start and settings.duration is None
         self._written: set[int] = set()
+        self._splicer: Splicer | None = None
         self._kinds = [stream.type for stream in reader.container.streams]
         self.tracks: dict[int, Track] = {}
         for stream in reader.container.streams:
@@ -69,7 +72,7 @@ class Writer:
             try:
                 self._output.start_encoding()
             except (av.error.ArgumentError, av.error.InvalidDataError, av.error.PatchWelcomeError):
-                codec = self._video.stream.codec_context.name
+                codec = self.video.stream.codec_context.name
                 raise UsageError(f"{output}: the {container.muxer} container cannot hold this {codec} video") from None
 
     def _options(self, reader: Reader) -> dict[str, str]:
@@ -118,7 +121,7 @@ class Writer:
         self._output.metadata.update(tags)
         if not self._container.holds_tags and tags.keys() - {"timecode", "language"}:
             self._dropped.append("tags such as the title and date")
-        if self._video.stream.metadata.pop("alpha_mode", None) or self._video.stream.metadata.pop("ALPHA_MODE", None):
+        if self.video.stream.metadata.pop("alpha_mode", None) or self.video.stream.metadata.pop("ALPHA_MODE", None):
             self._dropped.append("transparency")
         start = float(reader.origin) + reader.framing.start
         chapters: list[Any] = []
@@ -149,7 +152,14 @@ class Writer:
 
     def write_frame(self, frame: av.VideoFrame, time: Fraction, length: Fraction) -> None:
         with self._errors():
-            self._mux(self._video.encode(frame, time, length))
+            self._mux(self.video.encode(frame, time, length))
+
+    def write_coded(self, packet: av.Packet) -> float:
+        """In place of frames: what encoders like `video` have made of them, in order. Returns its time."""
+        self._splicer = self._splicer or self.video.splicer()
+        with self._errors():
+            self._mux(self._splicer.push(packet))
+        return float(packet_time(packet) or 0)
 
     def write_cue(self, cue: Cue) -> None:
         if track := self.tracks.get(cue.packet.stream_index):
@@ -158,7 +168,7 @@ class Writer:
 
     def finish(self) -> None:
         with self._errors():
-            self._mux(self._video.flush())
+            self._mux((self._splicer or self.video).flush())
             for index, track in self.tracks.items():
                 self._mux(track.flush(), index)
             self._output.close()

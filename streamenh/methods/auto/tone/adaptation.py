@@ -11,6 +11,7 @@ from ...base import Step
 from ..measure.timeline import Change
 from ..ramps import between, ramp
 from .curve import UNTOUCHED, ToneCurve, log_level
+from .recent import RecentCurves
 
 FLASH_SECONDS = 0.4  # light that stays for longer is no flash
 _BEACON_SECONDS = 2.0  # unless it comes this soon after another, and stays for half as long at most
@@ -18,6 +19,7 @@ _FLASH_STOPS = 0.35  # by which a flash on the whole view comes out brighter tha
 _LAG_STOPS = 0.06  # and light that arrives gradually; a curve that is this close is right
 _MOST_FOR_A_RISE = 2.0  # stops by which the exposure may fall at once, for each stop of light
 _ATTACK, _RELEASE = 0.3, 2.0  # time constants, in smoothing times; the release first waits as long
+_FORGETTING = 2.5  # the time constant toward what the last seconds have asked for
 _PATIENCE = (5.0, 16.0)  # smoothing times: what stays this long is no longer passing by
 _WIDE = (0.4, 0.7)  # shares of the view that have changed: from something passing by to a new light
 _STEADY_SHARE = 0.12  # of the view: if this much keeps its light, it keeps its gain
@@ -53,6 +55,7 @@ class Adaptation:
     def _restart(self, curve: ToneCurve) -> None:
         self.curve = self._settled = curve  # they differ during a flash
         self._flash: _Flash | None = None
+        self._recent = RecentCurves()
         self._frames, self._too_dark_for, self._misjudged_for, self._since_flash = 1, 0.0, 0.0, math.inf
         self._light_is_new = False  # it has changed for good, and the curve has yet to catch up
         self._dims_for_good = False  # it is known to settle lower, so the gain need not wait
@@ -75,6 +78,7 @@ class Adaptation:
             return wanted
         self._frames += 1
         self._since_flash += step.elapsed
+        self._recent.add(wanted, key, step)
         if not self._flash:
             self._meet(change, wanted, key, logs, outlook)
         self._dims_for_good = outlook.settles and (self._dims_for_good or change.dimming > 0.5)
@@ -83,6 +87,7 @@ class Adaptation:
         elif self._since_flash < FLASH_SECONDS and _excess(self._settled, wanted, key) > 0:  # its afterglow
             self.curve = self._settled
         else:
+            self._forget(wanted, key, change, step)
             self.curve = self._settled = self._settle(wanted, key, change, step)
         return self.curve
 
@@ -120,6 +125,12 @@ class Adaptation:
         allowance = max(flash.allowance, _excess(self._settled, wanted, key) - explained)
         limited = _limited(self._settled, wanted, key, allowance)
         return self._settled.toward(limited, _everywhere(flash.before, logs) if flash.holds else 1)
+
+    def _forget(self, wanted: ToneCurve, key: float, change: Change, step: Step) -> None:
+        """Small errors would stay for minutes: the first frames would decide the look, and dusk would come in steps."""
+        usual = self._recent.usual
+        if usual and abs(_excess(usual, wanted, key)) < abs(_excess(self._settled, wanted, key)) + _LAG_STOPS:
+            self._settled = self._settled.toward(usual, step.rate(_FORGETTING) * (1 - change.dimming))
 
     def _settle(self, wanted: ToneCurve, key: float, change: Change, step: Step) -> ToneCurve:
         excess = _excess(self._settled, wanted, key)

@@ -13,23 +13,22 @@ from .curve import UNTOUCHED, ToneCurve
 from .exposure import curve_for
 from .metering import meter, read_cells
 
-_METER_SECONDS, _STEADY_SECONDS = 0.29, 0.59  # how often the scene is metered, unless the curve must keep up with it
+_METER_SECONDS, _STEADY_SECONDS = 0.3, 0.6  # how often the scene is metered, unless the curve must keep up with it
 
 
 class ExposureControl:
     def __init__(self, options: AutoOptions) -> None:
         self._options, self._constants, self._adaptation = options, fitted(), Adaptation()
         self._faces = FaceWatch() if options.faces else None
-        self._wanted, self._key, self._reading_age = UNTOUCHED, 0.0, 0.0
+        self._wanted, self._key = UNTOUCHED, 0.0
 
     def follow(self, frame: Analysis, deflicker: float, outlook: Outlook, step: Step) -> ToneCurve:
         """`deflicker` is the share of the flicker that is removed."""
         change, adaptation = frame.change, self._adaptation
         if self._faces:
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
-        self._reading_age += step.elapsed
         interval = _STEADY_SECONDS if change.steady and not adaptation.is_misjudged else _METER_SECONDS
-        if change.restarts or change.brightening or adaptation.is_hurried or self._reading_age >= interval:
+        if change.restarts or change.brightening or adaptation.is_hurried or step.passes(interval):
             self._meter(frame, deflicker, step)
         return adaptation.follow(self._wanted, self._key, frame.cells.logs, change, outlook, step)
 
@@ -41,4 +40,4 @@ class ExposureControl:
         if self._faces:
             wanted = for_subject(wanted, reading.peak, self._faces.subject)
         self._wanted = wanted.at_strength(step.strength).capped(math.log2(options.max_gain), reading.key)
-        self._key, self._reading_age = reading.key, 0.0
+        self._key = reading.key
