@@ -29,10 +29,10 @@ class Step:
     ahead: Sequence[Any] = ()  # what `foresee` gave for this picture and the next ones, if they are known
     time: float = 0.0  # seconds
 
-    def passes(self, interval: float) -> bool:
-        """True once in each interval of the stream's own clock, so at the same frames wherever a run began."""
+    def passes(self, interval: float) -> int:
+        """How many such intervals of the stream's own clock have just ended. That is so wherever a run began."""
         now = self.time + _HAIR
-        return now // interval > (now - self.elapsed) // interval
+        return int(now // interval - (now - self.elapsed) // interval)
 
     def rate(self, slower: float = 1.0) -> float:
         """The share of the way to move now, for a time constant `slower` times the smoothing."""

@@ -1,6 +1,7 @@
 """The batch job: many files, on any concurrent.futures.Executor."""
 
 import contextlib
+import gc
 import logging
 import os
 import queue
@@ -165,6 +166,7 @@ class _Run:
                 raise _Cancelled
             self._advance(row, min(done / total, 1) if total else 0)
 
+        gc.collect()  # the encoders of the videos before
         source, output = source_location(Path(row.input).absolute()), output_location(Path(row.output).absolute())
         try:
             summary = run_file(source, [output], _settings_for(row, self._settings), follow, pool=self._pool)

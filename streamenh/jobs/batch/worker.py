@@ -6,6 +6,7 @@ the worker's own threads, such as Dask's heartbeat, never wait for the GIL.
 
 import _thread
 import contextlib
+import gc
 import json
 import os
 import queue
@@ -144,6 +145,9 @@ def main() -> None:
         threading.Thread(target=listen, daemon=True).start()
         for line in iter(tasks.get, b""):
             print(json.dumps(_work(json.loads(line))), file=answers, flush=True)
+            gc.collect()  # PyAV's containers and streams form cycles, which hold whole encoders
+            if not gc.get_freeze_count():
+                gc.freeze()  # what was imported, so that collecting is quick from now on
     os._exit(0)
 
 

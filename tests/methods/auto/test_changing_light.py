@@ -109,3 +109,21 @@ def test_a_step_of_the_light_is_not_taken_for_motion(factor):
     clip = shown(lambda n: 0.16 * factor ** ((n >= 20) + (n >= 22)), 24)
     before, after = (np.corrcoef(clip[n].ravel(), clip[19].ravel())[0, 1] for n in (18, 23))
     assert before > after > 0.975
+
+
+@pytest.mark.parametrize("stops_a_minute", [-1, 1])
+def test_a_run_that_began_later_shows_dusk_and_dawn_alike(stops_a_minute):
+    def run(first):
+        enhance, times = Enhancer(), np.arange(first, 300) / 10
+        lit = [ROOM * 0.12 * 2 ** (time * stops_a_minute / 60) for time in times]
+        filmed = [film(each, np.random.default_rng(first + index), 1) for index, each in enumerate(lit)]
+        return np.array([luma(enhance(each, time=time)).mean() for each, time in zip(filmed, times, strict=True)])
+
+    whole = run(0)
+    assert all(np.abs(run(first) - whole[first:])[130:].max() < 1 for first in (41, 93, 150))
+    assert np.ptp(whole[130:]) < 2
+
+
+def test_a_headlight_that_passes_a_settled_scene_leaves_the_rest_alone():
+    clip = shown(lambda n: 0.1 + 0.5 * part(0.3) * (240 <= n < 285), 400)
+    assert np.ptp(means(clip[STEADY])[220:]) < 3

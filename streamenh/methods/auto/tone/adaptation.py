@@ -78,7 +78,7 @@ class Adaptation:
             return wanted
         self._frames += 1
         self._since_flash += step.elapsed
-        self._recent.add(wanted, key, step)
+        self._recent.add(wanted, step)
         if not self._flash:
             self._meet(change, wanted, key, logs, outlook)
         self._dims_for_good = outlook.settles and (self._dims_for_good or change.dimming > 0.5)

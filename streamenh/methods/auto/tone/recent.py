@@ -5,25 +5,21 @@ from collections import deque
 import numpy as np
 
 from ...base import Step
-from .curve import ToneCurve, log_level
+from .curve import ToneCurve
 
 _WINDOW = 12  # smoothing times
-_SAMPLES = 24
-_LEFT_OUT = 8  # of them, at each end
+_SAMPLES = 30
+_LEFT_OUT = 9  # of them, at each end
 
 
 class RecentCurves:
     def __init__(self) -> None:
-        self._samples: deque[tuple[float, ToneCurve]] = deque(maxlen=_SAMPLES)  # each with the gain of its key
-        self._wait = 0.0
-        self.usual: ToneCurve | None = None  # their trimmed mean, once the window is full
+        self._samples: deque[ToneCurve] = deque(maxlen=_SAMPLES)
+        self.usual: ToneCurve | None = None  # each parameter's trimmed mean, once the window is full
 
-    def add(self, wanted: ToneCurve, key: float, step: Step) -> None:
-        interval = _WINDOW * step.smoothing / _SAMPLES
-        self._wait -= min(step.elapsed, _SAMPLES * interval)
-        while self._wait < 0:
-            self._wait += interval
-            self._samples.append((wanted.log_result(key) - log_level(key), wanted))
+    def add(self, wanted: ToneCurve, step: Step) -> None:
+        if count := min(step.passes(_WINDOW * step.smoothing / _SAMPLES), _SAMPLES):
+            self._samples.extend([wanted] * count)
             if len(self._samples) == _SAMPLES:
-                middle = [curve for _, curve in sorted(self._samples)[_LEFT_OUT:-_LEFT_OUT]]
-                self.usual = ToneCurve(*np.mean(middle, axis=0).tolist())
+                middle = np.sort(np.array(self._samples), axis=0)[_LEFT_OUT:-_LEFT_OUT]
+                self.usual = ToneCurve(*middle.mean(axis=0).tolist())
