@@ -121,7 +121,7 @@ def test_a_run_that_began_later_shows_dusk_and_dawn_alike(stops_a_minute):
 
     whole = run(0)
     assert all(np.abs(run(first) - whole[first:])[130:].max() < 1 for first in (41, 93, 150))
-    assert np.ptp(whole[130:]) < 2
+    assert np.abs(whole[140:] - whole[130:-10]).max() < 1  # no step within a second
 
 
 def test_a_headlight_that_passes_a_settled_scene_leaves_the_rest_alone():
