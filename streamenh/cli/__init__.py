@@ -21,6 +21,7 @@ from .cameras import cameras
 from .compare import compare
 from .demo import demo
 from .enhance import enhance
+from .flags import SLIDER_FLAGS
 from .methods import methods
 from .preview import preview
 from .serve import serve
@@ -57,6 +58,12 @@ for _command in (app, enhance, preview, serve, batch, compare, methods, cameras,
     streamenh.add_command(_command)
 
 
+def _in_words(error: click.UsageError) -> str:
+    typed = error.option_name if isinstance(error, click.NoSuchOption) else ""
+    flag = SLIDER_FLAGS.get(typed.lower())
+    return f"No such option {typed!r}. Did you mean {flag!r}?" if flag else error.format_message()
+
+
 def _run() -> int:
     try:
         # Click's own expansion on Windows would take the % fields of a segment's name for variables.
@@ -65,7 +72,7 @@ def _run() -> int:
         click.echo(error.format_message(), err=True)
         return WRONG_CALL
     except click.UsageError as error:
-        say(f"error: {error.format_message()} See `{error.ctx.command_path if error.ctx else 'streamenh'} --help`.")
+        say(f"error: {_in_words(error)} See `{error.ctx.command_path if error.ctx else 'streamenh'} --help`.")
         return WRONG_CALL
     except Error as error:
         say(f"error: {error}")

@@ -16,6 +16,18 @@ from .terminal import be_quiet
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
+# The app's sliders have plainer names than their flags.
+SLIDER_FLAGS = {
+    **dict.fromkeys(["--brighten", "--brightness"], "--strength"),
+    **dict.fromkeys(["--sharpen", "--sharpness"], "--detail"),
+    **dict.fromkeys(["--steady", "--steady-the-light"], "--smoothing"),
+    "--remove-noise": "--denoise",
+    "--colour": "--color",
+    "--gain-limit": "--max-gain",
+    "--protect-lights": "--highlights",
+    "--expose-for-faces": "--faces",
+}
+
 
 def _set_quiet(_context: click.Context, _option: click.Parameter, quiet: bool) -> bool:
     if quiet:

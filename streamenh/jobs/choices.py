@@ -28,10 +28,12 @@ class Tried(NamedTuple):
     both: bytes  # before and after, side by side, as MP4 or JPEG
 
 
+_GENTLER, _STRONGER = 0.6, 1.5
+STRENGTHS = _GENTLER, 1.0, _STRONGER
 CHOICES = (
     Choice("As it comes", "What streamenh does with nothing set."),
-    Choice("Gentler", "For a scene that should still look like night.", strength=0.6),
-    Choice("Stronger", "To see as much as there is.", strength=1.5),
+    Choice("Gentler", "For a scene that should still look like night.", strength=_GENTLER),
+    Choice("Stronger", "To see as much as there is.", strength=_STRONGER),
     Choice("Archive", "Keeps fine detail and some grain, and encodes with care.", preset="archive"),
     Choice("Surveillance", "Calm and clean, with less colour and smaller files.", preset="surveillance"),
     Choice("Webcam", "Exposes for faces, and keeps skin smooth.", preset="webcam"),
@@ -53,4 +55,5 @@ def try_choices(source: Location, settings: Settings, progress: Callable[[float,
             found.append(Tried(choice, own, True, trial.clip(time, seconds, whole, _TALLEST, _CRF)))
         else:
             found.append(Tried(choice, own, False, view_of_both(trial.picture(0, whole), _TALLEST)))
+    trial.close()
     return found

@@ -1,5 +1,6 @@
 """The settings that a person changes while watching, and the command that repeats them."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 from ..errors import unknown
 from ..extras import command_line
 from ..methods import build, option_values
-from ..settings.groups import FILE, Settings
-from ..settings.layers import with_preset
+from ..settings.groups import FILE, WORK, Settings
+from ..settings.layers import preset_names, with_preset
 
 TUNED = ("method", "strength", "smoothing", "options")
 
@@ -32,11 +33,24 @@ def tuning_of(settings: Settings) -> dict[str, Any]:
     return plain | option_values(settings.look)
 
 
+def preset_like(settings: Settings) -> str | None:
+    """The preset that gives this picture. Whether it exposes for faces may depend on the source."""
+    own = tuning_of(settings) | {"auto.faces": None}
+    return next((name for name, tuning in _preset_tunings().items() if tuning | {"auto.faces": None} == own), None)
+
+
+@functools.cache
+def _preset_tunings() -> dict[str, dict[str, Any]]:
+    return {name: tuning_of(with_preset(Settings(), name)) for name in preset_names()}
+
+
 def enhance_command(source: str, output: str, settings: Settings) -> str:
     """To paste into a shell. It names only what differs from the defaults."""
     source, output = (f"./{name}" if name.startswith("-") else name for name in (source, output))
     words = ["streamenh", "enhance", source, "-o", output]
-    for name, value in settings.as_table(name for name in FILE if name not in ("options", "overwrite")).items():
+    for name, value in settings.as_table(
+        name for name in (*FILE, *WORK) if name not in ("options", "overwrite")
+    ).items():
         words += _flag(name, value)
     usual = option_values(Settings(method=settings.method).look)
     for key, value in option_values(settings.look).items():

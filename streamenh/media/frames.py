@@ -192,6 +192,7 @@ def convert(
     size: tuple[int, int] | None = None,
     full_range: bool | None = None,
     matrix: int | None = None,
+    quickly: bool = False,
 ) -> av.VideoFrame:
     """The frame in another format, size, range or matrix, tagged so. What is not named stays as it is."""
     width, height = size or (frame.width, frame.height)
@@ -209,7 +210,7 @@ def convert(
         format,
         src_colorspace=_SCALER_MATRICES.get(frame.colorspace, Colorspace.ITU601),
         dst_colorspace=_SCALER_MATRICES.get(matrix, Colorspace.ITU601),
-        interpolation=_CAREFUL,
+        interpolation=Interpolation.BILINEAR if quickly else _CAREFUL,
         src_color_range=FULL if was_full else LIMITED,
         dst_color_range=FULL if full else LIMITED,
         threads=1,

@@ -15,11 +15,15 @@ from .setup import TOKEN_VARIABLE, ServerSettings
 
 HEADERS = {
     "Cache-Control": "no-store",
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src blob:; frame-ancestors 'none';"
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src 'self'; frame-ancestors 'none';"
     " base-uri 'none'; form-action 'none'",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+_WRONG_KEY = (
+    "This address lacks the key, or is from an earlier start. Open the whole address that the app printed, or run\n"
+    "`streamenh app` again, which opens it. Your files and settings are kept.\n"
+)
 
 
 def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -109,7 +113,7 @@ def key_guard(key: str) -> Middleware:
                 raise web.HTTPForbidden(text="requests from another host or origin are refused\n")
             offered = request.path[1:].partition("/")[0].encode(errors="replace")
             if not hmac.compare_digest(_digest(offered), wanted):
-                raise web.HTTPForbidden(text="open the whole address that `streamenh app` printed; it holds the key\n")
+                raise web.HTTPForbidden(text=_WRONG_KEY)
         return await handler(request)
 
     return check

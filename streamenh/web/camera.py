@@ -14,7 +14,7 @@ from ..errors import UsageError
 from ..jobs.live.job import LiveJob, suited_to
 from ..jobs.live.outlet import Outlet
 from ..jobs.live.outputs import Outputs
-from ..jobs.tuning import TUNED, tuned, tuning_of
+from ..jobs.tuning import TUNED, preset_like, tuned, tuning_of
 from ..media.inputs import require_file
 from ..media.live.feed import Sound
 from ..media.live.jpeg import VIEWS, JpegEncoder, offline_card
@@ -191,6 +191,7 @@ class Camera:
             "outputs": {name: state.problem for name, state in self.outputs.states().items()},
             "settings": settings,
             "tuning": tuning_of(job.settings),
+            "preset": preset_like(job.settings),
             "running": ",".join(job.running) or None,
             "method_problem": job.method_problem,
             "urls": {"mjpeg": f"{base}/stream.mjpg", "snapshot": f"{base}/snapshot.jpg", "ts": f"{base}/stream.ts"},

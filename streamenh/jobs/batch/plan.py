@@ -46,7 +46,7 @@ def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: boo
     paths = list({os.path.abspath(path): path for path in paths}.values())
     rows, seen, taken, passed_over = [], set[str](), set[str](), Counter[str]()
     for path, place in zip(paths, _places(paths), strict=True):
-        for file, problem in _files(path, folder, passed_over):
+        for file, problem in files_in(path, folder, passed_over):
             if (real := os.path.abspath(file)) in seen:
                 continue
             seen.add(real)
@@ -86,12 +86,13 @@ def _places(paths: list[Path]) -> list[Path]:
     return [path.relative_to(common) for path in whole]
 
 
-def _files(path: Path, output: Path, passed_over: Counter[str]) -> Iterator[tuple[Path, str | None]]:
+def files_in(path: Path, output: Path | None, passed_over: Counter[str]) -> Iterator[tuple[Path, str | None]]:
+    """Each with what is wrong with it, if anything. The `output` folder is left out."""
     if not path.is_dir():
         yield path, None
         return
     errors: list[OSError] = []
-    own = os.path.realpath(output)
+    own = output and os.path.realpath(output)
     for parent, folders, names in os.walk(path, onerror=errors.append):
         folders[:] = sorted(
             each for each in folders if each[0] != "." and os.path.realpath(os.path.join(parent, each)) != own

@@ -1,64 +1,53 @@
-"""A file job in the background, which can be watched and cancelled."""
+"""A file job in a process of its own, which can be watched and stopped, and gives way to other work."""
 
+import os
+import tempfile
 import threading
 import time
+import uuid
+from pathlib import Path
 from typing import Any
 
-from ...errors import Error, cause
-from ...media.locations import Location
-from ...settings.groups import Settings
-from .job import check_outputs, run_file
-
-
-class _Cancelled(Exception):
-    pass
+from ...errors import cause
+from ...settings.groups import FILE, WORK, Settings
+from ...version import __version__
+from ..batch.progress_file import ProgressFile
+from ..batch.worker import run_task, stop_children
 
 
 class Export:
-    """What can be refused at once is raised here."""
+    """`result` is None while it runs, and then a worker's, with an "error" or "warnings"."""
 
-    def __init__(self, source: Location, output: Location, settings: Settings) -> None:
-        check_outputs(source, [output], overwrite=False)
-        self._output, self._cancelled = output, False
-        self._status, self._error = "running", ""
-        self._warnings: tuple[str, ...] = ()
-        self._share, self._left = 0.0, -1.0
-        self._first: tuple[float, float] | None = None  # the clock and the share at the first frame
-        self._thread = threading.Thread(target=self._run, args=(source, settings), name="streamenh-export", daemon=True)
+    def __init__(self, source: Path, output: Path, settings: Settings) -> None:
+        self.result: dict[str, Any] | None = None
+        self._name = uuid.uuid4().hex
+        self._progress: ProgressFile | None = None
+        self._first: tuple[float, float] | None = None  # the clock and the share when it was first seen
+        task = {"input": os.fspath(source), "output": os.fspath(output), "settings": settings.as_table((*FILE, *WORK))}
+        self._thread = threading.Thread(target=self._run, args=(task,), name="streamenh-export", daemon=True)
         self._thread.start()
 
-    def _run(self, source: Location, settings: Settings) -> None:
+    def _run(self, task: dict[str, Any]) -> None:
         try:
-            self._warnings = run_file(source, [self._output], settings, self._progress).warnings
-            self._status, self._share = "done", 1.0
-        except _Cancelled:
-            self._status = "cancelled"
-        except Exception as error:
-            self._error = str(error) if isinstance(error, Error) else f"{type(error).__name__}: {cause(error)}"
-            self._status = "failed"
+            with tempfile.TemporaryDirectory(prefix="streamenh-", ignore_cleanup_errors=True) as folder:
+                self._progress = ProgressFile(Path(folder, "progress"))
+                own = {"progress": os.fspath(self._progress.path), "gives_way": True}
+                result = run_task(task | own | {"version": __version__, "batch": self._name})
+        except OSError as error:
+            result = {"error": f"{task['output']}: the export cannot start: {cause(error)}"}
+        self.result = result
 
-    def _progress(self, _frames: int, done: float, total: float | None) -> None:
-        if self._cancelled:
-            raise _Cancelled
-        self._share = min(done / total, 1.0) if total else 0.0
-        self._first = began, share = self._first or (time.monotonic(), self._share)
-        if time.monotonic() - began > 1 and self._share > share:
-            self._left = (time.monotonic() - began) * (1 - self._share) / (self._share - share)
+    def progress(self) -> tuple[float | None, float | None]:
+        """The share that is done, and the seconds left, as far as they are known."""
+        _, done, total = (self._progress and self._progress.read()) or (0, 0.0, None)
+        if not total:
+            return None, None
+        share, now = min(done / total, 1.0), time.monotonic()
+        self._first = began, first_share = self._first or (now, share)
+        is_known = now - began > 1 and share > first_share
+        return share, (now - began) * (1 - share) / (share - first_share) if is_known else None
 
-    @property
-    def running(self) -> bool:
-        return self._status == "running"
-
-    def cancel(self, patience: float = 0) -> None:
-        self._cancelled = True
+    def stop(self, patience: float = 0) -> None:
+        """As Ctrl-C would. Call it until there is a `result`, since its process may not have started yet."""
+        stop_children(self._name)
         self._thread.join(patience)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "status": self._status,
-            "output": str(self._output),
-            "share": self._share,
-            "seconds_left": None if self._left < 0 else self._left,
-            "error": self._error,
-            "warnings": self._warnings,
-        }

@@ -2,28 +2,30 @@
 
 import contextlib
 import threading
-from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import av
 import numpy as np
-from av.video.reformatter import VideoReformatter
 
 from ...engine import Engine
 from ...media import frames
 from ...media.encoders.clip import Clip
 from ...media.files.reader import Reader, no_frames
-from ...media.files.samples import shaped_frames
+from ...media.files.samples import glimpse
 from ...media.locations import Location
 from ...media.photos.reading import read_photo
-from ...media.photos.stills import fine_jpeg
+from ...media.photos.stills import fine_jpeg, view_jpeg
 from ...media.shaper import Shaper, side_by_side
-from ...settings.groups import Framing, Settings
+from ...settings.groups import Framing, Look, Settings
+from .cursor import Cursor
 from .moment import RUN_UP, has_reached
+from .screen import Screen
 
-_MOST_KEPT = 400 * 2**20  # bytes of decoded frames
+_QUICK_PIXELS, _CHOICE_PIXELS, _THUMBNAIL_PIXELS = 1280 * 720, 320 * 180, 192 * 108
+_CHOICE_FRAMES = 8
+_THUMBNAILS_AT_KEY_FRAMES = 90  # seconds: a longer recording has enough of them
 
 
 class Facts(NamedTuple):
@@ -33,13 +35,19 @@ class Facts(NamedTuple):
     rate: float
 
 
+class Shown(NamedTuple):
+    jpeg: bytes
+    time: float  # the frame's own
+    earlier: float | None  # that of the frame before, if it is known
+
+
 class Trial:
     """Opening raises an InputError if it cannot be read. Calls from several threads take turns."""
 
     def __init__(self, source: Location, framing: Framing) -> None:
-        self.source, self._framing = source, replace(framing, start=0.0, duration=None)
+        self.source, self.framing = source, replace(framing, start=0.0, duration=None)
         self._turn = threading.Lock()
-        self._kept: tuple[tuple[float, float], list[av.VideoFrame]] | None = None  # so that tuning decodes nothing
+        self._cursor: Cursor | None = None  # so that tuning decodes nothing, and stepping little
         self._photo = None
         if source.is_photo:
             photo = read_photo(source)
@@ -49,59 +57,90 @@ class Trial:
             self.facts = self._video_facts()
 
     def _video_facts(self) -> Facts:
-        reader = Reader(self.source, self._framing)
+        reader = Reader(self.source, self.framing)
         with contextlib.closing(reader.container):
-            info = Shaper(reader.info, self._framing, upright=True, square=True).info
+            info = Shaper(reader.info, self.framing, upright=True, square=True).info
             return Facts(info.width, info.height, reader.seconds or reader.count_seconds(), float(info.pace.rate))
+
+    def close(self) -> None:
+        """Lets go of the file until the next call."""
+        with self._turn:
+            self._drop_cursor()
 
     def picture(self, time: float, settings: Settings) -> bytes:
         """A JPEG of the frame at `time`, before and after, side by side."""
+        return self.moment(time, settings).jpeg
+
+    def moment(self, time: float, settings: Settings, *, quickly: bool = False) -> Shown:
+        """As `picture`. `quickly`, it is smaller, and enhanced without the frames before it."""
+        screen = Screen()
         with self._turn:
-            run = [self._photo] if self._photo else self._run_up(time, settings)
-            enhance = Engine(settings.look, settings.fps)
-            for frame in run:
-                after = enhance(frame)
-            return fine_jpeg(np.hstack([frames.to_bgr(VideoReformatter(), each) for each in (run[-1], after)]))
+            run, earlier = self._run_up(time, settings)
+            run = [screen.shrunk(run[-1], _QUICK_PIXELS)] if quickly else run
+            both = np.hstack([screen.bgr(run[-1]), screen.bgr(_last_of(run, settings.look))])
+        return Shown(fine_jpeg(both), frames.seconds(run[-1]), earlier)
+
+    def variants(self, time: float, settings: Settings, looks: Sequence[Look]) -> bytes:
+        """A JPEG with a small picture of that frame for each look, side by side."""
+        screen = Screen()
+        with self._turn:
+            run = [screen.shrunk(frame, _CHOICE_PIXELS) for frame in self._run_up(time, settings)[0][-_CHOICE_FRAMES:]]
+            return view_jpeg(np.hstack([screen.bgr(_last_of(run, look)) for look in looks]))
+
+    def thumbnail(self, time: float) -> bytes:
+        """Of a frame near `time`, enhanced as it comes. It needs no turn."""
+        at_key_frame = self.facts.seconds > _THUMBNAILS_AT_KEY_FRAMES
+        frame, screen = glimpse(self.source, replace(self.framing, start=time), at_key_frame=at_key_frame), Screen()
+        return view_jpeg(screen.bgr(_last_of([screen.shrunk(frame, _THUMBNAIL_PIXELS)], Look(threads=1))))
 
     def clip(self, time: float, seconds: float, settings: Settings, tallest: int, crf: float) -> bytes:
-        """An MP4 of the seconds from `time` on, likewise."""
-        lead, enhance = _lead(time, settings), Engine(settings.look, settings.fps)
-        clip = Clip((tallest * 32 // 9, tallest), crf)
-        with self._turn, contextlib.closing(self._frames(time - lead)) as source:
+        """An MP4 of the seconds from `time` on, before and after."""
+        enhance, clip = Engine(settings.look, settings.fps), Clip((tallest * 32 // 9, tallest), crf)
+        with contextlib.closing(self.frames_from(time - _lead(time, settings))) as source:
             for frame in source:
-                if has_reached(frame, lead + seconds):
+                if has_reached(frame, time + seconds):
                     break
                 after = enhance(frame)
-                if has_reached(frame, lead):
+                if has_reached(frame, time):
                     clip.add(side_by_side(frame, after))
         return clip.finish()
 
-    def _run_up(self, time: float, settings: Settings) -> list[av.VideoFrame]:
-        """The frames up to that at `time`, or up to the last if it ends sooner."""
-        lead = _lead(time, settings)
-        if self._kept is None or self._kept[0] != (time, lead):
-            self._kept = None
-            run: deque[av.VideoFrame] = deque(maxlen=max(2, _MOST_KEPT // (3 * self.facts.width * self.facts.height)))
-            with contextlib.closing(self._frames(time - lead)) as source:
-                for frame in source:
-                    run.append(frame)
-                    if has_reached(frame, lead):
-                        break
-            if not run:
-                raise no_frames(self.source, replace(self._framing, start=time))
-            self._kept = (time, lead), list(run)
-        return self._kept[1]
+    def frames_from(self, time: float) -> Generator[av.VideoFrame, None, None]:
+        """To the end. It starts at once if the last picture was near."""
+        with self._turn:
+            cursor, self._cursor = self._cursor_for(time, time), None
+        yield from cursor.frames_from(time)
 
-    def _frames(self, start: float) -> Generator[av.VideoFrame, None, None]:
-        """By seeking, or where that misses, by reading up to it."""
-        for hasty in True, False:
-            framing = replace(self._framing, start=start)
-            with contextlib.closing(shaped_frames(self.source, framing, hasty=hasty)) as shaped:
-                first = next(shaped, None)
-                if first and not (hasty and has_reached(first, RUN_UP)):
-                    yield first
-                    yield from shaped
-                    return
+    def _run_up(self, time: float, settings: Settings) -> tuple[list[av.VideoFrame], float | None]:
+        """The frames up to that at `time`, and the time of the one before that."""
+        if self._photo:
+            return [self._photo], None
+        lead = _lead(time, settings)
+        if not (self._cursor and self._cursor.covers(time - lead / 2, time)):
+            self._cursor = self._cursor_for(time - lead, time)
+        read = self._cursor.read_to(time)
+        if not read:
+            raise no_frames(self.source, replace(self.framing, start=time))
+        run = [frame for frame in read if has_reached(frame, time - lead)] or read[-1:]
+        return run, frames.seconds(read[-2]) if len(read) > 1 else None
+
+    def _cursor_for(self, first: float, time: float) -> Cursor:
+        if self._cursor and self._cursor.covers(first, time):
+            return self._cursor
+        self._drop_cursor()
+        return Cursor(self.source, self.framing, first)
+
+    def _drop_cursor(self) -> None:
+        if self._cursor:
+            self._cursor.close()
+        self._cursor = None
+
+
+def _last_of(run: Sequence[av.VideoFrame], look: Look) -> av.VideoFrame:
+    enhance = Engine(look)
+    for frame in run:
+        after = enhance(frame)
+    return after
 
 
 def _lead(time: float, settings: Settings) -> float:

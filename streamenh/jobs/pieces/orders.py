@@ -11,6 +11,7 @@ from typing import Any
 from ...errors import Error, InputError, OutputError
 from ...media.files.piece_file import PieceFile
 from ..batch.pool import MOST_SUBMITTED, Pool, appears, result_of
+from ..batch.progress_file import ProgressFile
 from ..file.video import Progress
 from .plan import Piece
 from .store import Store
@@ -36,7 +37,7 @@ class Orders:
         self._total, self._progress, self._next_poll = total, progress, 0.0
         self._files: dict[str, PieceFile | None] = {}
         self._running: dict[str, Future[Any]] = {}
-        self._reports: dict[str, tuple[int, float]] = {}
+        self._reports: dict[str, ProgressFile] = {}
         self._tries: Counter[str] = Counter()
         self._names: list[str] = []
         self._done = 0, 0.0  # frames and seconds
@@ -108,6 +109,7 @@ class Orders:
                 self._tries[name] += 1
                 if self._tries[name] > _TRIES:
                     raise OutputError(f"{self._store.piece_path(name)}: is damaged each time that it is written")
+                self._reports[name] = ProgressFile(self._store.progress_path(name))
                 paths = {"output": self._store.piece_path(name), "progress": self._store.progress_path(name)}
                 own = {"piece": list(piece), "full_range": name.endswith("-full")}
                 self._running[name] = self._pool.submit(
@@ -128,13 +130,7 @@ class Orders:
     def _report(self) -> None:
         if self._progress:
             parts = [(file.facts["frames"], file.facts["seconds"]) for file in self.finished]
-            parts += [self._report_of(name) for name in self._running]
+            parts += [report[:2] for name in self._running if (report := self._reports[name].read())]
             done = sum(count for count, _ in parts), sum(seconds for _, seconds in parts)
             self._done = max(self._done, done)  # it waits while a piece is made again
             self._progress(*self._done, self._total)
-
-    def _report_of(self, name: str) -> tuple[int, float]:
-        with contextlib.suppress(OSError, ValueError):  # not begun, or just being written
-            count, seconds, _end = self._store.progress_path(name).read_text().split()
-            self._reports[name] = max((int(count), float(seconds)), self._reports.get(name, (0, 0.0)))
-        return self._reports.get(name, (0, 0.0))

@@ -5,7 +5,6 @@ import io
 import math
 import os
 import secrets
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,11 +19,11 @@ from ...media.files.piece_file import PieceWriter
 from ...media.files.reader import Reader
 from ...media.locations import Location, output_location, source_location
 from ...settings.groups import Settings
+from ..batch.progress_file import ProgressFile
 from ..file.stages import Item, Stages
 from .plan import Piece
 from .store import state_of
 
-_REPORT_SECONDS = 0.25
 _FRAMES_PAST_THE_END = 12  # for the deinterlacer, which holds some back
 
 
@@ -59,7 +58,7 @@ def _encode(
     if stages.shaper.decimator:
         stages.shaper.decimator.next_slot = piece.next_slot
     encoders = _encoders(stages, outputs, settings, continues=piece.first is not None)
-    span, report = _Span(stages.reader, piece, settings.lookahead), _Report(Path(task["progress"]))
+    span, report = _Span(stages.reader, piece, settings.lookahead), ProgressFile(Path(task["progress"]))
     count, began, end = 0, 0.0, 0.0
     for frame in stages.start(span.frames()):
         assert isinstance(frame, av.VideoFrame)
@@ -73,7 +72,7 @@ def _encode(
                 for packet in encoder.encode(frame, at, length):
                     writer.add(index, packet)
             count, began, end = count + 1, began if count else float(at), float(at + length)
-        report(count, end - began)
+        report.write(count, end - began)
     for index, encoder in enumerate(encoders if count else []):
         for packet in encoder.flush():
             writer.add(index, packet)
@@ -135,15 +134,3 @@ class _Span:
     def damage(self) -> Tally:
         after = self._after or self._reader.tally()
         return Tally(*(max(later - earlier, 0) for earlier, later in zip(self._before or after, after, strict=True)))
-
-
-class _Report:
-    """Tells the job how far the piece is. A job that ends removes the folder, and the error then stops the worker."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._due = path, 0.0
-
-    def __call__(self, count: int, seconds: float) -> None:
-        if time.monotonic() >= self._due:
-            self._path.write_text(f"{count} {seconds:.3f} .")
-            self._due = time.monotonic() + _REPORT_SECONDS

@@ -13,7 +13,7 @@ from ...media.locations import Location
 from ...picture import Array
 from ...settings.groups import Framing, Look, Settings
 
-_LONGEST_PIECE = 60  # seconds
+LONGEST_PIECE = 60  # seconds
 _SHORTEST_PIECE = 5
 _FEWEST_FRAMES = 30  # of a piece, and of a run-up: the denoiser settles by frames, however slowly they come
 _RUN_UP = 26  # smoothing times, after which the exposure has forgotten its first frames
@@ -38,7 +38,7 @@ def is_long(source: Location, framing: Framing) -> bool:
         return False
     reader = Reader(source, framing)
     with reader.container:
-        return reader.info.pace.timed and (reader.seconds or math.inf) > _LONGEST_PIECE
+        return reader.info.pace.timed and (reader.seconds or math.inf) > LONGEST_PIECE
 
 
 def piece_count(survey: Survey, settings: Settings, workers: int) -> int:
@@ -46,7 +46,7 @@ def piece_count(survey: Survey, settings: Settings, workers: int) -> int:
     times = _kept(survey, settings)[0]
     if len(times) < 2 * _FEWEST_FRAMES:
         return 1
-    most, fewest = (_frames_in(seconds, times, survey) for seconds in (_LONGEST_PIECE, _SHORTEST_PIECE))
+    most, fewest = (_frames_in(seconds, times, survey) for seconds in (LONGEST_PIECE, _SHORTEST_PIECE))
     unit = _unit(most)
     needed = math.ceil(math.ceil(len(times) / unit) / (most // unit))
     return max(needed, min(math.ceil(needed / workers) * workers, len(times) // fewest))
@@ -55,7 +55,7 @@ def piece_count(survey: Survey, settings: Settings, workers: int) -> int:
 def plan(survey: Survey, settings: Settings, count: int) -> list[Piece]:
     """With more than `count` pieces where the frames come more slowly than on average."""
     times, slots = _kept(survey, settings)
-    cuts = _cuts(times, count, round(_LONGEST_PIECE / survey.base))
+    cuts = _cuts(times, count, round(LONGEST_PIECE / survey.base))
     ends = [*times[cuts].tolist(), None]
     pieces = [Piece(None, None, -math.inf, None, ends[0])]
     for cut, end in zip(cuts, ends[1:], strict=True):

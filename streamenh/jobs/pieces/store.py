@@ -16,7 +16,7 @@ import av
 
 from ...claim import tag_of
 from ...errors import OutputError, cause
-from ...media.files.atomic import hidden_beside, remove_folder
+from ...media.files.atomic import claim_on, hidden_beside, remove_folder
 from ...media.locations import Location
 from ...version import __version__
 
@@ -32,6 +32,15 @@ def state_of(path: Path) -> list[int]:
 
 def kept_folder(output: Location) -> Path:
     return hidden_beside(output, ".pieces")
+
+
+def discard_pieces(output: Location) -> None:
+    """Unless a run is writing that output."""
+    with contextlib.suppress(OutputError):
+        if kept_folder(output).exists():
+            claim = claim_on(output)
+            remove_folder(kept_folder(output))
+            claim.release()
 
 
 @functools.cache

@@ -123,6 +123,11 @@ ENDINGS = {
 _ALL_ENDINGS = ENDINGS | {"gif": "gif", "apng": "apng", "3gp": "3gp", "wmv": "asf", "asf": "asf", "m2t": "mpegts"}
 
 
+def is_video_ending(ending: str) -> bool:
+    """Of a video that can be written, such as ".mp4"."""
+    return ending.lower()[1:] in _ALL_ENDINGS
+
+
 def container_for(output: Location, format: str | None) -> Container:
     if format is None and output.kind is Kind.PIPE:
         return CONTAINERS["mpegts"]

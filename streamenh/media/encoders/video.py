@@ -113,7 +113,7 @@ class VideoEncoder:
         context.color_range, context.colorspace = frames.FULL if self._full else frames.LIMITED, self._matrix
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
         context.thread_count, context.thread_type = codec_threads(encoding.threads), "SLICE" if live else "AUTO"
-        if codec.name == "mpeg4" and output.format.flags & av.format.Flags.global_header.value:
+        if codec.name == "mpeg4" and av.format.Flags.global_header in av.format.Flags(output.format.flags):
             context.thread_count = 1  # its header says whether it has several, and must suit pieces from anywhere
         context.options = options_for(codec, container, sample, info, encoding, live)
         if codec.canonical_name == "hevc" and container.turns:

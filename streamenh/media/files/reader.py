@@ -38,7 +38,8 @@ _TRACK_LAG = 10  # seconds that sound may lie behind the video in a file
 class Reader:
     """Opening reads just far enough to learn `info` and a `sample` frame.
 
-    A `hasty` one seeks in any container, which in joined recordings can land at the wrong place.
+    A `hasty` one is for someone who waits. It decodes on several threads, and seeks in any container, which in joined
+    recordings can land at the wrong place.
     """
 
     def __init__(
@@ -56,6 +57,8 @@ class Reader:
         self._heard: dict[int, tuple[Fraction, Fraction]] = {}
         try:
             self.video = video_of(self.container, source)
+            if hasty:
+                self.video.thread_type = "AUTO"
             self._packets = self._probe()
         except BaseException:
             self.container.close()
@@ -240,9 +243,20 @@ class Reader:
             if time is not None and time < 0 and len(held) < _LONGEST_GROUP:
                 held = [packet] if packet.is_keyframe and self.format != "avi" else [*held, packet]
                 continue
-            yield from self._frames(*held, packet)
+            yield from self._passed_over(held)
+            yield from self._frames(packet)
             held = []
         yield from self._frames(*held, None)
+
+    def _passed_over(self, packets: list[av.Packet]) -> Iterator[av.VideoFrame]:
+        """Of frames before the start, only those on which others build are needed."""
+        context, skips = self.video.codec_context, self._hasty and self.format not in _STAMPS_IN_CODING_ORDER
+        if packets and skips and context.skip_frame == "DEFAULT":
+            context.skip_frame = "NONREF"
+            yield from self._frames(*packets)
+            context.skip_frame = "DEFAULT"
+        else:
+            yield from self._frames(*packets)
 
     def _frames(self, *packets: av.Packet | None) -> Iterator[av.VideoFrame]:
         follows_stamps = self.info.pace.timed and not self._start and self.format not in _STAMPS_IN_CODING_ORDER

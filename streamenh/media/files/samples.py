@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -12,7 +13,7 @@ from ...settings.groups import Framing
 from ..locations import Location
 from ..photos.reading import read_photo
 from ..shaper import Shaper
-from .reader import Reader
+from .reader import Reader, no_frames
 
 RUN_FRAMES = 15
 _MOST_RUNS = 5
@@ -38,6 +39,25 @@ def read_run(
         return [(photo.fitted_into(framing.size) if framing.size else photo).frame()]
     with contextlib.closing(shaped_frames(source, replace(framing, start=start), warn=warn)) as shaped:
         return list(itertools.islice(shaped, RUN_FRAMES))
+
+
+def glimpse(source: Location, framing: Framing, *, at_key_frame: bool) -> av.VideoFrame:
+    """One upright frame from `start` on. The next key frame takes far less decoding."""
+    reader = Reader(source, framing, hasty=True)
+    with contextlib.closing(reader.container):
+        shaper = Shaper(reader.info, replace(framing, deinterlace=False), upright=True, square=True)
+        found: list[Any] = []
+        if at_key_frame and reader.info.pace.timed:
+            keys = (packet for packet in reader.packets([]) if packet.is_keyframe)
+            with contextlib.suppress(av.FFmpegError):
+                found = [frame for key in itertools.islice(keys, 1) for frame in key.decode()]
+                found += reader.video.decode(None)
+        elif not at_key_frame:
+            found = list(itertools.islice(reader.items([]), 1))
+        for frame in found:
+            frame.time_base = reader.sample.time_base
+            return next(shaper.shaped(shaper.range_tagger(frame)))
+    raise no_frames(source, framing)
 
 
 def shaped_frames(

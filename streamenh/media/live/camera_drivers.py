@@ -33,6 +33,7 @@ class Camera(NamedTuple):
 class Driver:
     name = ""
     permission = ""  # how to get it
+    when_missing = ""  # what else to check if no camera is found
     tells_causes = True  # or gives one error for everything
 
     def cameras(self) -> list[Camera]:
@@ -53,6 +54,7 @@ class Driver:
 class Video4Linux(Driver):
     name = "v4l2"
     permission = "add yourself to the `video` group (sudo usermod -aG video $USER), then log in again"
+    when_missing = "see that `ls /dev/video*` lists it; in a container, a virtual machine or WSL, pass it through"
 
     def cameras(self) -> list[Camera]:
         """Numbered as in /dev. A webcam also has a node for its metadata, whose index within the device is 1."""
@@ -69,6 +71,7 @@ class Video4Linux(Driver):
 class AvFoundation(Driver):
     name = "avfoundation"
     permission = "allow your terminal under System Settings, Privacy & Security, Camera"
+    when_missing = "see that Photo Booth shows it; a MacBook's own camera is off while its lid is closed"
     tells_causes = False
 
     def _devices(self) -> list[Camera]:
@@ -92,6 +95,7 @@ class DirectShow(Driver):
 
     name = "dshow"
     permission = "allow desktop apps under Settings, Privacy & security, Camera"
+    when_missing = "see that the Camera app shows it, and that it is enabled under Cameras in Device Manager"
     tells_causes = False
 
     def _devices(self) -> list[Camera]:

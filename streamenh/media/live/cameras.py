@@ -44,6 +44,13 @@ def by_name(source: Location) -> Location:
     return replace(source, text=f"camera:{camera.name}")
 
 
+def things_to_check() -> list[str]:
+    """On this system, when no camera is found."""
+    driver = this_platforms()
+    plugged = "plug it in without a hub, and look for a shutter, a switch or a key that turns it off"
+    return [plugged, driver.when_missing, driver.permission]
+
+
 def open_camera(source: Location, size: tuple[int, int] | None, rate: Fraction | None) -> InputContainer:
     """Asks for less and less."""
     camera = find_camera(source)

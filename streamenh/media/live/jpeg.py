@@ -26,14 +26,20 @@ class JpegEncoder:
         self.count = 0
 
     def encode(self, shot: Shot) -> bytes:
-        frame = self._plain(shot.original if self._view == "original" else shot.enhanced)
         if self._view == "both":
-            frame = side_by_side(self._plain(shot.original), frame)
-        elif self._view == "split":
+            return self.encode_both(shot.original, shot.enhanced)
+        frame = self._plain(shot.original if self._view == "original" else shot.enhanced)
+        if self._view == "split":
             original = self._plain(shot.original)
             for index in range(3):
                 edge = frame.width // 4 * (1 if index else 2)
                 frames.plane_array(frame, index)[:, :edge] = frames.plane_array(original, index)[:, :edge]
+        return self._encoded(frame)
+
+    def encode_both(self, original: av.VideoFrame, enhanced: av.VideoFrame) -> bytes:
+        return self._encoded(side_by_side(self._plain(original), self._plain(enhanced)))
+
+    def _encoded(self, frame: av.VideoFrame) -> bytes:
         if self._encoder is None:
             self._encoder = av.CodecContext.create("mjpeg", "w")
             self._encoder.width, self._encoder.height, self._encoder.pix_fmt = frame.width, frame.height, "yuvj420p"

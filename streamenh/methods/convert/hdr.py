@@ -30,14 +30,19 @@ def hlg_light(code: Array) -> Array:
     return 1000 * scene**1.2
 
 
+def sdr_levels(nits: Array, top: int = -1) -> Array:
+    """For rising lights in cd/m2, of which that at `top` becomes 255."""
+    levels = _WHITE_LEVEL * (nits / _REFERENCE_WHITE) ** (1 / 2.4)
+    knee = _KNEE * _WHITE_LEVEL
+    over = np.maximum(levels - knee, 0)
+    return levels - over + over / (1 + over * (1 / (255 - knee) - 1 / over[top]))
+
+
 class HdrBridge:
     def __init__(self, light: Callable[[Array], Array]) -> None:
         codes = np.arange(255 * hdr_kernels.TABLE_STEPS + 2) / hdr_kernels.TABLE_STEPS
         nits = light(codes / 255)
-        levels = _WHITE_LEVEL * (nits / _REFERENCE_WHITE) ** (1 / 2.4)
-        knee = _KNEE * _WHITE_LEVEL
-        over = np.maximum(levels - knee, 0)
-        levels = levels - over + over / (1 + over * (1 / (255 - knee) - 1 / over[-2]))
+        levels = sdr_levels(nits, top=-2)
         self._curve = levels.astype(np.float32)
         self._inverse = np.interp(codes, levels, codes).astype(np.float32)
         self._slopes = np.maximum.accumulate(np.clip(np.gradient(levels, codes), 0.1, 2)).astype(np.float32)

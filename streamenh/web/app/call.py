@@ -2,15 +2,18 @@
 
 import asyncio
 import time
+from pathlib import Path
 from typing import Any
 
+import platformdirs
 from aiohttp import web
 
 from ...errors import OutputError, UsageError
 from ...jobs.live.outputs import Outputs
-from ...media.live.cameras import list_cameras
+from ...media.live.cameras import list_cameras, things_to_check
 from ...media.live.virtual_camera import virtual_camera_library
 from ...media.locations import Kind, output_location, source_location
+from ...scenes.street import RATE, write_night_clip
 from ..camera import Camera
 from ..routes import object_in, snapshot_of
 from ..server import close_cameras
@@ -18,6 +21,7 @@ from ..setup import CameraSetup
 from .common import in_background, text_in
 from .config import CALL, Config
 
+DEMO = "demo"  # in place of a webcam
 _RELEASED_AFTER = 5  # seconds of rest
 
 
@@ -28,7 +32,7 @@ class Call:
         self._config = config
         self._camera: Camera | None = None
         self._problem: str | None = None  # why the virtual camera went off
-        self._last_used = 0.0
+        self._last_used, self._is_demo = 0.0, False
         self._changing = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
@@ -56,32 +60,51 @@ class Call:
         if not camera.job.resting:
             self._last_used = time.monotonic()
         elif time.monotonic() - self._last_used > _RELEASED_AFTER:
+            self._is_demo = False
             await self.close()
 
     async def close(self) -> None:
         camera, self._camera = self._camera, None
         await close_cameras([camera] if camera else [])
 
-    async def _run(self, source: str | None, virtual: bool | None) -> None:
+    async def _run(self, source: str | None, virtual: bool | None, choices: dict[str, Any] | None = None) -> None:
         async with self._changing:
-            source = source or self._config.table(*CALL).get("source") or "camera:"
-            if source_location(source).kind is not Kind.CAMERA:
+            source = source or self._source or "camera:"
+            if source != DEMO and source_location(source).kind is not Kind.CAMERA:
                 raise UsageError("a call needs a webcam; add a network camera under Cameras")
-            with self._config.editing() as draft:
-                draft.toml.set((*CALL, "source"), source)
-                if virtual is not None:
-                    draft.toml.set((*CALL, "virtual_camera"), virtual)
+            self._remember(source, virtual, choices or {})
+            self._is_demo, settings = source == DEMO, self._config.settings(*CALL)
+            source = str(await in_background(_demo_clip)) if self._is_demo else source
             if virtual is None:
                 virtual = bool(self._camera and self._camera.outputs.locations)
-            if self._camera is None or self._camera.job.source.text != source:
+            job = self._camera and self._camera.job
+            if not job or (job.source.text, job.settings.framing) != (source, settings.framing):
                 await self.close()
-                self._camera = Camera(CameraSetup("call", source, [], self._config.settings(*CALL)), threads=0)
+                self._camera = Camera(CameraSetup("call", source, [], settings), threads=0)
                 self._camera.start()
+            assert self._camera
             self._last_used = time.monotonic()
             self._camera.job.wake()
             if virtual != bool(self._camera.outputs.locations):
                 self._problem = None
                 self._send(self._camera, virtual)
+
+    @property
+    def _source(self) -> str | None:
+        return DEMO if self._is_demo else self._config.table(*CALL).get("source")
+
+    def _remember(self, source: str, virtual: bool | None, choices: dict[str, Any]) -> None:
+        """`choices` that are empty go back to the webcam's own. Nothing starts with the demo scene."""
+        with self._config.editing() as draft:
+            if source != DEMO:
+                draft.toml.set((*CALL, "source"), source)
+                if virtual is not None:
+                    draft.toml.set((*CALL, "virtual_camera"), virtual)
+            for name, value in choices.items():
+                if value:
+                    draft.set_setting(CALL, name, value)
+                elif name in draft.table(*CALL):
+                    draft.toml.remove((*CALL, name))
 
     def _send(self, camera: Camera, virtual: bool) -> None:
         camera.outputs.finish()
@@ -97,8 +120,13 @@ class Call:
             virtual_camera_library()
         except OutputError as error:
             problem = str(error)
+        table = self._config.settings(*CALL).as_table(("size", "fps"))
         return {
-            "source": self._config.table(*CALL).get("source"),
+            "source": self._source,
+            "size": table.get("size"),
+            "fps": table.get("fps"),
+            "mirror": self._config.table(*CALL).get("mirror") is True,
+            "checks": things_to_check(),
             "camera": camera and camera.state() | {"urls": {"snapshot": "/call/snapshot.jpg"}},
             "virtual": bool(camera and camera.outputs.locations),
             "virtual_problem": problem,
@@ -123,7 +151,10 @@ class Call:
 
     async def _choose(self, request: web.Request) -> web.Response:
         body = await object_in(request)
-        await asyncio.shield(self._run(text_in(body, "source"), bool(body["virtual"]) if "virtual" in body else None))
+        choices: dict[str, Any] = {name: text_in(body, name) for name in ("size", "fps") if name in body}
+        choices |= {"mirror": bool(body["mirror"])} if "mirror" in body else {}
+        virtual = bool(body["virtual"]) if "virtual" in body else None
+        await asyncio.shield(self._run(text_in(body, "source"), virtual, choices))
         return web.json_response(self._state())
 
     async def _tune(self, request: web.Request) -> web.Response:
@@ -135,3 +166,10 @@ class Call:
 
     async def _snapshot(self, request: web.Request) -> web.Response:
         return await snapshot_of(self._running(), request)
+
+
+def _demo_clip() -> Path:
+    path = platformdirs.user_cache_path("streamenh", appauthor=False) / "demo-scene.mp4"
+    if not path.exists():
+        write_night_clip(path, (640, 360), 5 * RATE)
+    return path

@@ -1,11 +1,15 @@
 """What the app's routes share."""
 
 import asyncio
+import contextlib
+import os
 import re
+import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import IO, Any, TypeVar
 
 from ...errors import UsageError
 
@@ -33,3 +37,21 @@ async def in_background(work: Callable[..., Result], *arguments: Any) -> Result:
 
     threading.Thread(target=run, name="streamenh-app", daemon=True).start()
     return await asyncio.wrap_future(future)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, line_end: str | None = None) -> Iterator[IO[str]]:
+    """A file for its owner alone, which takes the place of `path` if the block ends well."""
+    handle, spare = tempfile.mkstemp(dir=path.parent, prefix=".streamenh-", suffix=".part")
+    try:
+        with open(handle, "w", encoding="utf-8", newline=line_end) as file:
+            yield file
+        os.replace(spare, path)
+    finally:
+        Path(spare).unlink(missing_ok=True)
+
+
+def write_private(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as file:
+        file.write(text)

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -23,9 +22,10 @@ from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
 from ..setup import CameraSetup, cameras_in, check_name, shared_settings
 from ..variables import expanded
+from .common import replacing
 
 RECORDING, CALL, UNUSED_OUTPUTS = ("app", "recording"), ("app", "call"), ("app", "unused_outputs")
-_NOT_SETTINGS = ("source", "outputs", "virtual_camera")
+_NOT_SETTINGS = ("source", "outputs", "virtual_camera", "mirror")
 _HEADING = "# Written by `streamenh app`, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
 _PATIENCE = 5  # seconds to wait for another process's change
 
@@ -51,6 +51,9 @@ class Contents:
     def cameras(self) -> list[CameraSetup]:
         filled = self._filled()
         return cameras_in(filled, self.path, shared_settings(filled, self.path), {})
+
+    def shared(self) -> Settings:
+        return shared_settings(self._filled(), self.path)
 
     def settings(self, *keys: str) -> Settings:
         filled = self._filled()
@@ -122,17 +125,12 @@ class Config(Contents):
             if target.exists() and not os.access(target, os.W_OK):
                 raise PermissionError("it is read-only")
             line_end = ("\r\n" if b"\r" in target.read_bytes() else "\n") if target.exists() else None
-            handle, name = tempfile.mkstemp(dir=target.parent, prefix=".streamenh-", suffix=".part")
-            try:
-                with open(handle, "w", encoding="utf-8", newline=line_end) as file:
-                    file.write(text)
-                    file.flush()
-                    os.fsync(handle)
+            with replacing(target, line_end) as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
                 if _stamp_of(self.path) != stamp:  # an editor takes no lock
                     raise OSError("it was edited at the same moment; try again")
-                os.replace(name, target)
-            finally:
-                Path(name).unlink(missing_ok=True)
         except (OSError, UnicodeError) as error:
             raise OutputError(f"{self.path}: the change cannot be saved: {cause(error)}") from None
 
@@ -154,6 +152,10 @@ class Draft(Contents):
         earlier = self.settings(*keys)
         settings = self._suited(keys, tuned(earlier, changes))
         wanted = tuning_of(settings)
+        if changes.get("preset"):  # for its settings of the encoder too
+            self.toml.set((*keys, "preset"), changes["preset"].strip().lower())
+        elif changes.get("reset") and "preset" in self.table(*keys):
+            self.toml.remove((*keys, "preset"))
         if earlier.method != settings.method:
             self._name_owners(keys, earlier)
             self.toml.set((*keys, "method"), wanted["method"])

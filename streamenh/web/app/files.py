@@ -1,20 +1,25 @@
 """Finding a recording on this computer, since a browser never tells a page where a file lies."""
 
 import contextlib
+import itertools
 import os
+import re
 import string
 import time
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import platformdirs
 
 from ...errors import InputError, cause
+from ...jobs.batch.plan import files_in
 from ...media.locations import PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS
 
 _MOST_LISTED = 2000
+_EXPORTED = re.compile(r"-enhanced(-\d+)?$")
 _SEARCH_SECONDS = 2
 _DATE_SLACK = 2  # seconds
 
@@ -59,10 +64,43 @@ def listing(folder: Path) -> dict[str, Any]:
     }
 
 
-def locate(name: str, size: float, date: float, first: list[Path]) -> Path | None:
-    """A dropped file, by all that the browser tells of it. The search goes down from the usual places for a moment."""
-    folders, seen = deque([*first, *places().values()]), set()
-    deadline = time.monotonic() + _SEARCH_SECONDS
+def media_under(folder: Path) -> list[Path]:
+    """Its videos and photos, but for the results of earlier exports."""
+    found = (file for file, problem in files_in(folder, None, Counter()) if not problem)
+    return list(itertools.islice((file for file in found if not _EXPORTED.search(file.stem)), _MOST_LISTED))
+
+
+class Dropped(NamedTuple):
+    """All that a browser tells of a file."""
+
+    name: str
+    bytes: int
+    date: float
+
+
+def locate(wanted: list[Dropped], first: list[Path]) -> list[Path | None]:
+    """The search goes down from the usual places for a moment."""
+    found: dict[Dropped, Path] = {}
+    for entry in _files_near([*first, *places().values()]):
+        for each in wanted:
+            if each.name == entry.name and each not in found and _is_like(entry, each):
+                found[each] = Path(entry.path)
+        if len(found) == len(set(wanted)):
+            break
+    return [found.get(each) for each in wanted]
+
+
+def _is_like(entry: os.DirEntry[str], dropped: Dropped) -> bool:
+    with contextlib.suppress(OSError):
+        status = entry.stat()
+        return (
+            entry.is_file() and status.st_size == dropped.bytes and abs(status.st_mtime - dropped.date) <= _DATE_SLACK
+        )
+    return False
+
+
+def _files_near(starts: list[Path]) -> Iterator[os.DirEntry[str]]:
+    folders, seen, deadline = deque(starts), set(), time.monotonic() + _SEARCH_SECONDS
     while folders and time.monotonic() < deadline:
         if (folder := folders.popleft()) in seen:
             continue
@@ -71,8 +109,5 @@ def locate(name: str, size: float, date: float, first: list[Path]) -> Path | Non
             for entry in entries:
                 if entry.name[0] != "." and entry.is_dir(follow_symlinks=False):
                     folders.append(Path(entry.path))
-                elif entry.name == name and entry.is_file():
-                    status = entry.stat()
-                    if status.st_size == size and abs(status.st_mtime - date) <= _DATE_SLACK:
-                        return Path(entry.path)
-    return None
+                else:
+                    yield entry

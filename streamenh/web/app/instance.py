@@ -5,7 +5,6 @@ import html
 import http.client
 import json
 import os
-import tempfile
 import time
 import urllib.parse
 from pathlib import Path
@@ -15,6 +14,7 @@ import platformdirs
 
 from ...claim import Claim, tag_of
 from ...errors import Error, UsageError
+from .common import write_private
 
 _STARTING = 30  # seconds that another app may take to tell its address
 _OPENING = 60  # seconds that it may take to open a file
@@ -65,9 +65,9 @@ class Instance:
 
     def publish(self, address: str) -> Entrance:
         with contextlib.suppress(OSError):
-            _write_private(self._note, json.dumps({"address": address.partition("#")[0]}))
+            write_private(self._note, json.dumps({"address": address.partition("#")[0]}))
         try:
-            _write_private(self._page, _PAGE.format(address=html.escape(address)))
+            write_private(self._page, _PAGE.format(address=html.escape(address)))
         except OSError:
             return Entrance(address, None)
         return Entrance(address, self._page)
@@ -77,14 +77,3 @@ class Instance:
             with contextlib.suppress(OSError):
                 path.unlink()
         self._claim.release()
-
-
-def _write_private(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    handle, spare = tempfile.mkstemp(dir=path.parent, prefix=".streamenh-")
-    try:
-        with open(handle, "w", encoding="utf-8") as file:
-            file.write(text)
-        os.replace(spare, path)
-    finally:
-        Path(spare).unlink(missing_ok=True)

@@ -20,10 +20,13 @@ from ..server import TICK, close_cameras, listening
 from ..setup import ServerSettings
 from .call import Call
 from .cameras import CameraEditor
+from .choosing import Choosing
 from .common import text_in
 from .config import Config
 from .instance import Entrance, Instance
+from .queue import Queue
 from .recording import Recording
+from .watching import Watching
 
 _TABS = {Kind.FILE: "recording", Kind.CAMERA: "call", Kind.URL: "cameras"}
 _COMPILING_LASTS = 3  # seconds after the last sign of it
@@ -102,7 +105,10 @@ async def _run(
     app = web.Application(middlewares=[key_guard(key)], client_max_size=LARGEST_REQUEST)
     Routes(editor.cameras, ServerSettings().max_viewers, editor.tune).add_to(app, f"/{key}")
     own = [web.get("/api/app", status.show), web.post("/api/open", door.knock)]
-    app.add_routes(under(f"/{key}", [*editor.routes(), *call.routes(), *recording.routes(), *own]))
+    watching = Watching(recording)
+    for part in recording, watching, Choosing(recording, config), Queue(recording):
+        own += part.routes()
+    app.add_routes(under(f"/{key}", [*editor.routes(), *call.routes(), *own]))
     async with listening(app, "127.0.0.1", port) as address:
         door.address = f"{address}/{key}/"
         try:
@@ -116,10 +122,12 @@ async def _run(
             while not stop.is_set():
                 await asyncio.sleep(TICK)
                 status.tend()
+                recording.tend()
                 await call.tend()
                 for camera in editor.cameras.values():
                     camera.outputs.warn_of_dead()
         finally:
+            watching.close()
             await asyncio.gather(
                 close_cameras(editor.cameras.values()), call.close(), asyncio.to_thread(recording.close)
             )

@@ -21,6 +21,7 @@ const COMMON = {
 };
 
 const capital = (word) => word[0].toUpperCase() + word.slice(1).replace("_", " ");
+const flagFor = (key) => (/^(?!auto).*\./.test(key) ? `--set ${key}=…` : `--${key.replace("auto.", "").replace("_", "-")}`);
 const stepFor = ({ low, high, whole }) => (whole || high - low > 30 ? 1 : high - low > 1 ? 0.05 : 0.01);
 
 export async function loadChoices() {
@@ -28,7 +29,7 @@ export async function loadChoices() {
 }
 
 export class Controls {
-  // `apply` sends changes, and resolves to the new tuning.
+  // `apply` sends changes, and resolves to the new state, with its `tuning` and its `preset`.
   constructor(element, { methods, presets }, apply) {
     element.append(fromTemplate("controls"));
     Object.assign(this, { element, methods, apply, inputs: new Map(), queue: [], changedAt: 0 });
@@ -46,10 +47,11 @@ export class Controls {
   }
 
   // An answer that was asked for before the last change would move a slider back.
-  show(tuning, askedAt = Infinity) {
+  show({ tuning, preset }, askedAt = Infinity) {
     if (this.queue.length || askedAt < this.changedAt) return;
+    for (const button of this.element.querySelectorAll(".preset")) button.setAttribute("aria-pressed", button.classList.contains(preset));
     if (tuning.method !== this.tuning?.method) this.build(tuning.method);
-    this.tuning = tuning;
+    Object.assign(this, { tuning, preset });
     this.find(".method").value = tuning.method;
     for (const [key, set] of this.inputs) set(tuning[key]);
   }
@@ -67,7 +69,7 @@ export class Controls {
     this.inputs.clear();
     for (const place of [".sliders", ".options", ".rare"]) this.find(place).replaceChildren();
     for (const [key, facts] of [...Object.entries(COMMON), ...options]) {
-      const label = make("label", { className: "field", title: facts.help }, NAMES[key] ?? capital(key.split(".")[1]));
+      const label = make("label", { className: "field", title: `${facts.help} As a flag: ${flagFor(key)}` }, NAMES[key] ?? capital(key.split(".")[1]));
       label.append(...(typeof facts.default === "boolean" ? this.checkbox(key) : this.slider(key, facts)));
       this.find(RARE.includes(key) ? ".rare" : key in COMMON ? ".sliders" : ".options").append(label);
     }
@@ -107,10 +109,10 @@ export class Controls {
   async change(changes, key) {
     if (key && this.queue.length > 1 && this.queue.at(-1).key === key) this.queue.pop();
     if (this.queue.push({ changes, key }) > 1) return;
-    let tuning = this.tuning;
+    let state = this;
     while (this.queue.length) {
       try {
-        tuning = await this.apply(this.queue[0].changes);
+        state = await this.apply(this.queue[0].changes);
         setText(this.find(".error"), "");
       } catch (error) {
         setText(this.find(".error"), error.message);
@@ -118,6 +120,6 @@ export class Controls {
       this.queue.shift();
     }
     this.changedAt = performance.now();
-    this.show(tuning);
+    this.show(state);
   }
 }

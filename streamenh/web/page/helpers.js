@@ -40,6 +40,14 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+// A value that the list lacks is added as `text`, for as long as it is the one chosen.
+export function showChoice(select, value, text) {
+  const extra = select.querySelector(".extra");
+  if (extra && extra.value !== value) extra.remove();
+  if (![...select.options].some((option) => option.value === value)) select.add(make("option", { className: "extra", value, text }));
+  if (select.value !== value) select.value = value;
+}
+
 export const fromTemplate = (id) => document.getElementById(id).content.cloneNode(true);
 
 document.addEventListener("click", ({ target }) => {

@@ -20,7 +20,7 @@ export class LiveView {
     this.controls = new Controls(element.querySelector(".controls"), choices, async (changes) => {
       const camera = await send("PATCH", path, changes);
       this.showPreparing(camera);
-      return camera.tuning;
+      return camera;
     });
     views.set(this.viewer.element, this);
     watcher.observe(this.viewer.element);
@@ -37,7 +37,7 @@ export class LiveView {
     const facts = [`${camera.width}×${camera.height}`, `${camera.fps.toFixed(0)} fps`, `${camera.dropped} dropped`];
     this.viewer.describe(camera.state === "online" ? facts.join(" · ") : camera.source);
     this.showPreparing(camera);
-    this.controls.show(camera.tuning, askedAt);
+    this.controls.show(camera, askedAt);
   }
 
   showState(state, problem) {

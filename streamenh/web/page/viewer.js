@@ -12,9 +12,9 @@ export class Viewer {
     this.find(".magnify").onclick = () => this.magnify();
     this.find(".enlarge").onclick = () => this.toggle("large", ".enlarge");
     this.find(".snapshot").onclick = () => this.save();
-    element.onkeydown = ({ key }) => {
+    document.addEventListener("keydown", ({ key }) => {
       if (key === "Escape" && element.classList.contains("large")) this.toggle("large", ".enlarge");
-    };
+    });
     this.canvas.onpointerdown = ({ pointerId }) => this.canvas.setPointerCapture(pointerId);
     this.canvas.onpointermove = ({ buttons, movementX, movementY }) => {
       if (buttons) this.move(-movementX / this.canvas.clientWidth, -movementY / this.canvas.clientHeight);
@@ -45,16 +45,27 @@ export class Viewer {
     this.move(0, 0);
   }
 
+  mirror(on) {
+    this.isMirrored = on;
+    this.draw();
+  }
+
+  // Of the whole picture, if each were one of the screen's.
+  get pixels() {
+    return Math.round(this.canvas.clientWidth * this.canvas.clientHeight * (devicePixelRatio * this.zoom) ** 2);
+  }
+
   // By shares of what is in view.
-  move(...steps) {
+  move(across, down) {
+    const steps = [this.isMirrored ? -across : across, down];
     const margin = 0.5 / this.zoom;
     this.centre = this.centre.map((at, axis) => Math.min(1 - margin, Math.max(margin, at + steps[axis] / this.zoom)));
     this.draw();
   }
 
-  // A bitmap or a video that holds one frame twice, side by side, so that the halves always match.
+  // A bitmap that holds one frame twice, side by side, so that the halves always match.
   show(both) {
-    if (both !== this.both) this.both?.close?.();
+    this.both?.close();
     this.both = both;
     this.element.classList.remove("blank");
     setText(this.find(".problem"), "");
@@ -62,7 +73,7 @@ export class Viewer {
   }
 
   blank(reason) {
-    this.both?.close?.();
+    this.both?.close();
     this.both = null;
     this.element.classList.add("blank");
     setText(this.find(".problem"), reason);
@@ -78,7 +89,7 @@ export class Viewer {
   }
 
   get size() {
-    return [(this.both.videoWidth ?? this.both.width) >> 1, this.both.videoHeight ?? this.both.height];
+    return [this.both.width >> 1, this.both.height];
   }
 
   draw() {
@@ -91,8 +102,11 @@ export class Viewer {
     const [left, top] = [this.centre[0] * width - seenWidth / 2, this.centre[1] * height - seenHeight / 2];
     const share = this.find(".divider").value / 100;
     const pen = Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "high", fillStyle: "#fff" });
+    const from = this.isMirrored ? 1 - share : 0; // before stays on the left
+    if (this.isMirrored) pen.setTransform(-1, 0, 0, 1, across, 0);
     pen.drawImage(this.both, width + left, top, seenWidth, seenHeight, 0, 0, across, down);
-    if (share) pen.drawImage(this.both, left, top, seenWidth * share, seenHeight, 0, 0, across * share, down);
+    if (share) pen.drawImage(this.both, left + seenWidth * from, top, seenWidth * share, seenHeight, across * from, 0, across * share, down);
+    pen.resetTransform();
     pen.fillRect(across * share - devicePixelRatio, 0, 2 * devicePixelRatio, down);
   }
 

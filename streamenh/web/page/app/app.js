@@ -5,10 +5,15 @@ import { CallTab } from "./call.js";
 import { CamerasTab } from "./cameras.js";
 import { RecordingTab } from "./recording.js";
 
+const AGAIN = "Close this tab, and run: streamenh app. It opens the right page, with your files and settings as you left them.";
+const GONE = [
+  ["not answer", `The app has stopped, or runs at a new address. ${AGAIN}`],
+  ["Forbidden", `This tab is from an earlier start of the app. ${AGAIN}`],
+];
 const choices = await loadChoices();
 const byId = (id) => document.getElementById(id);
 const tabs = {
-  recording: new RecordingTab(byId("recording"), choices),
+  recording: new RecordingTab(byId("recording"), choices, await get("/api/recording/limits")),
   call: new CallTab(byId("call"), choices),
   cameras: new CamerasTab(byId("cameras"), choices),
 };
@@ -19,15 +24,20 @@ async function refresh() {
     const status = await get("/api/app");
     setText(byId("config"), status.config);
     await tabs[current()].refresh(status);
-    setText(byId("banner"), "");
-  } catch (error) {
-    const gone = /not answer|Forbidden/.test(error.message);
-    setText(byId("banner"), gone ? "The app has stopped. Start it again with: streamenh app" : error.message);
+    warn("");
+  } catch ({ message }) {
+    warn(GONE.find(([sign]) => message.includes(sign))?.[1] ?? message);
   }
+}
+
+function warn(text) {
+  setText(byId("banner"), text);
+  document.querySelector("main").inert = GONE.some(([, advice]) => advice === text);
 }
 
 function showTab() {
   for (const name of Object.keys(tabs)) {
+    if (name !== current()) tabs[name].leave?.();
     byId(name).hidden = name !== current();
     document.querySelector(`nav a[href="#${name}"]`).setAttribute("aria-current", name === current() && "page");
   }

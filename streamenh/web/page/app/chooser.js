@@ -1,18 +1,15 @@
-// Chooses a file where it lies. The browser's own dialog would give the page only a copy.
+// Chooses files or a folder where they lie. The browser's own dialog would give the page only copies.
 import { get, make, setText } from "../helpers.js";
-
-export function sizeInWords(bytes) {
-  const place = Math.min(3, Math.floor(Math.log10(Math.max(bytes, 1000)) / 3));
-  return `${Number((bytes / 1000 ** place).toPrecision(3))} ${["", "kB", "MB", "GB"][place]}`;
-}
+import { sizeInWords } from "./words.js";
 
 export class Chooser {
-  // `onChosen` is given the path, and rejects if the file cannot be opened.
-  constructor(dialog, onChosen) {
-    Object.assign(this, { dialog, onChosen });
+  constructor(dialog) {
+    Object.assign(this, { dialog, ticked: new Set() });
     this.find(".close").onclick = () => dialog.close();
+    this.find(".all").onclick = () => this.attempt(this.choose([this.folder]));
+    this.find(".ticked").onclick = () => this.attempt(this.choose([...this.ticked]));
     this.find(".folder").onkeydown = ({ key, target }) => {
-      if (key === "Enter") this.attempt(this.list(target.value).catch(() => this.choose(target.value)));
+      if (key === "Enter") this.attempt(this.list(target.value).catch(() => this.choose([target.value])));
     };
   }
 
@@ -20,8 +17,14 @@ export class Chooser {
     return this.dialog.querySelector(selector);
   }
 
-  async open() {
-    await this.attempt(this.list(""));
+  // `onChosen` is given the paths, and rejects if they are of no use. With `saveIn`, a folder is chosen, starting there.
+  async open(onChosen, saveIn) {
+    Object.assign(this, { onChosen, isForSaving: Boolean(saveIn) });
+    this.ticked.clear();
+    setText(this.find("h2"), saveIn ? "Choose where to save" : "Choose videos or photos");
+    setText(this.find(".all"), saveIn ? "Save in this folder" : "Add this whole folder");
+    this.find(".hint").hidden = !saveIn;
+    await this.attempt(this.list(saveIn ?? "").catch(() => this.list("")));
     this.dialog.showModal();
   }
 
@@ -34,23 +37,42 @@ export class Chooser {
     }
   }
 
-  async choose(path) {
-    await this.onChosen(path);
+  async choose(paths) {
+    await this.onChosen(paths);
     this.dialog.close();
+  }
+
+  goTo(path) {
+    return () => this.attempt(this.list(path));
   }
 
   async list(wanted) {
     const { folder, parent, places, entries, more } = await get(`/api/files?folder=${encodeURIComponent(wanted)}`);
-    const goTo = (path) => () => this.attempt(this.list(path));
-    this.find(".folder").value = folder;
-    Object.assign(this.find(".up"), { disabled: !parent, onclick: goTo(parent) });
-    this.find(".places").replaceChildren(...Object.entries(places).map(([name, path]) => make("button", { onclick: goTo(path) }, name)));
-    const rows = entries.map(({ name, path, bytes }) => {
-      const onclick = bytes === null ? goTo(path) : () => this.attempt(this.choose(path));
-      return make("li", {}, make("button", { onclick }, name, make("small", {}, bytes === null ? "folder" : sizeInWords(bytes))));
-    });
-    if (more) rows.push(make("li", {}, `${more} more are not shown. Type the file's whole name above.`));
-    this.find(".entries").replaceChildren(...(rows.length ? rows : [make("li", {}, "No video or photo is in this folder.")]));
-    if (this.dialog.open) (this.find(".entries button") ?? this.find(".up")).focus();
+    this.find(".folder").value = this.folder = folder;
+    Object.assign(this.find(".up"), { disabled: !parent, onclick: this.goTo(parent) });
+    this.find(".places").replaceChildren(...Object.entries(places).map(([name, path]) => make("button", { onclick: this.goTo(path) }, name)));
+    const rows = entries.filter(({ bytes }) => bytes === null || !this.isForSaving).map((entry) => this.row(entry));
+    if (more) rows.push(make("li", {}, `${more} more are not shown. Type the whole name above.`));
+    if (!rows.length) rows.push(make("li", {}, this.isForSaving ? "No folder is in this one." : "No video or photo is in this folder."));
+    this.find(".entries").replaceChildren(...rows);
+    this.showTicked();
+    if (this.dialog.open) (this.find(".entries button") ?? this.find(".all")).focus();
+  }
+
+  row({ name, path, bytes }) {
+    if (bytes === null) return make("li", {}, make("button", { onclick: this.goTo(path) }, name, make("small", {}, "folder")));
+    const tick = make("input", { type: "checkbox", checked: this.ticked.has(path), ariaLabel: `Tick ${name}` });
+    tick.onchange = () => {
+      if (tick.checked) this.ticked.add(path);
+      else this.ticked.delete(path);
+      this.showTicked();
+    };
+    const onclick = () => (this.ticked.size ? tick.click() : this.attempt(this.choose([path])));
+    return make("li", {}, tick, make("button", { onclick }, name, make("small", {}, sizeInWords(bytes))));
+  }
+
+  showTicked() {
+    this.find(".ticked").hidden = !this.ticked.size;
+    setText(this.find(".ticked"), `Add ${this.ticked.size} ticked`);
   }
 }

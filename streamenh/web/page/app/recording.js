@@ -1,56 +1,57 @@
-// The tab for a recording or a photo.
+// The tab for recordings and photos.
 import { Controls } from "../controls.js";
-import { get, make, report, request, send, setText } from "../helpers.js";
+import { get, report, send, setText, showChoice } from "../helpers.js";
 import { Viewer } from "../viewer.js";
-import { Chooser, sizeInWords } from "./chooser.js";
+import { Chooser } from "./chooser.js";
+import { Drops } from "./drops.js";
+import { Player } from "./player.js";
+import { Queue, Row } from "./queue.js";
+import { Strengths } from "./strengths.js";
+import { Timeline } from "./timeline.js";
 
-function clock(seconds) {
-  const tenths = Math.round(10 * seconds);
-  const [hours, minutes] = [Math.floor(tenths / 36000), Math.floor(tenths / 600) % 60];
-  const rest = ((tenths % 600) / 10).toFixed(1).padStart(4, "0");
-  return hours ? `${hours}:${String(minutes).padStart(2, "0")}:${rest}` : `${minutes}:${rest}`;
-}
-
-function timeLeft(seconds) {
-  if (seconds === null) return "";
-  return seconds < 90 ? `, ${Math.ceil(seconds)} s left` : `, ${Math.round(seconds / 60)} min left`;
-}
+const SIZES = { "4K": 3840, "1080p": 1920, "720p": 1280, "480p": 854 }; // the longer side
+const PATHS_AT_ONCE = 20;
+const FIRST_TIME = 1; // seconds: the very first frame is seldom typical
 
 export class RecordingTab {
-  constructor(element, choices) {
+  constructor(element, choices, limits) {
     Object.assign(this, { element, changedAt: 0 });
     this.viewer = new Viewer(this.find(".viewer"), "");
-    this.controls = new Controls(this.find(".controls"), choices, async (changes) => (await this.send("PATCH", "", changes)).tuning);
-    const chooser = new Chooser(document.getElementById("chooser"), (path) => this.send("PUT", "", { path }));
-    for (const button of element.querySelectorAll(".choose")) button.onclick = () => chooser.open();
-    this.find(".time").oninput = () => this.showMoment();
-    this.find(".play").onclick = () => (this.video ? this.showMoment(true) : this.play());
-    this.find(".set-start").onclick = () => this.trim(this.time, this.end > this.time ? this.end : null);
-    this.find(".set-end").onclick = () => this.trim(this.state.start <= this.time ? this.state.start : 0, this.time + this.frame);
-    this.find(".whole").onclick = () => this.trim(0, null);
-    this.find(".output").onchange = ({ target }) => (this.named = this.attempt("PUT", "/part", { output: target.value }));
-    this.find(".start").onclick = async () => {
-      await this.named;
-      this.attempt("POST", "/export");
-    };
-    this.find(".cancel").onclick = () => this.attempt("DELETE", "/export");
-    this.takeDrops();
+    this.controls = new Controls(this.find(".controls"), choices, (changes) => this.send("PATCH", "/api/recording", changes));
+    this.strengths = new Strengths(this.find(".strengths"), limits.strengths, (strength) => this.controls.change({ strength }));
+    this.player = new Player(this.viewer, {
+      onMove: () => this.timeline.show(),
+      onStill: () => this.onStill(),
+      busyText: () => (this.compiling ? `Preparing ${this.state.tuning.method} for this computer…` : "Working…"),
+    });
+    const onTrim = (start, end) => this.setPart({ start, duration: end && Number((end - start).toFixed(4)) });
+    this.timeline = new Timeline(this.find(".timeline"), this.player, onTrim, (message) => report(this.find(".refusal"), message, "error"));
+    const onQueue = (method, path) => this.attempt(method, `/api/queue${path}`);
+    this.queue = new Queue(this.find(".queue"), onQueue);
+    this.ownRow = new Row(onQueue);
+    this.find(".own").append(this.ownRow.element);
+    new Drops(limits, (...said) => report(this.find(".opening"), ...said), () => this.refresh({}));
+    this.takeChoices(new Chooser(document.getElementById("chooser")));
+    this.find(".start-export").onclick = () => this.export();
+    // So that Space plays after a click, and does not press that button again.
+    element.addEventListener("click", ({ detail, target }) => detail && target.closest("button")?.blur());
+  }
+
+  takeChoices(chooser) {
+    for (const button of this.element.querySelectorAll(".choose")) button.onclick = () => chooser.open((paths) => this.add(paths));
+    const saveIn = ([folder]) => this.send("PUT", "/api/recording/part", { folder });
+    this.find(".save-in").onclick = () => chooser.open(saveIn, this.state.output_folder);
+    this.find(".output").onchange = ({ target }) => (this.named = this.setPart({ output: target.value }));
+    this.find(".size").onchange = ({ target }) => this.setPart({ size: target.value || null });
+    this.find(".quality").onchange = ({ target }) => this.setPart({ quality: target.value });
   }
 
   find(selector) {
     return this.element.querySelector(selector);
   }
 
-  get time() {
-    return Math.floor((1000 * this.find(".time").valueAsNumber) / (this.state.file.rate || 1)) / 1000;
-  }
-
-  get frame() {
-    return 1 / this.state.file.rate;
-  }
-
-  get end() {
-    return this.state.duration ? this.state.start + this.state.duration : null;
+  leave() {
+    if (this.player.isPlaying) this.player.pause();
   }
 
   async refresh({ compiling }) {
@@ -61,154 +62,84 @@ export class RecordingTab {
   }
 
   async send(method, path, body) {
-    const state = await send(method, `/api/recording${path}`, body, 0);
+    const state = await send(method, path, body, 0);
     this.changedAt = performance.now();
-    this.refusal = null;
-    report(this.find(".opening"), "");
+    for (const place of [".opening", ".refusal"]) report(this.find(place), "");
     this.show(state, this.changedAt);
     return state;
   }
 
-  async attempt(...call) {
-    try {
-      await this.send(...call);
-    } catch (error) {
-      this.refusal = error.message;
-      this.showExport(this.state.export);
+  // Resolves to nothing if it was refused.
+  attempt(...call) {
+    return this.send(...call).catch(({ message }) => {
+      report(this.find(this.state.file ? ".refusal" : ".opening"), message, "error");
+      this.find(".refusal").scrollIntoView({ block: "nearest" });
+    });
+  }
+
+  setPart(changes) {
+    return this.attempt("PUT", "/api/recording/part", changes);
+  }
+
+  async add(paths) {
+    for (let first = 0; first < paths.length; first += PATHS_AT_ONCE) {
+      await this.send("PUT", "/api/recording", { paths: paths.slice(first, first + PATHS_AT_ONCE), listed: paths.length > 1 });
     }
   }
 
-  trim(start, end) {
-    this.attempt("PUT", "/part", { start, duration: end && Number((end - start).toFixed(3)) });
+  async export() {
+    const hadFocus = document.activeElement === this.find(".start-export");
+    await this.named;
+    const started = await this.attempt("POST", `/api/queue/${this.state.file.entry}/start`);
+    if (started && hadFocus) this.ownRow.find(".cancel").focus();
+  }
+
+  onStill() {
+    const { file, tuning } = this.state;
+    if (!file) return;
+    // Neither is worth a message: the picture itself would have failed too.
+    this.strengths.load(file, this.player.time, tuning).catch(() => {});
+    if (file.seconds) send("PUT", "/api/recording/part", { time: this.player.time, entry: file.entry }).catch(() => {});
   }
 
   show(state, askedAt) {
-    const [file, isNew] = [state.file, state.file?.id !== this.state?.file?.id];
+    const [file, before] = [state.file, this.state];
     this.state = state;
     this.find(".empty").hidden = Boolean(file);
     this.find(".workspace").hidden = !file;
-    if (!file) return;
-    if (isNew) this.showFile(file);
-    this.controls.show(state.tuning, askedAt);
-    const trimmed = state.start || state.duration;
-    setText(this.find(".part"), trimmed ? `Exports ${clock(state.start)} to ${clock(this.end ?? file.seconds)}` : "");
-    this.find(".whole").hidden = !trimmed;
-    const output = this.find(".output");
-    if (document.activeElement !== output) output.value = state.export?.status === "running" ? state.export.output : state.output;
-    if (document.activeElement !== output) output.scrollLeft = output.scrollWidth;
-    setText(this.find(".command"), state.command);
-    this.showExport(state.export);
-    this.showMoment();
+    this.queue.show(state.queue, file?.entry);
+    if (!file) return this.player.halt();
+    if (file.id !== before?.file?.id) this.showFile(file, state.time);
+    else if (JSON.stringify([state.tuning, state.start]) !== JSON.stringify([before.tuning, before.start])) this.player.settingsChanged();
+    this.controls.show(state, askedAt);
+    this.strengths.mark(state.tuning.strength);
+    this.timeline.trim(state.start, state.duration && state.start + state.duration);
+    this.showExport(state);
   }
 
-  showFile({ name, path, width, height, seconds, rate }) {
-    Object.assign(this.find("h2:not(.empty *)"), { textContent: name, title: path ?? "" });
+  showFile(file, time) {
+    const { name, path, width, height, seconds, rate } = file;
+    Object.assign(this.find(".stage h2"), { textContent: name, title: path ?? "" });
     this.viewer.name = name.replace(/\.\w+$/, "");
-    this.viewer.blank("");
     this.viewer.describe([`${width}×${height}`, ...(seconds ? [`${Number(rate.toFixed(2))} fps`] : [])].join(" · "));
-    this.find(".timeline").hidden = !seconds;
-    const last = Math.max(0, Math.round(seconds * rate) - 1);
-    Object.assign(this.find(".time"), { max: last, value: Math.min(last, Math.round(rate)) });
+    this.timeline.open(file);
+    this.player.open(file, time ?? Math.min(FIRST_TIME, seconds / 2));
+    const smaller = Object.entries(SIZES).filter(([, side]) => side < Math.max(width, height));
+    const sizes = smaller.map(([text, side]) => new Option(text, `${side}x${side}`));
+    this.find(".size").replaceChildren(new Option("As it is", ""), ...sizes);
+    this.find(".quality").closest("label").hidden = !seconds;
   }
 
-  showExport(job) {
-    const running = job?.status === "running";
-    const [start, cancel, result] = [".start", ".cancel", ".result"].map((selector) => this.find(selector));
-    const hadFocus = [start, cancel].includes(document.activeElement);
-    start.hidden = this.find(".output").disabled = running;
-    cancel.hidden = this.find("progress").hidden = !running;
-    if (hadFocus) (running ? cancel : start).focus();
-    this.find("progress").value = job?.share ?? 0;
-    if (this.refusal) report(result, this.refusal, "error");
-    else if (running) report(result, `Exporting: ${Math.floor(100 * job.share)}%${timeLeft(job.seconds_left)}`);
-    else if (job?.status === "done") report(result, [`Saved ${job.output}`, ...job.warnings].join("\n"), "good");
-    else if (job?.status === "failed") report(result, job.error, "error");
-    else report(result, job ? "Cancelled. Nothing was written." : "");
-  }
-
-  // One picture at a time, and always the one that is wanted now.
-  async showMoment(again = false) {
-    const wanted = () => JSON.stringify([this.state.file.id, this.time, this.state.start, this.state.tuning]);
-    setText(this.find(".clock"), `${clock(this.time)} / ${clock(this.state.file.seconds)}`);
-    if (again) this.fetched = null;
-    if (this.fetching || this.fetched === wanted()) return;
-    this.stopPlaying();
-    this.fetching = true;
-    while (this.fetched !== wanted()) {
-      this.fetched = wanted();
-      await this.whileWorking(async () => this.viewer.show(await createImageBitmap(await this.download("both.jpg"))));
-    }
-    this.fetching = false;
-  }
-
-  async download(name) {
-    return (await request(`/recording/${name}?time=${this.time}`, { seconds: 0 })).blob();
-  }
-
-  async whileWorking(work) {
-    const say = () => this.viewer.notify(this.compiling ? `Preparing ${this.state.tuning.method} for this computer…` : "Working…");
-    const timer = setInterval(say, 400);
-    try {
-      await work();
-    } catch (error) {
-      this.viewer.blank(error.message);
-    }
-    clearInterval(timer);
-    this.viewer.notify("");
-  }
-
-  async play() {
-    const video = (this.video = make("video", { muted: true, playsInline: true, onended: () => this.showMoment(true) }));
-    setText(this.find(".play"), "Stop");
-    await this.whileWorking(async () => {
-      const clip = await this.download("both.mp4");
-      if (this.video !== video) return;
-      video.src = URL.createObjectURL(clip);
-      await video.play().catch((error) => this.video === video && Promise.reject(error));
-    });
-    const follow = () => {
-      if (this.video !== video) return;
-      if (video.videoWidth) this.viewer.show(video);
-      requestAnimationFrame(follow);
-    };
-    follow();
-  }
-
-  stopPlaying() {
-    if (!this.video) return;
-    this.video.pause();
-    URL.revokeObjectURL(this.video.src);
-    this.video = null;
-    setText(this.find(".play"), "Play 4 s");
-  }
-
-  takeDrops() {
-    const hasFiles = (event) => event.dataTransfer.types.includes("Files");
-    document.ondragover = (event) => {
-      if (!hasFiles(event)) return;
-      event.preventDefault();
-      document.body.classList.add("dropping");
-    };
-    document.ondragleave = () => document.body.classList.remove("dropping");
-    document.ondrop = (event) => {
-      if (!hasFiles(event)) return;
-      event.preventDefault();
-      document.ondragleave();
-      location.hash = "#recording";
-      this.openDropped(event.dataTransfer.files[0]).catch((error) => report(this.find(".opening"), error.message, "error"));
-    };
-  }
-
-  async openDropped(file) {
-    report(this.find(".opening"), `Opening ${file.name}…`);
-    const facts = { name: file.name, bytes: file.size, date: file.lastModified / 1000 };
-    if (!(await send("POST", "/api/recording/dropped", facts, 0)).found) {
-      const most = (await get("/api/recording")).largest_upload;
-      if (file.size > most) {
-        throw new Error(`A browser does not tell where ${file.name} lies, and only ${sizeInWords(most)} can be copied. Choose it instead.`);
-      }
-      await request(`/api/recording/upload?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file, seconds: 0 });
-    }
-    await this.send("PUT", "/part", {});
+  showExport({ file, queue, output_folder: folder, output_name: name, size, quality, preset, command }) {
+    const job = queue.find(({ id }) => id === file.entry);
+    const isBusy = ["waiting", "running"].includes(job?.status);
+    if (document.activeElement !== this.find(".output")) this.find(".output").value = name;
+    setText(this.find(".save-in bdi"), (this.find(".save-in").title = folder));
+    showChoice(this.find(".size"), size ?? "", size);
+    showChoice(this.find(".quality"), quality ?? "", preset ? "As the preset has it" : "As the config file has it");
+    this.find(".start-export").hidden = this.find(".output").disabled = this.find(".save-in").disabled = isBusy;
+    this.find(".own").hidden = !job || job.status === "idle";
+    if (job) this.ownRow.show(job, true);
+    setText(this.find(".command"), command);
   }
 }
