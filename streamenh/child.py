@@ -1,5 +1,6 @@
 """Starts one of this package's modules as a process of its own, for work that could hang or crash this one."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 _STD_INPUT_HANDLE = -10
+_NICEST, _BELOW_NORMAL = 19, 0x4000
 
 
 def start_child(module: str) -> "subprocess.Popen[bytes]":
@@ -46,3 +48,21 @@ def take_stdin() -> IO[bytes]:
 
         ctypes.windll.kernel32.SetStdHandle(_STD_INPUT_HANDLE, ctypes.c_void_p(msvcrt.get_osfhandle(0)))
     return own
+
+
+def give_way() -> None:
+    """For a child: other programs come first. That holds for the threads and processes that it starts from here on."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _BELOW_NORMAL)
+    else:
+        os.nice(_NICEST)
+        keep_niceness()
+
+
+def keep_niceness() -> None:
+    """For a child. Linux shares the cores among sessions first, and so would ignore the niceness of a new one."""
+    if sys.platform == "linux" and os.nice(0) > 0:
+        with contextlib.suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(os.nice(0)))

@@ -75,3 +75,12 @@ def browser():
     options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
         yield started
+
+
+@pytest.fixture
+def page(browser):
+    from pages import Page
+
+    yield Page(browser)
+    browser.get("about:blank")
+    assert [line for line in browser.get_log("browser") if line["source"] != "network"] == []

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from selenium import webdriver
 
+from streamenh.simd.cache import cache_folder
+
 from . import STREAMENH, ffmpeg, table
 
 _THUMBNAILS_ARE_THERE = "return document.querySelector('.thumbnails :last-child')?.hasAttribute('width')"
@@ -25,23 +27,34 @@ def _browser() -> webdriver.Chrome:
 
 
 def delays(footage: Path, folder: Path) -> None:
-    """Ten minutes of 1080p with sound, and with x264's usual 250 frames between key frames, which slows a seek."""
-    coding = "-s", "1920x1080", "-preset", "veryfast", "-b:v", "8M", "-sc_threshold", 0
-    ffmpeg("-stream_loop", -1, "-i", footage, "-frames:v", 250, "-an", *coding, folder / "once.mp4")
+    """Ten minutes of 1080p with sound. A seek decodes from a key frame: cameras set many, and x264 few."""
+    _measure(footage, folder, 60, ["alone", "beside an export"])
+    _measure(footage, folder, 250, ["alone"])
+
+
+def _measure(footage: Path, folder: Path, key_interval: int, cases: list[str]) -> None:
+    coding = "-s", "1920x1080", "-preset", "veryfast", "-b:v", "8M", "-sc_threshold", 0, "-g", key_interval
+    ffmpeg("-stream_loop", -1, "-i", footage, "-frames:v", 500, "-an", *coding, folder / "once.mp4")
     inputs = "-stream_loop", -1, "-i", folder / "once.mp4", "-f", "lavfi", "-i", "sine"
-    ffmpeg(*inputs, "-t", 600, "-c:v", "copy", source := folder / "played.mp4")
-    words = [*STREAMENH, "app", source, "--no-browser", "--config", folder / "app.toml"]
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as app, _browser() as browser:
+    ffmpeg(*inputs, "-t", 600, "-c:v", "copy", source := folder / f"played{key_interval}.mp4")
+    words = [*STREAMENH, "app", source, "--no-browser", "--config", folder / f"app{key_interval}.toml"]
+    # The app's list of files must not end up in the user's own cache folder.
+    caches = {"XDG_CACHE_HOME": str(folder / "cache"), "NUMBA_CACHE_DIR": str(cache_folder().parent)}
+    with (
+        subprocess.Popen(words, env=os.environ | caches, stderr=subprocess.PIPE, text=True) as app,
+        _browser() as browser,
+    ):
         try:
             browser.get(next(filter(None, (re.search(r"the app is at (\S+)", line) for line in app.stderr or [])))[1])
             while not browser.execute_script(_THUMBNAILS_ARE_THERE):
                 time.sleep(0.5)
             browser.set_script_timeout(600)
-            for title in "alone", "beside an export":
+            for title in cases:
+                if title != "alone":
+                    browser.execute_script("document.querySelector('.start-export').click()")
                 rounds = browser.execute_async_script(Path(__file__).with_suffix(".js").read_text())
                 columns = {each[0][0]: [float(value) for _, value in each] for each in zip(*rounds, strict=True)}
                 rows = [(name, statistics.median(each), min(each), max(each)) for name, each in columns.items()]
-                table([f"{title}; delays in seconds", "median", "least", "most"], rows)
-                browser.execute_script("document.querySelector('.start-export').click()")
+                table([f"key frames {key_interval} apart, {title}", "median", "least", "most"], rows)
         finally:
             app.terminate()

@@ -96,3 +96,9 @@ def test_completion_in_bash(typed, offered):
     """
     environment = os.environ | {"PATH": os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]}
     assert subprocess.check_output(["bash", "-c", script], env=environment, text=True).strip() == offered
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("--brighten", "--strength"), ("--sharpen", "--detail")])
+def test_a_sliders_name_leads_to_its_flag(typed, meant):
+    done = command("enhance", "a.mp4", typed, 1)
+    assert (done.returncode, f"Did you mean '{meant}'?" in done.stderr) == (2, True)

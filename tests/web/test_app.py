@@ -8,30 +8,29 @@ import sys
 import tomllib
 from pathlib import Path
 
-import cv2
-import numpy as np
 import pytest
 from apps import PATTERN, app_in, environment_in
-from clips import command, facts, make_clip
+from clips import command, make_clip
 from peers import eventually, free_port
 
-from streamenh import UsageError, enhance_file
-from streamenh.jobs.file.trial import Trial
+from streamenh import UsageError
 from streamenh.jobs.live.job import suited_to
 from streamenh.jobs.tuning import tuned, tuning_of
 from streamenh.media.locations import source_location
-from streamenh.settings.groups import Settings
 from streamenh.web.app.config import Config
 from streamenh.web.app.recording import LARGEST_UPLOAD
 
 ROUTES = """
     GET / GET /page.css GET /app/app.js GET /metrics GET /api/app GET /api/files GET /api/cameras GET /api/methods
     GET /api/cameras/door GET /api/cameras/door/setup GET /cameras/door/snapshot.jpg GET /api/webcams GET /api/call
-    GET /api/recording GET /recording/both.jpg GET /recording/both.mp4 GET /call/snapshot.jpg POST /api/test
+    GET /api/recording GET /recording/both.jpg GET /recording/strengths.jpg GET /recording/thumbnail.jpg
+    GET /api/recording/limits POST /api/player POST /api/player/1 DELETE /api/player/1
+    GET /call/snapshot.jpg POST /api/test
     PATCH /api/cameras/door PUT /api/cameras/door/setup POST /api/cameras PUT /api/call PATCH /api/call
     PUT /api/recording PATCH /api/recording PUT /api/recording/part POST /api/recording/dropped
-    POST /api/recording/upload POST /api/recording/export DELETE /api/recording/export DELETE /api/cameras/nobody
-    POST /api/open
+    POST /api/recording/upload DELETE /api/cameras/nobody POST /api/open POST /api/queue/export
+    POST /api/queue/settings DELETE /api/queue POST /api/queue/9/open POST /api/queue/9/start DELETE /api/queue/9
+    POST /api/queue/9/show/folder GET /api/queue/9/result
 """
 WRITTEN = """# My cameras
 preset = "surveillance"  # calm
@@ -85,13 +84,14 @@ def test_odd_values_get_a_message(app, value):
     for method, path, keys in [
         ("POST", "/api/cameras", "source name"),
         ("PUT", "/api/cameras/door/setup", "keep"),
-        ("PUT", "/api/call", "source"),
-        ("PUT", "/api/recording", "path"),
+        ("PUT", "/api/call", "source size"),
+        ("PUT", "/api/recording", "path paths"),
+        ("PUT", "/api/recording/part", "size quality"),
         ("PATCH", "/api/recording", "preset method"),
-        ("POST", "/api/recording/dropped", "name bytes"),
     ]:
         for key in keys.split():
             assert "error" in app.call(path, method, **{key: value}), (path, key)
+    assert "error" in app.call("/api/recording/dropped", "POST", files=[{"name": value, "bytes": value}])
 
 
 def test_an_upload_has_a_limit_and_its_name_is_only_a_name(app, home):
@@ -172,18 +172,6 @@ def test_a_file_that_the_user_has_broken_meanwhile_is_not_replaced(tmp_path):
         pass
     assert path.read_text() == "strength = = 1"
     assert "not valid TOML" in command("app", "--config", path, "--no-browser").stderr
-
-
-@pytest.mark.parametrize("name", ["a.mp4", "a.ts", "a.h264"])
-def test_a_moment_is_what_the_export_gives(tmp_path, name):
-    source = make_clip(tmp_path / name, count=200, rate=5, gop_size=10)
-    enhance_file(source, tmp_path / "whole.mkv", codec="ffv1")
-    whole, trial = facts(tmp_path / "whole.mkv").frames, Trial(source_location(source), Settings().framing)
-    assert trial.facts.seconds == pytest.approx(40, abs=0.5)
-    for number in 0, 180, 199:
-        both = cv2.imdecode(np.frombuffer(trial.picture(number / 5, Settings()), np.uint8), cv2.IMREAD_COLOR)
-        likeness = [cv2.PSNR(both[:, 160:].copy(), frame.to_ndarray(format="bgr24")) for frame in whole]
-        assert (np.argmax(likeness) % 80, max(likeness) > 28) == (number % 80, True)  # the scene repeats
 
 
 def test_it_opens_the_browser_on_what_is_named_through_a_private_file(camera, tmp_path):

@@ -12,19 +12,17 @@ import os
 import queue
 import signal
 import socket
-import sys
 import threading
 from pathlib import Path
 from typing import Any
 
-from ...child import end_child, start_child, take_stdin
+from ...child import end_child, give_way, keep_niceness, start_child, take_stdin
 from ...errors import Error, cause
 from ...settings.groups import Settings
 from ...version import __version__
 from .progress_file import ProgressFile
 
 _IDLE_SECONDS = 30
-_NICE, _BELOW_NORMAL = 15, 0x4000
 _lock = threading.Lock()
 _idle: dict[Any, threading.Timer] = {}
 _busy: dict[Any, str] = {}  # the batch that each child works for
@@ -128,24 +126,15 @@ def _result(task: dict[str, Any], settings: Settings) -> dict[str, Any]:
     if task.get("unless_long") and is_long(source, settings.framing):
         return {"long": True}
     if task.get("gives_way"):
-        _give_way()
+        give_way()
     progress = ProgressFile(Path(task["progress"])).write if "progress" in task else None
     summary = run_file(source, [output_location(Path(task["output"]))], settings, progress)
     return {"frames": summary.frames, "seconds": summary.seconds, "warnings": summary.warnings}
 
 
-def _give_way() -> None:
-    """To other programs. The threads and processes that start from here on do so too."""
-    if sys.platform == "win32":
-        import ctypes
-
-        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _BELOW_NORMAL)
-    else:
-        os.nice(max(_NICE - os.nice(0), 0))
-
-
 def main() -> None:
     tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    keep_niceness()
     orders = take_stdin()
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what a library prints must not pass for an answer

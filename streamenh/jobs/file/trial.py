@@ -42,7 +42,7 @@ class Shown(NamedTuple):
 
 
 class Trial:
-    """Opening raises an InputError if it cannot be read. Calls from several threads take turns."""
+    """Opening raises an InputError if it cannot be read. Calls from several threads take turns at decoding."""
 
     def __init__(self, source: Location, framing: Framing) -> None:
         self.source, self.framing = source, replace(framing, start=0.0, duration=None)
@@ -76,16 +76,17 @@ class Trial:
         screen = Screen()
         with self._turn:
             run, earlier = self._run_up(time, settings)
-            run = [screen.shrunk(run[-1], _QUICK_PIXELS)] if quickly else run
-            both = np.hstack([screen.bgr(run[-1]), screen.bgr(_last_of(run, settings.look))])
+        run = [screen.shrunk(run[-1], _QUICK_PIXELS)] if quickly else run
+        both = np.hstack([screen.bgr(run[-1]), screen.bgr(_last_of(run, settings.look))])
         return Shown(fine_jpeg(both), frames.seconds(run[-1]), earlier)
 
     def variants(self, time: float, settings: Settings, looks: Sequence[Look]) -> bytes:
         """A JPEG with a small picture of that frame for each look, side by side."""
         screen = Screen()
         with self._turn:
-            run = [screen.shrunk(frame, _CHOICE_PIXELS) for frame in self._run_up(time, settings)[0][-_CHOICE_FRAMES:]]
-            return view_jpeg(np.hstack([screen.bgr(_last_of(run, look)) for look in looks]))
+            run = self._run_up(time, settings)[0][-_CHOICE_FRAMES:]
+        run = [screen.shrunk(frame, _CHOICE_PIXELS) for frame in run]
+        return view_jpeg(np.hstack([screen.bgr(_last_of(run, look)) for look in looks]))
 
     def thumbnail(self, time: float) -> bytes:
         """Of a frame near `time`, enhanced as it comes. It needs no turn."""
@@ -139,7 +140,7 @@ class Trial:
 def _last_of(run: Sequence[av.VideoFrame], look: Look) -> av.VideoFrame:
     enhance = Engine(look)
     for frame in run:
-        after = enhance(frame)
+        after = enhance(frames.copy_of(frame))  # it may be shared, and converting changes its tags for a moment
     return after
 
 

@@ -1,9 +1,10 @@
 // What the viewer shows of a recording: it plays, or it stands on a frame at full size.
-import { request } from "../helpers.js";
+import { request, sleep } from "../helpers.js";
 import { Playback } from "./playback.js";
 import { Speaker } from "./speaker.js";
 
 const JUMP = 1; // seconds: after a longer move, a quick picture comes before the full one
+const SETTLING = 80; // ms in which a drag may go on, before the full one is begun
 const SMALL = 640 * 480; // pixels, up to which the full one is quick enough
 
 export class Player {
@@ -28,6 +29,7 @@ export class Player {
     if (this.hasEnded || this.time >= this.last) this.time = 0;
     this.isPlaying = true;
     this.speaker.wake();
+    this.fetching?.abort();
     this.refresh();
   }
 
@@ -95,13 +97,17 @@ export class Player {
 
   async showStill() {
     const isFar = !this.frame || Math.abs(this.frame.time - this.time) > JUMP;
-    if (isFar && this.file.seconds && this.file.width * this.file.height > SMALL) await this.fetchStill("&quickly");
+    if (isFar && this.file.seconds && this.file.width * this.file.height > SMALL) {
+      await this.fetchStill("&quickly");
+      await sleep(SETTLING);
+    }
     if (!this.isStale) await this.fetchStill("");
   }
 
   async fetchStill(how) {
     const [file, time] = [this.file, this.time];
-    const response = await request(`/recording/both.jpg?time=${time.toFixed(4)}${how}`, { seconds: 0 });
+    this.fetching = new AbortController();
+    const response = await request(`/recording/both.jpg?time=${time.toFixed(4)}${how}`, { signal: this.fetching.signal });
     const bitmap = await createImageBitmap(await response.blob());
     if (file !== this.file || this.isPlaying) return bitmap.close();
     const earlier = response.headers.get("Earlier-Time");
