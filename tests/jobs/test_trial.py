@@ -53,6 +53,11 @@ def test_single_steps_meet_every_frame_of_a_variable_rate_both_ways(tmp_path):
     assert [each.time for each in back] == pytest.approx(times[::-1], abs=1e-4)
 
 
+def test_the_end_of_a_file_whose_sound_goes_on_shows_its_last_frame(tmp_path):
+    trial = trial_of(make_clip(tmp_path / "a.mp4", audio=[("aac", 8000)], audio_span=(0, 20)))
+    assert trial.moment(trial.facts.seconds, Settings()).time == pytest.approx(0.44)
+
+
 @pytest.mark.parametrize("seconds", [8, 120])
 def test_thumbnails_come_from_their_own_places(tmp_path, seconds):
     trial = trial_of(make_clip(tmp_path / "a.mp4", count=40, rate=Fraction(40, seconds), gop_size=4))

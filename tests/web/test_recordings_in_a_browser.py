@@ -78,7 +78,7 @@ def test_the_player_by_keyboard_alone_and_across_a_restart(page, ten_minutes, tm
         page.keys("i")
         page.fill(".end-text", "8:00" + Keys.ENTER)
         page.find(".end-mark").send_keys(Keys.LEFT)
-        eventually(lambda: first.call("/api/recording")["duration"] == pytest.approx(35))
+        eventually(lambda: first.call("/api/recording")["duration"] == pytest.approx(35, abs=0.01))
         page.press("Large view")
         page.keep("player-large")
         page.find(".play").click()  # which nothing may cover

@@ -120,8 +120,12 @@ class Trial:
         if not (self._cursor and self._cursor.covers(time - lead / 2, time)):
             self._cursor = self._cursor_for(time - lead, time)
         read = self._cursor.read_to(time)
-        if not read:
-            raise no_frames(self.source, replace(self.framing, start=time))
+        back = 4 * RUN_UP
+        while not read:  # the video ends sooner than the file says
+            if back > 4 * max(time, RUN_UP):
+                raise no_frames(self.source, self.framing)
+            self._cursor = self._cursor_for(max(time - back, 0), time)
+            read, back = self._cursor.read_to(time), 4 * back
         run = [frame for frame in read if has_reached(frame, time - lead)] or read[-1:]
         return run, frames.seconds(read[-2]) if len(read) > 1 else None
 

@@ -54,7 +54,9 @@ class Driver:
 class Video4Linux(Driver):
     name = "v4l2"
     permission = "add yourself to the `video` group (sudo usermod -aG video $USER), then log in again"
-    when_missing = "see that `ls /dev/video*` lists it; in a container, a virtual machine or WSL, pass it through"
+    when_missing = (
+        "see that it shows as /dev/video0 or the like; in a container, a virtual machine or WSL, pass it through"
+    )
 
     def cameras(self) -> list[Camera]:
         """Numbered as in /dev. A webcam also has a node for its metadata, whose index within the device is 1."""

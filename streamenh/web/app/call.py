@@ -147,7 +147,8 @@ class Call:
         )
 
     async def _show(self, _request: web.Request) -> web.Response:
-        return web.json_response(self._state())
+        async with self._changing:  # a webcam that restarts is not gone
+            return web.json_response(self._state())
 
     async def _choose(self, request: web.Request) -> web.Response:
         body = await object_in(request)
@@ -158,11 +159,13 @@ class Call:
         return web.json_response(self._state())
 
     async def _tune(self, request: web.Request) -> web.Response:
-        changes, camera = await object_in(request), self._running()
-        with self._config.editing() as draft:
-            settings = draft.tune(CALL, changes)
-        camera.apply(camera.tuned_like(settings))
-        return web.json_response(self._state()["camera"])
+        changes = await object_in(request)
+        async with self._changing:
+            camera = self._running()
+            with self._config.editing() as draft:
+                settings = draft.tune(CALL, changes)
+            camera.apply(camera.tuned_like(settings))
+            return web.json_response(self._state()["camera"])
 
     async def _snapshot(self, request: web.Request) -> web.Response:
         return await snapshot_of(self._running(), request)

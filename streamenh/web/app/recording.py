@@ -79,9 +79,12 @@ class Recording:
         self.files.close()
 
     def entry_for(self, path: Path) -> Entry:
-        return self.files.entry_for(
-            path, self._config.settings(*RECORDING), self._config.table(*RECORDING).get("preset")
-        )
+        return self.files.entry_for(path, *self._for_new_files())
+
+    def _for_new_files(self) -> tuple[Settings, str | None]:
+        """With the name of their preset."""
+        preset = self._config.table(*RECORDING).get("preset") or self._config.table().get("preset")
+        return self._config.settings(*RECORDING), preset and preset.strip().lower()
 
     async def open(self, entry: Entry) -> None:
         try:
@@ -105,7 +108,7 @@ class Recording:
 
     async def add(self, paths: list[Path]) -> None:
         """One of them is opened, unless a file of the list is open."""
-        settings, preset = self._config.settings(*RECORDING), self._config.table(*RECORDING).get("preset")
+        settings, preset = self._for_new_files()
         self.files.require_room(len(paths))
         entries = []
         for path in paths:

@@ -53,7 +53,7 @@ export class Player {
   step(direction) {
     if (this.isPlaying) this.pause();
     const isExact = this.frame?.time === this.time;
-    const usual = this.time + direction / this.file.rate - 0.001;
+    const usual = this.time + direction / this.file.rate - 0.001 * isExact; // the first frame from then on is shown
     this.seek(!isExact ? usual : direction > 0 ? this.time + 0.001 : (this.frame.earlier ?? usual));
   }
 

@@ -7,7 +7,7 @@ const BUTTONS = {
   waiting: ["cancel"],
   running: ["cancel"],
   paused: ["resume", "cancel"],
-  done: ["result", "folder", "remove"],
+  done: ["watch", "folder", "remove"],
   failed: ["start", "remove"],
   cancelled: ["remove"],
 };
@@ -28,7 +28,7 @@ export class Row {
     for (const action of ["open", "start", "resume", "cancel"]) this.find(`.${action}`).onclick = () => call("POST", `/${this.job.id}/${action}`);
     this.find(".folder").onclick = () => call("POST", `/${this.job.id}/show/folder`);
     this.find(".remove").onclick = () => call("DELETE", `/${this.job.id}`);
-    this.find(".result").onclick = () => showResult(this.job, () => call("POST", `/${this.job.id}/show/program`));
+    this.find(".watch").onclick = () => showResult(this.job, () => call("POST", `/${this.job.id}/show/program`));
   }
 
   find(selector) {
@@ -40,7 +40,7 @@ export class Row {
     const focused = this.element.querySelector(":focus");
     setText(this.find(".open"), job.name);
     this.find(".open").setAttribute("aria-pressed", isOpen);
-    setText(this.find(".result"), job.is_photo ? "View it" : "Play it");
+    setText(this.find(".watch"), job.is_photo ? "View it" : "Play it");
     for (const button of this.find(".actions").children) button.hidden = !BUTTONS[job.status].includes(button.className);
     Object.assign(this.find("progress"), { hidden: !["running", "paused"].includes(job.status), value: job.share });
     report(this.find(".status"), ...inWords(job));

@@ -24,7 +24,10 @@ export class RecordingTab {
       onStill: () => this.onStill(),
       busyText: () => (this.compiling ? `Preparing ${this.state.tuning.method} for this computer…` : "Working…"),
     });
-    const onTrim = (start, end) => this.setPart({ start, duration: end && Number((end - start).toFixed(4)) });
+    const onTrim = (start, end) => {
+      this.timeline.trim(start, end);
+      this.setPart({ start, duration: end && Number((end - start).toFixed(4)) });
+    };
     this.timeline = new Timeline(this.find(".timeline"), this.player, onTrim, (message) => report(this.find(".refusal"), message, "error"));
     const onQueue = (method, path) => this.attempt(method, `/api/queue${path}`);
     this.queue = new Queue(this.find(".queue"), onQueue);
@@ -32,6 +35,10 @@ export class RecordingTab {
     this.find(".own").append(this.ownRow.element);
     new Drops(limits, (...said) => report(this.find(".opening"), ...said), () => this.refresh({}));
     this.takeChoices(new Chooser(document.getElementById("chooser")));
+    this.find(".to-queue").onclick = () => {
+      this.queue.element.scrollIntoView({ behavior: "smooth" });
+      this.find(".export-all").focus({ preventScroll: true });
+    };
     this.find(".start-export").onclick = () => this.export();
     // So that Space plays after a click, and does not press that button again.
     element.addEventListener("click", ({ detail, target }) => detail && target.closest("button")?.blur());
@@ -108,6 +115,8 @@ export class RecordingTab {
     this.find(".empty").hidden = Boolean(file);
     this.find(".workspace").hidden = !file;
     this.queue.show(state.queue, file?.entry);
+    this.find(".to-queue").hidden = this.queue.element.hidden;
+    setText(this.find(".to-queue"), `The list of ${state.queue.length} ↓`);
     if (!file) return this.player.halt();
     if (file.id !== before?.file?.id) this.showFile(file, state.time);
     else if (JSON.stringify([state.tuning, state.start]) !== JSON.stringify([before.tuning, before.start])) this.player.settingsChanged();
