@@ -144,10 +144,11 @@ def test_a_seek_that_misses_its_key_frame_reads_from_the_start(master, tmp_path)
         ("raw", "its frames have no timestamps"),
         ("joined", "its timestamps jump"),
         ("gif", "pieces from the gif encoder cannot be joined"),
+        ("from gif", "each of its frames builds on all before"),
     ],
 )
 def test_what_cannot_be_cut_runs_whole_and_says_so_in_one_line(master, tmp_path, kind, reason):
-    source = tmp_path / ("in.h264" if kind == "raw" else "in.ts")
+    source = tmp_path / {"raw": "in.h264", "from gif": "in.gif"}.get(kind, "in.ts")
     ffmpeg("-i", master, "-t", 2, source)
     source.write_bytes(data := source.read_bytes() * (1 + (kind == "joined")))
     output = tmp_path / ("out.gif" if kind == "gif" else "out.mp4")

@@ -49,7 +49,7 @@ def test_single_steps_meet_every_frame_of_a_variable_rate_both_ways(tmp_path):
     assert [each.time for each in shown] == pytest.approx(times, abs=1e-4)
     back = [shown[-1]]
     for _ in times[1:]:
-        back.append(trial.moment(back[-1].earlier, Settings(), quickly=True))
+        back.append(trial.moment(back[-1].earlier, Settings()))
     assert [each.time for each in back] == pytest.approx(times[::-1], abs=1e-4)
 
 

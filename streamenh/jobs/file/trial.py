@@ -42,11 +42,11 @@ class Shown(NamedTuple):
 
 
 class Trial:
-    """Opening raises an InputError if it cannot be read. Calls from several threads take turns at decoding."""
+    """Opening raises an InputError if it cannot be read. Several threads may call it, and none waits for another."""
 
     def __init__(self, source: Location, framing: Framing) -> None:
         self.source, self.framing = source, replace(framing, start=0.0, duration=None)
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._cursor: Cursor | None = None  # so that tuning decodes nothing, and stepping little
         self._photo = None
         if source.is_photo:
@@ -64,8 +64,7 @@ class Trial:
 
     def close(self) -> None:
         """Lets go of the file until the next call."""
-        with self._turn:
-            self._drop_cursor()
+        self._keep(None)
 
     def picture(self, time: float, settings: Settings) -> bytes:
         """A JPEG of the frame at `time`, before and after, side by side."""
@@ -74,8 +73,7 @@ class Trial:
     def moment(self, time: float, settings: Settings, *, quickly: bool = False) -> Shown:
         """As `picture`. `quickly`, it is smaller, and enhanced without the frames before it."""
         screen = Screen()
-        with self._turn:
-            run, earlier = self._run_up(time, settings)
+        run, earlier = self._run_up(time, 0 if quickly else _lead(time, settings))
         run = [screen.shrunk(run[-1], _QUICK_PIXELS)] if quickly else run
         both = np.hstack([screen.bgr(run[-1]), screen.bgr(_last_of(run, settings.look))])
         return Shown(fine_jpeg(both), frames.seconds(run[-1]), earlier)
@@ -83,13 +81,12 @@ class Trial:
     def variants(self, time: float, settings: Settings, looks: Sequence[Look]) -> bytes:
         """A JPEG with a small picture of that frame for each look, side by side."""
         screen = Screen()
-        with self._turn:
-            run = self._run_up(time, settings)[0][-_CHOICE_FRAMES:]
+        run = self._run_up(time, _lead(time, settings))[0][-_CHOICE_FRAMES:]
         run = [screen.shrunk(frame, _CHOICE_PIXELS) for frame in run]
         return view_jpeg(np.hstack([screen.bgr(_last_of(run, look)) for look in looks]))
 
     def thumbnail(self, time: float) -> bytes:
-        """Of a frame near `time`, enhanced as it comes. It needs no turn."""
+        """Of a frame near `time`, enhanced as it comes."""
         at_key_frame = self.facts.seconds > _THUMBNAILS_AT_KEY_FRAMES
         frame, screen = glimpse(self.source, replace(self.framing, start=time), at_key_frame=at_key_frame), Screen()
         return view_jpeg(screen.bgr(_last_of([screen.shrunk(frame, _THUMBNAIL_PIXELS)], Look(threads=1))))
@@ -108,37 +105,35 @@ class Trial:
 
     def frames_from(self, time: float) -> Generator[av.VideoFrame, None, None]:
         """To the end. It starts at once if the last picture was near."""
-        with self._turn:
-            cursor, self._cursor = self._cursor_for(time, time), None
-        yield from cursor.frames_from(time)
+        yield from (self._take(time, time) or Cursor(self.source, self.framing, time)).frames_from(time)
 
-    def _run_up(self, time: float, settings: Settings) -> tuple[list[av.VideoFrame], float | None]:
-        """The frames up to that at `time`, and the time of the one before that."""
+    def _run_up(self, time: float, lead: float) -> tuple[list[av.VideoFrame], float | None]:
+        """The frames of `lead` seconds up to that at `time`, and the time of the one before that."""
         if self._photo:
             return [self._photo], None
-        lead = _lead(time, settings)
-        if not (self._cursor and self._cursor.covers(time - lead / 2, time)):
-            self._cursor = self._cursor_for(time - lead, time)
-        read = self._cursor.read_to(time)
+        cursor = self._take(time - lead / 2, time) or Cursor(self.source, self.framing, time - lead)
         back = 4 * RUN_UP
-        while not read:  # the video ends sooner than the file says
+        while not (read := cursor.read_to(time)):  # the video ends sooner than the file says
             if back > 4 * max(time, RUN_UP):
                 raise no_frames(self.source, self.framing)
-            self._cursor = self._cursor_for(max(time - back, 0), time)
-            read, back = self._cursor.read_to(time), 4 * back
+            cursor, back = Cursor(self.source, self.framing, max(time - back, 0)), 4 * back
+        self._keep(cursor)
         run = [frame for frame in read if has_reached(frame, time - lead)] or read[-1:]
         return run, frames.seconds(read[-2]) if len(read) > 1 else None
 
-    def _cursor_for(self, first: float, time: float) -> Cursor:
-        if self._cursor and self._cursor.covers(first, time):
-            return self._cursor
-        self._drop_cursor()
-        return Cursor(self.source, self.framing, first)
+    def _take(self, first: float, time: float) -> Cursor | None:
+        """The kept cursor, if it has the frames from `first` on, and is near `time`."""
+        with self._lock:
+            if not (self._cursor and self._cursor.covers(first, time)):
+                return None
+            cursor, self._cursor = self._cursor, None
+            return cursor
 
-    def _drop_cursor(self) -> None:
-        if self._cursor:
-            self._cursor.close()
-        self._cursor = None
+    def _keep(self, cursor: Cursor | None) -> None:
+        with self._lock:
+            earlier, self._cursor = self._cursor, cursor
+        if earlier:
+            earlier.close()
 
 
 def _last_of(run: Sequence[av.VideoFrame], look: Look) -> av.VideoFrame:

@@ -33,6 +33,8 @@ def require_cuttable(job: VideoJob) -> None:
         raise Uncuttable("it is made of pictures")
     if source.kind is not Kind.FILE or not source.path.is_file():
         raise Uncuttable("it is not a plain file")
+    if job.reader.format in ("gif", "apng"):
+        raise Uncuttable("each of its frames builds on all before")
     for output, writer in zip(job.outputs, job.writers, strict=True):
         if is_stream(output):
             raise Uncuttable(f"{output} is not a plain file")

@@ -26,8 +26,10 @@ _DIFFERENCES = {"input": "another input", "settings": "other settings", "version
 
 
 def state_of(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        return [status.st_size, status.st_mtime_ns]
+    return []
 
 
 def kept_folder(output: Location) -> Path:
