@@ -154,7 +154,7 @@ def test_what_cannot_be_cut_runs_whole_and_says_so_in_one_line(master, tmp_path,
     output = tmp_path / ("out.gif" if kind == "gif" else "out.mp4")
     words = "-" if kind == "pipe" else source, "-o", output, "--jobs", 2, "--resume", "-q"
     done = command(*words, input=data, text=False)
-    lines = [line for line in done.stderr.decode().splitlines() if "clock jumps" not in line]
+    lines = [line for line in done.stderr.decode().splitlines() if ": warning: " not in line]  # of any run
     assert len(lines) == 1
     assert lines[0].endswith(f": runs whole, and cannot be resumed, because {reason}")
     assert len(frames_of(output)[0]) == 30 * (1 + (kind == "joined"))

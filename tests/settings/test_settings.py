@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from streamenh import UsageError, methods
 from streamenh.settings.declaration import declarations
-from streamenh.settings.groups import Settings
+from streamenh.settings.groups import Settings, Work
 from streamenh.settings.layers import layered, preset_names
 
 TEXT = '# Küche\nstrength = 1.5\nsize = "640x360"\n\n[options]\ndenoise = 2\n'
@@ -85,7 +85,7 @@ def test_any_value_is_taken_or_refused_by_name(value):
 
 def test_the_groups_hold_every_setting_and_its_value():
     settings = Settings().updated({"strength": 2, "start": 3, "crf": 4, "segment": 5, "threads": 6})
-    groups = settings.look, settings.framing, settings.encoding, settings.live, settings.network
+    groups = settings.look, settings.framing, settings.encoding, settings.live, settings.network, Work()
     assert {name: value for group in groups for name, value in vars(group).items()} == vars(settings)
     assert not hasattr(settings.encoding, "strength")
 
