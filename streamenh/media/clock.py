@@ -86,8 +86,10 @@ class Joins:
                     self.count += 1
                 offset = self._offsets[index] = self._newest
             length = (packet.duration or 0) * base
-            self._ends[index] = time + offset + (length or (self._interval if kind == "video" else 0))
-            self.end = max(self.end, self._ends[index])
+            length = length or (self._interval if kind == "video" else Fraction())
+            self.end = max(self.end, time + offset + length)
+            # With B-frames, the packet after one that is shown for long may be due at once.
+            self._ends[index] = time + offset + (min(length, self._interval) if kind == "video" else length)
         ticks = round(offset / base)
         packet.pts = None if packet.pts is None else packet.pts + ticks
         packet.dts = None if packet.dts is None else packet.dts + ticks

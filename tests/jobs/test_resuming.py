@@ -14,7 +14,7 @@ from clips import command, needs_ffmpeg
 from peers import dask_cluster, eventually, streamenh
 from recordings import assert_same_video, recoded, write_dusk
 
-from streamenh import InputError, enhance_batch, enhance_file
+from streamenh import Error, InputError, enhance_batch, enhance_file
 from streamenh.jobs.pieces import job as pieces_job
 
 pytestmark = needs_ffmpeg
@@ -154,6 +154,13 @@ def test_a_run_without_resume_tells_of_kept_pieces_and_removes_them_at_its_end(n
     enhance_file(night[0], output, duration=1)
     assert "--resume would go on from the pieces in" in caplog.text
     assert os.listdir(output.parent) == ["out.mp4"]
+
+
+def test_a_worker_with_other_code_makes_no_piece(night, tmp_path, monkeypatch):
+    monkeypatch.setattr(pieces_job, "version", lambda: ["another"])
+    with pytest.raises(Error, match="has another build of streamenh or PyAV"):
+        enhance_file(night[0], tmp_path / "out.mp4", jobs=2)
+    assert os.listdir(tmp_path) == []
 
 
 def test_the_format_of_kept_pieces(output):

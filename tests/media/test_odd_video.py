@@ -1,5 +1,6 @@
 """Odd but ordinary videos: what is kept, what is named, and what is no longer refused."""
 
+import itertools
 import os
 import struct
 
@@ -161,3 +162,19 @@ def test_a_concat_script_opens_no_other_file(clip, tmp_path):
     (tmp_path / "script.mp4").write_text(f"ffconcat version 1.0\nfile {clip.name}\n")
     with pytest.raises(InputError, match="not a video"):
         enhance_file(tmp_path / "script.mp4", tmp_path / "out.mp4")
+
+
+@pytest.mark.parametrize("ending", ["mp4", "mkv"])
+def test_a_pause_after_a_reordered_frame_is_no_jump_of_the_clock(tmp_path, ending):
+    """Such a frame is decoded well before its long length is over."""
+    times = [number / 25 + 3 * (number // 7) for number in range(28)]
+    plain = make_clip(tmp_path / "plain.mp4", times=times)
+    lengths = {round(time, 2): later - time for time, later in itertools.pairwise(times)}
+    with av.open(str(plain)) as source, av.open(str(path := tmp_path / f"a.{ending}"), "w") as output:
+        stream = output.add_stream_from_template(source.streams.video[0])
+        for packet in filter(lambda each: each.size, source.demux()):
+            length = lengths.get(round(float(packet.pts * packet.time_base), 2), 0.04)
+            packet.duration, packet.stream = round(length / float(packet.time_base)), stream
+            output.mux(packet)
+    assert enhance_file(path, tmp_path / "out.mkv").warnings == ()
+    assert facts(tmp_path / "out.mkv").times == pytest.approx(times, abs=0.002)

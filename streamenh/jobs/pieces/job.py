@@ -54,6 +54,7 @@ def run_in_pieces(job: VideoJob, pool: Pool, progress: Progress | None, *, even_
         task = {
             "input": os.path.abspath(job.source.path),
             "input_state": state,
+            "build": version(),
             "outputs": [os.path.abspath(output.path) for output in job.outputs],
             "settings": pool.settings_for_worker(settings),
             "full_range": job.stages.shaper.range_tagger.found,

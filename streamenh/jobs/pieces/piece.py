@@ -5,13 +5,14 @@ import io
 import math
 import os
 import secrets
+import socket
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import av
 
-from ...errors import InputError, cannot_write
+from ...errors import Error, InputError, cannot_write
 from ...media import frames
 from ...media.encoders.video import VideoEncoder
 from ...media.files.damage import Tally
@@ -22,13 +23,15 @@ from ...settings.groups import Settings
 from ..batch.progress_file import ProgressFile
 from ..file.stages import Item, Stages
 from .plan import Piece
-from .store import state_of
+from .store import state_of, version
 
 _FRAMES_PAST_THE_END = 12  # for the deinterlacer, which holds some back
 
 
 def make_piece(task: dict[str, Any], settings: Settings) -> None:
     source, outputs = source_location(Path(task["input"])), [output_location(Path(name)) for name in task["outputs"]]
+    if task["build"] != version():
+        raise Error(f"{source}: worker {socket.gethostname()} has another build of streamenh or PyAV; install the same")
     progress = Path(task["progress"])
     part = progress.with_name(f"{secrets.token_hex(4)}.part")  # a worker that was thought dead may write too
     try:
