@@ -53,11 +53,9 @@ class Sizer:
 
     def note(self, pixels: float, played: float, working: float, decoding: float) -> None:
         """A frame of that size lasts `played` seconds. It took `working`, after a wait of `decoding`."""
-        self._played, self._working, self._decoding = (
-            self._played + played,
-            self._working + working,
-            self._decoding + decoding,
-        )
+        self._played += played
+        self._working += working
+        self._decoding += decoding
         if max(self._played, self._working + self._decoding) < _JUDGED_SECONDS or not self._played:
             return
         own, load = self._working / self._played, (self._working + self._decoding) / self._played

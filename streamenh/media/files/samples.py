@@ -46,18 +46,23 @@ def glimpse(source: Location, framing: Framing, *, at_key_frame: bool) -> av.Vid
     reader = Reader(source, framing, hasty=True)
     with contextlib.closing(reader.container):
         shaper = Shaper(reader.info, replace(framing, deinterlace=False), upright=True, square=True)
-        found: list[Any] = []
-        if at_key_frame and reader.info.pace.timed:
-            keys = (packet for packet in reader.packets([]) if packet.is_keyframe)
-            with contextlib.suppress(av.FFmpegError):
-                found = [frame for key in itertools.islice(keys, 1) for frame in key.decode()]
-                found += reader.video.decode(None)
-        elif not at_key_frame:
-            found = list(itertools.islice(reader.items([]), 1))
-        for frame in found:
+        for frame in _next_key_frame(reader) if at_key_frame else _next_frame(reader):
             frame.time_base = reader.sample.time_base
             return next(shaper.shaped(shaper.range_tagger(frame)))
     raise no_frames(source, framing)
+
+
+def _next_frame(reader: Reader) -> list[Any]:
+    return list(itertools.islice(reader.items([]), 1))
+
+
+def _next_key_frame(reader: Reader) -> list[Any]:
+    """Nothing in a stream without timestamps, whose places are found only by decoding."""
+    keys = (packet for packet in reader.packets([]) if packet.is_keyframe)
+    with contextlib.suppress(av.FFmpegError):
+        if reader.info.pace.timed and (key := next(keys, None)):
+            return key.decode() + reader.video.decode(None)
+    return []
 
 
 def shaped_frames(
