@@ -22,7 +22,7 @@ from .settings.groups import Look
 from .simd.pixels import pixels
 
 _USUAL_RATE = 30
-_HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
+HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
 
 
 class Engine:
@@ -175,8 +175,8 @@ class Engine:
         return out
 
     def _bridge_for(self, frame: av.VideoFrame) -> HdrBridge | None:
-        if frame.color_trc in _HDR_CURVES and frame.color_trc not in self._bridges:
-            self._bridges[frame.color_trc] = HdrBridge(_HDR_CURVES[frame.color_trc])
+        if frame.color_trc in HDR_CURVES and frame.color_trc not in self._bridges:
+            self._bridges[frame.color_trc] = HdrBridge(HDR_CURVES[frame.color_trc])
         return self._bridges.get(frame.color_trc)
 
 

@@ -81,6 +81,11 @@ def test_the_player_by_keyboard_alone_and_across_a_restart(page, ten_minutes, tm
         eventually(lambda: first.call("/api/recording")["duration"] == pytest.approx(35, abs=0.01))
         page.press("Large view")
         page.keep("player-large")
+        screen = {"width": 1200, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+        page.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+        height = page.find(".picture canvas").size["height"]
+        page.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+        assert height > 600
         page.find(".play").click()  # which nothing may cover
         page.says("Pause")
         assert page.fits_a_phone("player-large-phone")
@@ -242,6 +247,7 @@ def test_a_queue_from_a_dropped_folder_goes_on_after_a_restart(page, ten_minutes
         assert first.samefile(tmp_path / "witness")
         page.press("Export all")
         eventually(lambda: statuses() == "done failed done done running", 120)
+        page.says(" left")
         page.find(".queue li:last-child .cancel").send_keys(Keys.ENTER)
         eventually(lambda: statuses().endswith("cancelled"))
         page.says("b.mp4: not a video that can be read", "queue-done")

@@ -47,10 +47,12 @@ def run_in_pieces(job: VideoJob, pool: Pool, progress: Progress | None, *, even_
     settings, state = job.settings, state_of(job.source.path)
     found = survey(job.source, settings.framing)
     count = piece_count(found, settings, pool.size)
-    if len(plan(found, settings, count)) == 1 and not even_one:
+    pieces = plan(found, settings, count)
+    if len(pieces) == 1 and not even_one:
         return None
     with Store(job.outputs[0], _recipe(job, found), keeps=settings.resume) as store:
-        pieces = plan(found, settings, store.agreed_count(count))
+        if (agreed := store.agreed_count(count)) != count:
+            pieces = plan(found, settings, agreed)
         task = {
             "input": os.path.abspath(job.source.path),
             "input_state": state,

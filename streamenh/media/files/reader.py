@@ -251,7 +251,7 @@ class Reader:
     def _passed_over(self, packets: list[av.Packet]) -> Iterator[av.VideoFrame]:
         """Of frames before the start, only those on which others build are needed."""
         context, skips = self.video.codec_context, self._hasty and self.format not in _STAMPS_IN_CODING_ORDER
-        if packets and skips and context.skip_frame == "DEFAULT":
+        if packets and skips:
             context.skip_frame = "NONREF"
             yield from self._frames(*packets)
             context.skip_frame = "DEFAULT"
