@@ -19,6 +19,14 @@ class UsageError(Error, ValueError):
     """A wrong argument, setting or config file."""
 
 
+class FieldError(UsageError):
+    """One that a form can point at."""
+
+    def __init__(self, message: str, field: str) -> None:
+        super().__init__(message)
+        self.field = field
+
+
 class InputError(Error):
     """A source cannot be read."""
 

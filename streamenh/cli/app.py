@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from ..settings.layers import usual_config_path
 from .arguments import offer_files
 from .flags import quiet_flag
 from .terminal import stop_on_signals
@@ -31,7 +32,6 @@ def app(source: str | None, no_browser: bool, port: int, config: str | None, qui
     import asyncio
     import webbrowser
 
-    from ..web.app.config import usual_path
     from ..web.app.instance import Entrance
     from ..web.app.server import run_app
 
@@ -44,7 +44,7 @@ def app(source: str | None, no_browser: bool, port: int, config: str | None, qui
             opener.start()
             opener.join(_BROWSER_START if was_running else 0)
 
-    asyncio.run(run_app(Path(config) if config else usual_path(), port, source, stop, announce))
+    asyncio.run(run_app(Path(config) if config else usual_config_path(), port, source, stop, announce))
 
 
 def _has_a_screen() -> bool:

@@ -10,7 +10,7 @@ import click
 
 from ..errors import UsageError
 from ..extras import command_line
-from ..settings.groups import FILE, NETWORK, RETENTION, WORK, Settings
+from ..settings.groups import FILE, NETWORK, RECORDING, WORK, Settings
 from .arguments import expanded, offer_files
 from .batch import batch
 from .flags import flag_words, json_flag, quiet_flag, setting_flags, settings_from
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     shell_complete=offer_files,
     help="May be given several times.  [default: NAME-enhanced.EXT beside a file]",
 )
-@setting_flags([*FILE, *WORK, "segment", *RETENTION, *NETWORK])
+@setting_flags([*FILE, *WORK, *RECORDING, *NETWORK])
 @quiet_flag
 @json_flag
 def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_json: bool, **flags: Any) -> int:
@@ -53,7 +53,8 @@ def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_j
     from ..jobs.live.restream import choose_job, run_live
 
     settings = settings_from(flags)
-    targets = [_target(name, source, settings) for name in outputs or [None]]
+    usual = [] if settings.original else [None]
+    targets = [_target(name, source, settings) for name in outputs or usual]
     live, opened = choose_job(source, targets, settings)
     if live:
         if flags["lookahead"] is not None and settings.lookahead:
@@ -92,7 +93,7 @@ def _hand_to_batch(
     for name in names[1:]:
         if not os.path.exists(name):
             raise UsageError(f"{name}: no such input; an output needs -o before it")
-    flags = {name: value for name, value in flags.items() if name not in ("segment", *RETENTION, *NETWORK)}
+    flags = {name: value for name, value in flags.items() if name not in (*RECORDING, *NETWORK)}
     if len(outputs) == 1 and outputs[0] != "-" and (_is_folder(outputs[0]) or not Path(outputs[0]).suffix):
         call = {"paths": names, "folder": outputs[0], "quiet": quiet, "as_json": as_json}
         return click.get_current_context().invoke(batch, **call, **flags)

@@ -1,12 +1,16 @@
 """`streamenh serve`."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import click
 
+from ..errors import UsageError
 from ..settings.declaration import declarations
-from ..settings.groups import NETWORK, PICTURE, RETENTION, SHAPE
-from ..web.setup import ServerSettings, read_setup
+from ..settings.groups import NETWORK, PICTURE, RECORDING, SHAPE
+from ..settings.layers import layered, usual_config_path
+from ..web.setup import ServerSettings, name_and_source, read_server, read_setup
 from .arguments import offer_files
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals
@@ -20,21 +24,33 @@ from .terminal import stop_on_signals
 @flag_for("open_to_anyone", ServerSettings)
 @flag_for("allowed_hosts", ServerSettings)
 @flag_for("max_viewers", ServerSettings)
-@setting_flags([*PICTURE, *SHAPE, "codec", "crf", "bitrate", "encoder_preset", *RETENTION, *NETWORK])
+@flag_for("rtsp_port", ServerSettings)
+@flag_for("edit", ServerSettings)
+@flag_for("recordings", ServerSettings)
+@setting_flags([*PICTURE, *SHAPE, "codec", "crf", "bitrate", "encoder_preset", *RECORDING, *NETWORK])
 @quiet_flag
 def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
-    """Serve many cameras: a web page, MJPEG, H.264 and snapshots.
+    """Serve many cameras: a web page, RTSP, MJPEG, H.264 and snapshots.
 
     A SOURCE is a camera, a URL, or a file, which loops. A config file can give each camera its settings and outputs.
 
     \b
-    streamenh serve door=rtsp://192.0.2.7/live desk=camera:0
+    streamenh serve door=rtsp://192.0.2.7/live desk=camera:0 --rtsp-port 8554
     """
     stop = stop_on_signals()
     server_flags = {name: flags.pop(name) for name in declarations(ServerSettings)}
-    settings, cameras = read_setup(sources, flags["config"], flags["preset"], given_settings(flags), server_flags)
+    config, preset, given = flags["config"], flags["preset"], given_settings(flags)
+    if server_flags["edit"]:
+        config = config or str(usual_config_path())
+    settings = read_server(None if server_flags["edit"] and not os.path.lexists(config) else config, server_flags)
+    if server_flags["recordings"] and not settings.edit:
+        raise UsageError("--recordings is where the page of --edit records; without that, name outputs in --config")
+    cameras = [] if settings.edit else read_setup(sources, config, preset, given, server_flags)[1]
     import asyncio
 
     from ..web import server
 
-    asyncio.run(server.serve(settings, cameras, stop))
+    editing = None
+    if settings.edit:
+        editing = server.Editing(Path(config), layered(preset, None, given), list(map(name_and_source, sources)))
+    asyncio.run(server.serve(settings, cameras, stop, editing))

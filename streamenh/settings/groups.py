@@ -92,6 +92,10 @@ class Live:
     keep_size: int | None = declare(
         None, values.byte_count, "Remove an output's oldest segments beyond this, such as 200G.", "SIZE"
     )
+    _: KW_ONLY
+    original: str | None = declare(
+        None, values.file_name_or_off, "Live: also record the source's own stream, unchanged, to this file.", "OUTPUT"
+    )
 
 
 @dataclass(frozen=True)
@@ -210,6 +214,7 @@ _WRITTEN: dict[str, Callable[[Any], str]] = {
     "size": lambda size: f"{size[0]}x{size[1]}",
     "fps": str,
     "input_fps": str,
+    "original": lambda name: name or "off",
     "keep": lambda seconds: _with_unit(seconds, {"d": 86400, "h": 3600, "m": 60, "s": 1}),
     "keep_size": lambda size: _with_unit(size, {"T": 10**12, "G": 10**9, "M": 10**6, "K": 1000}),
 }
@@ -235,4 +240,5 @@ ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")
 WORK = ("jobs", "scheduler", "resume")
 RETENTION = ("keep", "keep_size")
+RECORDING = ("original", "segment", *RETENTION)
 FILE = (*PICTURE, "lookahead", *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")

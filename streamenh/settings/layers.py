@@ -4,14 +4,21 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import platformdirs
+
 from ..errors import UsageError, unknown
 from .auto_options import AutoOptions
 from .declaration import declarations
 from .groups import Settings
-from .toml_file import PathLike, at_home, read_toml
+from .toml_file import PathLike, at_home, output_at_home, read_toml
 
 _PRESETS = Path(__file__).with_name("presets")
 SERVER_TABLES = ("cameras", "server", "app")  # read by `serve` and `app` alone, so that one file can suit every command
+
+
+def usual_config_path() -> Path:
+    """Where a page saves its changes, unless another file is named."""
+    return platformdirs.user_config_path("streamenh", appauthor=False, roaming=True) / "streamenh.toml"
 
 
 def preset_names() -> list[str]:
@@ -40,6 +47,8 @@ def with_table(
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
         own |= {key: at_home(own[key]) for key in ("tls_ca", "tls-ca") if isinstance(own.get(key), str)}
+        if isinstance(original := own.get("original"), str):
+            own["original"] = output_at_home(original, is_pattern="%" in original)
         of_auto = [key for key in own if key.replace("-", "_") in declarations(AutoOptions)]
         settings = settings.updated({"options": {"auto": {key: own.pop(key) for key in of_auto}}})
         return settings.updated(own, [*declarations(Settings), *declarations(AutoOptions), "preset", *other_keys])

@@ -45,6 +45,12 @@ def at_home(name: str) -> str:
     return os.path.expanduser(name)
 
 
+def output_at_home(name: str, *, is_pattern: bool) -> str:
+    """A per cent sign in the home folder's own name is no time field."""
+    head, slash, rest = re.split(r"([/\\]|$)", name, maxsplit=1)
+    return (at_home(head).replace("%", "%%") if is_pattern and head.startswith("~") else at_home(head)) + slash + rest
+
+
 def read_text(path: PathLike) -> tuple[str, str | None]:
     """With plain line ends and spaces, and the code page if one had to be assumed."""
     try:

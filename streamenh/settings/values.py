@@ -171,6 +171,11 @@ def address(value: Any) -> str:
     return value.strip()
 
 
+def file_name_or_off(value: Any) -> str:
+    """Empty for `off`, which undoes an earlier layer's."""
+    return "" if value == "off" else file_name(value)
+
+
 def file_name(value: Any) -> str:
     name = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(name, str) or not name or "\0" in name:

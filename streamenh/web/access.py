@@ -20,6 +20,7 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
+UNKNOWN_HOST = "unknown Host header; set a token, or add the name to --allowed-hosts"
 _WRONG_KEY = (
     "This address lacks the key, or is from an earlier start. Open the whole address that the app printed, or run\n"
     "`streamenh app` again, which opens it. Your files and settings are kept.\n"
@@ -43,8 +44,12 @@ def _digest(secret: bytes) -> bytes:
     return hashlib.sha256(secret).digest()
 
 
-def _offered_token(request: web.Request) -> bytes:
-    scheme, _, rest = request.headers.get("Authorization", "").partition(" ")
+def is_token(offered: bytes, token: str) -> bool:
+    return hmac.compare_digest(_digest(offered), _digest(token.encode(errors="surrogateescape")))
+
+
+def offered_token(authorization: str) -> bytes:
+    scheme, _, rest = authorization.partition(" ")
     if scheme.lower() == "bearer":
         return rest.strip().encode(errors="surrogateescape")
     try:
@@ -53,7 +58,7 @@ def _offered_token(request: web.Request) -> bytes:
         return b""
 
 
-def _is_our_host(header: str, settings: ServerSettings) -> bool:
+def is_our_host(header: str, settings: ServerSettings) -> bool:
     """A page elsewhere can point its own name at this machine, and would then be allowed to read the pictures."""
     try:
         host = urllib.parse.urlsplit(f"//{header}").hostname or ""
@@ -73,19 +78,27 @@ def _is_same_origin(request: web.Request) -> bool:
     return ours and request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
 
 
+def may_see_recordings(settings: ServerSettings) -> bool:
+    """Whoever opens the live picture to anyone has not opened the archive."""
+    return bool(settings.token) or (_is_loopback(settings.host) and not settings.open_to_anyone)
+
+
 def guard(settings: ServerSettings) -> Middleware:
+    if settings.edit and not settings.token:
+        raise UsageError(f"edit lets the page change the cameras: set a password with ${TOKEN_VARIABLE} or --token")
     if not (settings.token or settings.open_to_anyone or _is_loopback(settings.host)):
         raise UsageError(
             f"host {settings.host} lets other machines see the cameras: set a password with ${TOKEN_VARIABLE}"
             " or --token, or waive it with --open-to-anyone"
         )
-    token = settings.token and _digest(settings.token.encode(errors="surrogateescape"))
+    token = settings.token
 
     @web.middleware
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
-        if not token and not _is_our_host(request.headers.get("Host", "localhost"), settings):
-            raise web.HTTPForbidden(text="unknown Host header; set a token, or add the name to --allowed-hosts\n")
-        if token and request.path != "/healthz" and not hmac.compare_digest(_digest(_offered_token(request)), token):
+        if not token and not is_our_host(request.headers.get("Host", "localhost"), settings):
+            raise web.HTTPForbidden(text=f"{UNKNOWN_HOST}\n")
+        offered = offered_token(request.headers.get("Authorization", ""))
+        if token and request.path != "/healthz" and not is_token(offered, token):
             challenge = {"WWW-Authenticate": 'Basic realm="streamenh", charset="UTF-8"'}
             raise web.HTTPUnauthorized(headers=challenge, text="give the token as the password, with any user name\n")
         if request.method not in ("GET", "HEAD") and not _is_same_origin(request):
@@ -109,7 +122,7 @@ def key_guard(key: str) -> Middleware:
     async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path != "/healthz":
             is_ours = _is_same_origin(request) or _opens_the_page(request)
-            if not (is_ours and _is_our_host(request.headers.get("Host", ""), ServerSettings())):
+            if not (is_ours and is_our_host(request.headers.get("Host", ""), ServerSettings())):
                 raise web.HTTPForbidden(text="requests from another host or origin are refused\n")
             offered = request.path[1:].partition("/")[0].encode(errors="replace")
             if not hmac.compare_digest(_digest(offered), wanted):

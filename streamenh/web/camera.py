@@ -2,37 +2,31 @@
 
 import asyncio
 import contextlib
-import functools
-import logging
 import time
 import urllib.parse
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
 from dataclasses import replace
 from typing import Any
 
 from ..errors import UsageError
 from ..jobs.live.job import LiveJob, suited_to
-from ..jobs.live.outlet import Outlet
 from ..jobs.live.outputs import Outputs
+from ..jobs.live.state import State
 from ..jobs.tuning import TUNED, preset_like, tuned, tuning_of
 from ..media.inputs import require_file
 from ..media.live.feed import Sound
-from ..media.live.jpeg import VIEWS, JpegEncoder, offline_card
+from ..media.live.jpeg import JpegEncoder
 from ..media.live.sinks import Shot
-from ..media.live.transport import TransportSink, from_first_key_frame
+from ..media.live.stand_ins import offline_jpeg
 from ..media.locations import Kind, output_location, source_location
 from ..settings.groups import Settings
+from .broadcast import Broadcast
+from .limits import FIRST_FRAME
 from .setup import CameraSetup, camera_table
 
-MOST_BACKLOG = 4 * 2**20  # bytes of transport stream that a viewer may fall behind
-_WAKING = 8  # seconds, at most, until a camera that rested has a picture
-_log = logging.getLogger("streamenh")
+_SHOWN_STATES = {State.ONLINE: "online", State.CONNECTING: "connecting"}
 
-
-class _Backlog:
-    def __init__(self) -> None:
-        self.chunks: asyncio.Queue[bytes] = asyncio.Queue()
-        self.size = 0
+_Form = tuple[str, int | None]  # a JPEG's view and width
 
 
 class Camera:
@@ -50,25 +44,18 @@ class Camera:
             source, replace(setup.settings, threads=self._threads or threads, duration=None), forever=True
         )
         self.send_to(Outputs(job, outputs))
-        self.viewers = self.transport_encoders = 0
+        self.viewers = 0
+        self.broadcast = Broadcast(self.name, job)
         self._loop = asyncio.get_running_loop()
         self._new_frame = asyncio.Event()
-        self.jpeg_encoders = {view: JpegEncoder(view) for view in VIEWS}
-        self._jpegs: dict[str, tuple[float, asyncio.Future[bytes]]] = {}
-        self._transport: Outlet | None = None
-        self._transport_error = ""
-        self._backlogs: list[_Backlog] = []
-        job.listeners = (*job.listeners, self._on_item)
-
-    def _soon(self, *call: Any) -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(*call)
+        self.jpeg_encoders: dict[_Form, JpegEncoder] = {}
+        self._jpegs: dict[_Form, tuple[float, asyncio.Future[bytes]]] = {}
+        job.listeners.add(self._on_item)
 
     def _on_item(self, item: Shot | Sound) -> None:
-        if transport := self._transport:
-            transport.offer(item)
         if isinstance(item, Shot):
-            self._soon(self._wake)
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._wake)
 
     def _wake(self) -> None:
         self._new_frame.set()
@@ -78,18 +65,29 @@ class Camera:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._new_frame.wait(), seconds)
 
-    async def jpeg(self, view: str) -> tuple[float, bytes] | None:
+    async def started(self) -> "Camera":
+        """Once it has had its first chance to connect."""
+        self.job.wake()
+        deadline = time.monotonic() + FIRST_FRAME
+        while self.job.status.state is State.CONNECTING and not self.job.meter.frames and time.monotonic() < deadline:
+            await self.next_frame(0.25)
+            self.job.wake()
+        return self
+
+    async def jpeg(self, view: str, width: int | None = None) -> tuple[float, bytes] | None:
         """The newest frame's time and picture, or None while the camera is offline."""
         self.job.wake()
         if self.job.latest is None and self.job.online:
-            await self.next_frame(_WAKING)
+            await self.next_frame(FIRST_FRAME)
         shot = self.job.latest
         if shot is None or not self.job.online:
             return None
-        current = self._jpegs.get(view)
+        if (view, width) not in self.jpeg_encoders:
+            self.jpeg_encoders[view, width] = JpegEncoder(view, width)
+        current = self._jpegs.get((view, width))
         if current is None or (current[0] != shot.time and current[1].done()):
-            encoding = self._loop.run_in_executor(None, self.jpeg_encoders[view].encode, shot)
-            current = self._jpegs[view] = shot.time, encoding
+            encoding = self._loop.run_in_executor(None, self.jpeg_encoders[view, width].encode, shot)
+            current = self._jpegs[view, width] = shot.time, encoding
         return current[0], await asyncio.shield(current[1])
 
     async def jpegs(self, view: str) -> AsyncGenerator[bytes, None]:
@@ -102,42 +100,14 @@ class Camera:
                 yield found[1]
                 continue
             if found is None and info:
-                yield offline_card(info.width * (1 + (view == "both")), info.height)
+                yield offline_jpeg(info.width * (1 + (view == "both")), info.height)
             await self.next_frame(1)
 
     async def transport_stream(self) -> AsyncGenerator[bytes, None]:
-        """From the next key frame on. Ends when the camera goes offline, or the viewer falls too far behind."""
-        backlog = _Backlog()
-        if self._transport is None or not self._transport.alive:
-            self._backlogs = []
-            deliver = functools.partial(self._soon, _share, self._backlogs)
-            self._transport = Outlet(
-                functools.partial(TransportSink, self.job.settings.encoding, deliver),
-                depth=8,
-                on_drop=self.job.meter.drop,
-            )
-            self.transport_encoders += 1
-        transport, backlogs, joined = self._transport, self._backlogs, False
-        backlogs.append(backlog)
-        try:
-            while self.job.online and transport.alive and backlog.size <= MOST_BACKLOG:
-                self.job.wake()
-                try:
-                    chunk = await asyncio.wait_for(backlog.chunks.get(), 1)
-                except TimeoutError:
-                    continue
-                backlog.size -= len(chunk)
-                if chunk := chunk if joined else from_first_key_frame(chunk):
-                    joined = True
-                    yield chunk
-        finally:
-            if transport.error and str(transport.error) != self._transport_error:
-                self._transport_error = str(transport.error)
-                _log.warning(f"camera {self.name!r}: {transport.error}")
-            backlogs.remove(backlog)
-            if not backlogs:
-                transport.finish(0)
-                self._transport = None if self._transport is transport else self._transport
+        """From a key frame on. Ends when the camera goes offline, or the viewer falls too far behind."""
+        with contextlib.closing(self.broadcast.subscribe(outlasts_outages=False)) as subscription:
+            async for chunk in subscription.transport_stream():
+                yield chunk
 
     def tuned(self, changes: dict[str, Any]) -> Settings:
         return suited_to(self.job.source, tuned(self.job.settings, changes))
@@ -150,10 +120,15 @@ class Camera:
         self.job.wake()  # new kernels are prepared on a frame
 
     def send_to(self, outputs: Outputs) -> None:
-        self.outputs, self.job.may_rest = outputs, not outputs.locations
+        self.outputs = outputs
+        self.job.allow_rest(not outputs.enhanced)
 
     def start(self) -> None:
         self.job.start()
+
+    def warn_of_failures(self) -> None:
+        self.outputs.warn_of_dead()
+        self.broadcast.warn_of_failure()
 
     def finish(self) -> None:
         """Returns at once; `join` waits."""
@@ -165,20 +140,15 @@ class Camera:
         self.outputs.join(deadline, stopped=True)
         self.job.stop(min(0.4, max(0, deadline - time.monotonic())))
 
-    def _condition(self) -> str:
-        if self.job.online:
-            return "online"
-        return "offline" if (self.job.problem or self.job.meter.frames) and not self.job.notice else "connecting"
-
     def state(self) -> dict[str, Any]:
-        job, meter, info = self.job, self.job.meter, self.job.info
+        job, meter, info, status = self.job, self.job.meter, self.job.info, self.job.status
         base = f"/cameras/{urllib.parse.quote(self.name, safe='')}"
         settings = {name: getattr(job.settings, name) for name in TUNED} | {"method": ",".join(job.settings.method)}
         return {
             "name": self.name,
             "source": str(job.source),
-            "state": self._condition(),
-            "problem": job.notice or job.problem,
+            "state": _SHOWN_STATES.get(status.state, "offline"),
+            "problem": status.reason,
             "resting": job.resting,
             "width": info and info.width,
             "height": info and info.height,
@@ -189,6 +159,8 @@ class Camera:
             "reconnects": meter.reconnects,
             "viewers": self.viewers,
             "outputs": {name: state.problem for name, state in self.outputs.states().items()},
+            "is_recording": any(output.kind is Kind.FILE for output in self.outputs.locations),
+            "removes_recordings": bool(job.settings.keep or job.settings.keep_size),
             "settings": settings,
             "tuning": tuning_of(job.settings),
             "preset": preset_like(job.settings),
@@ -196,13 +168,11 @@ class Camera:
             "method_problem": job.method_problem,
             "urls": {"mjpeg": f"{base}/stream.mjpg", "snapshot": f"{base}/snapshot.jpg", "ts": f"{base}/stream.ts"},
             "toml": camera_table(
-                self.name, job.source, self.outputs.locations, replace(job.settings, threads=self._threads)
+                self.name, job.source, self.outputs.enhanced, replace(job.settings, threads=self._threads)
             ),
         }
 
 
-def _share(backlogs: list[_Backlog], chunk: bytes) -> None:
-    for backlog in backlogs:
-        if backlog.size <= MOST_BACKLOG:
-            backlog.size += len(chunk)
-            backlog.chunks.put_nowait(chunk)
+def too_many_viewers(cameras: Iterable[Camera], limit: int) -> str | None:
+    """Why there is no room for one more, over HTTP or RTSP."""
+    return f"the limit of {limit} viewers is reached" if sum(each.viewers for each in cameras) >= limit else None

@@ -25,8 +25,8 @@ _SERIES: dict[str, tuple[type[CounterMetricFamily | GaugeMetricFamily], str, Cal
     ),
     "ts_encoders": (
         CounterMetricFamily,
-        "H.264 encoders started for stream.ts.",
-        lambda camera: camera.transport_encoders,
+        "H.264 encoders started for stream.ts and RTSP.",
+        lambda camera: camera.broadcast.encoders,
     ),
     "online": (GaugeMetricFamily, "1 while the camera delivers.", lambda camera: camera.job.online),
     "viewers": (GaugeMetricFamily, "Open streams.", lambda camera: camera.viewers),

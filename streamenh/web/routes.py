@@ -1,9 +1,9 @@
-"""The routes that `serve` and `app` share. In `serve`, none opens a source or writes a file."""
+"""The page, and the routes for watching and tuning live cameras, which `serve` and `app` share."""
 
 import asyncio
 import contextlib
-import socket
-from collections.abc import AsyncGenerator, Callable, Iterable
+import urllib.parse
+from collections.abc import AsyncGenerator, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,45 +12,43 @@ import prometheus_client
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ..errors import Error, UsageError, unknown
+from ..errors import Error, FieldError, unknown
 from ..media.live.jpeg import VIEWS
+from ..media.network.causes import LOGIN_IN_URL
 from ..methods import METHODS, describe
-from ..settings.groups import Settings
 from ..settings.layers import preset_names
 from . import prometheus
 from .access import HEADERS
-from .camera import Camera
+from .camera import Camera, too_many_viewers
+from .common import CAMERA, camera_in, object_in
+from .editing.editor import CameraEditor
+from .limits import STALLED, limit_send_buffer
+from .listening import url_of
 
-LARGEST_REQUEST = 16 * 2**10
-CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
-_STALLED = 20  # seconds that a viewer may take nothing before it is cut off
-_FIRST_FRAME = 8  # seconds to wait for a camera that is still connecting
-_SEND_BUFFER = 256 * 2**10  # the kernel's own would let a slow viewer fall many seconds behind
+_WIDTHS = (320, 480, 640, 960, 1280)  # of smaller snapshots; each has an encoder, so they are few
 _PAGE = Path(__file__).with_name("page")
 _KINDS = {".js": "text/javascript", ".css": "text/css"}
 
-Tuner = Callable[[Camera, dict[str, Any]], Settings]
-
 
 class Routes:
-    """`tune` saves a change and gives the settings to apply. It makes the page that of `app`."""
+    """With an `editor`, changes are saved, and the page has its form. `is_app` adds the app's other tabs."""
 
     def __init__(
-        self,
-        cameras: dict[str, Camera],
-        max_viewers: int,
-        tune: Tuner | None = None,
+        self, cameras: dict[str, Camera], max_viewers: int, editor: CameraEditor | None = None, *, is_app: bool = False
     ) -> None:
-        self._cameras, self._max_viewers, self._tune = cameras, max_viewers, tune
+        self._cameras, self._max_viewers, self._editor, self._is_app = cameras, max_viewers, editor, is_app
+        self.rtsp_port: int | None = None
         self._registry = prometheus.registry(cameras.values())
         self._methods = {name: describe(name) for name in METHODS}
 
     def add_to(self, app: web.Application, prefix: str = "") -> None:
         environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_PAGE), autoescape=True)
-        page = environment.get_template("index.html").render(app=bool(self._tune)).encode(errors="replace")
-        files = [path for path in _PAGE.glob("**/*" if self._tune else "*") if path.suffix in _KINDS]
+        page = environment.get_template("index.html").render(app=self._is_app, editor=self._editor)
+        files = [
+            path for path in _PAGE.rglob("*") if path.suffix in _KINDS and (self._is_app or path.parent.name != "app")
+        ]
         routes = [
-            web.get("/", _constant(page, "text/html")),
+            web.get("/", _constant(page.encode(errors="replace"), "text/html")),
             *(
                 web.get(f"/{path.relative_to(_PAGE).as_posix()}", _constant(path.read_bytes(), _KINDS[path.suffix]))
                 for path in files
@@ -70,18 +68,22 @@ class Routes:
         app.on_response_prepare.append(_add_headers)
 
     def _camera(self, request: web.Request) -> Camera:
-        if request.match_info["name"] not in self._cameras:
-            raise web.HTTPNotFound(text="no such camera\n")
-        return self._cameras[request.match_info["name"]]
+        return camera_in(request, self._cameras)
 
-    async def _started_camera(self, request: web.Request) -> Camera:
-        return await _started(self._camera(request))
+    def _state(self, camera: Camera, request: web.Request) -> dict[str, Any]:
+        state = camera.state()
+        if self._editor and state["problem"]:
+            state["problem"] = state["problem"].replace(LOGIN_IN_URL, "give it under Edit")
+        if self.rtsp_port:
+            server = url_of("rtsp", _host_of(request), self.rtsp_port)
+            state["urls"]["rtsp"] = f"{server}/{urllib.parse.quote(camera.name, safe='')}"
+        return state
 
     async def _snapshot(self, request: web.Request) -> web.Response:
         return await snapshot_of(self._camera(request), request)
 
     async def _mjpeg(self, request: web.Request) -> web.StreamResponse:
-        view, camera = _view(request), await self._started_camera(request)
+        view, camera = _view(request), await self._camera(request).started()
         if camera.job.info is None:  # a card now would have another size than the pictures later
             raise _offline()
 
@@ -93,7 +95,7 @@ class Routes:
         return await self._stream(request, camera, "multipart/x-mixed-replace; boundary=frame", parts())
 
     async def _transport(self, request: web.Request) -> web.StreamResponse:
-        camera = await self._started_camera(request)
+        camera = await self._camera(request).started()
         if not camera.job.online:
             raise _offline()
         return await self._stream(request, camera, "video/mp2t", camera.transport_stream())
@@ -101,17 +103,17 @@ class Routes:
     async def _stream(
         self, request: web.Request, camera: Camera, kind: str, chunks: AsyncGenerator[bytes, None]
     ) -> web.StreamResponse:
-        if sum(each.viewers for each in self._cameras.values()) >= self._max_viewers:
-            raise web.HTTPServiceUnavailable(text=f"the limit of {self._max_viewers} viewers is reached\n")
+        if why := too_many_viewers(self._cameras.values(), self._max_viewers):
+            raise web.HTTPServiceUnavailable(text=f"{why}\n")
         response, transport = web.StreamResponse(headers={"Content-Type": kind}), request.transport
         if request.method == "HEAD" or transport is None:
             return response
         camera.viewers += 1
         try:
-            transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER)
+            limit_send_buffer(transport)
             await response.prepare(request)
             async for chunk in chunks:
-                async with asyncio.timeout(_STALLED):
+                async with asyncio.timeout(STALLED):
                     await response.write(chunk)
         except OSError:  # gone, or stalled
             transport.abort()
@@ -120,11 +122,11 @@ class Routes:
             await chunks.aclose()
         return response
 
-    async def _list(self, _request: web.Request) -> web.Response:
-        return web.json_response({"cameras": [camera.state() for camera in self._cameras.values()]})
+    async def _list(self, request: web.Request) -> web.Response:
+        return web.json_response({"cameras": [self._state(camera, request) for camera in self._cameras.values()]})
 
     async def _one(self, request: web.Request) -> web.Response:
-        return web.json_response(self._camera(request).state())
+        return web.json_response(self._state(self._camera(request), request))
 
     async def _list_methods(self, _request: web.Request) -> web.Response:
         return web.json_response(self._methods)
@@ -134,8 +136,8 @@ class Routes:
 
     async def _change(self, request: web.Request) -> web.Response:
         changes, camera = await object_in(request), self._camera(request)
-        camera.apply(self._tune(camera, changes) if self._tune else camera.tuned(changes))
-        return web.json_response(camera.state())
+        camera.apply(self._editor.tune(camera, changes) if self._editor else camera.tuned(changes))
+        return web.json_response(self._state(camera, request))
 
     async def _health(self, _request: web.Request) -> web.Response:
         """A camera that is away is no reason to restart the server; a job that has died is."""
@@ -151,29 +153,27 @@ def under(prefix: str, routes: Iterable[web.RouteDef]) -> list[web.RouteDef]:
     return [web.RouteDef(each.method, prefix + each.path, each.handler, each.kwargs) for each in routes]
 
 
-async def object_in(request: web.Request) -> dict[str, Any]:
-    try:
-        body = await request.json()
-    except (ValueError, LookupError, RecursionError):
-        body = None
-    if not isinstance(body, dict):
-        raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
-    return body
-
-
 async def snapshot_of(camera: Camera, request: web.Request) -> web.Response:
-    view = _view(request)
-    found = await (await _started(camera)).jpeg(view)
+    view, width = _view(request), _width(request)
+    found = await (await camera.started()).jpeg(view, width)
     if found is None:
         raise _offline()
     return web.Response(body=found[1], content_type="image/jpeg")
 
 
-async def _started(camera: Camera) -> Camera:
-    camera.job.wake()
-    if not camera.job.meter.frames and not camera.job.problem:
-        await camera.next_frame(_FIRST_FRAME)
-    return camera
+def _width(request: web.Request) -> int | None:
+    """The next that is offered, or None for the full size."""
+    wanted = request.query.get("width")
+    if wanted is not None and not (wanted.isdecimal() and len(wanted) < 10):
+        raise web.HTTPBadRequest(text="width must be a number of pixels\n")
+    return next((width for width in _WIDTHS if width >= int(wanted)), None) if wanted else None
+
+
+def _host_of(request: web.Request) -> str:
+    try:
+        return urllib.parse.urlsplit(f"//{request.host}").hostname or "localhost"
+    except ValueError:
+        return "localhost"
 
 
 def _constant(body: bytes, kind: str) -> Handler:
@@ -187,6 +187,8 @@ def _constant(body: bytes, kind: str) -> Handler:
 async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
+    except FieldError as error:
+        return web.json_response({"error": str(error), "field": error.field}, status=400)
     except Error as error:
         return web.json_response({"error": str(error)}, status=400)
 

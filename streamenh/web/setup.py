@@ -2,20 +2,21 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
 import tomlkit
 
 from .. import methods
 from ..errors import UsageError, unknown
+from ..media.live.pattern import in_subfolder
 from ..media.locations import Location
 from ..settings import values
 from ..settings.declaration import declarations, declare, parsed
 from ..settings.groups import Settings
 from ..settings.layers import SERVER_TABLES, with_table
-from ..settings.toml_file import at_home, read_toml
+from ..settings.toml_file import at_home, output_at_home, read_toml
 from .variables import escaped, expanded
 
 TOKEN_VARIABLE = "STREAMENH_TOKEN"
@@ -39,6 +40,12 @@ class ServerSettings:
         (), values.names, "More names to answer to when there is no token.", "NAME[,NAME...]"
     )
     max_viewers: int = declare(100, values.integer(1, 10_000), "Streams that may be open at once.", "N")
+    _: KW_ONLY
+    rtsp_port: int | None = declare(
+        None, values.integer(0, 65535), "Also offer each camera at rtsp://HOST:N/NAME; 0 takes a free port.", "N"
+    )
+    edit: bool = declare(False, values.switch, "Let the page add and change cameras, and save them in the config.")
+    recordings: str | None = declare(None, values.file_name, "With --edit: where the page may record.", "FOLDER")
 
 
 class CameraSetup(NamedTuple):
@@ -56,12 +63,12 @@ def read_setup(
     server_flags: Mapping[str, Any],
 ) -> tuple[ServerSettings, list[CameraSetup]]:
     """A camera's settings are laid in order: the preset, the file's top, the camera's own table, the flags."""
-    file = {} if config is None else read_toml(config)
-    file = expanded({key: value for key, value in file.items() if key != "app"}, config)
+    file = _contents(config)
     shared = shared_settings(file, config, preset)
     cameras = cameras_in(file, config, shared, flags)
     for word in words:
-        name, source = _name_and_source(word, [camera.name for camera in cameras])
+        name, source = name_and_source(word)
+        name = usual_name(source, [camera.name for camera in cameras]) if name is None else name
         cameras.append(CameraSetup(name, source, [], shared.updated(flags)))
         methods.build(cameras[-1].settings.look)
     if not cameras:
@@ -73,15 +80,40 @@ def read_setup(
         check_name(name)
         if name in names[:index]:
             raise UsageError(f"two cameras are named {name!r}")
-
-    server = _server(ServerSettings(), _table(file.get("server", {}), f"{config}: server"), f"{config}: ")
-    return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), server_flags, ""), cameras
+    return read_server(config, server_flags), with_own_originals(cameras)
 
 
-def shared_settings(file: Mapping[str, Any], config: object, preset: str | None = None) -> Settings:
-    return with_table(
-        Settings(), {key: value for key, value in file.items() if key not in SERVER_TABLES}, config, preset
-    )
+def read_server(config: str | None, flags: Mapping[str, Any]) -> ServerSettings:
+    """The file's table, then the environment, then the flags."""
+    table = expanded(_table({} if config is None else read_toml(config).get("server", {}), f"{config}: server"), config)
+    server = _server(ServerSettings(), table, f"{config}: ")
+    return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), flags, "")
+
+
+def _contents(config: str | None) -> dict[str, Any]:
+    file = {} if config is None else read_toml(config)
+    return expanded({key: value for key, value in file.items() if key != "app"}, config)
+
+
+def shared_settings(
+    file: Mapping[str, Any], config: object, preset: str | None = None, defaults: Settings | None = None
+) -> Settings:
+    table = {key: value for key, value in file.items() if key not in SERVER_TABLES}
+    return with_table(defaults or Settings(), table, config, preset)
+
+
+def with_own_originals(cameras: Sequence[CameraSetup]) -> list[CameraSetup]:
+    """Cameras that were given the same original each get a folder of their own in it."""
+    originals, apart = [camera.settings.original for camera in cameras], []
+    for camera, original in zip(cameras, originals, strict=True):
+        if original and originals.count(original) > 1:
+            original = in_subfolder(original, folder_name(camera.name))
+        apart.append(camera._replace(settings=replace(camera.settings, original=original)))
+    return apart
+
+
+def folder_name(camera: str) -> str:
+    return "".join(sign if sign.isalnum() or sign in " -_" else "_" for sign in camera)
 
 
 def cameras_in(
@@ -107,6 +139,8 @@ def camera_table(name: str, source: Location, outputs: Sequence[Location], setti
             table[key].comment("fill in the whole URL")
     table.update({"method": ",".join(settings.method), "strength": settings.strength, "smoothing": settings.smoothing})
     table.update(settings.as_table(name for name in declarations(Settings) if name != "options"))
+    if settings.original:
+        table["original"] = escaped(settings.original)
     for option, value in settings.options.items():
         table.add(tomlkit.key(["options", option]), value)
     return tomlkit.dumps({"cameras": {name: table}})
@@ -148,16 +182,12 @@ def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapp
     return CameraSetup(name, at_home(source), outputs, settings)
 
 
-def _name_and_source(word: str, taken: list[str]) -> tuple[str, str]:
+def name_and_source(word: str) -> tuple[str | None, str]:
     name, equals, source = word.partition("=")
-    if equals and "://" not in name and not os.path.exists(word):
-        return name, source
-    stem = os.path.splitext(os.path.basename(word))[0][:60] if os.path.isfile(word) else ""
+    return (name, source) if equals and "://" not in name and not os.path.exists(word) else (None, word)
+
+
+def usual_name(source: str, taken: Collection[str]) -> str:
+    stem = os.path.splitext(os.path.basename(source))[0][:60] if os.path.isfile(source) else ""
     numbered = (f"{stem or 'camera'}{number}" for number in range(1 + bool(stem), len(taken) + 3))
-    return next(each for each in (stem, *numbered) if each and each not in taken), word
-
-
-def output_at_home(name: str, *, is_pattern: bool) -> str:
-    """A per cent sign in the home folder's own name is no time field."""
-    head, slash, rest = re.split(r"([/\\]|$)", name, maxsplit=1)
-    return (at_home(head).replace("%", "%%") if is_pattern and head.startswith("~") else at_home(head)) + slash + rest
+    return next(each for each in (stem, *numbered) if each and each not in taken)

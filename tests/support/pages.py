@@ -51,8 +51,8 @@ class Page:
         if folder := os.environ.get("STREAMENH_SCREENSHOTS"):
             self.browser.save_screenshot(f"{folder}/{state}.png")
 
-    def picture(self):
-        address = self.browser.execute_script("return arguments[0].toDataURL()", self.find(".picture canvas"))
+    def picture(self, within=".picture"):
+        address = self.browser.execute_script("return arguments[0].toDataURL()", self.find(f"{within} canvas"))
         return decoded(base64.b64decode(address.partition(",")[2])).astype(float)
 
     def shows(self, *expected):

@@ -102,7 +102,7 @@ class _Handler(http.server.SimpleHTTPRequestHandler):
         self.server.viewers -= 1
 
     def send_header(self, name, value):
-        if not (name == "Content-Length" and "unsized" in self.path):
+        if not (name == "Content-Length" and "unsized" in getattr(self, "path", "")):
             super().send_header(name, value)
 
     def log_message(self, *_):

@@ -1,5 +1,6 @@
 """A running `streamenh serve`, as its clients see it."""
 
+import base64
 import contextlib
 import http.client
 import json
@@ -13,8 +14,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 
 class Server:
-    def __init__(self, process):
-        self.process = process
+    def __init__(self, process, headers=None):
+        self.process, self.headers = process, {"Connection": "close"} | (headers or {})
         self.url = re.search(r"http://\S+", line := process.stderr.readline())
         assert self.url, line
         self.url = self.url[0]
@@ -26,9 +27,15 @@ class Server:
             method,
             path,
             body,
-            {"Connection": "close"} | {name.replace("_", "-"): value for name, value in headers.items()},
+            self.headers | {name.replace("_", "-"): value for name, value in headers.items()},
         )
         return connection.getresponse()
+
+    def call(self, path, method="GET", /, **body):
+        return json.load(self.open(path, method, None if method == "GET" else json.dumps(body)))
+
+    def rtsp(self, name):
+        return self.state(name)["urls"]["rtsp"]
 
     def state(self, name):
         return json.load(self.open(f"/api/cameras/{urllib.parse.quote(name)}"))
@@ -47,10 +54,15 @@ class Server:
         return next(each.value for each in self.samples(metric) if each.labels == {"camera": camera})
 
 
+def logging_in(token):
+    return {"Authorization": f"Basic {base64.b64encode(f'any:{token}'.encode()).decode()}"}
+
+
 @contextlib.contextmanager
-def serving(*words, **options):
-    with streamenh("serve", *words, "--port", 0, **options) as process:
-        yield Server(process)
+def serving(*words, token=None, **options):
+    """With a `token`, the server has it and its client gives it."""
+    with streamenh("serve", *words, *(["--token", token] if token else []), "--port", 0, **options) as process:
+        yield Server(process, token and logging_in(token))
         process.terminate()
         assert process.wait(10) == 0
         assert "Traceback" not in process.stderr.read()

@@ -17,8 +17,8 @@ from streamenh import UsageError
 from streamenh.jobs.live.job import suited_to
 from streamenh.jobs.tuning import tuned, tuning_of
 from streamenh.media.locations import source_location
-from streamenh.web.app.config import Config
 from streamenh.web.app.recording import LARGEST_UPLOAD
+from streamenh.web.editing.config import Config
 
 ROUTES = """
     GET / GET /page.css GET /app/app.js GET /metrics GET /api/app GET /api/files GET /api/cameras GET /api/methods

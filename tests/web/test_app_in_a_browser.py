@@ -84,6 +84,7 @@ def test_cameras(page, camera, tmp_path):
         page.says("It works: 320x240")
         page.fill("[name=name]", name)
         page.press("Save")
+        page.find(".tile").click()
         page.shows("dark", "bright")
         page.find(".color").send_keys(Keys.HOME)
 
@@ -103,6 +104,7 @@ def test_cameras(page, camera, tmp_path):
     with serving("--config", tmp_path / CONFIG) as server:
         assert list(server.state(name)["outputs"]) == table["outputs"]
     with opened(page, tmp_path, tab="#cameras"):
+        page.find(".tile").click()
         page.shows("dark", "bright")
         assert (page.find("article h2").text, page.find(".color").get_attribute("value")) == (name, "0")
         page.press("Edit")

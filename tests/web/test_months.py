@@ -38,7 +38,11 @@ def test_a_failing_output_shows_in_the_api_the_metrics_and_the_page_until_it_hea
         assert [each.value for each in server.samples("output_up")] == [0, 0, 0]
         browser.get(server.url)
         eventually(lambda: browser.find_element("id", "overview").text == "1 of 1 cameras online, 3 output(s) failing")
-        assert all(error in browser.find_element("class name", "outputs").text for error in errors)
+        tile = browser.find_element("class name", "tile")
+        assert "an output fails" in tile.text
+        tile.click()
+        outputs = eventually(lambda: browser.find_elements("class name", "outputs"))[0]
+        assert all(error in outputs.text for error in errors)
 
         (tmp_path / "rec").unlink()
         eventually(lambda: "Writing to rec/%S.mp4" in browser.find_element("class name", "outputs").text)

@@ -235,13 +235,16 @@ def test_the_page_with_more_cameras_than_connections(browser, looping):
     with serving(*sources, f"dead=rtsp://127.0.0.1:{free_port()}/", "--fps", 5) as server:
         browser.get(server.url)
         eventually(lambda: browser.find_element("id", "overview").text == "8 of 9 cameras online")
-        *cards, dead = browser.find_elements("tag name", "article")
-        for card in cards:
-            eventually(lambda card=card: halves(card) == ("dark", "bright"))
-        assert "connection refused" in dead.text
+        *tiles, dead = browser.find_elements("class name", "tile")
+        for tile in tiles:
+            eventually(lambda tile=tile: halves(tile) == ("bright", "bright"))
+        assert ("connection refused" in dead.text, "offline" in dead.text) == (True, True)
+        assert not browser.find_elements("class name", "controls")
 
-        card, name = cards[0], ODD_NAME.replace("=", ":")
-        assert card.find_element("tag name", "h2").text == name
+        tiles[0].click()
+        card, name = eventually(lambda: browser.find_elements("tag name", "article"))[0], ODD_NAME.replace("=", ":")
+        assert (card.find_element("tag name", "h2").text, dead.is_displayed()) == (name, False)
+        eventually(lambda: halves(card) == ("dark", "bright"))
         divider = card.find_element("class name", "divider")
         ActionChains(browser).move_to_element_with_offset(divider, -0.48 * divider.size["width"], 0).click().perform()
         eventually(lambda: halves(card) == ("bright", "bright"))
@@ -261,13 +264,15 @@ def test_the_page_with_more_cameras_than_connections(browser, looping):
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
         assert browser.get_log("browser") == []
     eventually(lambda: "does not answer" in card.text)
+    browser.back()
+    eventually(lambda: "does not answer" in tiles[0].text)
     browser.get("about:blank")
     browser.get_log("browser")
 
 
 def test_a_switch_among_the_options_is_a_checkbox(browser, looping):
     with serving(f"desk={looping}", "--preset", "webcam", "--fps", 5) as server:
-        browser.get(server.url)
+        browser.get(f"{server.url}/#cameras/desk")
         eventually(lambda: browser.find_elements("css selector", ".options input[type=checkbox]"))
         browser.execute_script("document.querySelectorAll('details').forEach((each) => (each.open = true))")
         box = browser.find_element("css selector", ".options input[type=checkbox]")
@@ -297,6 +302,14 @@ def test_the_toml_to_copy_gives_the_same_camera(looping, tmp_path):
     assert first == second
 
 
+def test_a_tile_gets_a_small_picture(tmp_path):
+    with serving(f"door={make_clip(tmp_path / 'a.mp4', size=(704, 396))}") as server:
+        shapes = [server.picture("door", f"?width={width}").shape for width in (1, 400, 700, 5000)]
+        assert shapes == [(180, 320), (270, 480), (396, 704), (396, 704)]
+        assert server.picture("door", "?width=1").mean() == pytest.approx(server.picture("door").mean(), abs=5)
+        assert server.open("/cameras/door/snapshot.jpg?width=wide").status == 400
+
+
 def test_presets_and_reset(server):
     tuning = json.load(server.change("yard", {"preset": "surveillance"}))["tuning"]
     assert (tuning["method"], tuning["auto.denoise"], tuning["smoothing"]) == ("auto", 1.3, 1)
@@ -313,10 +326,10 @@ def test_the_page_says_that_a_method_is_being_prepared(browser, looping, tmp_pat
     with serving(
         f"a={looping}", "--fps", 5, "--method", "perceptual", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     ) as server:
-        browser.get(server.url)
-        notice = eventually(lambda: browser.find_elements("class name", "notice"))[0]
+        browser.get(f"{server.url}/#cameras/a")
+        notice = eventually(lambda: browser.find_elements("css selector", "article .notice"))[0]
         eventually(lambda: notice.text == "Preparing perceptual for this computer… This is not enhanced yet.")
-        assert not browser.find_element("class name", "after").is_displayed()
+        assert not browser.find_element("css selector", "article .after").is_displayed()
         eventually(lambda: not notice.text, 120)
         assert server.state("a")["running"] == "perceptual"
         browser.get("about:blank")

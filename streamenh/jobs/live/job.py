@@ -5,33 +5,31 @@ import contextlib
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import av
 from av.container import InputContainer
 
-from ...errors import Error, InputError, UsageError
+from ...errors import InputError, UsageError
 from ...media.frames import seconds
 from ...media.live.cameras import by_name
 from ...media.live.clock import LiveClock
 from ...media.live.feed import Feed, Sound
 from ...media.live.sinks import Shot
+from ...media.live.tap import Coded, Tap
 from ...media.locations import Kind, Location
 from ...media.network.tls import check_ca_file
 from ...media.shaper import Shaper, VideoInfo
 from ...settings.groups import Settings
 from .backoff import Backoff
+from .inbox import Arrival, Inbox, RunUp
+from .listeners import Listeners
 from .meter import Meter
+from .state import State, StateMachine, Status
 from .warm import WarmEnhancer
 
-Listener = Callable[[Shot | Sound], None]
-
-_WAITING_FRAMES = 3  # networks deliver in small bursts
-_STALE = 0.1  # seconds: a frame that has waited this long gives way to a newer one
-_AWAKE = 3.0  # seconds that one call of `wake` lasts
-_RUN_UP = 5  # frames kept while resting, so that the first picture after it is denoised like any other
+_WATCH_INTERVAL = 0.25  # seconds between looks at a source that sends nothing
 _log = logging.getLogger("streamenh")
 
 
@@ -43,10 +41,10 @@ def suited_to(source: Location, settings: Settings) -> Settings:
 
 
 class LiveJob:
-    """Listeners are called from the job's threads and must return at once.
+    """`listeners` get the enhanced frames and the sound. `packet_listeners`, added before the start, get what it sent.
 
     A source that has once worked is reopened for as long as it takes. With `forever`, so is one that never has, and a
-    file starts again at its end. One that `may_rest` only decodes, except for a while after each `wake`.
+    file starts again at its end.
     """
 
     def __init__(
@@ -56,30 +54,24 @@ class LiveJob:
             raise UsageError(f"{source}: start needs a file, and this is live")
         check_ca_file(settings.network)
         self.source, self._opened, self._forever = source, opened, forever
-        self._device = source  # what is opened
         self.meter = Meter()
-        self.listeners: tuple[Listener, ...] = ()
+        self.listeners: Listeners[Shot | Sound] = Listeners()
+        self.packet_listeners: Listeners[Coded] = Listeners()
         self.latest: Shot | None = None
-        self.problem: str | None = None  # why the source is not delivering
-        self.notice: str | None = None  # what a source that is not failing is waiting for
-        self.may_rest = False
-        self.error: BaseException | None = None  # why the job ended
+        self.reached = 0.0  # the time of the newest frame
         self.paused = False  # holds a file where it is
-        self.ended, self._stopped = threading.Event(), threading.Event()
-        self._enhance, self._clock = WarmEnhancer(suited_to(source, settings)), LiveClock()
-        self._shaper: Shaper | None = None
-        self._source_size: tuple[int, int] | None = None
-        self._sound_format: tuple[int, str] | None = None
-        self._waiting: deque[tuple[av.VideoFrame, float]] = deque()
-        self._passed: deque[av.VideoFrame] = deque(maxlen=_RUN_UP)  # while resting
-        self._awake_until = 0.0
-        self._connected_at = 0  # the count of frames then
-        self._changed = threading.Condition()
-        self._reading = True
+        self._state, self._inbox, self._stopped = StateMachine(), Inbox(self.meter), threading.Event()
         self._threads = [
             threading.Thread(target=self._guard, args=(work,), name="streamenh-live", daemon=True)
             for work in (self._read, self._work)
         ]
+        # The reading thread's. The last two are set once, before the first frame is handed over.
+        self._device, self._clock, self._tap = source, LiveClock(), Tap(self.packet_listeners.tell)
+        self._shaper: Shaper | None = None
+        self.sound_format: tuple[int, str] | None = None
+        # The enhancing thread's.
+        self._enhance = WarmEnhancer(suited_to(source, settings))
+        self._source_size: tuple[int, int] | None = None
 
     @property
     def settings(self) -> Settings:
@@ -105,31 +97,40 @@ class LiveJob:
         return self._shaper.info if self._shaper else None
 
     @property
+    def status(self) -> Status:
+        return self._state.status
+
+    @property
     def online(self) -> bool:
-        # A capture device can hang with no time-out.
-        patience = self.settings.silence_timeout + 2 / float(self.settings.fps or 1)
-        delivering = self.meter.frames > self._connected_at and self.meter.idle < patience
-        return self.problem is None and delivering and not self.ended.is_set()
+        return self.status.state is State.ONLINE
+
+    @property
+    def ended(self) -> threading.Event:
+        return self._state.ended
+
+    @property
+    def error(self) -> BaseException | None:
+        return self.status.error
 
     @property
     def resting(self) -> bool:
-        return self.may_rest and time.monotonic() > self._awake_until
+        return self._inbox.resting
+
+    def allow_rest(self, allowed: bool) -> None:
+        """It then only decodes, except for a while after each `wake`."""
+        self._inbox.may_rest = allowed
 
     def wake(self) -> None:
         """After a rest, `latest` is None until a picture is ready."""
-        with self._changed:
-            self._awake_until = time.monotonic() + _AWAKE
-            self._changed.notify()
+        self._inbox.wake()
 
     @contextlib.contextmanager
-    def listening(self, listener: Listener) -> Iterator[None]:
-        with self._changed:
-            self.listeners = (*self.listeners, listener)
+    def listening(self, listener: Callable[[Shot | Sound], None]) -> Iterator[None]:
+        self.listeners.add(listener)
         try:
             yield
         finally:
-            with self._changed:
-                self.listeners = tuple(each for each in self.listeners if each is not listener)
+            self.listeners.remove(listener)
 
     def start(self) -> None:
         atexit.register(self.stop)
@@ -145,8 +146,7 @@ class LiveJob:
 
     def request_stop(self) -> None:
         self._stopped.set()
-        with self._changed:
-            self._changed.notify()
+        self._inbox.close()
 
     def stop(self, patience: float = 0.4) -> None:
         """A read from a silent source cannot be broken off; its thread ends by itself at the time-out."""
@@ -160,10 +160,8 @@ class LiveJob:
         try:
             work()
         except BaseException as error:
-            self.error = self.error or error
-            self.problem = str(error) if isinstance(error, Error) else type(error).__name__
+            self._state.fail(error)
             self.request_stop()
-            self.ended.set()
 
     def _read(self) -> None:
         backoff = Backoff()
@@ -177,36 +175,32 @@ class LiveJob:
                 if not (self._forever or (self._shaper and self.source.kind is not Kind.FILE)):
                     raise
                 wait = backoff.failed(error, time.monotonic() - began if self.meter.frames > frames else 0)
-                self.problem, self.notice = backoff.reason, None
+                self._state.become(State.OFFLINE, backoff.reason)
                 self._stopped.wait(wait)
-        with self._changed:
-            self._reading = False
-            self._changed.notify()
+        self._inbox.close()
 
     def _read_connection(self) -> bool:
         """Whether to open the source again."""
         opened, self._opened = self._opened, None
+        is_return = self.status.state is State.OFFLINE
         framing, network = replace(self.settings.framing, duration=None), self.settings.network
         if self.source.kind is Kind.CAMERA and self._device is self.source:
             self._device = by_name(self.source)
-        feed = Feed(self._device, framing, network, self._clock, self._stopped, opened, self._on_wait)
+        tap = self._tap if self.packet_listeners else None
+        feed = Feed(self._device, framing, network, self._clock, self._stopped, opened, self._on_wait, tap)
         with contextlib.closing(feed):
             first = True
             for item in feed:
                 if isinstance(item, Sound):
-                    self._tell(item)
+                    self.listeners.tell(item)
                     continue
-                if first:
+                if first and (is_return or self._shaper is None):
                     self._connected(feed, item)
-                    first = False
+                first = False
                 if seconds(item) >= (self.settings.duration or float("inf")):
                     return False
                 self.meter.drop(feed.take_skipped())
-                self.notice = None
-                assert self._shaper
-                self._shaper.range_tagger.detects = self.settings.strength > 0
-                for frame in self._shaper.kept(item):
-                    self._hand_over(frame, feed.arrived)
+                self._hand_over(item, feed.arrived)
                 while self.paused and not feed.endless and not self._stopped.wait(0.05):
                     pass
         if (feed.endless or first) and not self._stopped.is_set():
@@ -217,57 +211,48 @@ class LiveJob:
         _log.warning(f"{self.source}: {note}")
 
     def _on_wait(self, notice: str) -> None:
-        self.notice = notice
+        self._state.become(State.CONNECTING, notice)
         _log.info(notice)
 
     def _connected(self, feed: Feed, first: av.VideoFrame) -> None:
         info = feed.info(first)
-        if self._shaper is None or self.problem:
-            self.meter.reconnects += self._shaper is not None
-            _log.info(f"{self.source}: {info.width}x{info.height} {feed.codec}, {float(info.pace.rate):.4g} frames/s")
+        _log.info(f"{self.source}: {info.width}x{info.height} {feed.codec}, {float(info.pace.rate):.4g} frames/s")
         if self._shaper is None:
+            self.sound_format = feed.sound_format
             self._shaper = Shaper(info, self.settings.framing, upright=True, square=True, live=True, warn=self._warn)
-            self._sound_format = feed.sound_format
-        if self.problem:
-            with self._changed:
-                self._passed.clear()
-                self.latest, self._connected_at, self.problem = None, self.meter.frames, None
+        else:
+            self.meter.reconnects += 1
+        self._inbox.forget_run_up()
+        self.latest = None
+        self._state.become(State.CONNECTING)
 
-    def _hand_over(self, frame: av.VideoFrame, arrived: float) -> None:
-        with self._changed:
-            if self.resting:
-                self._passed.append(frame)
+    def _hand_over(self, decoded: av.VideoFrame, arrived: float) -> None:
+        assert self._shaper
+        self._shaper.range_tagger.detects = self.settings.strength > 0
+        for frame in self._shaper.kept(decoded):
+            if not self._inbox.put(Arrival(frame, arrived)):
                 self.latest = None
-                self.meter.frame(arrived)
-                return
-            self._waiting.append((frame, arrived))
-            if len(self._waiting) > _WAITING_FRAMES:
-                self._drop_oldest()
-            self._changed.notify()
+                self._count(frame, arrived)
 
-    def _drop_oldest(self) -> None:
-        frame, _ = self._waiting.popleft()
-        self.meter.drop(seconds(frame) > 1.5)  # opening a stream buffers its first second, which is old news by then
-
-    def _has_work(self) -> bool:
-        return bool(self._waiting or (self._passed and not self.resting))
+    def _count(self, frame: av.VideoFrame, arrived: float) -> None:
+        self.reached = seconds(frame)
+        self.meter.frame(arrived)
+        self._state.become(State.ONLINE)
 
     def _work(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._has_work() or self._stopped.is_set() or not self._reading)
-                if self._stopped.is_set() or not self._has_work():
-                    break
-                run_up = [] if self.resting else [self._passed.popleft() for _ in range(len(self._passed))]
-                while len(self._waiting) > 1 and self._waiting[0][1] < time.monotonic() - _STALE:
-                    self._drop_oldest()
-                waiting = None if run_up or not self._waiting else self._waiting.popleft()
-            if run_up:
+        while not self._stopped.is_set():
+            try:
+                work = self._inbox.take(_WATCH_INTERVAL)
+            except EOFError:
+                break
+            if isinstance(work, RunUp):
                 self._enhance.reset()
-                self._deliver([shot for frame in run_up for shot in self._shots(frame)][-1:])
-            elif waiting:
-                self._deliver(self._shots(waiting[0]), arrived=waiting[1])
-        self.ended.set()
+                self._deliver([shot for frame in work.frames for shot in self._shots(frame)][-1:])
+            elif work:
+                self._deliver(self._shots(work.frame), arrived=work.time)
+            elif self.meter.idle > self.settings.silence_timeout + 2 / float(self.settings.fps or 1):
+                self._state.become(State.SILENT, f"{self.source}: it sends no picture")
+        self._state.become(State.ENDED)
 
     def _shots(self, frame: av.VideoFrame) -> list[Shot]:
         assert self._shaper
@@ -275,7 +260,7 @@ class LiveJob:
             self._enhance.reset()  # another stream, too like the last to be found as a cut
         self._source_size = frame.width, frame.height
         shaped, info = self._shaper.shaped(frame), self._shaper.info
-        return [Shot(each, self._enhance(each), info, self._sound_format, self._enhance.used) for each in shaped]
+        return [Shot(each, self._enhance(each), info, self.sound_format, self._enhance.used) for each in shaped]
 
     def _deliver(self, shots: list[Shot], arrived: float | None = None) -> None:
         """Frames of a run-up have no `arrived`: they were counted while resting."""
@@ -283,9 +268,5 @@ class LiveJob:
             self.latest = shot
             self.meter.enhanced += 1
             if arrived is not None:
-                self.meter.frame(arrived)
-            self._tell(shot)
-
-    def _tell(self, item: Shot | Sound) -> None:
-        for listener in self.listeners:
-            listener(item)
+                self._count(shot.enhanced, arrived)
+            self.listeners.tell(shot)

@@ -1,35 +1,25 @@
-"""Gives each live output a thread and a short queue, so that a slow or dead one holds up nothing else."""
+"""Gives each live output a thread and a queue, so that a slow or dead one holds up nothing else."""
 
 import contextlib
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 from ...errors import Error, OutputError
-from ...media.live.feed import Sound
-from ...media.live.sinks import Shot, Sink
+from ...media.live.sinks import Sink
 from .backoff import Backoff
+from .queues import OutputQueue
 
-_MOST_SOUND = 200  # queued frames of it
 _PROVEN = 2.0  # seconds of delivering, after which an earlier error is over
 _STUCK = 5.0  # seconds in one write
 
 
 class Outlet:
-    """Holds at most `depth` frames, and drops the oldest. With `retry`, a sink that fails is made anew."""
+    """With `retry`, a sink that fails is made anew."""
 
-    def __init__(
-        self,
-        make_sink: Callable[[Shot], Sink],
-        *,
-        depth: int,
-        retry: bool = False,
-        on_drop: Callable[[], None] = lambda: None,
-    ) -> None:
-        self._make_sink, self._depth, self._retry, self._on_drop = make_sink, depth, retry, on_drop
-        self._shots: deque[Shot] = deque()
-        self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUND)
+    def __init__(self, make_sink: Callable[[Any], Sink[Any]], queue: OutputQueue, *, retry: bool = False) -> None:
+        self._make_sink, self._queue, self._retry = make_sink, queue, retry
         self._changed = threading.Condition()
         self._deadline: float | None = None
         self._resting_until = 0.0
@@ -49,34 +39,26 @@ class Outlet:
         since = self._writing_since
         return since is not None and time.monotonic() - since > _STUCK
 
-    def offer(self, item: Shot | Sound) -> None:
+    def offer(self, item: Any) -> None:
         with self._changed:
-            if not self.alive or time.monotonic() < self._resting_until:
-                return
-            if isinstance(item, Sound):
-                self._sounds.append(item)
-            else:
-                self._shots.append(item)
-            if len(self._shots) > self._depth:
-                self._shots.popleft()
-                self._on_drop()
-            self._changed.notify()
+            if self.alive and time.monotonic() >= self._resting_until:
+                self._queue.add(item)
+                self._changed.notify()
 
-    def _take(self, sound_too: bool) -> Shot | Sound | None:
+    def _take(self, *, first: bool) -> Any:
+        """None once it is finished."""
         with self._changed:
-            self._changed.wait_for(lambda: self._shots or (sound_too and self._sounds) or self._deadline)
-            if self._deadline and time.monotonic() > self._deadline:
-                return None
-            if sound_too and self._sounds and not (self._shots and self._shots[0].time < self._sounds[0].time):
-                return self._sounds.popleft()
-            return self._shots.popleft() if self._shots else None
+            while not (self._deadline and time.monotonic() > self._deadline):
+                if (item := self._queue.take(first=first)) or self._deadline:
+                    return item
+                self._changed.wait()
+            return None
 
     def _run(self) -> None:
         backoff = Backoff()
-        while first := self._take(sound_too=False):
+        while first := self._take(first=True):
             self._delivering_since = None
             try:
-                assert isinstance(first, Shot)
                 self._serve(first)
             except Exception as error:
                 # Without its traceback, which would keep the sink and its encoder's threads alive.
@@ -86,16 +68,15 @@ class Outlet:
                     return
                 with self._changed:
                     self._resting_until = time.monotonic() + backoff.failed(error, self._delivered_for())
-                    self._shots.clear()
-                    self._sounds.clear()
+                    self._queue.clear()
 
-    def _serve(self, first: Shot) -> None:
+    def _serve(self, first: Any) -> None:
         sink = self._make_sink(first)
-        item: Shot | Sound | None = first
+        item = first
         try:
             while item:
                 self._write(sink, item)
-                item = self._take(sound_too=True)
+                item = self._take(first=False)
         except BaseException:
             with contextlib.suppress(Error):  # the first error is the cause
                 sink.close()
@@ -104,7 +85,7 @@ class Outlet:
         if sink.delivering:
             self.error = None
 
-    def _write(self, sink: Sink, item: Shot | Sound) -> None:
+    def _write(self, sink: Sink[Any], item: Any) -> None:
         self._writing_since = time.monotonic()
         try:
             sink.write(item)

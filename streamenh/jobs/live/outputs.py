@@ -1,31 +1,39 @@
-"""The outputs of one live job: recordings, servers, a pipe or a virtual camera."""
+"""The outputs of one live job: recordings, servers, a pipe or a virtual camera, and the source's original."""
 
 import functools
 import logging
+import math
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...errors import OutputError, ReaderLeft, UsageError
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
+from ...media.live.copying import PLAIN_SAMPLES, CopyMuxer, codec_for_sound, holds_sound
 from ...media.live.feed import Sound
-from ...media.live.pattern import has_time_fields, name_at, odd_fields
+from ...media.live.pattern import Pattern, has_time_fields, name_at, odd_fields
 from ...media.live.publisher import Publisher
+from ...media.live.receiver import KEY_FRAME_WAIT
 from ...media.live.recording import Recording
 from ...media.live.segments import Segments
-from ...media.live.sinks import Shot, Sink, StandardOutput
+from ...media.live.shelf import Shelf
+from ...media.live.sinks import LiveMuxer, Shot, Sink, StandardOutput
+from ...media.live.tap import Coded
 from ...media.live.virtual_camera import VirtualCamera, virtual_camera_library
-from ...media.locations import Kind, Location
+from ...media.locations import Kind, Location, output_location
 from ...media.shaper import side_by_side
 from ...settings.groups import Settings
 from ..file.job import check_outputs
 from .job import LiveJob
 from .outlet import Outlet
+from .queues import MOST_CODED, FrameQueue, PacketQueue
 
 _RECORDING_QUEUE, _STREAM_QUEUE = 15, 8  # frames: enough to cover the start of an encoder
+_FIRST_PACKET = 3.0  # seconds of pictures, within which the original must have begun
 _log = logging.getLogger("streamenh")
 
 
@@ -34,7 +42,7 @@ class OutputState(NamedTuple):
     failures: int
 
 
-def _sink_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[Shot], Sink]:
+def _sink_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[Shot], Sink[Any]]:
     """Raises now for whatever can be known before the first frame."""
     if output.kind is Kind.CAMERA:
         virtual_camera_library()
@@ -48,40 +56,84 @@ def _sink_maker(output: Location, settings: Settings, segments: Segments | None)
     container = container_for(output, settings.format)
     if output.kind is Kind.PIPE:
         return functools.partial(StandardOutput, output, container, settings.encoding)
-    return functools.partial(Recording, output, container, settings.encoding, segments)
+
+    def make_muxer(file: Any, first: Shot, name: object) -> LiveMuxer:
+        return LiveMuxer(file, container, first, settings.encoding, name)
+
+    return functools.partial(Recording, output, make_muxer, settings.overwrite, segments)
+
+
+def _original_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[Coded], Sink[Any]]:
+    container, told = container_for(output, None), threading.Event()
+
+    def make_muxer(file: Any, first: Coded, name: object) -> CopyMuxer:
+        muxer, audio = CopyMuxer(file, container, first, name), first.tracks.audio
+        codec = codec_for_sound(container)
+        if audio and codec != PLAIN_SAMPLES and not told.is_set() and not holds_sound(container, audio):
+            told.set()
+            fate = "is encoded anew" if codec else "is left out"
+            _log.warning(f"{output}: cannot hold the source's {audio.codec_context.name} sound, which {fate}; use .mkv")
+        return muxer
+
+    return functools.partial(Recording, output, make_muxer, settings.overwrite, segments)
+
+
+def original_in(settings: Settings) -> Location | None:
+    original = output_location(settings.original) if settings.original else None
+    if original and original.kind is not Kind.FILE:
+        raise UsageError(f"{original}: original must name a file, such as door/%Y-%m-%d/%H%M%S.mkv")
+    return original
 
 
 class Outputs:
-    def __init__(self, job: LiveJob, outputs: Sequence[Location]) -> None:
+    """`locations` are the enhanced outputs and then the `original`, which the job's settings name."""
+
+    def __init__(self, job: LiveJob, enhanced: Sequence[Location]) -> None:
         settings = job.settings
         self._job, self._beside = job, settings.side_by_side
-        files = [output for output in outputs if output.kind is Kind.FILE]
+        self.enhanced, self.original = tuple(enhanced), original_in(settings)
+        self.locations = (*enhanced, self.original) if self.original else self.enhanced
+        self._segments = self._checked_segments(settings)
+        makers = [_sink_maker(output, settings, self._segments.get(output)) for output in enhanced]
+        copier = self.original and _original_maker(self.original, settings, self._segments.get(self.original))
+        self.keep_clear_of(self)
+        self._outlets: dict[Location, Outlet] = {}
+        for output, maker in zip(enhanced, makers, strict=True):
+            queue = FrameQueue(_RECORDING_QUEUE if output.kind is Kind.FILE else _STREAM_QUEUE, job.meter.drop)
+            self._outlets[output] = Outlet(maker, queue, retry=output.kind is Kind.URL or output in self._segments)
+        if self.original and copier:
+            outlet = Outlet(copier, PacketQueue(self._on_gap), retry=self.original in self._segments)
+            self._outlets[self.original] = outlet
+            job.packet_listeners.add(self._offer_packet)
+        self._gaps, self._has_packets = 0, False  # of the original
+        self._reported: set[Location] = set()
+        job.listeners.add(self._offer)
+
+    def _checked_segments(self, settings: Settings) -> dict[Location, Segments]:
+        files = [output for output in self.locations if output.kind is Kind.FILE]
         if files and (settings.keep or settings.keep_size) and not settings.segment:
             raise UsageError(f"{files[0]}: keep and keep-size remove old segments, so they need segment")
-        self._segments = {output: Segments(output, settings.live) for output in files if settings.segment}
-        plain = [output for output in outputs if output not in self._segments]
+        if self.original in self.enhanced:
+            raise UsageError(f"{self.original}: is named twice as an output")
+        segments = {
+            output: Segments(output, settings.live, KEY_FRAME_WAIT if output is self.original else 0)
+            for output in files
+            if settings.segment
+        }
+        plain = [output for output in self.locations if output not in segments]
         if plain:
-            check_outputs(job.source, plain, settings.overwrite)
+            check_outputs(self._job.source, plain, settings.overwrite)
         for output in plain:
             if output.kind is Kind.FILE and has_time_fields(output.text):
                 _log.warning(f"{output}: its % fields stay as they are; --segment SECONDS fills in the time")
-        for output in self._segments:
+        for output in segments:
             for field in odd_fields(output.text):
                 _log.warning(f"{output}: {field} is filled in with the time; write %% for a per cent sign")
-        makers = [_sink_maker(output, settings, self._segments.get(output)) for output in outputs]
-        self.locations = tuple(outputs)
-        self.keep_clear_of(self)
-        self._outlets = {
-            output: Outlet(
-                maker,
-                depth=_RECORDING_QUEUE if output.kind is Kind.FILE else _STREAM_QUEUE,
-                retry=output.kind is Kind.URL or output in self._segments,
-                on_drop=job.meter.drop,
-            )
-            for output, maker in zip(outputs, makers, strict=True)
-        }
-        self._reported: set[Location] = set()
-        job.listeners = (*job.listeners, self._offer)
+        return segments
+
+    def _on_gap(self) -> None:
+        self._gaps += 1
+        _log.warning(f"{self.original}: the disk is {MOST_CODED // 2**20} MB behind the source, so frames are lost")
 
     def keep_clear_of(self, other: "Outputs") -> None:
         """Makes sure that our retention removes neither the source nor the recordings of `other`."""
@@ -95,23 +147,45 @@ class Outputs:
                     raise UsageError(f"{output}: keep would remove the files of {theirs} too; give each its own folder")
 
     def _offer(self, item: Shot | Sound) -> None:
-        if self._beside and self._outlets and isinstance(item, Shot):
+        if self._beside and self.enhanced and isinstance(item, Shot):
             both = side_by_side(frames.copy_of(item.original), frames.copy_of(item.enhanced))
             item = item._replace(enhanced=both, info=replace(item.info, width=both.width))
-        for outlet in self._outlets.values():
-            outlet.offer(item)
+        for output in self.enhanced:
+            self._outlets[output].offer(item)
+
+    def _offer_packet(self, packet: Coded) -> None:
+        assert self.original
+        self._has_packets = True
+        self._outlets[self.original].offer(packet)
+
+    def _starvation(self) -> OutputError | None:
+        """A decoder can start on frames with which no file can begin."""
+        if self.original and not self._has_packets and self._job.reached > _FIRST_PACKET:
+            return OutputError(f"{self.original}: nothing is recorded, because the source marks no key frame")
+        return None
+
+    def shelves(self) -> list[Shelf]:
+        """Of the outputs that are files."""
+        files = [output for output in self.locations if output.kind is Kind.FILE]
+        texts = [each.text if each in self._segments else each.text.replace("%", "%%") for each in files]
+        return [
+            Shelf(Pattern(text), is_original=each is self.original) for each, text in zip(files, texts, strict=True)
+        ]
 
     def states(self) -> dict[str, OutputState]:
         """By the names that are shown. Two URLs of one server show alike, so the later ones are numbered."""
         states: dict[str, OutputState] = {}
         for output, outlet in self._outlets.items():
             name = f"{output} ({len(states) + 1})" if str(output) in states else str(output)
-            states[name] = OutputState(self._problem(output, outlet), outlet.failures)
+            is_original = output is self.original
+            states[name] = OutputState(self._problem(output, outlet), outlet.failures + self._gaps * is_original)
         return states
 
     def _problem(self, output: Location, outlet: Outlet) -> str | None:
         if error := outlet.error:
             return str(error) if isinstance(error, OutputError | UsageError) else f"{output}: {type(error).__name__}"
+        if output is self.original and (error := self._starvation()):
+            return str(error)
         if outlet.stuck:
             return f"{output}: takes no frames"
         return str(error) if output in self._segments and (error := self._segments[output].error) else None
@@ -131,9 +205,10 @@ class Outputs:
             segments.require_unclaimed()
 
     def finish(self) -> None:
-        self._job.listeners = tuple(each for each in self._job.listeners if each != self._offer)
-        for outlet in self._outlets.values():
-            outlet.finish(0.5)
+        self._job.listeners.remove(self._offer)
+        self._job.packet_listeners.remove(self._offer_packet)
+        for output, outlet in self._outlets.items():
+            outlet.finish(math.inf if output is self.original else 0.5)
 
     def join(self, deadline: float, stopped: bool) -> list[Exception]:
         """Failures. A reader that leaves a pipe is none, nor is a server that is away when the run is stopped."""
@@ -146,4 +221,5 @@ class Outputs:
                 failures.append(outlet.error)
         for segments in self._segments.values():
             segments.stop(max(0, deadline - time.monotonic()))
-        return failures + [segments.error for segments in self._segments.values() if segments.error]
+        later = [self._starvation(), *(segments.error for segments in self._segments.values())]
+        return failures + [error for error in later if error]

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from av.container import InputContainer
 
@@ -26,6 +27,8 @@ def choose_job(source: Location, outputs: Sequence[Location], settings: Settings
     live |= any(output.may_be_live for output in outputs)
     if settings.segment and not live:
         raise UsageError(f"{source}: segment is for live sources; for a part of a file, use --start and --duration")
+    if settings.original and not live:
+        raise UsageError(f"{source}: original is for live sources; a file is never changed, so it is its own")
     return live, opened
 
 
@@ -38,9 +41,10 @@ def run_live(
     opened: InputContainer | None = None,
 ) -> Summary:
     began = time.monotonic()
-    job = LiveJob(source, settings, opened=opened)
+    job = LiveJob(source, settings if outputs else replace(settings, strength=0.0), opened=opened)
     sinks, meter = Outputs(job, outputs), job.meter
     sinks.require_unclaimed()
+    job.allow_rest(not outputs)
     with job:
         while not job.ended.wait(0.1) and not stop.is_set() and sinks.any_alive():
             sinks.warn_of_dead()
@@ -49,18 +53,18 @@ def run_live(
                 if job.online
                 else "waiting"
             )
-            progress(job.latest.time if job.latest else 0, settings.duration, state)
+            progress(job.reached, settings.duration, state)
         job.request_stop()
         sinks.finish()
         failures = sinks.join(time.monotonic() + (1.2 if stop.is_set() else 10), stop.is_set())
     for error in (job.error, *failures):
         if error:
             raise error
-    return summarise(job, tuple(map(str, outputs)), time.monotonic() - began)
+    return summarise(job, tuple(map(str, sinks.locations)), time.monotonic() - began)
 
 
 def summarise(job: LiveJob, outputs: tuple[str, ...], seconds: float) -> Summary:
-    meter, duration = job.meter, job.latest.time if job.latest else 0.0
+    meter, duration = job.meter, job.reached
     width, height = (job.info.width, job.info.height) if job.info else (0, 0)
     counts = meter.dropped, meter.reconnects, round(1000 * meter.delay_at(0.99), 1)
     width *= 1 + job.settings.side_by_side

@@ -2,7 +2,8 @@
 
 import contextlib
 import queue
-from collections.abc import Generator
+import time
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import av
@@ -11,9 +12,12 @@ from ...enhancer import settings_from_keywords
 from ...media.live.feed import Sound
 from ...media.live.sinks import Shot
 from ...media.locations import source_location
-from ...settings.groups import NETWORK, PART, PICTURE, SHAPE
+from ...settings.groups import NETWORK, PART, PICTURE, RECORDING, SHAPE
 from ...settings.toml_file import PathLike
 from .job import LiveJob
+from .outputs import Outputs
+
+_CLOSING = 10  # seconds for the original to be written
 
 
 def stream(
@@ -24,9 +28,11 @@ def stream(
     Each frame is the newest there is: those that a slow loop misses are dropped. A feed that breaks off is reopened for
     as long as it takes; one that cannot be opened at first raises InputError. All frames have the first one's size.
     Keywords are those of `Enhancer`, and `size`, `fps`, `deinterlace`, `start`, `duration`, `timeout`, `tls_verify`
-    and `tls_ca`. Unlike `Enhancer`, it detects full-range samples that are not tagged so.
+    and `tls_ca`. `original` records the source's own packets meanwhile, and heeds `segment`, `keep`, `keep_size` and
+    `overwrite`. Unlike `Enhancer`, it detects full-range samples that are not tagged so.
     """
-    chosen = settings_from_keywords(preset, config, settings, (*PICTURE, *SHAPE, *PART, *NETWORK))
+    accepted = (*PICTURE, *SHAPE, *PART, *NETWORK, *RECORDING, "overwrite")
+    chosen = settings_from_keywords(preset, config, settings, accepted)
     return _newest_frames(LiveJob(source_location(source), chosen))
 
 
@@ -39,8 +45,9 @@ def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:
                 newest.get_nowait()
             newest.put(item.enhanced)
 
-    with job.listening(keep), job:
+    with job.listening(keep), _recording(job) as original, job:
         while not (job.ended.is_set() and newest.empty()):
+            original.warn_of_dead()
             try:
                 frame = newest.get(timeout=0.1)
             except queue.Empty:
@@ -48,3 +55,16 @@ def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:
             yield frame
     if job.error:
         raise job.error
+
+
+@contextlib.contextmanager
+def _recording(job: LiveJob) -> Iterator[Outputs]:
+    outputs = Outputs(job, [])
+    try:
+        outputs.require_unclaimed()
+        yield outputs
+    finally:
+        outputs.finish()
+        failures = outputs.join(time.monotonic() + _CLOSING, stopped=True)
+    if failures:
+        raise failures[0]

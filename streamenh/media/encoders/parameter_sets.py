@@ -14,6 +14,7 @@ _START = b"\0\0\0\x01"
 # For each codec: the shift and the mask of a unit's type, the types of parameter sets, and those of slices.
 _TYPES = {"h264": (0, 31, (7, 8), range(1, 6)), "hevc": (1, 63, (32, 33, 34), range(32))}
 CODECS = tuple(_TYPES)
+_HEAD = 8192  # bytes of a key frame, within which its parameter sets stand
 _SHAPING_THE_STREAM = (
     *("width", "height", "pix_fmt", "sample_aspect_ratio", "time_base", "framerate"),
     *("color_range", "colorspace", "color_primaries", "color_trc"),
@@ -60,6 +61,19 @@ def sets_in(header: bytes, codec: str) -> bytes:
     """Without the other units, in which x265 notes the machine's CPU and threads."""
     shift, mask, set_types, _ = _TYPES[codec]
     return b"".join(_START + unit for unit in _UNIT.findall(header) if (unit[0] >> shift) & mask in set_types)
+
+
+def whole_sets_in(key_frame: av.Packet, codec: str, header: bytes | None) -> bytes:
+    """Empty unless it has every kind, and `header` does not say that its units have lengths in place of start codes."""
+    if codec not in CODECS or (header and not header.startswith(b"\0\0")):
+        return b""
+    shift, mask, set_types, _ = _TYPES[codec]
+    sets = sets_in(bytes(memoryview(key_frame)[:_HEAD]), codec)
+    return sets if {(unit[0] >> shift) & mask for unit in units_in(sets)} == set(set_types) else b""
+
+
+def units_in(data: bytes) -> list[bytes]:
+    return _UNIT.findall(data)
 
 
 def _prefixed(packet: av.Packet, data: bytes) -> av.Packet:

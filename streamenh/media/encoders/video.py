@@ -152,6 +152,10 @@ class VideoEncoder:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
         return self._timed(self.stream.encode(frame))
 
+    def force_key(self) -> None:
+        """Live, the next frame becomes a key frame."""
+        self._last_key = -float("inf")
+
     def end_at(self, time: Fraction) -> int:
         """Tells when the frame after the last comes, and returns that in ticks."""
         ticks = max(self._last + 1, round(time / self._base))

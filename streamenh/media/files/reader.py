@@ -4,7 +4,7 @@ import contextlib
 import heapq
 import itertools
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -54,6 +54,7 @@ class Reader:
         self._is_raw = bool(flags & av.format.Flags.no_timestamps) or self.format.endswith("_pipe")
         self._damage = Damage(self.format)
         self._cut_short = False
+        self.on_packet: Callable[[av.Packet], None] = lambda _packet: None  # told of each, before it is decoded
         self._heard: dict[int, tuple[Fraction, Fraction]] = {}
         try:
             self.video = video_of(self.container, source)
@@ -231,6 +232,7 @@ class Reader:
                 self._joins.move(packet)
             self._damage.read(packet, packet.stream_index == self.video.index)
             if packet.stream_index in wanted:
+                self.on_packet(packet)
                 yield packet
 
     def _decoded(self, wanted: set[int]) -> Iterator[av.VideoFrame | av.Packet]:

@@ -109,12 +109,12 @@ def add_track(
         expected = container.copied_audio is None or codec in container.copied_audio
         if changing and not (container.muxer == source.container.format.name == "mpegts"):
             expected = False
-        if expected and not (late and container.constant_rate) and _muxer_takes(container, source):
+        if expected and not (late and container.constant_rate) and muxer_takes(container, source):
             track = _Copied(output, source)
         else:
             track = _Sound(output, container, source, changing)
     elif source.type == "subtitle":
-        if codec in container.copied_subtitles and _muxer_takes(container, source):
+        if codec in container.copied_subtitles and muxer_takes(container, source):
             track = _Copied(output, source)
         elif container.subtitles and source.codec_context.codec.text_sub:
             track = _Text(output, container.subtitles, source)
@@ -126,7 +126,7 @@ def add_track(
     return track
 
 
-def _muxer_takes(container: Container, source: Stream) -> bool:
+def muxer_takes(container: Container, source: Stream) -> bool:
     try:
         with av.open(io.BytesIO(), "w", format=container.muxer) as trial:
             trial.add_stream_from_template(source)

@@ -21,6 +21,7 @@ from ..shaper import VideoInfo
 from . import snapshots
 from .clock import LiveClock
 from .receiver import Receiver
+from .tap import Tap
 
 TIME_BASE = Fraction(1, 90_000)
 _UNTIMED = ("mpjpeg", "mjpeg", "h264", "hevc", "jpeg_pipe")  # FFmpeg makes their timestamps up
@@ -29,6 +30,10 @@ _UNTIMED = ("mpjpeg", "mjpeg", "h264", "hevc", "jpeg_pipe")  # FFmpeg makes thei
 class Sound(NamedTuple):
     frame: av.AudioFrame
     time: float
+
+    @property
+    def is_key(self) -> bool:
+        return False
 
 
 class Feed:
@@ -43,8 +48,9 @@ class Feed:
         stopped: threading.Event,
         opened: InputContainer | None,
         on_wait: Callable[[str], None],
+        tap: Tap | None = None,
     ) -> None:
-        self._source, self._clock, self._stopped = source, clock, stopped
+        self._source, self._clock, self._stopped, self._tap = source, clock, stopped, tap
         self._container = opened or open_input(source, framing, network)
         self._reader: Reader | None = None
         try:
@@ -64,12 +70,19 @@ class Feed:
         self._pixel_aspect = fraction(video.sample_aspect_ratio)
         self._paced = self._reader is not None or self._container.format.name == "hls"
         self._timed = self._paced or self._container.format.name not in _UNTIMED
-        self._incoming: Receiver | snapshots.Snapshots
         if is_snapshot(self._container):
             self._rate = framing.fps or snapshots.USUAL_RATE
-            self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, stopped)
+        if tap:
+            timed = self._timed and not is_snapshot(self._container)
+            tap.connect(video, next(iter(self._sounds), None), float(1 / self._rate), timed=timed, paced=self._paced)
+        self._incoming: Receiver | snapshots.Snapshots
+        if is_snapshot(self._container):
+            self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, stopped, tap)
         else:
-            self._incoming = Receiver(source, network, self._container, [video, *self._sounds], stopped.is_set, on_wait)
+            streams = [video, *self._sounds]
+            self._incoming = Receiver(source, network, self._container, streams, stopped.is_set, on_wait, tap)
+        if self._reader and tap:
+            self._reader.on_packet = lambda packet: tap.take(packet, time.monotonic())
         self.arrived = time.monotonic()  # when the data of the latest frame came in
         clock.restart(self._paced)
 
@@ -87,6 +100,8 @@ class Feed:
     def close(self) -> None:
         self._incoming.close()
         self._container.close()
+        if self._tap:
+            self._tap.flush()
 
     def __iter__(self) -> Iterator[av.VideoFrame | Sound]:
         begun: float | None = None  # the wall's time at the clock's zero

@@ -1,15 +1,13 @@
 """JPEGs of live frames, for browsers and recorders."""
 
-import functools
-import io
 from fractions import Fraction
 from typing import Any
 
 import av
-from PIL import Image, ImageDraw, ImageFont
+from av.video.reformatter import VideoReformatter
 
 from .. import frames
-from ..shaper import side_by_side
+from ..shaper import fitted, side_by_side
 from .recolouring import Recolouring
 from .sinks import Shot
 
@@ -18,10 +16,11 @@ _QUANTISER = "4"  # about quality 85
 
 
 class JpegEncoder:
-    """For one view of one camera, in one thread at a time."""
+    """For one view of one camera, in one thread at a time. With a `width`, a wider frame is shrunk to that."""
 
-    def __init__(self, view: str) -> None:
-        self._view, self._plain = view, Recolouring(full_range=True)
+    def __init__(self, view: str, width: int | None = None) -> None:
+        self._view, self._width = view, width
+        self._recolour, self._shrinker = Recolouring(full_range=True), VideoReformatter()
         self._encoder: Any = None
         self.count = 0
 
@@ -39,6 +38,12 @@ class JpegEncoder:
     def encode_both(self, original: av.VideoFrame, enhanced: av.VideoFrame) -> bytes:
         return self._encoded(side_by_side(self._plain(original), self._plain(enhanced)))
 
+    def _plain(self, frame: av.VideoFrame) -> av.VideoFrame:
+        if self._width and self._width < frame.width:
+            size = fitted((frame.width, frame.height), (self._width, frame.height))
+            frame = frames.convert(self._shrinker, frames.copy_of(frame), "yuv420p", size=size, quickly=True)
+        return self._recolour(frame)
+
     def _encoded(self, frame: av.VideoFrame) -> bytes:
         if self._encoder is None:
             self._encoder = av.CodecContext.create("mjpeg", "w")
@@ -48,13 +53,3 @@ class JpegEncoder:
         self.count += 1
         frame.pts, frame.time_base = self.count, Fraction(1, 25)
         return bytes(self._encoder.encode(frame)[0])
-
-
-@functools.lru_cache(maxsize=16)
-def offline_card(width: int, height: int) -> bytes:
-    image, data = Image.new("RGB", (width, height), "#20232b"), io.BytesIO()
-    ImageDraw.Draw(image).text(
-        (width / 2, height / 2), "Camera offline", "#c9ced9", ImageFont.load_default(max(width // 14, 1)), "mm"
-    )
-    image.save(data, "JPEG")
-    return data.getvalue()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 _DIRECTIVE = re.compile(r"%.?", re.DOTALL)
 _FIELD = r"%[-_0^#]?[A-Za-z%]"
+_NUMBER = re.compile(r"_\d{3,}(?=(\.[^./]*)?$)")  # as `numbered` adds it
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%h": "%b"}
 _WEEK = r"[0-4]\d|5[0-3]"
 _FIELDS = {
@@ -57,14 +58,26 @@ def numbered(path: Path, number: int) -> Path:
     return path.with_stem(f"{path.stem}_{number:03}") if number else path
 
 
+def in_subfolder(text: str, folder: str) -> str:
+    """The same pattern, with one more folder at the end of its fixed part."""
+    *folders, name = Path(text).parts
+    fixed = _fixed_among(folders)
+    return os.path.join(*folders[:fixed], folder, *folders[fixed:], name)
+
+
+def _fixed_among(folders: list[str]) -> int:
+    """How many of them come before the first that changes with the time."""
+    varies = (index for index, part in enumerate(folders) if set(re.findall(_FIELD, part)) - {"%%"})
+    return next(varies, len(folders))
+
+
 class Pattern:
     """`root` is the folder that never changes."""
 
     def __init__(self, text: str) -> None:
         self._text = text
         *folders, name = Path(_DIRECTIVE.sub(lambda found: _SHORTHANDS.get(found[0], found[0]), text)).parts
-        varies = (index for index, part in enumerate(folders) if set(re.findall(_FIELD, part)) - {"%%"})
-        fixed = next(varies, len(folders))
+        fixed = _fixed_among(folders)
         self.root = Path(*(part.replace("%%", "%") for part in folders[:fixed]))
         self.below_root = "/".join([*folders[fixed:], name])
         self._seen: set[str] = set()
@@ -91,21 +104,45 @@ class Pattern:
         root, whole = Path(os.path.realpath(self.root)), Path(os.path.realpath(path))
         return whole.is_relative_to(root) and self._fits(whole.relative_to(root).parts, len(self._by_depth) - 1)
 
-    def names(self, below: tuple[str, ...] = ()) -> Iterator[str]:
-        """Of regular files below the root, through no link. With no time field, any file could be the user's own."""
-        if not self._seen:
+    def could_name(self, name: str) -> bool:
+        """Whether it gives this name below the root, perhaps with a number added."""
+        return self._fields_in(name) is not None
+
+    def time_of(self, name: str) -> float | None:
+        """When a file of this name was begun, if the name tells that to the minute."""
+        fields = {field: int(text) for field, text in (self._fields_in(name) or {}).items() if text.isdecimal()}
+        if "s" in fields:
+            return fields["s"]
+        if not ({"m", "d", "H", "M"} <= fields.keys() and {"Y", "y"} & fields.keys()):
+            return None
+        date = fields.get("Y") or 2000 + fields["y"], fields["m"], fields["d"]
+        return time.mktime((*date, fields["H"], fields["M"], fields.get("S", 0), 0, 0, -1))
+
+    def _fields_in(self, name: str) -> dict[str, str] | None:
+        found = self._by_depth[-1].fullmatch(name) or self._by_depth[-1].fullmatch(_NUMBER.sub("", name))
+        return found.groupdict() if found else None
+
+    def names(self, below: tuple[str, ...] = (), *, strictly: bool = True) -> Iterator[str]:
+        """Of regular files below the root, through no link.
+
+        `strictly`, none that could be the user's own: none with a number added, and none at all with no time field.
+        """
+        if strictly and not self._seen:
             return
         try:
             with os.scandir(self.root.joinpath(*below)) as listing:
-                entries = [entry for entry in listing if self._fits((*below, entry.name), len(below))]
+                entries = list(listing)
         except OSError:
             return
         for entry in entries:
-            if len(below) + 1 == len(self._by_depth):
-                if entry.is_file(follow_symlinks=False):
-                    yield "/".join((*below, entry.name))
-            elif entry.is_dir(follow_symlinks=False) and not _is_junction(entry):
-                yield from self.names((*below, entry.name))
+            parts = (*below, entry.name)
+            fits = self._fits(parts, len(below))
+            if len(parts) == len(self._by_depth):
+                fits = fits if strictly else self.could_name("/".join(parts))
+                if fits and entry.is_file(follow_symlinks=False):
+                    yield "/".join(parts)
+            elif fits and entry.is_dir(follow_symlinks=False) and not _is_junction(entry):
+                yield from self.names(parts, strictly=strictly)
 
     def _fits(self, parts: tuple[str, ...], depth: int) -> bool:
         found = self._by_depth[depth].fullmatch("/".join(parts))

@@ -15,7 +15,7 @@ from .relay import CONNECTED, LOGIN_REFUSED
 from .sinks import LiveMuxer, Shot, Sink
 
 
-class Publisher(Sink):
+class Publisher(Sink[Shot | Sound]):
     """Encodes here and sends through a relay process, because PyAV holds the GIL while it connects to a server."""
 
     def __init__(self, output: Location, encoding: Encoding, network: Network, first: Shot) -> None:

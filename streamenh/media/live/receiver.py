@@ -18,6 +18,8 @@ from ...settings.groups import Network
 from ..files.tracks import Cue, copy_of_packet
 from ..locations import Kind, Location
 from ..network.causes import network_cause
+from .spool import Received, Spool
+from .tap import Tap
 
 KEY_FRAME_WAIT = 150  # seconds; smart codecs send one every 30 to 60
 _WORTH_SAYING = 3  # seconds of that wait
@@ -26,7 +28,10 @@ _MOST_LAG = 1.0  # seconds behind the source at which decoding skips to the next
 
 
 class Receiver:
-    """Iterate for video frames and the sound's packets. `on_wait` is told once that a key frame is awaited."""
+    """Iterate for video frames and the sound's packets. `on_wait` is told once that a key frame is awaited.
+
+    A `tap` gets every packet as it comes, however far the decoding falls behind.
+    """
 
     def __init__(
         self,
@@ -36,56 +41,72 @@ class Receiver:
         streams: list[Stream],
         stopped: Callable[[], bool],
         on_wait: Callable[[str], None],
+        tap: Tap | None,
     ) -> None:
         self._source, self._timeout, self._stopped, self._on_wait = source, network.silence_timeout, stopped, on_wait
-        self._video = streams[0]
+        self._video, self._tap = streams[0], tap
         self._packets = self._demux(container, streams)
+        self._spool: Spool | None = None
         self._backlog = None if container.format.name == "hls" else Backlog()
         self._last_video = self._last_picture = time.monotonic()
         self._said_so = False
         self.arrived = time.monotonic()  # when the data of the latest frame came in
         self.skipped = 0
 
-    def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[av.Packet, None, None]:
+    def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[Received, None, None]:
         """AVFoundation answers "try again" whenever no frame is ready."""
-        last = time.monotonic()
+        asked = time.monotonic()
         while not self._stopped():
             packets: Any = container.demux(streams)
             try:
                 with contextlib.closing(packets):
                     for packet in packets:
-                        yield packet
-                        last = time.monotonic()
+                        yield self._received(packet, asked)
+                        asked = time.monotonic()
                 return
             except BlockingIOError:
-                if time.monotonic() - last > self._timeout:
+                if time.monotonic() - asked > self._timeout:
                     raise TimeoutError from None
                 time.sleep(0.003)
 
+    def _received(self, packet: av.Packet, asked: float) -> Received:
+        now = time.monotonic()
+        if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
+            packet = _own_copy(packet)
+        if self._tap:
+            self._tap.take(packet, now)
+        if self._source.kind is Kind.URL and now - asked >= self._timeout:
+            raise TimeoutError  # on a time-out FFmpeg gives what its parser held, and would then wait again
+        return packet, now
+
     def close(self) -> None:
-        self._packets.close()  # it may hold one of a camera's buffers, which must go back before the camera closes
+        """It may hold one of a camera's buffers, which must go back before the camera closes."""
+        (self._spool or self._packets).close()
 
     def __iter__(self) -> Iterator[av.VideoFrame | av.Packet]:
+        if self._tap and self._backlog:  # a playlist waits to be read
+            self._spool = Spool(self._packets, self._video.index)
         asked = time.monotonic()
         try:
-            for packet in self._packets:
+            for packet, arrived in self._spool or self._packets:
                 now = time.monotonic()
                 if self._stopped():
                     return
-                if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
-                    packet = _own_copy(packet)
                 if self._backlog:
                     self._backlog.waited |= now - asked > 0.003
-                if self._source.kind is Kind.URL and now - asked >= self._timeout:
-                    raise TimeoutError  # on a time-out FFmpeg gives what its parser held, and would then wait again
-                yield from self._pictures(packet, now) if packet.stream_index == self._video.index else [packet]
+                if packet.stream_index == self._video.index:
+                    self.arrived = arrived
+                    yield from self._pictures(packet, now)
+                else:
+                    yield packet
                 self._watch(now)
                 asked = time.monotonic()
         except (av.FFmpegError, IndexError, TimeoutError) as error:
             raise InputError(f"{self._source}: {network_cause(error, self._timeout)}") from None
 
     def _pictures(self, packet: av.Packet, now: float) -> list[av.VideoFrame]:
-        self._last_video = self.arrived = now
+        self._last_video = now
+        self.skipped += self._spool.take_dropped() if self._spool else 0
         if self._backlog and self._backlog.skips(packet, now):
             self.skipped += 1
             return []

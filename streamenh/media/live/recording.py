@@ -1,38 +1,41 @@
-"""Records live frames to one file, or to a row of segments."""
+"""Records a live run to one file, or to a row of segments."""
 
 import contextlib
 import io
+import itertools
+import logging
+import math
 import os
 import threading
-from fractions import Fraction
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import av
 
-from ...errors import cannot_write
-from ...settings.groups import Encoding
-from .. import frames
-from ..encoders.containers import Container
+from ...errors import OutputError, cannot_write
 from ..files.atomic import claim_on, is_stream
 from ..locations import Location, ffmpeg_name
-from .feed import Sound
+from .pattern import numbered
 from .segments import Segments
-from .sinks import LiveMuxer, Shot, Sink
+from .sinks import Muxer, Sink
 
 _SURELY_HOLDS_FRAMES = 2**16  # bytes; a disk that cannot be read just now must not cost a recording
+_log = logging.getLogger("streamenh")
+
+MuxerMaker = Callable[[Any, Any, object], Muxer[Any]]  # from a file, its first item, and its name for messages
 
 
-class Recording(Sink):
-    """Written in place and synced each second, in a form that plays without its ending."""
+class Recording(Sink[Any]):
+    """Written in place and synced each second. Its items have a `time`, and a file can begin where one `is_key`."""
 
     def __init__(
-        self, output: Location, container: Container, encoding: Encoding, segments: Segments | None, first: Shot
+        self, output: Location, make_muxer: MuxerMaker, overwrite: bool, segments: Segments | None, first: Any
     ) -> None:
-        self._output, self._container, self._encoding, self._segments = output, container, encoding, segments
-        self._ends = frames.time_and_length(first.enhanced)[0]
-        # A trial, so that an encoder that cannot start leaves no file and replaces none.
-        LiveMuxer(io.BytesIO(), container, first, encoding, output).close()
+        self._output, self._make_muxer, self._overwrite, self._segments = output, make_muxer, overwrite, segments
+        self._ends, self._files = first.time, 0
+        # A trial, so that a muxer that cannot start leaves no file and replaces none.
+        make_muxer(io.BytesIO(), first, output).close()
         self._claim = None if segments or is_stream(output) else claim_on(output)
         try:
             self._open(first)
@@ -40,13 +43,13 @@ class Recording(Sink):
             self._release()
             raise
 
-    def _open(self, first: Shot) -> None:
-        length = Fraction(self._segments.length if self._segments else 0).limit_denominator(1000)
-        self._ends = max(self._ends + length, frames.time_and_length(first.enhanced)[0] + length / 2)
+    def _open(self, first: Any) -> None:
+        length = self._segments.length if self._segments else math.inf
+        self._ends = max(self._ends + length, first.time + length / 2) if self._is_due(first) else first.time + length
         file = self._create()
-        name = file.name if self._segments else self._output
+        self._files += 1
         try:
-            self._muxer = LiveMuxer(file, self._container, first, self._encoding, name)
+            self._muxer = self._make_muxer(file, first, file.name if self._segments else self._output)
         except BaseException:
             self._close(file, failed=True)
             raise
@@ -56,20 +59,33 @@ class Recording(Sink):
         )
         self._syncer.start()
 
+    def _is_due(self, item: Any) -> bool:
+        return item.time >= self._ends - 0.001
+
     def _create(self) -> IO[bytes]:
         try:
             if self._segments:
                 return self._segments.create()
+            if self._files:
+                return self._create_sequel()
             if is_stream(self._output):
                 return open(self._output.text, "wb", buffering=0)
             path = Path(os.path.realpath(self._output.path))
             path.parent.mkdir(parents=True, exist_ok=True)
-            return open(path, "wb" if self._encoding.overwrite else "xb", buffering=0)
+            return open(path, "wb" if self._overwrite else "xb", buffering=0)
         except OSError as error:
             raise cannot_write(self._output, error) from None
 
-    def write(self, item: Shot | Sound) -> None:
-        if self._segments and isinstance(item, Shot) and item.time >= self._ends - 0.001:
+    def _create_sequel(self) -> IO[bytes]:
+        if is_stream(self._output):
+            raise OutputError(f"{self._output}: the source has changed its format, which needs a new file")
+        paths = (numbered(self._output.path, number) for number in itertools.count(1))
+        path = next(each for each in paths if not os.path.lexists(each))
+        _log.warning(f"{self._output}: the source has changed its format, so it goes on in {path.name}")
+        return open(path, "xb", buffering=0)
+
+    def write(self, item: Any) -> None:
+        if item.is_key and (self._is_due(item) or not self._muxer.takes(item)):
             self._end_file()
             self._open(item)
         self._muxer.write(item)
@@ -92,7 +108,7 @@ class Recording(Sink):
         if self._claim:
             self._claim.release()
 
-    def _keep_synced(self, file: IO[bytes], muxer: LiveMuxer, closing: threading.Event) -> None:
+    def _keep_synced(self, file: IO[bytes], muxer: Muxer[Any], closing: threading.Event) -> None:
         """In a thread of its own, as a slow disk must not cost frames."""
         last = False
         while not last:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ...errors import OutputError, cause
 from ...settings.groups import Live
 from .ledger import Entry, Ledger, finished_entry, status_of
+from .marks import is_kept, remove_unless_kept
 from .pattern import Pattern
 
 _RECENT = 10  # segments, the largest of which tells how much room one needs
@@ -78,7 +79,8 @@ class Retention:
                     del entries[name]
 
     def _remove(self, segments: list[_Segment], writing: Collection[str], entries: dict[str, Entry]) -> None:
-        """The newest segment stays."""
+        """The newest segment stays. So do those that are marked to keep, whose size does not count."""
+        segments = [each for each in segments if not is_kept(self._root / each.entry.name)]
         finished = [each for each in segments[:-1] if each.entry.name not in writing]
         sizes, limit, problem = [each.status.st_size for each in segments], self._live.keep_size, None
         if limit and 2 * (largest := max(sizes[-_RECENT:], default=0)) > limit:
@@ -93,8 +95,8 @@ class Retention:
                 break
             excess -= status.st_size  # even if it stays, or newer files would have to pay for it
             try:
-                self._remove_if_ours(entry, status)
-                del entries[entry.name]
+                if self._let_go(entry, status):
+                    del entries[entry.name]
             except OSError as error:
                 problem = f"{self._root / entry.name}: cannot remove this old segment: {cause(error)}"
         self._clock_offsets = {name: offset for name, offset in self._clock_offsets.items() if name in entries}
@@ -113,15 +115,18 @@ class Retention:
                 break
         return count
 
-    def _remove_if_ours(self, entry: Entry, status: os.stat_result) -> None:
+    def _let_go(self, entry: Entry, status: os.stat_result) -> bool:
+        """Removes it, unless it has become the user's. False if it was marked just now, and so stays listed."""
         path = self._root / entry.name
         is_linked = Path(os.path.realpath(path)) != Path(os.path.realpath(self._root), entry.name)
         if is_linked or self._is_spared(status) or (entry.digest and finished_entry(self._root, entry.name) != entry):
-            return
-        path.unlink(missing_ok=True)
+            return True
+        if not remove_unless_kept(path):
+            return False
         with self._folders, contextlib.suppress(OSError):  # not empty
             for folder in Path(entry.name).parents[:-1]:
                 (self._root / folder).rmdir()
+        return True
 
     def _is_spared(self, status: os.stat_result) -> bool:
         for path in self.spared:

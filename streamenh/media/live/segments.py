@@ -25,11 +25,12 @@ _log = logging.getLogger("streamenh")
 class Segments:
     """Nothing is written or removed before the first `create`, so a run that never connects changes nothing."""
 
-    def __init__(self, output: Location, live: Live) -> None:
+    def __init__(self, output: Location, live: Live, key_interval: float = 0) -> None:
+        """A segment may last `key_interval` longer than it should."""
         assert live.segment
         check_name(output, name_at(output.text, time.time()))
         self.length, self.removes = live.segment, bool(live.keep or live.keep_size)
-        self.pattern, self._output = Pattern(output.text), output
+        self.pattern, self._output, self._overrun = Pattern(output.text), output, _OVERRUN + key_interval
         self._interval = min(_SWEEP_INTERVAL, max(1, live.keep or _SWEEP_INTERVAL))
         self._ledger, self._folders = Ledger(self.pattern), threading.Lock()
         self.retention = Retention(self.pattern, live, self._ledger, self._folders)
@@ -55,7 +56,7 @@ class Segments:
         try:
             with self._folders:
                 file = self._open(name_at(self._output.text, time.time()))
-                entry = Entry(self._name_of(file), due=round(time.time() + self.length + _OVERRUN))
+                entry = Entry(self._name_of(file), due=round(time.time() + self.length + self._overrun))
                 self._news.append((entry, True))
                 return file
         finally:

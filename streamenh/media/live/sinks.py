@@ -5,7 +5,7 @@ import io
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import av
 
@@ -19,8 +19,10 @@ from ..locations import Location
 from ..shaper import VideoInfo
 from .feed import Sound
 
-_SILENCE_FILLED = 60  # seconds of an outage
+SILENCE_FILLED = 60  # seconds of an outage
 _SOUND_AWAITED = 1.0  # seconds that it may lag the picture before silence takes its place
+
+Item = TypeVar("Item")
 
 
 class Shot(NamedTuple):
@@ -36,14 +38,19 @@ class Shot(NamedTuple):
     def time(self) -> float:
         return frames.seconds(self.enhanced)
 
+    @property
+    def is_key(self) -> bool:
+        """A file can begin with any, as it is yet to be encoded."""
+        return True
 
-class Sink(ABC):
-    """Made with the first Shot, which is then written like any other. Failures are OutputErrors."""
+
+class Sink(ABC, Generic[Item]):
+    """Made with the first key frame, which is then written like any other. Failures are OutputErrors."""
 
     delivering = True  # false until its other end has taken it
 
     @abstractmethod
-    def write(self, item: Shot | Sound) -> None: ...
+    def write(self, item: Item) -> None: ...
 
     @abstractmethod
     def close(self) -> None: ...
@@ -69,43 +76,26 @@ class _Guarded:
         return len(data)
 
 
-class LiveMuxer(Sink):
-    """Encodes with little delay into a binary file object, from time 0. Sound is always encoded anew."""
+class Muxer(Sink[Item]):
+    """Writes with little delay into a binary file object, in a form that plays without its ending."""
 
-    def __init__(self, file: Any, container: Container, first: Shot, encoding: Encoding, name: object) -> None:
+    def __init__(self, file: Any, container: Container, name: object) -> None:
         self._name, self._file = name, _Guarded(file)
         # delay_moov would hold back a whole recording whose sound never comes.
         options = {key: value.replace("delay_moov", "empty_moov") for key, value in container.stream_options.items()}
         self._output = av.open(self._file, "w", format=container.muxer, container_options=options | LOW_DELAY)
-        self._origin = frames.time_and_length(first.enhanced)[0]
-        self._video = VideoEncoder(
-            self._output, container, frames.copy_of(first.enhanced), first.info, encoding, live=True, name=name
-        )
-        self._audio, self._end = None, 0.0
-        if first.sound_format and container.audio:
-            self._audio = AudioEncoder(self._output, container.audio, *first.sound_format, fill=_SILENCE_FILLED)
 
     @property
     def write_error(self) -> BaseException | None:
         return self._file.error
 
-    def write(self, item: Shot | Sound) -> None:
-        if isinstance(item, Shot):
-            at, length = frames.time_and_length(item.enhanced)
-            self._end = float(at - self._origin)
-            self._mux(lambda: self._video.encode(frames.copy_of(item.enhanced), at - self._origin, length))
-            self._fill_sound(self._end - _SOUND_AWAITED)
-        elif audio := self._audio:
-            self._mux(lambda: list(audio.encode(item.frame, item.time - self._origin)))
+    def takes(self, item: Item) -> bool:
+        """Whether this key frame can follow what was written."""
+        return True
 
-    def _fill_sound(self, until: float) -> None:
-        """Cameras announce sound and send none, and a track with no packets breaks its readers."""
-        if audio := self._audio:
-            self._mux(lambda: list(audio.fill_until(until)))
-
-    def _mux(self, encode: Callable[[], list[av.Packet]], then_close: bool = False) -> None:
+    def _mux(self, make: Callable[[], list[av.Packet]], then_close: bool = False) -> None:
         try:
-            self._output.mux(encode())
+            self._output.mux(make())
             if then_close:
                 self._output.close()
         except av.FFmpegError as error:
@@ -113,13 +103,47 @@ class LiveMuxer(Sink):
         if self._file.error:
             raise cannot_write(self._name, self._file.error)
 
-    def close(self) -> None:
+    def _finish(self, make: Callable[[], list[av.Packet]]) -> None:
         try:
-            self._fill_sound(self._end)
-            self._mux(lambda: self._video.flush() + (self._audio.flush() if self._audio else []), then_close=True)
+            self._mux(make, then_close=True)
         finally:
             with contextlib.suppress(av.FFmpegError):
                 self._output.close()
+
+
+class LiveMuxer(Muxer[Shot | Sound]):
+    """Encodes from time 0. Sound is always encoded anew."""
+
+    def __init__(self, file: Any, container: Container, first: Shot, encoding: Encoding, name: object) -> None:
+        super().__init__(file, container, name)
+        self._origin = frames.time_and_length(first.enhanced)[0]
+        self._video = VideoEncoder(
+            self._output, container, frames.copy_of(first.enhanced), first.info, encoding, live=True, name=name
+        )
+        self._audio, self._end = None, 0.0
+        if first.sound_format and container.audio:
+            self._audio = AudioEncoder(self._output, container.audio, *first.sound_format, fill=SILENCE_FILLED)
+
+    def write(self, item: Shot | Sound) -> None:
+        if isinstance(item, Shot):
+            at, length = frames.time_and_length(item.enhanced)
+            self._end = float(at - self._origin)
+            self._mux(lambda: self._video.encode(frames.copy_of(item.enhanced), at - self._origin, length))
+            self._mux(lambda: self._silence_until(self._end - _SOUND_AWAITED))
+        elif audio := self._audio:
+            self._mux(lambda: list(audio.encode(item.frame, item.time - self._origin)))
+
+    def _silence_until(self, time: float) -> list[av.Packet]:
+        """Cameras announce sound and send none, and a track with no packets breaks its readers."""
+        return list(self._audio.fill_until(time)) if self._audio else []
+
+    def _last_packets(self) -> list[av.Packet]:
+        return self._silence_until(self._end) + self._video.flush() + (self._audio.flush() if self._audio else [])
+
+    def close(self) -> None:
+        try:
+            self._finish(self._last_packets)
+        finally:
             if self._audio:
                 self._audio.release()
                 self._audio = None

@@ -14,6 +14,7 @@ from ..inputs import video_of
 from ..locations import Location
 from ..network.causes import network_cause
 from ..network.opening import open_url
+from .tap import Tap
 
 USUAL_RATE = Fraction(2)
 _MOST_FAILURES = 3  # in a row; such cameras send a broken picture now and then
@@ -25,8 +26,15 @@ class Snapshots:
     skipped = 0
 
     def __init__(
-        self, source: Location, network: Network, first: InputContainer, rate: Fraction, stopped: threading.Event
+        self,
+        source: Location,
+        network: Network,
+        first: InputContainer,
+        rate: Fraction,
+        stopped: threading.Event,
+        tap: Tap | None,
     ) -> None:
+        self._tap = tap
         self._source, self._network, self._first, self._rate, self._stopped = source, network, first, rate, stopped
         self.arrived = time.monotonic()
 
@@ -49,7 +57,12 @@ class Snapshots:
 
     def _picture(self, container: InputContainer) -> av.VideoFrame | None:
         try:
-            return next(container.decode(video_of(container, self._source)), None)
+            for packet in container.demux(video_of(container, self._source)):
+                for frame in packet.decode():
+                    if self._tap:
+                        self._tap.take(packet, time.monotonic())
+                    return frame
+            return None
         except (InputError, av.error.InvalidDataError):
             return None
         except av.FFmpegError as error:

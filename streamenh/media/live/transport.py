@@ -1,17 +1,39 @@
-"""One H.264 transport stream that viewers can join at any time."""
+"""One H.264 encode that viewers can join at any time, as a transport stream and as RTP."""
 
+import contextlib
 import io
+import math
+import threading
+import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
+import av
+
+from ...errors import cannot_write
 from ...settings.groups import Encoding
 from ..encoders.containers import CONTAINERS
 from .feed import Sound
-from .sinks import LiveMuxer, Shot, Sink
+from .rtp import Packetiser, RtpPacket, audio_description, video_description
+from .sinks import LiveMuxer, Shot
 
 _PACKET = 188
+_CLOSEST_KEYS = 0.3  # seconds; viewers who keep joining must not make every frame a key frame
 # So the table of programmes comes only before key frames, and marks the places to join.
 _CONTAINER = replace(CONTAINERS["mpegts"], stream_options={"pat_period": "3600"})
+
+
+class Batch(NamedTuple):
+    """What one frame, or one piece of sound, gave."""
+
+    transport: bytes  # whole packets, which lag while the other track is awaited
+    rtp: list[RtpPacket]
+    description: list[list[str]] | None  # with a key frame: the lines of SDP for each track
+
+    @property
+    def size(self) -> int:
+        return max(len(self.transport), sum(len(packet.data) for packet in self.rtp))
 
 
 class _Tap(io.BytesIO):
@@ -25,22 +47,66 @@ class _Tap(io.BytesIO):
         return data
 
 
-class TransportSink(Sink):
-    """Calls `deliver` with whole packets."""
+class TransportSink(LiveMuxer):
+    """Set `key_wanted` for a key frame soon. A frame that is no later than the one before is left out."""
 
-    def __init__(self, encoding: Encoding, deliver: Callable[[bytes], None], first: Shot) -> None:
-        self._tap, self._deliver = _Tap(), deliver
+    def __init__(
+        self,
+        encoding: Encoding,
+        deliver: Callable[[Batch], None],
+        first: Shot,
+        key_wanted: threading.Event | None = None,
+    ) -> None:
+        self._tap, self._deliver, self._key_wanted = _Tap(), deliver, key_wanted or threading.Event()
         if not (encoding.codec or "").startswith("h264_"):  # a hardware encoder
             encoding = replace(encoding, codec="libx264")
-        self._muxer = LiveMuxer(self._tap, _CONTAINER, first, encoding, "stream.ts")
+        super().__init__(self._tap, _CONTAINER, first, encoding, "the H.264 stream")
+        self._began = time.time()
+        self._last_frame = self._last_key = -math.inf
+        self._encoded: list[av.Packet] = []
+        self._packetisers: dict[int, Packetiser] = {}
 
     def write(self, item: Shot | Sound) -> None:
-        self._muxer.write(item)
-        if data := self._tap.take():
-            self._deliver(data)
+        if isinstance(item, Shot):
+            if item.time <= self._last_frame:
+                return
+            self._last_frame = item.time
+            if self._key_wanted.is_set() and item.time >= self._last_key + _CLOSEST_KEYS:
+                self._key_wanted.clear()
+                self._video.force_key()
+        super().write(item)
+        try:
+            batch = self._batch()
+        except av.FFmpegError as error:
+            raise cannot_write(self._name, error) from None
+        if batch.transport or batch.rtp:
+            self._deliver(batch)
+
+    def _mux(self, make: Callable[[], list[av.Packet]], then_close: bool = False) -> None:
+        def make_and_keep() -> list[av.Packet]:
+            self._encoded += (packets := make())
+            return packets
+
+        super()._mux(make_and_keep, then_close)
+
+    def _batch(self) -> Batch:
+        encoded, self._encoded = self._encoded, []
+        rtp, description = [], None
+        for packet in encoded:
+            stream = packet.stream
+            if stream.type == "video" and packet.is_keyframe:
+                self._last_key, description = self._last_frame, [video_description(packet)]
+                description += [audio_description(self._audio.stream.codec_context)] if self._audio else []
+            if stream.index not in self._packetisers:
+                self._packetisers[stream.index] = Packetiser(stream, self._began)
+            rtp += self._packetisers[stream.index].packets_of(packet)
+        return Batch(self._tap.take(), rtp, description)
 
     def close(self) -> None:
-        self._muxer.close()
+        for packetiser in self._packetisers.values():
+            with contextlib.suppress(av.FFmpegError):
+                packetiser.close()
+        super().close()
 
 
 def from_first_key_frame(data: bytes) -> bytes:

@@ -24,7 +24,7 @@ def virtual_camera_library() -> Any:
     return pyvirtualcam
 
 
-class VirtualCamera(Sink):
+class VirtualCamera(Sink[Shot | Sound]):
     def __init__(self, first: Shot) -> None:
         library, self._plain = virtual_camera_library(), Recolouring(full_range=False)
         self._size = first.info.width // 2 * 2, first.info.height // 2 * 2

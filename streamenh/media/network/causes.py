@@ -16,7 +16,9 @@ REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
 COMPUTED_DIGESTS = ("MD5", "SHA-256") if av.library_versions["libavformat"] >= (63,) else ("MD5",)
 # On Windows FFmpeg gives these, where Python knows the socket library's.
 _C_RUNTIME_CODES = {"ECONNREFUSED": 107, "EPROTONOSUPPORT": 135, "ETIMEDOUT": 138}
+LOGIN_IN_URL = "give it in the URL, before the host, as USER:PASSWORD and an @"
 _LONGEST_HEADER = 8192
+_STREAM_IS_ELSEWHERE = "the camera's manual or its settings page gives the stream's address, mostly RTSP on port 554"
 
 
 def has_code(error: BaseException, name: str) -> bool:
@@ -58,12 +60,30 @@ def login_cause(source: Location, network: Network) -> str:
             " set the camera's digest algorithm to MD5"
         )
     if "@" not in source.text:
-        return "it wants a login; give it in the URL, before the host, as USER:PASSWORD and an @"
+        return f"it wants a login; {LOGIN_IN_URL}"
     return "the user name or password was refused"
 
 
 def _digest_algorithms(source: Location, network: Network) -> list[str]:
-    """Asks with no login at all, which cameras do not count as a wrong one."""
+    offers = re.findall(r"(?im)^www-authenticate:\s*digest(.*)$", _header_from(source, network))
+    named = [re.search(r'(?i)algorithm="?([\w-]{1,20})', offer) for offer in offers]
+    return [found[1] if found else "MD5" for found in named]
+
+
+def wrong_service(source: Location, network: Network, start: bytes) -> str | None:
+    """For an address that answers with no video. `start` is the beginning of what it gave over HTTP."""
+    if re.search(rb"(?i)<(!doctype html|html|head|body|meta|script|frameset)\b", start):
+        return f"this is a web page, and not a stream; {_STREAM_IS_ELSEWHERE}"
+    answer = "" if start else _header_from(source, network)
+    if source.scheme.startswith("rtsp") and (answer.startswith("HTTP/") or answer.lstrip().startswith("<")):
+        return f"a web server answers at that port; {_STREAM_IS_ELSEWHERE}"
+    if source.scheme.startswith("http") and answer.startswith("RTSP/"):
+        return "that port speaks RTSP, so the address must start with rtsp"
+    return None
+
+
+def _header_from(source: Location, network: Network) -> str:
+    """Asks with no login at all, which cameras do not count as a wrong one. Empty if there is no answer."""
     try:
         parts = urllib.parse.urlsplit(source.text)
         host = parts.netloc.rpartition("@")[2]
@@ -73,14 +93,12 @@ def _digest_algorithms(source: Location, network: Network) -> list[str]:
         elif source.scheme.startswith("http"):
             request = f"GET {path} HTTP/1.0\r\nHost: {host}\r\n\r\n"
         else:
-            return []
+            return ""
         with connect(source, network) as connection, connection.makefile("rb") as answer:
             connection.sendall(request.encode(errors="replace"))
             header = b""
             while len(header) < _LONGEST_HEADER and (line := answer.readline(_LONGEST_HEADER)).strip():
                 header += line
     except (OSError, ValueError):
-        return []
-    offers = re.findall(r"(?im)^www-authenticate:\s*digest(.*)$", header.decode("latin-1"))
-    named = [re.search(r'(?i)algorithm="?([\w-]{1,20})', offer) for offer in offers]
-    return [found[1] if found else "MD5" for found in named]
+        return ""
+    return header.decode("latin-1")

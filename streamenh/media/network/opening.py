@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import time
+from dataclasses import replace
 from typing import Any
 
 import av
@@ -16,7 +17,7 @@ from ...errors import InputError, InputLoginRefused
 from ...settings.groups import Network
 from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
-from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_cause, network_cause
+from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_cause, network_cause, wrong_service
 from .playlist import HLS_OPTIONS, part_opener
 from .tls import Untrusted, check_ca_file, tls_options, warn_if_untrusted
 
@@ -29,6 +30,13 @@ _BY_SCHEME = {
 }
 _SNAPSHOT = "image2pipe"  # never found by probing, so it marks a URL that gave one picture
 _PICTURES = ("image2", "jpeg_pipe", "png_pipe", "webp_pipe", "bmp_pipe")
+_WRONG_ANSWERS = (
+    av.error.InvalidDataError,
+    av.error.HTTPBadRequestError,
+    av.error.HTTPOtherClientError,
+    av.error.HTTPServerError,
+)
+_SECOND_LOOK = 2.0  # seconds, for finding out what answers in place of a stream
 _log = logging.getLogger("streamenh")
 
 
@@ -55,11 +63,21 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
             problem = network_cause(ConnectionRefusedError(errno.ECONNREFUSED, ""), 0)
         elif timed_out:
             problem += "; --timeout waits longer"
+        elif isinstance(error, _WRONG_ANSWERS) and not snapshot:
+            problem = _wrong_service(source, network) or problem
         if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
             problem += "; write / ? and # in a password as %2F %3F and %23"
         raise InputError(f"{source}: {problem}") from None
     warn_if_untrusted(source, network)
     return container
+
+
+def _wrong_service(source: Location, network: Network) -> str | None:
+    start, hasty = b"", replace(network, timeout=min(network.answer_timeout, _SECOND_LOOK))
+    if source.scheme.startswith("http"):
+        with contextlib.suppress(av.FFmpegError, OSError, Untrusted), _Url(source, hasty).open("data") as answer:
+            start = b"".join(map(bytes, itertools.islice(answer.demux(), 2)))
+    return wrong_service(source, hasty, start)
 
 
 class _Url:
@@ -131,10 +149,4 @@ class _Url:
 
 def _may_be_about_tcp(error: av.FFmpegError) -> bool:
     """The right refusal is 461, but cameras also answer 400, 500 or 501, or name another transport."""
-    wrong_answers = (
-        av.error.InvalidDataError,
-        av.error.HTTPBadRequestError,
-        av.error.HTTPOtherClientError,
-        av.error.HTTPServerError,
-    )
-    return has_code(error, "EPROTONOSUPPORT") or isinstance(error, wrong_answers)
+    return has_code(error, "EPROTONOSUPPORT") or isinstance(error, _WRONG_ANSWERS)

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from ...media.live.virtual_camera import virtual_camera_library
 from ...media.locations import Kind, output_location, source_location
 from ...scenes.street import RATE, write_night_clip
 from ..camera import Camera
-from ..routes import object_in, snapshot_of
-from ..server import close_cameras
+from ..cameras import close_cameras
+from ..common import in_background, object_in, text_in
+from ..editing.config import CALL, Config
+from ..routes import snapshot_of
 from ..setup import CameraSetup
-from .common import in_background, text_in
-from .config import CALL, Config
 
 DEMO = "demo"  # in place of a webcam
 _RELEASED_AFTER = 5  # seconds of rest
@@ -80,7 +81,7 @@ class Call:
             job = self._camera and self._camera.job
             if not job or (job.source.text, job.settings.framing) != (source, settings.framing):
                 await self.close()
-                self._camera = Camera(CameraSetup("call", source, [], settings), threads=0)
+                self._camera = Camera(CameraSetup("call", source, [], replace(settings, original=None)), threads=0)
                 self._camera.start()
             assert self._camera
             self._last_used = time.monotonic()

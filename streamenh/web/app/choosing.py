@@ -9,10 +9,9 @@ from typing import Any
 from aiohttp import web
 
 from ...errors import InputError, OutputError, UsageError, cause
-from ..routes import object_in
+from ..common import in_background, object_in, text_in
+from ..editing.config import RECORDING, Config
 from . import files
-from .common import in_background, text_in
-from .config import RECORDING, Config
 from .recording import LARGEST_UPLOAD, Recording
 
 

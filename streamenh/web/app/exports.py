@@ -12,7 +12,7 @@ from ...jobs.file.job import check_outputs
 from ...jobs.pieces.store import discard_pieces
 from ...media.locations import output_location
 from ...settings.groups import Settings
-from .config import RECORDING, Config
+from ..editing.config import RECORDING, Config
 from .entry import Entry
 from .file_list import FileList
 

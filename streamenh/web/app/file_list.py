@@ -15,7 +15,7 @@ import platformdirs
 from ...claim import tag_of
 from ...errors import UsageError
 from ...settings.groups import Settings
-from .common import write_private
+from ..common import write_private
 from .entry import Entry
 
 MOST_FILES = 1000

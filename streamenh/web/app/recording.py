@@ -16,9 +16,8 @@ from ...jobs.tuning import enhance_command, tuning_of
 from ...media.locations import PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS
 from ...settings.groups import Settings
-from ..routes import object_in
-from .common import in_background, text_in
-from .config import RECORDING, Config
+from ..common import in_background, object_in, text_in
+from ..editing.config import RECORDING, Config
 from .entry import Entry
 from .exports import Exports
 from .file_list import FileList
@@ -56,6 +55,13 @@ class Recording:
         if self._trial is None:
             raise UsageError("no recording is open")
         return self._trial
+
+    @property
+    def settings(self) -> Settings:
+        return self.entry.settings
+
+    def note_playhead(self, time: float) -> None:
+        self.entry.time = time
 
     async def resume(self, name: str | None) -> None:
         """With the file that is named, or else the last one, if it is still there."""

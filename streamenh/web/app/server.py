@@ -15,18 +15,22 @@ from ...extras import command_line
 from ...media.locations import Kind, source_location
 from ...simd.compiler import compilations
 from ..access import key_guard
-from ..routes import LARGEST_REQUEST, Routes, object_in, under
-from ..server import TICK, close_cameras, listening
+from ..cameras import TICK, close_cameras
+from ..common import object_in, text_in
+from ..editing.bounds import Bounds
+from ..editing.config import Config
+from ..editing.editor import CameraEditor
+from ..library import Library
+from ..limits import LARGEST_REQUEST
+from ..listening import listening
+from ..routes import Routes, under
 from ..setup import ServerSettings
+from ..watching import Watching, watching_routes
 from .call import Call
-from .cameras import CameraEditor
 from .choosing import Choosing
-from .common import text_in
-from .config import Config
 from .instance import Entrance, Instance
 from .queue import Queue
 from .recording import Recording
-from .watching import Watching
 
 _TABS = {Kind.FILE: "recording", Kind.CAMERA: "call", Kind.URL: "cameras"}
 _COMPILING_LASTS = 3  # seconds after the last sign of it
@@ -100,13 +104,14 @@ async def _run(
     announce: Callable[[Entrance], None],
 ) -> None:
     key, kind = secrets.token_urlsafe(24), _kind_of(name)
-    editor, call, recording, status = CameraEditor(config), Call(config), Recording(config), _Status(config)
+    editor, call, recording, status = CameraEditor(config, Bounds()), Call(config), Recording(config), _Status(config)
     door = _Door(instance, editor, call, recording)
     app = web.Application(middlewares=[key_guard(key)], client_max_size=LARGEST_REQUEST)
-    Routes(editor.cameras, ServerSettings().max_viewers, editor.tune).add_to(app, f"/{key}")
+    Routes(editor.cameras, ServerSettings().max_viewers, editor, is_app=True).add_to(app, f"/{key}")
     own = [web.get("/api/app", status.show), web.post("/api/open", door.knock)]
-    watching = Watching(recording)
-    for part in recording, watching, Choosing(recording, config), Queue(recording):
+    watching, library = Watching(recording), Library(editor.cameras, editor, tells_paths=True)
+    own += watching_routes("", lambda _request: watching)
+    for part in recording, library, Choosing(recording, config), Queue(recording):
         own += part.routes()
     app.add_routes(under(f"/{key}", [*editor.routes(), *call.routes(), *own]))
     async with listening(app, "127.0.0.1", port) as address:
@@ -125,9 +130,10 @@ async def _run(
                 recording.tend()
                 await call.tend()
                 for camera in editor.cameras.values():
-                    camera.outputs.warn_of_dead()
+                    camera.warn_of_failures()
         finally:
             watching.close()
+            library.close()
             await asyncio.gather(
                 close_cameras(editor.cameras.values()), call.close(), asyncio.to_thread(recording.close)
             )

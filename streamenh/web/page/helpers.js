@@ -11,8 +11,9 @@ export async function request(path, { seconds = 10, ...options } = {}) {
   } catch {
     throw new Error("The server does not answer.");
   }
-  if (!response.ok) throw new Error((await response.json().catch(() => ({}))).error ?? response.statusText);
-  return response;
+  if (response.ok) return response;
+  const { error, field } = await response.json().catch(() => ({}));
+  throw Object.assign(new Error(error ?? response.statusText), { field });
 }
 
 export async function get(path) {
@@ -22,6 +23,28 @@ export async function get(path) {
 export async function send(method, path, body = {}, seconds = 30) {
   const headers = { "Content-Type": "application/json" };
   return (await request(path, { method, headers, body: JSON.stringify(body), seconds })).json();
+}
+
+export const pathOf = (camera) => `/api/cameras/${encodeURIComponent(camera)}`;
+export const counted = (count, thing) => `${count} ${thing}${count === 1 ? "" : "s"}`;
+
+// Keeps one child of `parent` for each item, in their order. `views` maps each key to what `create` made for it.
+export function showEach(parent, views, items, keyOf, create) {
+  const keys = new Set(items.map(keyOf));
+  for (const [key, view] of views) {
+    if (keys.has(key)) continue;
+    views.delete(key);
+    view.close?.();
+    view.element.remove();
+  }
+  let next = parent.firstElementChild;
+  for (const item of items) {
+    if (!views.has(keyOf(item))) views.set(keyOf(item), create(item));
+    const view = views.get(keyOf(item));
+    if (view.element === next) next = next.nextElementSibling;
+    else parent.insertBefore(view.element, next);
+    view.show(item);
+  }
 }
 
 export function setText(element, text) {

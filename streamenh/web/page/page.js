@@ -1,13 +1,13 @@
 // The page of `streamenh serve`.
-import { Cards } from "./cards.js";
 import { loadChoices } from "./controls.js";
 import { sleep } from "./helpers.js";
+import { Monitor } from "./monitor.js";
 
-let cards;
+let monitor;
 for (;;) {
   try {
-    cards ??= new Cards(document.querySelector("main"), await loadChoices());
-    await cards.refresh();
+    monitor ??= new Monitor(document.querySelector("main"), await loadChoices());
+    await monitor.refresh();
   } catch {
     // The overview says so.
   }

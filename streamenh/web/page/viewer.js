@@ -45,6 +45,12 @@ export class Viewer {
     this.move(0, 0);
   }
 
+  // `share` of the picture, from the left, is as it was before.
+  divide(share) {
+    this.find(".divider").value = 100 * share;
+    this.draw();
+  }
+
   mirror(on) {
     this.isMirrored = on;
     this.draw();
@@ -101,13 +107,15 @@ export class Viewer {
     const [seenWidth, seenHeight] = [width / this.zoom, height / this.zoom];
     const [left, top] = [this.centre[0] * width - seenWidth / 2, this.centre[1] * height - seenHeight / 2];
     const share = this.find(".divider").value / 100;
+    this.find(".before").hidden = share === 0;
+    this.find(".after").hidden = share === 1;
     const pen = Object.assign(canvas.getContext("2d"), { imageSmoothingQuality: "high", fillStyle: "#fff" });
     const from = this.isMirrored ? 1 - share : 0; // before stays on the left
     if (this.isMirrored) pen.setTransform(-1, 0, 0, 1, across, 0);
     pen.drawImage(this.both, width + left, top, seenWidth, seenHeight, 0, 0, across, down);
     if (share) pen.drawImage(this.both, left + seenWidth * from, top, seenWidth * share, seenHeight, across * from, 0, across * share, down);
     pen.resetTransform();
-    pen.fillRect(across * share - devicePixelRatio, 0, 2 * devicePixelRatio, down);
+    if (share % 1) pen.fillRect(across * share - devicePixelRatio, 0, 2 * devicePixelRatio, down);
   }
 
   save() {

@@ -1,8 +1,8 @@
 // The page of `streamenh app`: three tabs, of which the one in view is kept current.
 import { loadChoices } from "../controls.js";
 import { get, setText, sleep } from "../helpers.js";
+import { Monitor } from "../monitor.js";
 import { CallTab } from "./call.js";
-import { CamerasTab } from "./cameras.js";
 import { RecordingTab } from "./recording.js";
 
 const AGAIN = "Close this tab, and run: streamenh app. It opens the right page, with your files and settings as you left them.";
@@ -15,14 +15,20 @@ const byId = (id) => document.getElementById(id);
 const tabs = {
   recording: new RecordingTab(byId("recording"), choices, await get("/api/recording/limits")),
   call: new CallTab(byId("call"), choices),
-  cameras: new CamerasTab(byId("cameras"), choices),
+  cameras: new Monitor(byId("cameras"), choices, openForExport),
 };
-const current = () => Object.keys(tabs).find((name) => location.hash === `#${name}`) ?? "recording";
+const current = () => Object.keys(tabs).find((name) => location.hash.split("/")[0] === `#${name}`) ?? "recording";
+
+async function openForExport(path) {
+  await tabs.recording.add([path]);
+  location.hash = "#recording";
+}
 
 async function refresh() {
   try {
     const status = await get("/api/app");
     setText(byId("config"), status.config);
+    setText(document.querySelector("#cameras .serve"), status.serve);
     await tabs[current()].refresh(status);
     warn("");
   } catch ({ message }) {

@@ -1,6 +1,6 @@
 // Chooses files or a folder where they lie. The browser's own dialog would give the page only copies.
 import { get, make, setText } from "../helpers.js";
-import { sizeInWords } from "./words.js";
+import { sizeInWords } from "../words.js";
 
 export class Chooser {
   constructor(dialog) {

@@ -1,6 +1,6 @@
 // Files and folders that are dropped on the page. A browser does not tell where they lie, so the app looks for them.
 import { request, send } from "../helpers.js";
-import { sizeInWords } from "./words.js";
+import { sizeInWords } from "../words.js";
 
 const AT_ONCE = 40; // files in one request
 const MOST = 1000;

@@ -1,6 +1,6 @@
 // How each export stands, and what can be done with it.
 import { fromTemplate, report, setText, url } from "../helpers.js";
-import { timeLeft } from "./words.js";
+import { timeLeft } from "../words.js";
 
 const BUTTONS = {
   idle: ["remove"],

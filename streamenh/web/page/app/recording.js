@@ -4,10 +4,10 @@ import { get, report, send, setText, showChoice } from "../helpers.js";
 import { Viewer } from "../viewer.js";
 import { Chooser } from "./chooser.js";
 import { Drops } from "./drops.js";
-import { Player } from "./player.js";
+import { Player } from "../player/player.js";
 import { Queue, Row } from "./queue.js";
 import { Strengths } from "./strengths.js";
-import { Timeline } from "./timeline.js";
+import { Timeline } from "../player/timeline.js";
 
 const SIZES = { "4K": 3840, "1080p": 1920, "720p": 1280, "480p": 854 }; // the longer side
 const PATHS_AT_ONCE = 20;

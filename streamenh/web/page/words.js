@@ -22,6 +22,6 @@ export function timeLeft(seconds) {
 }
 
 export function sizeInWords(bytes) {
-  const place = Math.min(3, Math.floor(Math.log10(Math.max(bytes, 1000)) / 3));
-  return `${Number((bytes / 1000 ** place).toPrecision(3))} ${["", "kB", "MB", "GB"][place]}`;
+  const place = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1000)) / 3));
+  return `${Number((bytes / 1000 ** place).toPrecision(3))} ${["", "kB", "MB", "GB", "TB"][place]}`;
 }

@@ -1,44 +1,44 @@
-"""The config file that the app reads and edits. All that it does not change stays as the user wrote it."""
+"""The config file that a page edits. All that it does not change stays as the user wrote it."""
 
 import contextlib
 import os
+import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
-
-import platformdirs
 
 from ... import methods
 from ...claim import Claim
 from ...errors import OutputError, UsageError, cause
 from ...jobs.live.job import suited_to
 from ...jobs.tuning import tuned, tuning_of
-from ...media.locations import source_location
+from ...media.inputs import require_file
+from ...media.locations import Kind, source_location
 from ...settings.groups import Settings
 from ...settings.layers import with_table
 from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
-from ..setup import CameraSetup, cameras_in, check_name, shared_settings
-from ..variables import expanded
-from .common import replacing
+from ..common import replacing
+from ..setup import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_originals
+from ..variables import escaped, expanded
 
-RECORDING, CALL, UNUSED_OUTPUTS = ("app", "recording"), ("app", "call"), ("app", "unused_outputs")
+RECORDING, CALL = ("app", "recording"), ("app", "call")
+UNUSED = UNUSED_OUTPUTS, UNUSED_ORIGINALS = ("app", "unused_outputs"), ("app", "unused_originals")
 _NOT_SETTINGS = ("source", "outputs", "virtual_camera", "mirror")
-_HEADING = "# Written by `streamenh app`, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
+_HEADING = "# Written by streamenh's page, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
 _PATIENCE = 5  # seconds to wait for another process's change
 
 
-def usual_path() -> Path:
-    return platformdirs.user_config_path("streamenh", appauthor=False, roaming=True) / "streamenh.toml"
-
-
 class Contents:
-    """What a config file says. A table is named by its keys, as in ("cameras", "door")."""
+    """What a config file says. A table is named by its keys, as in ("cameras", "door").
 
-    def __init__(self, path: Path, data: dict[str, Any]) -> None:
-        self.path, self._data = path, data
+    `defaults` lie beneath all of its settings.
+    """
+
+    def __init__(self, path: Path, data: dict[str, Any], defaults: Settings | None = None) -> None:
+        self.path, self._data, self._defaults = path, data, defaults
 
     @property
     def data(self) -> dict[str, Any]:
@@ -49,18 +49,16 @@ class Contents:
         return _table_in(self.data, keys)
 
     def cameras(self) -> list[CameraSetup]:
-        filled = self._filled()
-        return cameras_in(filled, self.path, shared_settings(filled, self.path), {})
+        return with_own_originals(cameras_in(self._filled(), self.path, self.shared(), {}))
 
     def shared(self) -> Settings:
-        return shared_settings(self._filled(), self.path)
+        return shared_settings(self._filled(), self.path, defaults=self._defaults)
 
     def settings(self, *keys: str) -> Settings:
-        filled = self._filled()
-        table = _table_in(filled, keys)
+        table = _table_in(self._filled(), keys)
         own = {key: value for key, value in table.items() if key not in _NOT_SETTINGS}
         where = f"{self.path}: {'.'.join(keys)}"
-        return self._suited(keys, with_table(shared_settings(filled, self.path), own, where))
+        return self._suited(keys, with_table(self.shared(), own, where))
 
     def _suited(self, keys: Keys, settings: Settings) -> Settings:
         source = "camera:" if keys == CALL else _table_in(self._filled(), keys).get("source")
@@ -74,7 +72,7 @@ class Contents:
 
     def require_camera(self, name: str) -> None:
         if name not in self.table("cameras"):
-            raise UsageError(f"{self.path}: camera {name!r} is no longer in it; start the app again")
+            raise UsageError(f"{self.path}: camera {name!r} is no longer in it; start streamenh again")
 
     def check(self) -> None:
         for camera in self.cameras():
@@ -86,16 +84,16 @@ class Contents:
 class Config(Contents):
     """It follows the file, for as long as that is right. Opening raises a UsageError if it is wrong."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, defaults: Settings | None = None) -> None:
         self._stamp = _stamp_of(path)
-        super().__init__(path, _read_checked(path))
+        super().__init__(path, _read_checked(path, defaults), defaults)
 
     @property
     def data(self) -> dict[str, Any]:
         if (stamp := _stamp_of(self.path)) != self._stamp:
             self._stamp = stamp
             with contextlib.suppress(UsageError):  # the next change will say so
-                self._data = _read_checked(self.path)
+                self._data = _read_checked(self.path, self._defaults)
         return self._data
 
     @contextlib.contextmanager
@@ -107,7 +105,7 @@ class Config(Contents):
         try:
             stamp = _stamp_of(self.path)
             text = read_text(self.path)[0] if os.path.lexists(self.path) else _HEADING
-            draft = Draft(self.path, text)
+            draft = Draft(self.path, text, self._defaults)
             yield draft
             draft.check()
             if draft.toml.text != text:
@@ -117,6 +115,28 @@ class Config(Contents):
             raise UsageError(f"{self.path}: cannot be edited, so the change is not saved: {error}") from None
         finally:
             claim.release()
+
+    def require_writable(self) -> None:
+        """A change replaces the file, which takes its folder too."""
+        target = Path(os.path.realpath(self.path))
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=target.parent).close()
+        except OSError as error:
+            raise OutputError(f"{self.path}: changes cannot be saved in its folder: {cause(error)}") from None
+
+    def add_camera(self, name: str | None, source: str) -> None:
+        """From the command line. Nothing changes if it is there already."""
+        source = os.path.abspath(source) if os.path.isfile(source) else source
+        if any(each.source == source and name in (None, each.name) for each in self.cameras()):
+            return
+        name = usual_name(source, self.table("cameras")) if name is None else name
+        if name in self.table("cameras"):
+            raise UsageError(f"{self.path}: has another camera named {name!r}")
+        if (location := source_location(source)).kind in (Kind.FILE, Kind.PIPE):
+            require_file(location)
+        with self.editing() as draft:
+            draft.toml.set(("cameras", name, "source"), escaped(source))
 
     def _write(self, text: str, stamp: object) -> None:
         """Whole or not at all, and for its owner alone, as it may hold passwords."""
@@ -136,8 +156,8 @@ class Config(Contents):
 
 
 class Draft(Contents):
-    def __init__(self, path: Path, text: str) -> None:
-        self.path, self.toml = path, TomlText(text)
+    def __init__(self, path: Path, text: str, defaults: Settings | None = None) -> None:
+        self.path, self.toml, self._defaults = path, TomlText(text), defaults
 
     @property
     def data(self) -> dict[str, Any]:
@@ -192,8 +212,8 @@ class Draft(Contents):
                 self.toml.set((*options, key), values[key])
 
 
-def _read_checked(path: Path) -> dict[str, Any]:
-    contents = Contents(path, read_toml(path) if os.path.lexists(path) else {})
+def _read_checked(path: Path, defaults: Settings | None) -> dict[str, Any]:
+    contents = Contents(path, read_toml(path) if os.path.lexists(path) else {}, defaults)
     contents.check()
     return contents.data
 

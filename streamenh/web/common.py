@@ -1,4 +1,4 @@
-"""What the app's routes share."""
+"""What the routes share."""
 
 import asyncio
 import contextlib
@@ -11,9 +11,29 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from ...errors import UsageError
+from aiohttp import web
 
+from ..errors import UsageError
+from .camera import Camera
+
+CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 Result = TypeVar("Result")
+
+
+def camera_in(request: web.Request, cameras: Mapping[str, Camera]) -> Camera:
+    if request.match_info["name"] not in cameras:
+        raise web.HTTPNotFound(text="no such camera\n")
+    return cameras[request.match_info["name"]]
+
+
+async def object_in(request: web.Request) -> dict[str, Any]:
+    try:
+        body = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
+    return body
 
 
 def text_in(body: Mapping[str, Any], name: str) -> str:

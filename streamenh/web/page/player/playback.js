@@ -16,8 +16,8 @@ function* partsIn(bytes) {
 
 export class Playback {
   // `onFrame` is given each picture and its time, and `onEnd` an error's message, if there is one.
-  constructor(speaker, viewer, time, onFrame, onEnd) {
-    Object.assign(this, { speaker, viewer, onFrame, onEnd, frames: [], shownTime: time });
+  constructor(base, speaker, viewer, time, onFrame, onEnd) {
+    Object.assign(this, { base, speaker, viewer, onFrame, onEnd, frames: [], shownTime: time });
     speaker.reset(time);
     this.started = new Promise((resolve) => (this.markStarted = resolve));
     this.fetchAll(time).catch((error) => this.end(error.message));
@@ -30,7 +30,7 @@ export class Playback {
     this.speaker.hold();
     this.markStarted();
     for (const { bitmap } of this.frames.splice(0)) bitmap.close();
-    this.opening.then(({ id }) => send("DELETE", `/api/player/${id}`)).catch(() => {});
+    this.opening.then(({ id }) => send("DELETE", `${this.base}/api/player/${id}`)).catch(() => {});
   }
 
   end(message) {
@@ -41,10 +41,10 @@ export class Playback {
 
   async fetchAll(start) {
     const query = (time) => `?time=${time.toFixed(4)}&pixels=${this.viewer.pixels}`;
-    this.opening = send("POST", `/api/player${query(start)}`);
+    this.opening = send("POST", `${this.base}/api/player${query(start)}`);
     const [{ id }] = await Promise.all([this.opening, this.speaker.wake()]);
     while (!this.isStopped) {
-      const response = await request(`/api/player/${id}${query(this.speaker.time)}`, { method: "POST", seconds: 0 });
+      const response = await request(`${this.base}/api/player/${id}${query(this.speaker.time)}`, { method: "POST", seconds: 0 });
       for (const part of partsIn(await response.arrayBuffer())) if (!this.isStopped) await this.take(...part);
       this.advance(); // a hidden tab draws no frames, but plays on
     }

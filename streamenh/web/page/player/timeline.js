@@ -1,6 +1,6 @@
 // The player's controls: buttons, keys, typed times, and a strip of thumbnails with the playhead and the trim marks.
 import { make, request, setText, sleep } from "../helpers.js";
-import { clock, secondsIn } from "./words.js";
+import { clock, secondsIn } from "../words.js";
 
 const THUMBNAILS = 12;
 const SKIP = 5; // seconds, and with Shift a fifth
@@ -96,7 +96,8 @@ export class Timeline {
   // A field or a slider that has the focus keeps the keys that it uses.
   isForUs({ key, target, ctrlKey, altKey, metaKey, defaultPrevented }) {
     if (ctrlKey || altKey || metaKey || defaultPrevented || !this.element.checkVisibility()) return false;
-    if (target.closest("dialog, select, input:not([type=range], [type=checkbox], [type=radio])")) return false;
+    if (target.closest("dialog") !== this.element.closest("dialog")) return false;
+    if (target.closest("select, input:not([type=range], [type=checkbox], [type=radio])")) return false;
     if (key === " ") return !target.matches("button, summary, [type=checkbox], [type=radio]");
     return key.length === 1 || !target.matches("input:not(.time)");
   }
@@ -120,7 +121,7 @@ export class Timeline {
       if (file !== this.player.file) return;
       const time = (file.seconds * (index + 0.25)) / canvases.length;
       try {
-        const bitmap = await createImageBitmap(await (await request(`/recording/thumbnail.jpg?time=${time}`, { seconds: 0 })).blob());
+        const bitmap = await createImageBitmap(await (await request(`${this.player.base}/recording/thumbnail.jpg?time=${time}`, { seconds: 0 })).blob());
         Object.assign(canvas, { width: bitmap.width, height: bitmap.height }).getContext("2d").drawImage(bitmap, 0, 0);
       } catch {
         // No key frame follows, so this one stays empty.

@@ -1,17 +1,16 @@
-// The tab for cameras, and the form that adds or edits one.
-import { Cards } from "../cards.js";
-import { get, make, report, send, setText } from "../helpers.js";
+// The form that adds or edits a camera.
+import { get, pathOf, report, send, setText } from "./helpers.js";
 
-const pathOf = (name) => `/api/cameras/${encodeURIComponent(name)}`;
-
-class Editor {
+export class Editor {
+  // `onSaved` is given the camera's name, unless it was removed.
   constructor(dialog, onSaved) {
     Object.assign(this, { dialog, onSaved, form: dialog.querySelector("form") });
     this.fields = this.form.elements;
     this.find(".close").onclick = () => dialog.close();
     this.find(".test").onclick = () => this.test();
     this.find(".remove").onclick = () => this.remove();
-    this.fields.record.onchange = () => (this.find("fieldset").hidden = !this.fields.record.checked);
+    this.form.onchange = () => (this.find("fieldset").hidden = !(this.values.record || this.values.original));
+    this.form.oninput = ({ target }) => target.removeAttribute("aria-invalid");
     this.form.onsubmit = (event) => {
       event.preventDefault();
       this.finish(this.name ? send("PUT", `${pathOf(this.name)}/setup`, this.changes) : send("POST", "/api/cameras", this.values));
@@ -23,7 +22,7 @@ class Editor {
   }
 
   get values() {
-    return { ...Object.fromEntries(new FormData(this.form)), record: this.fields.record.checked };
+    return { ...Object.fromEntries(new FormData(this.form)), record: this.fields.record.checked, original: this.fields.original.checked };
   }
 
   // The others may have been edited in the config file since the dialog was opened.
@@ -42,8 +41,12 @@ class Editor {
       if (field.options && ![...field.options].some((option) => option.value === value)) field.add(new Option(value));
       field.value = value;
     }
-    this.fields.record.checked = Boolean(setup.record);
-    this.fields.record.onchange();
+    for (const key of ["record", "original"]) {
+      this.fields[key].checked = Boolean(setup[key]);
+      this.fields[key].disabled = !setup[key] && this.form.classList.contains("no-folder");
+    }
+    this.form.onchange();
+    this.pointAt();
     this.opened = this.values;
     this.find(".kept").hidden = this.find(".remove").hidden = !name;
     setText(this.find(".remove"), "Remove");
@@ -55,13 +58,22 @@ class Editor {
     const [result, button] = [this.find(".result"), this.find(".test")];
     report(result, "Connecting…");
     button.disabled = true;
+    let field;
     try {
       report(result, (await send("POST", "/api/test", { ...this.values, editing: this.name }, 0)).result, "good");
     } catch (error) {
       report(result, error.message, "error");
+      ({ field } = error);
     }
     button.disabled = false;
     button.focus();
+    this.pointAt(field);
+  }
+
+  pointAt(field) {
+    for (const input of this.fields) input.removeAttribute("aria-invalid");
+    this.fields[field]?.setAttribute("aria-invalid", true);
+    this.fields[field]?.focus();
   }
 
   remove() {
@@ -72,29 +84,12 @@ class Editor {
 
   async finish(answer) {
     try {
-      await answer;
+      const { name } = await answer;
       this.dialog.close();
-      await this.onSaved();
+      await this.onSaved(name);
     } catch (error) {
       setText(this.find("form > .error"), error.message);
+      this.pointAt(error.field);
     }
-  }
-}
-
-export class CamerasTab {
-  constructor(element, choices) {
-    const editor = new Editor(document.getElementById("editor"), () => this.refresh());
-    this.element = element;
-    this.cards = new Cards(element.querySelector(".cards"), choices, (card, name) => {
-      card.querySelector(".heading").append(make("button", { className: "edit", onclick: () => editor.open(name) }, "Edit"));
-    });
-    for (const button of element.querySelectorAll(".add")) button.onclick = () => editor.open();
-  }
-
-  async refresh(status) {
-    if (status) setText(this.element.querySelector(".serve"), status.serve);
-    const count = await this.cards.refresh();
-    this.element.querySelector(".empty").hidden = count > 0;
-    this.element.querySelector(".filled").hidden = !count;
   }
 }

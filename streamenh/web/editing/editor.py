@@ -7,27 +7,35 @@ from typing import Any
 
 from aiohttp import web
 
-from ...errors import OutputError, UsageError, cause
+from ...errors import FieldError, InputLoginRefused, OutputError, UsageError, cause
 from ...jobs.live.probe import probe
 from ...media.live.ledger import disown
+from ...media.live.shelf import Shelf
 from ...media.locations import source_location
+from ...media.network.causes import LOGIN_IN_URL
 from ...settings.groups import Settings
 from ...settings.toml_file import at_home
 from ..camera import Camera
-from ..routes import CAMERA, object_in
-from ..server import check_distinct_outputs, close_cameras, make_cameras, threads_for_each
+from ..cameras import check_distinct_outputs, close_cameras, make_cameras, threads_for_each
+from ..common import CAMERA, camera_in, in_background, object_in, text_in
 from ..setup import check_name
 from ..variables import expanded
-from .camera_form import form_of, patterns_of, source_in, write_form
-from .common import in_background, text_in
-from .config import UNUSED_OUTPUTS, Config
+from .bounds import Bounds
+from .camera_form import form_of, source_in, write_form
+from .config import UNUSED, Config
+from .recording_form import patterns_of, unused_patterns
 
 
 class CameraEditor:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, bounds: Bounds) -> None:
+        self._config, self._bounds = config, bounds
         self.cameras = make_cameras(config.cameras())
         self._changing = asyncio.Lock()
+
+    @property
+    def folder(self) -> str | None:
+        """Where a new camera records, if it can."""
+        return self._bounds.folder
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -47,17 +55,24 @@ class CameraEditor:
         if all(camera.job.source.text != source_location(source).text for camera in self.cameras.values()):
             await self._save(None, {"source": source})
 
+    def unused_shelves(self, name: str) -> list[Shelf]:
+        """Of what a camera recorded before that was switched off."""
+        return [Shelf(pattern, is_original=kind) for pattern, kind in unused_patterns(self._config, name)]
+
     def _name(self, request: web.Request) -> str:
-        if request.match_info["name"] not in self.cameras:
-            raise web.HTTPNotFound(text="no such camera\n")
-        return request.match_info["name"]
+        return camera_in(request, self.cameras).name
 
     async def _test(self, request: web.Request) -> web.Response:
         body = await object_in(request)
         keys = ("cameras", text_in(body, "editing"))
-        source = source_in(body, self._config.table(*keys).get("source"))
+        source = source_in(body, self._config.table(*keys).get("source"), self._bounds)
         location = source_location(at_home(expanded(source, "the address")))
-        return web.json_response({"result": await in_background(probe, location, self._config.settings(*keys))})
+        try:
+            return web.json_response({"result": await in_background(probe, location, self._config.settings(*keys))})
+        except InputLoginRefused as error:
+            if LOGIN_IN_URL in str(error):
+                raise FieldError(str(error).replace(LOGIN_IN_URL, "fill in User name and Password"), "user") from None
+            raise FieldError(str(error), "password") from None
 
     async def _add(self, request: web.Request) -> web.Response:
         return web.json_response((await self._save(None, await object_in(request))).state())
@@ -68,7 +83,7 @@ class CameraEditor:
     async def _setup(self, request: web.Request) -> web.Response:
         name = self._name(request)
         self._config.require_camera(name)
-        return web.json_response(form_of(self._config, name))
+        return web.json_response(form_of(self._config, name, self._bounds))
 
     async def _remove(self, request: web.Request) -> web.Response:
         await asyncio.shield(self._forget(request))
@@ -79,8 +94,8 @@ class CameraEditor:
             name = self._name(request)
             with self._config.editing() as draft:
                 patterns = patterns_of(draft, name)
-                draft.toml.remove(("cameras", name))
-                draft.toml.remove((*UNUSED_OUTPUTS, name))
+                for table in ("cameras",), *UNUSED:
+                    draft.toml.remove((*table, name))
             await close_cameras([self.cameras.pop(name)])
             for pattern in patterns:  # or a later camera in their folder would remove them
                 try:
@@ -113,7 +128,7 @@ class CameraEditor:
         camera = None
         try:
             with self._config.editing() as draft:
-                write_form(draft, old, name, body)
+                write_form(draft, old, name, body, self._bounds)
                 setups = draft.cameras()
                 check_distinct_outputs(setups)
                 camera = Camera(next(each for each in setups if each.name == name), threads_for_each(len(setups)))

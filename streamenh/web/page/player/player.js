@@ -20,6 +20,11 @@ export class Player {
     this.refresh();
   }
 
+  // The start of the paths that serve this file.
+  get base() {
+    return this.file.player ?? "";
+  }
+
   get last() {
     return Math.max(0, this.file.seconds - 1 / (this.file.rate || 1));
   }
@@ -91,7 +96,7 @@ export class Player {
       this.hasEnded = this.time > this.last - JUMP;
       if (message) this.viewer.blank(message);
     };
-    this.playback = new Playback(this.speaker, this.viewer, this.time, onFrame, onEnd);
+    this.playback = new Playback(this.base, this.speaker, this.viewer, this.time, onFrame, onEnd);
     return this.playback.started;
   }
 
@@ -107,7 +112,7 @@ export class Player {
   async fetchStill(how) {
     const [file, time] = [this.file, this.time];
     this.fetching = new AbortController();
-    const response = await request(`/recording/both.jpg?time=${time.toFixed(4)}${how}`, { signal: this.fetching.signal });
+    const response = await request(`${this.base}/recording/both.jpg?time=${time.toFixed(4)}${how}`, { signal: this.fetching.signal });
     const bitmap = await createImageBitmap(await response.blob());
     if (file !== this.file || this.isPlaying) return bitmap.close();
     const earlier = response.headers.get("Earlier-Time");

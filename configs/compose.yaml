@@ -1,0 +1,36 @@
+# From the project's top folder:
+#   STREAMENH_TOKEN=... docker compose -f configs/compose.yaml up -d
+# Then add cameras at http://HOST:8080/. Each is offered at rtsp://HOST:8554/NAME.
+name: streamenh
+
+services:
+  streamenh:
+    build:
+      context: ..
+      dockerfile: configs/Containerfile
+    image: streamenh
+    restart: unless-stopped
+    environment:
+      STREAMENH_TOKEN: ${STREAMENH_TOKEN:?set it to the password for the page and for RTSP}
+      # Recordings are named in local time.
+      TZ: ${TZ:-UTC}
+    ports:
+      - "8080:8080"
+      - "8554:8554"
+    volumes:
+      # A folder of the host works too, if user 1000 may write to it.
+      - config:/config
+      - recordings:/recordings
+      - cache:/cache
+    # For a webcam:
+    # devices: [/dev/video0]
+    # group_add: [video]
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+volumes:
+  config:
+  recordings:
+  cache:

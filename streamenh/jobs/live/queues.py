@@ -1,0 +1,71 @@
+"""What waits for a live output, and what gives way when the output is too slow."""
+
+from collections import deque
+from collections.abc import Callable
+
+from ...media.live.feed import Sound
+from ...media.live.sinks import Shot
+from ...media.live.tap import Coded
+
+_MOST_SOUND = 200  # frames of it
+MOST_CODED = 128 * 2**20  # bytes: four minutes of a usual camera
+
+
+class FrameQueue:
+    """Holds at most `depth` frames, and drops the oldest."""
+
+    def __init__(self, depth: int, on_drop: Callable[[], None]) -> None:
+        self._depth, self._on_drop = depth, on_drop
+        self._shots: deque[Shot] = deque()
+        self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUND)
+
+    def add(self, item: Shot | Sound) -> None:
+        if isinstance(item, Sound):
+            self._sounds.append(item)
+            return
+        self._shots.append(item)
+        if len(self._shots) > self._depth:
+            self._shots.popleft()
+            self._on_drop()
+
+    def take(self, *, first: bool) -> Shot | Sound | None:
+        if not first and self._sounds and not (self._shots and self._shots[0].time < self._sounds[0].time):
+            return self._sounds.popleft()
+        return self._shots.popleft() if self._shots else None
+
+    def clear(self) -> None:
+        self._shots.clear()
+        self._sounds.clear()
+
+
+class PacketQueue:
+    """Holds all that a stalled disk delays, up to a limit. There it tells `on_gap`, and goes on from a key frame."""
+
+    def __init__(self, on_gap: Callable[[], None], most: int = MOST_CODED) -> None:
+        self._on_gap, self._most = on_gap, most
+        self._packets: deque[Coded] = deque()
+        self._bytes, self._in_gap = 0, False
+
+    def add(self, item: Coded) -> None:
+        is_full = self._bytes > self._most
+        if is_full and not self._in_gap:
+            self._on_gap()
+        self._in_gap = is_full or (self._in_gap and not item.is_key)
+        if not self._in_gap:
+            self._packets.append(item)
+            self._bytes += item.packet.size
+
+    def take(self, *, first: bool) -> Coded | None:
+        while self._packets:
+            item = self._packets.popleft()
+            self._bytes -= item.packet.size
+            if item.is_key or not first:
+                return item
+        return None
+
+    def clear(self) -> None:
+        self._packets.clear()
+        self._bytes = 0
+
+
+OutputQueue = FrameQueue | PacketQueue

@@ -1,0 +1,107 @@
+"""Takes a copy of each packet that a source sends, and gives it a time on a clock that never jumps."""
+
+import heapq
+import io
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import av
+
+from ..files.tracks import copy_of_packet
+from .clock import LiveClock
+
+_SOUND_AWAITED = 1.5  # seconds; cameras announce sound and send none, and a track with no packets breaks its readers
+_MOST_REORDERING = 2.0  # seconds from a frame's decoding to its showing
+
+
+class Tracks(NamedTuple):
+    """Templates for an output's streams. They outlive the connection that they describe."""
+
+    video: Any
+    audio: Any = None
+
+    @property
+    def format(self) -> list[tuple[object, ...]]:
+        """Equal for packets that can go into one file."""
+        facts = ("name", "extradata", "width", "height", "sample_rate", "channels")
+        return [tuple(getattr(each.codec_context, fact, None) for fact in facts) for each in self if each]
+
+
+class Coded(NamedTuple):
+    """A packet as the source sent it. Times are in seconds."""
+
+    packet: av.Packet
+    tracks: Tracks
+    is_video: bool
+    time: float  # of decoding
+    shown: float
+    length: float
+
+    @property
+    def is_key(self) -> bool:
+        return self.is_video and self.packet.is_keyframe
+
+
+def detached(stream: Any) -> Any:
+    """A stream like this one, with a decoder of its own."""
+    return av.open(io.BytesIO(), "w", format="null").add_stream_from_template(stream, opaque=True)
+
+
+class Tap:
+    """For one thread at a time. Each connection's packets are delivered from its first key frame on."""
+
+    def __init__(self, deliver: Callable[[Coded], None]) -> None:
+        self._deliver, self._clock = deliver, LiveClock()
+        self._held: list[Coded] = []  # until it is known whether sound comes
+
+    def connect(self, video: Any, audio: Any, interval: float, *, timed: bool, paced: bool) -> None:
+        self._clock.restart(paced)
+        self._announced = Tracks(detached(video), audio and detached(audio))
+        self._tracks = Tracks(self._announced.video)
+        self._interval, self._timed = interval, timed
+        self._began: float | None = None
+        self._reordering: int = video.codec_context.reorder_depth
+        self._unused_times: list[float] = []
+        self._sound_length = 0.0
+
+    def flush(self) -> None:
+        for coded in self._held:
+            self._deliver(coded._replace(tracks=self._tracks))
+        self._held = []
+
+    def take(self, packet: av.Packet, arrived: float) -> None:
+        is_video = packet.stream.type == "video"
+        if not packet.size or (self._began is None and not (is_video and packet.is_keyframe)):
+            return
+        if not is_video:
+            self._tracks = self._announced
+        coded = self._video(packet, arrived) if is_video else self._sound(packet, arrived)
+        self._began = coded.time if self._began is None else self._began
+        self._held.append(coded)
+        if self._tracks.audio is self._announced.audio or coded.time > self._began + _SOUND_AWAITED:
+            self.flush()
+
+    def _video(self, packet: av.Packet, arrived: float) -> Coded:
+        decoded, shown = (_seconds(packet, stamp) if self._timed else None for stamp in (packet.dts, packet.pts))
+        if shown is not None:
+            guessed = self._guess_decoding_time(shown)
+            decoded = guessed if decoded is None else decoded
+        time = self._clock.video(decoded, arrived)
+        lead = 0.0 if shown is None or decoded is None else shown - decoded
+        lead = lead if 0 < lead < _MOST_REORDERING else 0.0
+        return Coded(copy_of_packet(packet), self._tracks, True, time, time + lead, self._interval)
+
+    def _guess_decoding_time(self, shown: float) -> float:
+        """FFmpeg gives none for a stream's first frames. They are the showing times in order, a few frames late."""
+        if not self._unused_times:
+            self._unused_times = [shown - self._interval * lag for lag in range(self._reordering, 0, -1)]
+        return heapq.heappushpop(self._unused_times, shown)
+
+    def _sound(self, packet: av.Packet, arrived: float) -> Coded:
+        time = self._clock.sound(_seconds(packet, packet.pts), arrived, self._sound_length) or 0.0
+        self._sound_length = _seconds(packet, packet.duration) or 0.0
+        return Coded(copy_of_packet(packet), self._tracks, False, time, time, self._sound_length)
+
+
+def _seconds(packet: av.Packet, ticks: int | None) -> float | None:
+    return None if ticks is None else float(ticks * packet.time_base)

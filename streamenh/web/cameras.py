@@ -1,0 +1,43 @@
+"""Makes a set of cameras that keep out of each other's way, and closes it."""
+
+import asyncio
+import itertools
+import time
+from collections.abc import Iterable, Sequence
+
+from ..cores import core_count
+from ..errors import UsageError
+from ..media.locations import output_location
+from .camera import Camera
+from .setup import CameraSetup
+
+TICK = 0.1  # seconds between a server's looks at them
+_CLOSING = 1.2  # seconds for outputs to close
+
+
+def make_cameras(setups: Sequence[CameraSetup]) -> dict[str, Camera]:
+    """Not yet started."""
+    check_distinct_outputs(setups)
+    cameras = {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
+    for camera, other in itertools.permutations(cameras.values(), 2):
+        camera.outputs.keep_clear_of(other.outputs)
+    return cameras
+
+
+def threads_for_each(cameras: int) -> int:
+    return max(1, core_count() // cameras)
+
+
+def check_distinct_outputs(setups: Sequence[CameraSetup]) -> None:
+    outputs = [name for setup in setups for name in (*setup.outputs, setup.settings.original) if name]
+    for name in outputs:
+        if outputs.count(name) > 1:
+            raise UsageError(f"{output_location(name)}: is named twice as an output")
+
+
+async def close_cameras(cameras: Iterable[Camera]) -> None:
+    closing, deadline = list(cameras), time.monotonic() + _CLOSING
+    for camera in closing:
+        camera.finish()
+    for camera in closing:
+        await asyncio.to_thread(camera.join, deadline)

@@ -1,0 +1,68 @@
+"""Between the camera dialog and a camera's table in the config file. A field that is not sent stays as it is."""
+
+import re
+import urllib.parse
+from collections.abc import Mapping
+from typing import Any
+
+from ...errors import FieldError, UsageError
+from ...media.locations import source_location
+from ..common import text_in
+from ..variables import expanded
+from .bounds import Bounds
+from .config import UNUSED, Contents, Draft
+from .recording_form import recording_form_of, write_recording_form
+
+_URL = re.compile(r"(?P<scheme>\w+://)(?:(?P<login>[^/]*)@)?(?P<place>.*)", re.DOTALL)
+_ANYTHING = Bounds()
+
+
+def form_of(config: Contents, name: str, bounds: Bounds = _ANYTHING) -> dict[str, Any]:
+    source = source_location(expanded(config.table("cameras", name)["source"], config.path))
+    return {"name": name, "source": str(source)} | recording_form_of(config, name, bounds)
+
+
+def write_form(draft: Draft, old: str | None, name: str, form: Mapping[str, Any], bounds: Bounds = _ANYTHING) -> None:
+    """`old` is the camera's name until now, unless it is new."""
+    keys = ("cameras", name)
+    if name != old and name in draft.table("cameras"):
+        raise UsageError(f"there is a camera named {name!r} already")
+    if old:
+        draft.require_camera(old)
+    for table in UNUSED if old != name else ():
+        draft.toml.remove((*table, name))  # of a camera that was removed by hand
+    if old and old != name:
+        for each in ("cameras",), *UNUSED:
+            draft.toml.rename((*each, old), name)
+    draft.toml.set((*keys, "source"), source_in(form, draft.table(*keys).get("source"), bounds))
+    write_recording_form(draft, name, form, bounds)
+
+
+def source_in(form: Mapping[str, Any], earlier: str | None, bounds: Bounds = _ANYTHING) -> str:
+    """The address with its login. What is not typed comes from the `earlier` one, which the page is never shown."""
+    typed, user, password = text_in(form, "source").strip(), text_in(form, "user"), text_in(form, "password")
+    source = bounds.source(typed) if typed else earlier
+    if not source:
+        raise UsageError("give the camera's address, such as rtsp://192.0.2.7")
+    url, earlier_url = _URL.fullmatch(source), _URL.fullmatch(earlier or "")
+    if url is None:
+        if (user or password) and _URL.fullmatch(expanded(source, "the address")):
+            raise UsageError("the address comes from a variable: put the login there, or type the address")
+        return source
+    login = url["login"] or ""
+    if url["login"] is None and earlier_url and earlier_url["login"]:
+        if not (bounds.moves_login or password or _server_of(url) == _server_of(earlier_url)):
+            raise FieldError("this is another server, so type the camera's password again", "password")
+        login = earlier_url["login"]
+    if user or password:
+        old_user, _, old_password = login.partition(":")
+        login = f"{_quoted(user) or old_user}:{_quoted(password) or old_password}"
+    return f"{url['scheme']}{login}{'@' * bool(login)}{url['place']}"
+
+
+def _server_of(url: re.Match[str]) -> tuple[str, str]:
+    return url["scheme"].lower(), url["place"].partition("/")[0].lower()
+
+
+def _quoted(text: str) -> str:
+    return urllib.parse.quote(text, safe="")

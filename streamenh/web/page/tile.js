@@ -1,0 +1,50 @@
+// One camera in the grid: its enhanced picture and its state.
+import { fromTemplate, report, setText } from "./helpers.js";
+import { follow, pictureAt } from "./pictures.js";
+
+const SHORTEST_INTERVAL = 100; // ms
+const LONGEST_INTERVAL = 1000;
+
+export const linkTo = (name) => `#cameras/${encodeURIComponent(name)}`;
+
+export class Tile {
+  constructor(name) {
+    this.element = fromTemplate("tile").firstElementChild;
+    this.element.href = linkTo(name);
+    this.canvas = this.find("canvas");
+    setText(this.find("b"), name);
+    this.close = follow(this.element, this);
+  }
+
+  find(selector) {
+    return this.element.querySelector(selector);
+  }
+
+  show(camera) {
+    this.camera = camera;
+    this.interval = Math.min(Math.max(1000 / camera.fps, SHORTEST_INTERVAL), LONGEST_INTERVAL);
+    this.showState(camera.state, camera.problem);
+    const isFailing = Object.values(camera.outputs).some(Boolean);
+    const notes = [!camera.running && "not enhanced yet", camera.is_recording && "recording"].filter(Boolean);
+    report(this.find(".facts"), isFailing ? "an output fails" : camera.state === "online" ? notes.join(" · ") : "", isFailing && "error");
+  }
+
+  showState(state, problem) {
+    this.element.dataset.state = state;
+    setText(this.find(".state"), state);
+    setText(this.find(".problem"), state === "online" ? "" : (problem ?? "Waiting for a picture…"));
+  }
+
+  async fetchPicture() {
+    try {
+      const bitmap = await pictureAt(`${this.camera.urls.snapshot}?width=${Math.ceil(this.canvas.clientWidth * devicePixelRatio)}`);
+      if (this.canvas.width !== bitmap.width || this.canvas.height !== bitmap.height) {
+        Object.assign(this.canvas, { width: bitmap.width, height: bitmap.height });
+      }
+      this.canvas.getContext("2d").drawImage(bitmap, 0, 0);
+      bitmap.close();
+    } catch {
+      this.showState("offline", this.camera.problem);
+    }
+  }
+}

@@ -1,0 +1,65 @@
+"""Listens for RTSP clients."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import AsyncIterator, Mapping
+
+from ..camera import Camera
+from ..limits import LONGEST_LINE, STALLED, limit_send_buffer
+from ..listening import cannot_listen, url_of
+from ..setup import ServerSettings
+from .connection import Connection
+from .login import Login
+
+MOST_WAITING = 100  # connections with no session; the oldest gives way, so that idle ones lock nobody out
+
+
+class _Clients:
+    def __init__(self, cameras: Mapping[str, Camera], settings: ServerSettings) -> None:
+        self._cameras, self._settings = cameras, settings
+        self._login = Login(settings.token) if settings.token else None
+        self._running: dict[Connection, asyncio.Task[None]] = {}
+
+    def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            _tune(writer)
+            connection = Connection(reader, writer, self._cameras, self._settings, self._login)
+        except (OSError, TypeError):  # it has gone already, and has no address
+            writer.transport.abort()
+            return
+        waiting = [each for each in self._running if each.session is None]
+        if len(waiting) >= MOST_WAITING:
+            waiting[0].abort()
+            self._running.pop(waiting[0]).cancel()
+        self._running[connection] = task = asyncio.create_task(connection.run())
+        task.add_done_callback(lambda _: self._running.pop(connection, None))
+
+    async def close(self) -> None:
+        for connection, task in self._running.items():
+            connection.abort()
+            task.cancel()
+        await asyncio.gather(*self._running.values(), return_exceptions=True)
+
+
+def _tune(writer: asyncio.StreamWriter) -> None:
+    limit_send_buffer(writer.transport)
+    if hasattr(socket, "TCP_USER_TIMEOUT"):  # at a low bit rate, the buffers would hide a vanished viewer for minutes
+        writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 1000 * STALLED)
+
+
+@contextlib.asynccontextmanager
+async def listening_for_rtsp(cameras: Mapping[str, Camera], settings: ServerSettings) -> AsyncIterator[tuple[str, int]]:
+    """Yields its address and its port."""
+    assert settings.rtsp_port is not None
+    clients = _Clients(cameras, settings)
+    try:
+        server = await asyncio.start_server(clients.accept, settings.host, settings.rtsp_port, limit=LONGEST_LINE)
+    except OSError as error:
+        raise cannot_listen(settings.host, settings.rtsp_port, error, "--rtsp-port") from None
+    try:
+        port = server.sockets[0].getsockname()[1]
+        yield url_of("rtsp", settings.host, port), port
+    finally:
+        server.close()
+        await clients.close()
