@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 from apps import PROGRAM as WITH_WEBCAMS
 from clips import command, facts, ffmpeg, make_clip, needs_ffmpeg
-from odd_camera import A_LAW_TONE, RATE, coded_frames, odd_camera
-from peers import eventually, free_port, needs_rtsp, rtsp_camera, running, streamenh
+from odd_camera import A_LAW_SILENCE, A_LAW_TONE, RATE, coded_frames, odd_camera
+from peers import eventually, free_port, needs_rtsp, rtsp_camera, rtsp_server, running, streamenh
 from served import serving
 
 import streamenh as package
@@ -91,10 +91,10 @@ def test_segments_begin_at_the_cameras_key_frames_and_share_the_retention(tmp_pa
         assert command("enhance", camera.url, *words, "--duration", 5, cwd=tmp_path).returncode == 0
         first = sorted(tmp_path.glob("own/*.mkv"))
         numbers = [numbers_in(path, 15) for path in first]
-        sound = sum(len(packet) for path in first for packet in packets_in(path, "audio"))
+        sound = np.count_nonzero(np.frombuffer(b"".join(b"".join(packets_in(path, "audio")) for path in first), "<i2"))
         assert [each[0] for each in numbers] == [0] * 4
         assert is_unbroken(whole := list(itertools.chain(*numbers)), 15)
-        assert sound / 16000 == pytest.approx(len(whole) / RATE, abs=0.25)
+        assert sound / 8000 == pytest.approx(len(whole) / RATE, abs=0.25)
         assert command("enhance", camera.url, *words, "--duration", 2, "--keep", "1s", cwd=tmp_path).returncode == 0
     assert not any(path.exists() for path in first)
     assert list(tmp_path.glob("own/*.mkv"))
@@ -111,6 +111,14 @@ def test_it_lasts_as_long_as_what_it_shows_whatever_the_stamps_say(tmp_path, sta
     times = facts(out).times
     assert is_unbroken(numbers_in(out))
     assert (times[-1], min(np.diff(times)) > 0) == (pytest.approx(3, abs=0.4), True)
+
+
+@pytest.mark.parametrize(("first", "ending"), [(0, "mkv"), (7, "mov"), (0, "mp4")])
+def test_its_sound_is_in_step(tmp_path, first, ending):
+    with odd_camera(first=first, sound=lambda at: A_LAW_TONE if at >= 2 else A_LAW_SILENCE) as camera:
+        command("enhance", camera.url, "--original", out := tmp_path / f"a.{ending}", "--duration", 2.5)
+    skipped = -first % 10 / RATE  # before the first key frame
+    assert facts(out).beeps == pytest.approx([2 - skipped], abs=0.15 if ending == "mp4" else 0.05)  # AAC's first block
 
 
 def test_sound_that_is_announced_and_never_sent_gets_no_track(tmp_path):
@@ -130,6 +138,18 @@ def test_reordered_frames_come_out_as_they_went_in(tmp_path, codec, ending):
     recorded = facts(out)
     assert pixels(recorded.frames[:50]) == pixels(facts(sent).frames[:50])
     assert np.diff(recorded.times[:50]) == pytest.approx(0.04, abs=0.015)
+
+
+@needs_rtsp
+@pytest.mark.parametrize("reordered", [0, 2])
+def test_the_first_frames_over_rtsp_have_their_own_times(tmp_path, reordered):
+    sent = make_clip(tmp_path / "sent.mp4", count=40, rate=10, max_b_frames=reordered, thread_count=1)
+    pipeline = f"filesrc location={sent} ! qtdemux ! h264parse ! rtph264pay name=pay0 config-interval=-1"
+    with rtsp_server(port := free_port(), "play", pipeline):
+        command("enhance", f"rtsp://127.0.0.1:{port}/door", "--original", out := tmp_path / "a.mkv", "--duration", 1.5)
+    recorded = facts(out)
+    assert pixels(recorded.frames[:12]) == pixels(facts(sent).frames[:12])
+    assert np.diff(recorded.times[:12]) == pytest.approx(0.1, abs=0.025)
 
 
 def test_mjpeg_and_snapshots_are_kept_as_their_jpegs(camera, tmp_path):

@@ -97,12 +97,20 @@ def test_cameras(page, camera, tmp_path):
         page.says("Writing to", "cameras-recording")
         eventually(lambda: list(tmp_path.glob("Videos/streamenh/*/*/*.mp4")))
         assert "hunter2" not in page.browser.page_source
+
+        page.press("Edit")
+        page.find("[name=original]").send_keys(Keys.SPACE)
+        page.press("Save")
+        eventually(lambda: sum(path.stat().st_size for path in tmp_path.glob("Videos/**/*.mkv")) > 100_000)
+        page.press("Enhance")
+        page.press("Tune and export…")
+        assert page.find("#recording .stage h2").text.endswith(".mkv")
         page.browser.get("about:blank")
 
     table = tomllib.loads((tmp_path / CONFIG).read_text())["cameras"][name]
     assert (table["color"], table["keep"], "ann:hunter2%2F%40@" in table["source"]) == (0, "14d", True)
     with serving("--config", tmp_path / CONFIG) as server:
-        assert list(server.state(name)["outputs"]) == table["outputs"]
+        assert list(server.state(name)["outputs"]) == [*table["outputs"], table["original"]]
     with opened(page, tmp_path, tab="#cameras"):
         page.find(".tile").click()
         page.shows("dark", "bright")

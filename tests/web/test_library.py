@@ -187,7 +187,7 @@ def test_in_a_browser(server, page, home):
 
 
 def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_path):
-    words = "--edit", "--config", "a.toml", "--recordings", "rec", "--rtsp-port", 0
+    words = "--edit", "--config", "a.toml", "--recordings", "rec", "--rtsp-port", 0, "--keep", "14d"
     with (
         odd_camera(challenges=['Basic realm="camera"']) as locked,
         odd_camera() as camera,
@@ -202,6 +202,7 @@ def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_
         page.fill("[name=source]", camera.url)
         page.fill("[name=name]", "Door")
         page.find("[name=original]").send_keys(Keys.SPACE)
+        assert page.value("[name=keep]") == "14d"
         page.keep("edit-form")
         page.press("Save")
         eventually(lambda: page.picture(".tile").mean() > 60)

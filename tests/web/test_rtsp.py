@@ -61,6 +61,7 @@ def viewers_become(server, count):
     return eventually(lambda: server.state("door")["viewers"] == count)
 
 
+@pytest.mark.portable
 def test_viewers_share_one_encode_with_stream_ts_and_each_begins_at_a_key_frame_within_a_second(server):
     viewers_become(server, 0)
     started = server.metric("ts_encoders_total", "door")
@@ -176,6 +177,7 @@ def test_rtsp_and_http_viewers_count_against_one_limit(looping):
         third.play()
 
 
+@pytest.mark.portable
 def test_udp_brings_reports_that_date_both_tracks(server):
     with Client(server.rtsp("door")) as client, udp_ports() as video, udp_ports() as audio:
         answer, _ = client.play(video[2], audio[2])

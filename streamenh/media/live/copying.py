@@ -14,7 +14,7 @@ from ..files.tracks import copy_of_packet, muxer_takes
 from ..limits import PIXEL_LIMIT
 from .feed import TIME_BASE
 from .sinks import SILENCE_FILLED, Muxer
-from .tap import Coded, detached
+from .tap import Coded, add_stream_like, detached
 
 PLAIN_SAMPLES = "pcm_s16le"  # which lose nothing
 _LEAST_STEP = round(Fraction(1, 1000) / TIME_BASE)  # ticks; Matroska counts in milliseconds
@@ -61,11 +61,11 @@ class CopyMuxer(Muxer[Coded]):
         if container.only_video and codec not in container.only_video:
             raise self._refusal(container)
         try:
-            stream = self._output.add_stream_from_template(first.tracks.video, opaque=True, time_base=TIME_BASE)
+            stream = add_stream_like(self._output, first.tracks.video)
         except ValueError:
             raise self._refusal(container) from None
         # What was found on connecting may be outdated, or missing if the first key frame came late.
-        context = stream.codec_context
+        context, stream.time_base = stream.codec_context, TIME_BASE
         sets = whole_sets_in(first.packet, codec, context.extradata)
         if sets:
             context.extradata = sets

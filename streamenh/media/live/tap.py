@@ -42,9 +42,22 @@ class Coded(NamedTuple):
         return self.is_video and self.packet.is_keyframe
 
 
+class _Taken(NamedTuple):
+    packet: av.Packet
+    is_video: bool
+    arrived: float
+
+
+def add_stream_like(output: Any, stream: Any) -> Any:
+    """It has a decoder of its own."""
+    like = output.add_stream_from_template(stream, opaque=True)
+    if stream.codec_context.name == "rawvideo" and stream.codec_context.codec_tag.strip("\0"):
+        like.codec_context.codec_tag = stream.codec_context.codec_tag  # which tells the layout of its samples
+    return like
+
+
 def detached(stream: Any) -> Any:
-    """A stream like this one, with a decoder of its own."""
-    return av.open(io.BytesIO(), "w", format="null").add_stream_from_template(stream, opaque=True)
+    return add_stream_like(av.open(io.BytesIO(), "w", format="null"), stream)
 
 
 class Tap:
@@ -52,6 +65,7 @@ class Tap:
 
     def __init__(self, deliver: Callable[[Coded], None]) -> None:
         self._deliver, self._clock = deliver, LiveClock()
+        self._opening: list[_Taken] = []  # until the first frame's stamp is known
         self._held: list[Coded] = []  # until it is known whether sound comes
 
     def connect(self, video: Any, audio: Any, interval: float, *, timed: bool, paced: bool) -> None:
@@ -65,21 +79,45 @@ class Tap:
         self._sound_length = 0.0
 
     def flush(self) -> None:
-        for coded in self._held:
-            self._deliver(coded._replace(tracks=self._tracks))
-        self._held = []
+        self._stamp_opening()
+        self._deliver_held()
 
     def take(self, packet: av.Packet, arrived: float) -> None:
-        is_video = packet.stream.type == "video"
-        if not packet.size or (self._began is None and not (is_video and packet.is_keyframe)):
+        is_video, is_first = packet.stream.type == "video", self._began is None and not self._opening
+        if not packet.size or (is_first and not (is_video and packet.is_keyframe)):
             return
+        taken = _Taken(copy_of_packet(packet), is_video, arrived)
+        if not (self._opening or (is_first and self._timed and packet.pts is None)):
+            self._add(taken)
+            return
+        self._opening.append(taken)
+        if sum(each.is_video for each in self._opening) > 2 * self._reordering + 1:
+            self._stamp_opening()
+
+    def _stamp_opening(self) -> None:
+        """Over RTSP, FFmpeg gives the first frame no stamp. It is shown just before the earliest of the next few."""
+        opening, self._opening = self._opening, []
+        stamps = [each.packet.pts for each in opening if each.is_video and each.packet.pts is not None]
+        if stamps:
+            first = opening[0].packet
+            first.pts = min(stamps) - round(self._interval / first.time_base)
+        for taken in opening:
+            self._add(taken)
+
+    def _add(self, taken: _Taken) -> None:
+        packet, is_video, arrived = taken
         if not is_video:
             self._tracks = self._announced
         coded = self._video(packet, arrived) if is_video else self._sound(packet, arrived)
         self._began = coded.time if self._began is None else self._began
         self._held.append(coded)
         if self._tracks.audio is self._announced.audio or coded.time > self._began + _SOUND_AWAITED:
-            self.flush()
+            self._deliver_held()
+
+    def _deliver_held(self) -> None:
+        for coded in self._held:
+            self._deliver(coded._replace(tracks=self._tracks))
+        self._held = []
 
     def _video(self, packet: av.Packet, arrived: float) -> Coded:
         decoded, shown = (_seconds(packet, stamp) if self._timed else None for stamp in (packet.dts, packet.pts))
@@ -89,7 +127,7 @@ class Tap:
         time = self._clock.video(decoded, arrived)
         lead = 0.0 if shown is None or decoded is None else shown - decoded
         lead = lead if 0 < lead < _MOST_REORDERING else 0.0
-        return Coded(copy_of_packet(packet), self._tracks, True, time, time + lead, self._interval)
+        return Coded(packet, self._tracks, True, time, time + lead, self._interval)
 
     def _guess_decoding_time(self, shown: float) -> float:
         """FFmpeg gives none for a stream's first frames. They are the showing times in order, a few frames late."""
@@ -100,7 +138,7 @@ class Tap:
     def _sound(self, packet: av.Packet, arrived: float) -> Coded:
         time = self._clock.sound(_seconds(packet, packet.pts), arrived, self._sound_length) or 0.0
         self._sound_length = _seconds(packet, packet.duration) or 0.0
-        return Coded(copy_of_packet(packet), self._tracks, False, time, time, self._sound_length)
+        return Coded(packet, self._tracks, False, time, time, self._sound_length)
 
 
 def _seconds(packet: av.Packet, ticks: int | None) -> float | None:

@@ -23,7 +23,7 @@ from ..variables import expanded
 from .bounds import Bounds
 from .camera_form import form_of, source_in, write_form
 from .config import UNUSED, Config
-from .recording_form import patterns_of, unused_patterns
+from .recording_form import fields_from, patterns_of, unused_patterns
 
 
 class CameraEditor:
@@ -40,6 +40,7 @@ class CameraEditor:
     def routes(self) -> list[web.RouteDef]:
         return [
             web.post("/api/test", self._test),
+            web.get("/api/new-camera", self._new_setup),
             web.post("/api/cameras", self._add),
             web.get(f"/api{CAMERA}/setup", self._setup),
             web.put(f"/api{CAMERA}/setup", self._edit),
@@ -73,6 +74,9 @@ class CameraEditor:
             if LOGIN_IN_URL in str(error):
                 raise FieldError(str(error).replace(LOGIN_IN_URL, "fill in User name and Password"), "user") from None
             raise FieldError(str(error), "password") from None
+
+    async def _new_setup(self, _request: web.Request) -> web.Response:
+        return web.json_response(fields_from(self._config.shared()))
 
     async def _add(self, request: web.Request) -> web.Response:
         return web.json_response((await self._save(None, await object_in(request))).state())

@@ -19,17 +19,23 @@ _SEGMENT = 600
 
 
 def recording_form_of(config: Contents, name: str, bounds: Bounds) -> dict[str, Any]:
-    settings, main = config.settings("cameras", name), _main_pattern(config, name, bounds)
+    own = {"record": bool(_files(config, name)), "files": _shown(_main_pattern(config, name, bounds) or "")}
+    return own | fields_from(config.settings("cameras", name))
+
+
+def fields_from(settings: Settings) -> dict[str, Any]:
+    """Those that a camera may inherit."""
     retention = {key: value for key, value in settings.as_table(RETENTION).items() if value != "off"}
-    shown = {"record": bool(_files(config, name)), "original": bool(settings.original), "files": _shown(main or "")}
-    return shown | dict.fromkeys(RETENTION, "") | retention
+    return {"original": bool(settings.original)} | dict.fromkeys(RETENTION, "") | retention
 
 
 def write_recording_form(draft: Draft, name: str, form: Mapping[str, Any], bounds: Bounds) -> None:
     keys, before = ("cameras", name), _recording_of(draft, name)
     records = bool(form.get("record", "files" in form and _files(draft, name)))
-    keeps_original = bool(form.get("original", draft.settings(*keys).original))
-    if records or (keeps_original and (form.get("original") or "files" in form)):
+    had_original = bool(draft.settings(*keys).original)
+    keeps_original = bool(form.get("original", had_original))
+    is_inherited = had_original and "original" not in draft.table(*keys)
+    if records or (keeps_original and not is_inherited and (form.get("original") or "files" in form)):
         earlier = _main_pattern(draft, name, bounds)
         main = _chosen_pattern(draft, name, text_in(form, "files").strip(), earlier, bounds)
         _set_main_pattern(draft, name, main, start=records)

@@ -31,7 +31,7 @@ export class Editor {
   }
 
   async open(name) {
-    const setup = name ? await get(`${pathOf(name)}/setup`) : {};
+    const setup = await get(name ? `${pathOf(name)}/setup` : "/api/new-camera");
     Object.assign(this, { name, removing: false });
     this.form.reset();
     setText(this.find("h2"), name ? `Edit ${name}` : "Add a camera");

@@ -1,9 +1,10 @@
 // Shows one of a camera's recordings: as it is, in the browser's own player, or enhanced, in ours.
-import { send, setText, url } from "./helpers.js";
+import { send, setText, sleep, url } from "./helpers.js";
 import { Player } from "./player/player.js";
 import { Timeline } from "./player/timeline.js";
 import { Viewer } from "./viewer.js";
 
+const PARTING = 500; // ms for a player's last requests
 const UNPLAYABLE = "This browser cannot play the file itself, so the server decodes it.";
 
 export class Review {
@@ -48,7 +49,8 @@ export class Review {
 
   letGo() {
     this.stop();
-    if (this.file) send("DELETE", this.file.player).catch(() => {});
+    const { player } = this.file ?? {};
+    if (player) sleep(PARTING).then(() => send("DELETE", player)).catch(() => {});
     this.file = null;
   }
 
