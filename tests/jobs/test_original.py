@@ -117,8 +117,8 @@ def test_it_lasts_as_long_as_what_it_shows_whatever_the_stamps_say(tmp_path, sta
 def test_its_sound_is_in_step(tmp_path, first, ending):
     with odd_camera(first=first, sound=lambda at: A_LAW_TONE if at >= 2 else A_LAW_SILENCE) as camera:
         command("enhance", camera.url, "--original", out := tmp_path / f"a.{ending}", "--duration", 2.5)
-    skipped = -first % 10 / RATE  # before the first key frame
-    assert facts(out).beeps == pytest.approx([2 - skipped], abs=0.15 if ending == "mp4" else 0.05)  # AAC's first block
+    recorded, skipped = facts(out), -first % 10  # frames before the first key frame
+    assert recorded.beeps == pytest.approx([recorded.times[2 * RATE - skipped]], abs=0.1)  # what a viewer notices
 
 
 def test_sound_that_is_announced_and_never_sent_gets_no_track(tmp_path):
