@@ -80,7 +80,7 @@ def read_setup(
         check_name(name)
         if name in names[:index]:
             raise UsageError(f"two cameras are named {name!r}")
-    return read_server(config, server_flags), with_own_originals(cameras)
+    return read_server(config, server_flags), _with_originals_apart(cameras)
 
 
 def read_server(config: str | None, flags: Mapping[str, Any]) -> ServerSettings:
@@ -102,14 +102,20 @@ def shared_settings(
     return with_table(defaults or Settings(), table, config, preset)
 
 
-def with_own_originals(cameras: Sequence[CameraSetup]) -> list[CameraSetup]:
-    """Cameras that were given the same original each get a folder of their own in it."""
-    originals, apart = [camera.settings.original for camera in cameras], []
-    for camera, original in zip(cameras, originals, strict=True):
-        if original and originals.count(original) > 1:
-            original = in_subfolder(original, folder_name(camera.name))
-        apart.append(camera._replace(settings=replace(camera.settings, original=original)))
-    return apart
+def with_own_original(shared: Settings, camera: str) -> Settings:
+    """An original that is set for every camera gets a folder for each."""
+    return replace(shared, original=in_subfolder(shared.original, folder_name(camera))) if shared.original else shared
+
+
+def _with_originals_apart(cameras: Sequence[CameraSetup]) -> list[CameraSetup]:
+    """The flag's name stays as it is for one camera alone."""
+    originals = [camera.settings.original for camera in cameras]
+    return [
+        camera._replace(settings=with_own_original(camera.settings, camera.name))
+        if originals.count(camera.settings.original) > 1
+        else camera
+        for camera in cameras
+    ]
 
 
 def folder_name(camera: str) -> str:
@@ -168,7 +174,7 @@ def _server(settings: ServerSettings, changes: Mapping[str, Any], where: str) ->
 def _from_table(name: str, table: Any, where: str, shared: Settings, flags: Mapping[str, Any]) -> CameraSetup:
     own = dict(_table(table, where))
     source, outputs = own.pop("source", None), own.pop("outputs", [])
-    settings = with_table(shared, own, where, other_keys=("source", "outputs")).updated(flags)
+    settings = with_table(with_own_original(shared, name), own, where, other_keys=("source", "outputs")).updated(flags)
     if not isinstance(source, str):
         raise UsageError(f'{where} needs a source, as in source = "rtsp://192.0.2.7"')
     outputs = [outputs] if isinstance(outputs, str) else outputs

@@ -84,6 +84,18 @@ def test_changes_are_saved_and_outlast_a_restart(camera, tmp_path):
         assert server.state("yard")["outputs"] == cameras[1]["outputs"]
 
 
+def test_an_original_for_every_camera_stays_in_its_folder_as_others_come_and_can_be_switched_off(tmp_path):
+    (tmp_path / "a.toml").write_text("original = 'own/%Y/%H%M%S.mkv'\nsegment = 60\n")
+    with editing(tmp_path) as server:
+        assert server.call("/api/new-camera")["original"]
+        for name in "ab":
+            added = server.call("/api/cameras", "POST", name=name, source="rtsp://127.0.0.1:1", original=True)
+            assert list(added["outputs"]) == [f"own/{name}/%Y/%H%M%S.mkv"]
+        assert server.call("/api/cameras/b/setup", "PUT", original=False)["outputs"] == {}
+    with serving("--config", "a.toml", cwd=tmp_path) as server:
+        assert [list(server.state(name)["outputs"]) for name in "ab"] == [["own/a/%Y/%H%M%S.mkv"], []]
+
+
 def test_cameras_on_the_command_line_join_the_file_once(clip, tmp_path):
     for _ in range(2):
         with editing(tmp_path, f"door={clip}", "rtsp://127.0.0.1:1/a") as server:

@@ -21,7 +21,7 @@ from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
 from ..common import replacing
-from ..setup import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_originals
+from ..setup import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_original
 from ..variables import escaped, expanded
 
 RECORDING, CALL = ("app", "recording"), ("app", "call")
@@ -49,7 +49,7 @@ class Contents:
         return _table_in(self.data, keys)
 
     def cameras(self) -> list[CameraSetup]:
-        return with_own_originals(cameras_in(self._filled(), self.path, self.shared(), {}))
+        return cameras_in(self._filled(), self.path, self.shared(), {})
 
     def shared(self) -> Settings:
         return shared_settings(self._filled(), self.path, defaults=self._defaults)
@@ -58,7 +58,8 @@ class Contents:
         table = _table_in(self._filled(), keys)
         own = {key: value for key, value in table.items() if key not in _NOT_SETTINGS}
         where = f"{self.path}: {'.'.join(keys)}"
-        return self._suited(keys, with_table(self.shared(), own, where))
+        shared = with_own_original(self.shared(), keys[1]) if keys[0] == "cameras" else self.shared()
+        return self._suited(keys, with_table(shared, own, where))
 
     def _suited(self, keys: Keys, settings: Settings) -> Settings:
         source = "camera:" if keys == CALL else _table_in(self._filled(), keys).get("source")
