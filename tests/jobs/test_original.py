@@ -1,5 +1,6 @@
 """`--original`: the source's own packets, all of them."""
 
+import gc
 import itertools
 import json
 import os
@@ -21,7 +22,7 @@ from served import serving
 import streamenh as package
 from streamenh.jobs.live.queues import PacketQueue
 from streamenh.media.live import spool
-from streamenh.media.live.tap import Coded
+from streamenh.media.live.tap import Coded, Tap
 
 # Decoding takes three times as long as the camera allows, which is worse than enhancing that falls behind.
 OVERLOADED = """
@@ -242,6 +243,16 @@ def test_what_cannot_be_done_is_said_and_leaves_no_file(camera, clip, tmp_path):
         done = command("enhance", *words, "--quiet", cwd=tmp_path)
         assert (done.returncode, message in done.stderr, re.search("hunter2|Traceback", done.stderr)) == (2, True, None)
     assert list(tmp_path.iterdir()) == [clip]
+
+
+def test_a_connection_leaves_nothing_for_the_garbage_collector(clip):
+    with av.open(str(clip)) as source:
+        tap = Tap(lambda coded: None)
+        gc.collect()
+        for _ in range(3):
+            tap.connect(source.streams.video[0], source.streams.audio[0], 0.04, timed=True, paced=False)
+        del tap
+        assert not [each for each in gc.get_objects() if isinstance(each, av.container.OutputContainer)]
 
 
 def packet_of(number):

@@ -14,7 +14,7 @@ from ..files.tracks import copy_of_packet, muxer_takes
 from ..limits import PIXEL_LIMIT
 from .feed import TIME_BASE
 from .sinks import SILENCE_FILLED, Muxer
-from .tap import Coded, add_stream_like, detached
+from .tap import Coded, Tracks, add_stream_like
 
 PLAIN_SAMPLES = "pcm_s16le"  # which lose nothing
 _LEAST_STEP = round(Fraction(1, 1000) / TIME_BASE)  # ticks; Matroska counts in milliseconds
@@ -44,7 +44,8 @@ class CopyMuxer(Muxer[Coded]):
         if (audio := first.tracks.audio) and holds_sound(container, audio):
             self._audio = self._output.add_stream_from_template(audio)
         elif audio and (codec := codec_for_sound(container)):
-            self._decoder = detached(audio).codec_context
+            self._tracks = Tracks(first.tracks.video, audio)  # for a decoder that no other file has used
+            self._decoder = self._tracks.audio.codec_context
             sound_format = self._decoder.sample_rate, self._decoder.layout.name
             self._encoder = AudioEncoder(self._output, codec, *sound_format, fill=SILENCE_FILLED)
         try:

@@ -2,6 +2,7 @@
 
 import heapq
 import io
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,17 +15,23 @@ _SOUND_AWAITED = 1.5  # seconds; cameras announce sound and send none, and a tra
 _MOST_REORDERING = 2.0  # seconds from a frame's decoding to its showing
 
 
-class Tracks(NamedTuple):
-    """Templates for an output's streams. They outlive the connection that they describe."""
+class Tracks:
+    """Templates for an output's streams, each with a decoder. They outlive the connection that they describe."""
 
-    video: Any
-    audio: Any = None
+    def __init__(self, video: Any, audio: Any = None) -> None:
+        holder = av.open(io.BytesIO(), "w", format="null")
+        weakref.finalize(self, holder.close)  # until then it is in a cycle, which may wait days to be collected
+        self.video, self.audio = add_stream_like(holder, video), audio and add_stream_like(holder, audio)
 
     @property
     def format(self) -> list[tuple[object, ...]]:
         """Equal for packets that can go into one file."""
         facts = ("name", "extradata", "width", "height", "sample_rate", "channels")
-        return [tuple(getattr(each.codec_context, fact, None) for fact in facts) for each in self if each]
+        return [
+            tuple(getattr(each.codec_context, fact, None) for fact in facts)
+            for each in (self.video, self.audio)
+            if each
+        ]
 
 
 class Coded(NamedTuple):
@@ -56,10 +63,6 @@ def add_stream_like(output: Any, stream: Any) -> Any:
     return like
 
 
-def detached(stream: Any) -> Any:
-    return add_stream_like(av.open(io.BytesIO(), "w", format="null"), stream)
-
-
 class Tap:
     """For one thread at a time. Each connection's packets are delivered from its first key frame on."""
 
@@ -70,8 +73,8 @@ class Tap:
 
     def connect(self, video: Any, audio: Any, interval: float, *, timed: bool, paced: bool) -> None:
         self._clock.restart(paced)
-        self._announced = Tracks(detached(video), audio and detached(audio))
-        self._tracks = Tracks(self._announced.video)
+        self._announced = Tracks(video, audio)
+        self._tracks = Tracks(video) if audio else self._announced
         self._interval, self._timed = interval, timed
         self._began: float | None = None
         self._reordering: int = video.codec_context.reorder_depth
@@ -111,7 +114,7 @@ class Tap:
         coded = self._video(packet, arrived) if is_video else self._sound(packet, arrived)
         self._began = coded.time if self._began is None else self._began
         self._held.append(coded)
-        if self._tracks.audio is self._announced.audio or coded.time > self._began + _SOUND_AWAITED:
+        if self._tracks is self._announced or coded.time > self._began + _SOUND_AWAITED:
             self._deliver_held()
 
     def _deliver_held(self) -> None:
