@@ -202,3 +202,9 @@ def test_a_missing_extra_is_said_before_the_virtual_camera_is_asked_for(tmp_path
     with app_in(tmp_path, "camera:0", webcams={"Desk Cam": PATTERN}) as app:
         assert "pip install pyvirtualcam" in app.call("/api/call")["virtual_problem"]
         assert app.call("/api/call", "PUT", virtual=True)["virtual"] is False
+
+
+def test_kernels_compile_before_any_file_is_chosen(tmp_path):
+    with app_in(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kernels")) as app:
+        eventually(lambda: app.call("/api/app")["compiling"] and list(tmp_path.glob("kernels/**/*.nbc")))
+        assert app.call("/api/recording")["file"] is None

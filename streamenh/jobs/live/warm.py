@@ -17,10 +17,10 @@ from .turns import shared_turns
 _LONGEST_LOAD = 3.0  # seconds; a cache that takes longer is being filled by another process
 
 
-class _Rehearsal(threading.Thread):
+class Rehearsal(threading.Thread):
     """Runs an Engine on made-up dark frames, so that every kernel it needs is loaded."""
 
-    def __init__(self, settings: Settings, format: str, transfer: int) -> None:
+    def __init__(self, settings: Settings, format: str = "yuv420p", transfer: int = frames.UNSPECIFIED) -> None:
         super().__init__(name="streamenh-compile", daemon=True)
         self.enhancer = Engine(settings.look, settings.fps, live=True)
         self.method = settings.method
@@ -58,7 +58,7 @@ class WarmEnhancer:
         self.used: tuple[str, ...] = ()  # the method of the ready one
         self.problem: str | None = None  # why the wanted method cannot run
         self._wanted = (settings, "yuv420p", frames.UNSPECIFIED)
-        self._rehearsal: _Rehearsal | None = _Rehearsal(*self._wanted)
+        self._rehearsal: Rehearsal | None = Rehearsal(*self._wanted)
 
     def wait_unless_cold(self) -> None:
         """Loading from the cache takes a moment, and that is better than a dark first second."""
@@ -79,7 +79,7 @@ class WarmEnhancer:
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         wanted = (self.settings, frames.working_format(frame.format), frame.color_trc)
         if wanted != self._wanted:
-            self._wanted, self._rehearsal = wanted, _Rehearsal(*wanted)
+            self._wanted, self._rehearsal = wanted, Rehearsal(*wanted)
         if self._ready is None:
             self.wait_unless_cold()
         if self._rehearsal and not self._rehearsal.is_alive():
@@ -89,7 +89,7 @@ class WarmEnhancer:
         with shared_turns():
             return self._ready(frame)
 
-    def _take_over(self, rehearsal: _Rehearsal) -> None:
+    def _take_over(self, rehearsal: Rehearsal) -> None:
         """A method that cannot run, as for want of OpenCV, does not end a run that works."""
         if rehearsal.error and not (self._ready and isinstance(rehearsal.error, Error)):
             raise rehearsal.error

@@ -12,13 +12,14 @@ from aiohttp import web
 
 from ...errors import UsageError
 from ...extras import command_line
+from ...jobs.live.warm import Rehearsal
 from ...media.locations import Kind, source_location
 from ...simd.compiler import compilations
 from ..access import key_guard
 from ..cameras import TICK, close_cameras
 from ..common import object_in, text_in
 from ..editing.bounds import Bounds
-from ..editing.config import Config
+from ..editing.config import RECORDING, Config
 from ..editing.editor import CameraEditor
 from ..library import Library
 from ..limits import LARGEST_REQUEST
@@ -124,6 +125,7 @@ async def _run(
             if kind is not Kind.CAMERA:
                 await call.resume(None)
             announce(await door.open(name))
+            Rehearsal(config.settings(*RECORDING))  # so that kernels compile while the user chooses a file
             while not stop.is_set():
                 await asyncio.sleep(TICK)
                 status.tend()
