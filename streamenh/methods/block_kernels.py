@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..simd.arithmetic import clamp, every, filled, magnitude, maximum, split, total
+from ..simd.arithmetic import absolute, broadcast, clamp, every_nth, maximum, split, sum_of_parts
 from ..simd.compiler import Floats2, Kernel, inline
 from ..simd.memory import Memory, load, store
 from ..simd.pixels import MARGIN, Pixels, read8
@@ -24,14 +24,14 @@ def block_peaks(top: int, bottom: int, plane: Pixels, means: Floats2, peaks: Flo
     """The mean and the highest level of each 8x8 block."""
     for y in range(top, bottom, 8):
         for x in range(0, plane.width, 8 * LANES):
-            sums = highest = filled(0.0, 8)
+            sums = highest = broadcast(0.0, 8)
             for row in range(y, y + 8):
                 levels = read8(plane, row, x)
                 sums += levels
                 highest = maximum(highest, levels)
-            a, b, c, d = split(maximum(every(highest, 0, 2), every(highest, 1, 2)))
+            a, b, c, d = split(maximum(every_nth(highest, 0, 2), every_nth(highest, 1, 2)))
             at = (y >> 3) * means.shape[1] + MARGIN + (x >> 3)
-            store(means, at, total(sums) * (1 / 64))
+            store(means, at, sum_of_parts(sums) * (1 / 64))
             store(peaks, at, maximum(maximum(a, b), maximum(c, d)))
 
 
@@ -39,7 +39,7 @@ def block_peaks(top: int, bottom: int, plane: Pixels, means: Floats2, peaks: Flo
 def followed(old: Vector, new: Vector, pace: Follow) -> Vector:
     """Part of the way from `old` to `new`, and all the way where the change is real, so that nothing trails."""
     change = new - old
-    real = clamp(magnitude(change) / (magnitude(old) * pace.share + pace.least) - 1.0, 0.0, 1.0)
+    real = clamp(absolute(change) / (absolute(old) * pace.share + pace.least) - 1.0, 0.0, 1.0)
     return new - change * (1.0 - real) * (1 - pace.rate)
 
 

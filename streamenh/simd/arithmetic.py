@@ -96,7 +96,7 @@ def where_above(_: Node, a: Node, b: Node, then: Node, otherwise: Node) -> Node:
 
 
 @intrinsic
-def magnitude(_: Node, value: Node) -> Node:
+def absolute(_: Node, value: Node) -> Node:
     return _each(_llvm("fabs"), value)
 
 
@@ -129,7 +129,7 @@ def rough_reciprocal(_: Node, value: Node) -> Node:
 
 
 @intrinsic(prefer_literal=True)
-def filled(_: Node, value: Node, count: Node) -> Node:
+def broadcast(_: Node, value: Node, count: Node) -> Node:
     """`count` parts, each a copy of a number or of a one-part Vector."""
 
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
@@ -161,7 +161,7 @@ def join(_: Node, vectors: Node) -> Node:
 
 
 @intrinsic(prefer_literal=True)
-def every(_: Node, vector: Node, start: Node, step: Node) -> Node:
+def every_nth(_: Node, vector: Node, start: Node, step: Node) -> Node:
     """The parts `[start::step]`."""
     chosen = slice(start.literal_value, None, step.literal_value)
 
@@ -194,13 +194,13 @@ def _across_parts(vector: Node, emit: Callable[[Node, Node, Node], Node]) -> Nod
 
 
 @intrinsic
-def total(_: Node, vector: Node) -> Node:
+def sum_of_parts(_: Node, vector: Node) -> Node:
     """The sum of the parts, lane by lane."""
     return _across_parts(vector, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
 
 
 @intrinsic
-def largest(_: Node, vector: Node) -> Node:
+def max_of_parts(_: Node, vector: Node) -> Node:
     """Of the parts, lane by lane."""
     return _across_parts(vector, _larger)
 

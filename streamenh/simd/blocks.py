@@ -2,9 +2,9 @@
 
 from .compiler import inline
 from .memory import address_of, scratch
-from .pixels import Pixels, window
+from .pixels import Pixels, read_address
+from .shorts import load_u16, store_u16
 from .vector import LANES
-from .words import load_words, store_words
 
 _STRIDE = 16 * LANES + 16  # bytes; a row of 8-bit samples is copied with the 8 that follow it
 TILE = 36  # parts of `scratch` that hold 8 such rows
@@ -22,7 +22,7 @@ def copy_block(plane: Pixels, y: int, x: int, tile: Pixels, lane: int) -> None:
     if (min(x, y) >= 0) & (x + 16 <= plane.width) & (y + 8 <= plane.height):
         first = plane.address + y * plane.stride + x * plane.size
         for line in range(8):
-            store_words(target + line * _STRIDE, load_words(first + line * plane.stride, 8))
+            store_u16(target + line * _STRIDE, load_u16(first + line * plane.stride, 8))
     else:
         for line in range(8):
-            store_words(target + line * _STRIDE, load_words(window(plane, y + line, x, 16 // plane.size, spare), 8))
+            store_u16(target + line * _STRIDE, load_u16(read_address(plane, y + line, x, 16 // plane.size, spare), 8))

@@ -8,21 +8,21 @@ _ONE = float(2**23)  # one step of a float32's exponent
 
 
 @inline
-def rough_log2(value: Vector) -> Vector:
+def linear_log2(value: Vector) -> Vector:
     """Exact at powers of two, straight between them, and at most 0.09 too low."""
     return bits_of(value) * (1 / _ONE) - 127.0
 
 
 @inline
-def straight_exp2(value: Vector) -> Vector:
-    """The inverse of `rough_log2`."""
+def linear_exp2(value: Vector) -> Vector:
+    """The inverse of `linear_log2`."""
     return from_bits(value * _ONE + 127 * _ONE)
 
 
 @inline
 def log2(value: Vector) -> Vector:
     """Of a positive value, to within 0.0002."""
-    rough = rough_log2(value)
+    rough = linear_log2(value)
     t = rough - floor(rough)
     return rough + t * (1.0 - t) * (0.43807325 + t * (-0.23669342 + t * 0.0803073))
 
@@ -35,15 +35,15 @@ def exp2(value: Vector) -> Vector:
 
 
 @inline
-def rough_exp2(value: Vector) -> Vector:
+def quadratic_exp2(value: Vector) -> Vector:
     """To within 0.3%."""
     t = value - floor(value)
     return from_bits((value + t * (t * 0.34 - 0.34)) * _ONE + 127 * _ONE)
 
 
 @inline
-def quick_log2(value: Vector) -> Vector:
+def quadratic_log2(value: Vector) -> Vector:
     """Of a positive value, to within 0.008."""
-    rough = rough_log2(value)
+    rough = linear_log2(value)
     t = rough - floor(rough)
     return rough + t * (0.3466 - t * 0.3466)

@@ -147,12 +147,12 @@ def constants8(_: Node, table: Node, at: Node) -> Node:
 def _transposed(builder: Node, rows: list[Node]) -> list[Node]:
     """Each half of four AVX2 registers is a 4x4 matrix. LLVM's own way crosses the halves, which is slower."""
 
-    def zipped(a: Node, b: Node, order: tuple[int, ...]) -> list[Node]:
+    def interleaved(a: Node, b: Node, order: tuple[int, ...]) -> list[Node]:
         orders = ([place + half + later for half in (0, 4) for place in order] for later in (0, 2))
         return [builder.shuffle_vector(a, b, INTS(each)) for each in orders]
 
-    upper, lower = (zipped(rows[first], rows[first + 1], (0, 8, 1, 9)) for first in (0, 2))
-    return [row for a, b in zip(upper, lower, strict=True) for row in zipped(a, b, (0, 1, 8, 9))]
+    upper, lower = (interleaved(rows[first], rows[first + 1], (0, 8, 1, 9)) for first in (0, 2))
+    return [row for a, b in zip(upper, lower, strict=True) for row in interleaved(a, b, (0, 1, 8, 9))]
 
 
 def _quarters(builder: Node, address: Node) -> list[Node]:
@@ -160,7 +160,7 @@ def _quarters(builder: Node, address: Node) -> list[Node]:
     return [builder.inttoptr(builder.add(address, address.type(16 * lane)), kind) for lane in range(LANES)]
 
 
-def _load_dealt(builder: Node, address: Node, words: int) -> list[Node]:
+def _load_deinterleaved(builder: Node, address: Node, words: int) -> list[Node]:
     """Each lane takes that many adjacent 32-bit words, one into each result."""
     if words == 4 and _IN_HALVES:
         blocks = [builder.load(place, align=1) for place in _quarters(builder, address)]
@@ -171,8 +171,8 @@ def _load_dealt(builder: Node, address: Node, words: int) -> list[Node]:
     return [builder.shuffle_vector(packed, packed, order) for order in orders]
 
 
-def _store_woven(builder: Node, address: Node, packed: list[Node]) -> None:
-    """The reverse of `_load_dealt`."""
+def _store_interleaved(builder: Node, address: Node, packed: list[Node]) -> None:
+    """The reverse of `_load_deinterleaved`."""
     words = len(packed)
     if words == 4 and _IN_HALVES:
         rows = _transposed(builder, packed)
@@ -193,13 +193,13 @@ def _store_woven(builder: Node, address: Node, packed: list[Node]) -> None:
 
 @intrinsic(prefer_literal=True)
 def unpack(_: Node, address: Node, count: Node, bits: Node) -> Node:
-    """Deal adjacent samples out, `count` to a lane. They move as 32-bit words, which every CPU shuffles well."""
+    """Loads adjacent samples, `count` into each lane. They move as 32-bit words, which every CPU shuffles well."""
     width = bits.literal_value
     words = count.literal_value * width // 32
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         parts = []
-        for lanes in _load_dealt(builder, values[0], words):
+        for lanes in _load_deinterleaved(builder, values[0], words):
             for shift in range(0, 32, width):
                 sample = builder.and_(builder.lshr(lanes, INTS([shift] * LANES)), INTS([2**width - 1] * LANES))
                 parts.append(builder.sitofp(sample, FLOATS))
@@ -223,7 +223,7 @@ def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
                 sample = builder.and_(rounded(builder, next(parts)), INTS([2**width - 1] * LANES))
                 lanes = builder.or_(lanes, builder.shl(sample, INTS([shift] * LANES)))
             packed.append(lanes)
-        _store_woven(builder, values[0], packed)
+        _store_interleaved(builder, values[0], packed)
 
     return types.void(types.intp, vector, bits), lower
 

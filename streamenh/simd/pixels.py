@@ -67,7 +67,7 @@ def cells(grid: Array, width: int) -> Array:
 
 
 @routine
-def _stage(row: int, width: int, size: int, x: int, span: int, spare: int) -> None:
+def _copy_with_edges(row: int, width: int, size: int, x: int, span: int, spare: int) -> None:
     """Copy `span` pixels from `x` on, repeating the row's first and last pixel outside it."""
     first = min(x, width - 1) if x > 0 else 0
     done = first - x if x < 0 else 0
@@ -84,7 +84,7 @@ def _stage(row: int, width: int, size: int, x: int, span: int, spare: int) -> No
 
 
 @inline
-def _fetch_below(plane: Pixels, address: int, span: int) -> None:
+def _prefetch_below(plane: Pixels, address: int, span: int) -> None:
     """Kernels walk 8 rows abreast, a pattern that the CPU's own prefetcher does not follow."""
     below = address + 8 * plane.stride
     for offset in range(0, span, 64):
@@ -93,21 +93,21 @@ def _fetch_below(plane: Pixels, address: int, span: int) -> None:
 
 
 @inline
-def window(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
+def read_address(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
     """The address of `span` readable pixels: in the plane, or in `spare` where they cross its edge."""
     row = plane.address + (0 if y < 0 else y if y < plane.height else plane.height - 1) * plane.stride
-    _fetch_below(plane, row + x * plane.size, span)
+    _prefetch_below(plane, row + x * plane.size, span)
     if likely((x >= 0) & (x + span <= plane.width)):
         return row + x * plane.size
-    _stage(row, plane.width, plane.size, x, span, spare)
+    _copy_with_edges(row, plane.width, plane.size, x, span, spare)
     return spare
 
 
 @inline
-def outlet(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
+def write_address(plane: Pixels, y: int, x: int, span: int, spare: int) -> int:
     """Where to put `span` pixels; `flush` must follow."""
     address = plane.address + y * plane.stride + x * plane.size
-    _fetch_below(plane, address, span)
+    _prefetch_below(plane, address, span)
     return address if (y < plane.height) & (x + span <= plane.width) else spare
 
 
@@ -118,16 +118,16 @@ def flush(plane: Pixels, y: int, x: int, address: int, spare: int) -> None:
 
 
 @inline
-def get_words(plane: Pixels, y: int, x: int) -> Vector:
+def read_u16(plane: Pixels, y: int, x: int) -> Vector:
     """Bare samples of a 16-bit plane, two in each lane."""
-    return unpack(window(plane, y, x, 2 * LANES, address_of(scratch(1))), 2, 16)
+    return unpack(read_address(plane, y, x, 2 * LANES, address_of(scratch(1))), 2, 16)
 
 
 @inline
-def put_words(plane: Pixels, y: int, x: int, span: int, samples: Vector) -> None:
+def write_u16(plane: Pixels, y: int, x: int, span: int, samples: Vector) -> None:
     """`span` bare samples into a 16-bit plane."""
     spare = address_of(scratch(2))
-    address = outlet(plane, y, x, span, spare)
+    address = write_address(plane, y, x, span, spare)
     pack(address, samples, 16)
     flush(plane, y, x, address, spare)
 
@@ -136,13 +136,13 @@ def _accessors(count: int) -> tuple[Callable[[Pixels, int, int], Vector], Callab
     """Functions that read and write levels, `count` adjacent pixels in each lane."""
 
     def read(plane: Pixels, y: int, x: int) -> Vector:
-        address = window(plane, y, x, count * LANES, address_of(scratch(8)))
+        address = read_address(plane, y, x, count * LANES, address_of(scratch(8)))
         samples = unpack(address, count, 8) if plane.size == 1 else unpack(address, count, 16)
         return samples * plane.scale + -plane.zero * plane.scale
 
     def write(plane: Pixels, y: int, x: int, levels: Vector) -> None:
         spare = address_of(scratch(8))
-        address = outlet(plane, y, x, count * LANES, spare)
+        address = write_address(plane, y, x, count * LANES, spare)
         samples = clamp(levels * (1 / plane.scale) + plane.zero, 0.0, plane.top)
         if plane.size == 1:
             pack(address, samples, 8)

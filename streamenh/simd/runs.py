@@ -8,10 +8,10 @@ from numba.extending import intrinsic
 from .memory import rounded
 from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
-SIDE = 16  # of the blocks that `distance` compares
+SIDE = 16  # of the blocks that `block_sad` compares
 GRADIENT_STEP = 16  # of the samples: any finer, and a block's sums could overflow
 
-_WORDS = ir.VectorType(ir.IntType(16), SIDE)
+_ROW = ir.VectorType(ir.IntType(16), SIDE)
 
 
 def _at(builder: Node, address: Node, kind: Node) -> Node:
@@ -59,7 +59,7 @@ def sum_of_lanes(_: Node, vector: Node) -> Node:
 
 
 @intrinsic
-def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
+def block_sad(_: Node, block: Node, address: Node, stride: Node) -> Node:
     """The sum of absolute differences between a packed block of 16-bit samples and one in a plane.
 
     Each half of a column counts up to 65535 and no further, which only the worst matches reach.
@@ -69,15 +69,15 @@ def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
         wide, number = ir.VectorType(I32, SIDE), values[0].type
         whole = wide([0] * SIDE)
         for first in (0, SIDE // 2):
-            sums = _WORDS([0] * SIDE)
+            sums = _ROW([0] * SIDE)
             for row in range(first, first + SIDE // 2):
                 places = (
                     builder.add(values[0], number(2 * SIDE * row)),
                     builder.add(values[1], builder.mul(values[2], number(row))),
                 )
-                change = builder.sub(*(builder.load(_at(builder, place, _WORDS), align=1) for place in places))
-                size = call_llvm(builder, f"abs.v{SIDE}i16", _WORDS, change, cgutils.false_bit)
-                sums = call_llvm(builder, f"uadd.sat.v{SIDE}i16", _WORDS, sums, size)
+                change = builder.sub(*(builder.load(_at(builder, place, _ROW), align=1) for place in places))
+                size = call_llvm(builder, f"abs.v{SIDE}i16", _ROW, change, cgutils.false_bit)
+                sums = call_llvm(builder, f"uadd.sat.v{SIDE}i16", _ROW, sums, size)
             whole = builder.add(whole, builder.zext(sums, wide))
         return builder.zext(call_llvm(builder, f"vector.reduce.add.v{SIDE}i32", I32, whole), number)
 
@@ -85,11 +85,11 @@ def distance(_: Node, block: Node, address: Node, stride: Node) -> Node:
 
 
 def _products(builder: Node, a: Node, b: Node) -> Node:
-    """Of signed words, added in pairs."""
+    """Of signed 16-bit lanes, added in pairs."""
     pairs = ir.VectorType(I32, SIDE // 2)
     if "+avx2" in FEATURES:
         return call_llvm(builder, "x86.avx2.pmadd.wd", pairs, a, b)
-    each = builder.mul(*(builder.sext(words, ir.VectorType(I32, SIDE)) for words in (a, b)))
+    each = builder.mul(*(builder.sext(row_at, ir.VectorType(I32, SIDE)) for row_at in (a, b)))
     halves = (pairs(list(range(start, start + SIDE // 2))) for start in (0, SIDE // 2))
     return builder.add(*(builder.shuffle_vector(each, each, half) for half in halves))
 
@@ -104,20 +104,20 @@ def gradient_sums(_: Node, block: Node, address: Node, stride: Node) -> Node:
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         number, shift = values[0].type, GRADIENT_STEP.bit_length() - 1
 
-        def words(start: Node, offset: Node) -> Node:
-            return builder.load(_at(builder, builder.add(start, offset), _WORDS), align=1)
+        def row_at(start: Node, offset: Node) -> Node:
+            return builder.load(_at(builder, builder.add(start, offset), _ROW), align=1)
 
         def difference(a: Node, b: Node) -> Node:
-            return builder.ashr(builder.sub(a, b), _WORDS([shift] * SIDE))
+            return builder.ashr(builder.sub(a, b), _ROW([shift] * SIDE))
 
         # Unrolled, the loop would have all of its products made first, and spilled.
         pairs = ir.VectorType(I32, SIDE // 2)
         sums = [cgutils.alloca_once_value(builder, pairs([0] * pairs.count)) for _ in range(5)]
         with cgutils.for_range(builder, number(SIDE)) as loop:
             here = builder.add(values[1], builder.mul(values[2], loop.index))
-            x = difference(words(here, number(2)), words(here, number(-2)))
-            y = difference(words(here, values[2]), words(here, builder.neg(values[2])))
-            t = difference(words(values[0], builder.mul(loop.index, number(2 * SIDE))), words(here, number(0)))
+            x = difference(row_at(here, number(2)), row_at(here, number(-2)))
+            y = difference(row_at(here, values[2]), row_at(here, builder.neg(values[2])))
+            t = difference(row_at(values[0], builder.mul(loop.index, number(2 * SIDE))), row_at(here, number(0)))
             for slot, pair in zip(sums, ((x, x), (x, y), (y, y), (x, t), (y, t)), strict=True):
                 builder.store(builder.add(builder.load(slot), _products(builder, *pair)), slot)
         totals = [call_llvm(builder, f"vector.reduce.add.v{pairs.count}i32", I32, builder.load(each)) for each in sums]

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from ..cores import core_count
-from .claims import BOARD, GATE, GONE, UNIT, help_at, in_strips, strip_units
+from .atomics import Semaphore
 from .compiler import Kernel
-from .sharing import Gate
+from .work_sharing import HELPERS_GONE, SEMAPHORE, STATE_SIZE, UNIT, help_with_strips, in_strips, strip_units
 
-_EAGER_LOOKS, _BRIEF_LOOKS = 30_000, 100  # for work, before a helper goes back to sleep
+_EAGER_SPINS, _BRIEF_SPINS = 30_000, 100  # that a helper waits for work, before it goes back to sleep
 _EAGER_ROWS, _ROWS_TO_WAKE = 32, 128  # for each thread: with fewer, it costs more than it saves
-_LATEST = np.zeros(1, np.int64)  # the gate of the board that last asked for help
+_LATEST = np.zeros(1, np.int64)  # the semaphore of the `Strips` that last asked for help
 
 
 @functools.cache
@@ -92,14 +92,14 @@ class Strips:
 
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
         self.threads = threads or core_count()
-        self._looks, self._least_rows = (_EAGER_LOOKS, _EAGER_ROWS) if eager else (_BRIEF_LOOKS, _ROWS_TO_WAKE)
+        self._spins, self._least_rows = (_EAGER_SPINS, _EAGER_ROWS) if eager else (_BRIEF_SPINS, _ROWS_TO_WAKE)
         self._set_up()
 
     def _set_up(self) -> None:
-        """Again in a forked child, which has the board but none of the helpers that are counted on it."""
+        """Again in a forked child, which has the shared state but none of the helpers that are counted on it."""
         self._process = os.getpid()
-        self._board, self._gate = np.zeros(BOARD, np.int64), Gate()
-        self._board[GATE] = self._gate.address
+        self._state, self._semaphore = np.zeros(STATE_SIZE, np.int64), Semaphore()
+        self._state[SEMAPHORE] = self._semaphore.address
         self._asked = 0  # helpers, ever
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
@@ -109,14 +109,14 @@ class Strips:
             return
         if threads > 1 and self._process != os.getpid():
             self._set_up()
-        for _ in range(threads - 1 - (self._asked - self._board.item(GONE))):
-            _LATEST[0] = self._gate.address
+        for _ in range(threads - 1 - (self._asked - self._state.item(HELPERS_GONE))):
+            _LATEST[0] = self._semaphore.address
             self._asked += 1
             _pool().put(self._help)
-        in_strips(work)(self._board, height, threads, arguments)
+        in_strips(work)(self._state, height, threads, arguments)
 
     def _help(self) -> None:
-        help_at(self._board, _LATEST, self._looks)
+        help_with_strips(self._state, _LATEST, self._spins)
 
     def each(self, work: Callable[[int], None], count: int) -> None:
         """Calls `work` with each number under `count`, for work that cannot be cut into strips."""

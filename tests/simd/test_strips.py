@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from streamenh.simd.atomics import atomic_load, atomic_store, pause
 from streamenh.simd.compiler import Ints, Kernel, Longs
-from streamenh.simd.sharing import pause, peek, publish
 from streamenh.simd.strips import Strips
 
 pytestmark = [pytest.mark.kernels, pytest.mark.portable]
@@ -53,11 +53,11 @@ BEGUN, LET_GO, FINISHED = range(3)
 def hold_the_last_strip(top: int, bottom: int, height: int, flags: Longs) -> None:
     """The first strip waits for the last to begin, so that a helper has it."""
     if bottom == height:
-        publish(flags, BEGUN, 1)
-    while not peek(flags, LET_GO) and (bottom == height or not peek(flags, BEGUN)):
+        atomic_store(flags, BEGUN, 1)
+    while not atomic_load(flags, LET_GO) and (bottom == height or not atomic_load(flags, BEGUN)):
         pause()
     if bottom == height:
-        publish(flags, FINISHED, 1)
+        atomic_store(flags, FINISHED, 1)
 
 
 def test_the_caller_waits_for_a_helper_that_is_held_up():

@@ -33,9 +33,9 @@ def _mean_of(energy):
     return np.array([(mean[1] + mean[8]) / 2, *mean[1:]])
 
 
-def _noisy_blocks(size, level, is_held):
+def _noisy_blocks(size, level, is_mostly_skipped):
     blank = size < NOTHING
-    if is_held or blank.mean() > 0.6:
+    if is_mostly_skipped or blank.mean() > 0.6:
         blank &= level < 0.5
     usable = np.flatnonzero(~blank & (level < 250))
     return usable if len(usable) >= len(size) / 20 else np.arange(len(size))
@@ -67,10 +67,10 @@ def _by_level(size, unrest, level, roughness, blocks, reference, growth):
     return table - np.log2(variance_at(level[blocks], table)).mean()
 
 
-def judge_sample(now, before, level, roughness, is_held):
+def judge_sample(now, before, level, roughness, is_mostly_skipped):
     energy, change = now**2, (now - before) ** 2 / 2
     size, unrest = energy[1:].mean(axis=0), change[1:].mean(axis=0)
-    changed, usable = unrest > NOTHING, _noisy_blocks(size, level, is_held)
+    changed, usable = unrest > NOTHING, _noisy_blocks(size, level, is_mostly_skipped)
     refreshed = changed[usable].mean()
     if refreshed > 0.5:
         usable = usable[changed[usable]]

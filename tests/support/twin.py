@@ -9,7 +9,7 @@ import numpy as np
 from streamenh.methods.auto.denoise import network_kernels as kernel
 from streamenh.methods.auto.denoise.deblock_kernels import SPREAD
 from streamenh.methods.auto.denoise.grids import WINDOW
-from streamenh.methods.auto.denoise.network import SEAM
+from streamenh.methods.auto.denoise.network import DEBLOCK_SIGMAS
 from streamenh.methods.auto.measure.level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 from streamenh.methods.auto.measure.spectrum import LOW
 from streamenh.methods.auto.motion.warp_kernels import SHARPNESS
@@ -79,13 +79,15 @@ def warp(history, vectors, margin):
 class Filtered(NamedTuple):
     coefficients: np.ndarray
     statistics: np.ndarray
-    seam: np.ndarray  # as a share of the largest
+    edge_step: np.ndarray  # as a share of the largest
 
 
 def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, maths=NUMPY):
     """`now` and `before` hold each block's coefficients, and `context` its layers from PRIOR to LEVEL."""
     xp = maths.np
-    dc_variance, ac_variance, activity, drift, hint, speed, backward_variance, level = xp.split(context, 8, axis=-1)
+    dc_variance, ac_variance, activity, drift, side_info, speed, backward_variance, level = xp.split(
+        context, 8, axis=-1
+    )
     sigma = xp.sqrt(noise.variance) * xp.exp2(weights.emphasis)
     now, before, change = now / sigma, before / sigma, (now - before) / sigma
     logs = maths.log2(xp.maximum(level, 0) + LEVEL_OFFSET)
@@ -103,7 +105,7 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     drift = drift + (step_toward(0, change[..., :1]) - drift) * kernel.DRIFT_RATE
     sizes = xp.concatenate([dc_variance, ac_variance, backward_variance, speed + kernel.LEAST_SPEED], axis=-1)
     inputs = [changes, xp.clip(stops, -3, 3), nows[..., 1:], log_energy(drift**2), befores[..., 1:]]
-    inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, hint], axis=-1)
+    inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, side_info], axis=-1)
     hidden = inputs @ weights.by_input + noise.traits @ weights.by_trait + weights.hidden_bias
     outputs = xp.clip(hidden, 0, kernel.MOST_STOPS) @ weights.by_hidden + weights.output_bias
     outputs = maths.exp2(xp.clip(outputs, -kernel.MOST_STOPS, kernel.MOST_STOPS))
@@ -144,28 +146,28 @@ def _padded_noise(shift, blocks, length):
 
 
 def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape):
-    """Planes are whole blocks of a picture of that `shape`. Returns the plane, and each block's statistics and seam."""
+    """Planes are whole blocks of a picture of that `shape`. Returns it with its blocks' statistics and steps."""
     (height, width), (up, left) = now.shape, grid
     border, stored = ((up, -up % 8), (left, -left % 8)), np.s_[: height // 8, : width // 8]
     now, before = (to_blocks(np.pad(plane, border, "edge")) @ DCT.T for plane in (now, history))
     context, skipped = context_on(grid, layers)
     noisier = np.add.outer(*map(_padded_noise, grid, skipped.shape, shape))[..., None]
-    blocks, statistics, seams = filter_blocks(now, before, context, noisier, noise, weights, most_history, amount)
+    blocks, statistics, edge_steps = filter_blocks(now, before, context, noisier, noise, weights, most_history, amount)
     blocks = np.where(skipped[..., None], before, blocks)
     statistics = np.where(skipped[..., None], context[..., :STATISTICS], statistics)
-    seams = seams * (1 - skipped) * SEAM * np.sqrt(noise.variance[LOW].mean())
-    return to_plane(blocks @ DCT)[up : up + height, left : left + width], statistics[stored], seams[stored]
+    edge_steps = edge_steps * (1 - skipped) * DEBLOCK_SIGMAS * np.sqrt(noise.variance[LOW].mean())
+    return to_plane(blocks @ DCT)[up : up + height, left : left + width], statistics[stored], edge_steps[stored]
 
 
-def deblock(plane, seams, grid):
-    around = np.pad(seams, (0, 1), "edge")
+def deblock(plane, edge_steps, grid):
+    around = np.pad(edge_steps, (0, 1), "edge")
     limits = np.stack([around[:-1, :-1], around[:-1, 1:], around[1:, :-1], around[1:, 1:]]).max(axis=0)[..., None]
-    blocks = to_blocks(plane).reshape(*seams.shape, 8, 8)
-    for shift in reversed(grid):  # upright edges, and then level ones
+    blocks = to_blocks(plane).reshape(*edge_steps.shape, 8, 8)
+    for shift in reversed(grid):  # vertical edges, and then horizontal ones
         across = (6 - shift, shift - 2)
         steps = np.clip(blocks @ np.pad([0.5, -1.5, 1.5, -0.5], across), -limits, limits)
         blocks = (blocks + steps[..., None] * np.pad(SPREAD, across) / 8).swapaxes(-1, -2)
-    return to_plane(blocks.reshape(*seams.shape, 64))
+    return to_plane(blocks.reshape(*edge_steps.shape, 64))
 
 
 def filter_alone(now, layers, noise, weights, grids, amount, shape):

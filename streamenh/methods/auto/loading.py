@@ -3,9 +3,9 @@
 import functools
 from typing import Any
 
-from ...simd.claims import in_strips
 from ...simd.compiler import Kernel
-from ...simd.team import help_with, load_all
+from ...simd.parallel_compile import help_with, load_all
+from ...simd.work_sharing import in_strips
 from .denoise.deblock_kernels import finish_planes
 from .denoise.filter_kernels import add_under_window, filter_planes
 from .denoise.merge_kernels import average_into, copy_unskipped
@@ -16,7 +16,7 @@ from .measure.static_kernels import find_static
 from .measure.timeline_kernels import compare_cells, follow_cells
 from .motion.compensation_kernels import compensate_planes, share_with_chroma
 from .motion.light_kernels import scale_history
-from .motion.search_kernels import find_motion, settle
+from .motion.search_kernels import find_motion, smooth_field
 from .motion.warp_kernels import take_moved
 from .tone.base_kernels import base_lines, pool_blocks, spread_gains
 from .tone.map_kernels import draw_maps, list_stale
@@ -38,7 +38,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     follow_cells,
     in_strips(sample_blocks),
     share_with_chroma,
-    settle,
+    smooth_field,
     pool_blocks,
     compare_cells,
     in_strips(add_under_window),

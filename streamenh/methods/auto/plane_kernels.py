@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...picture import Plane
-from ...simd.arithmetic import filled
+from ...simd.arithmetic import broadcast
 from ...simd.compiler import Floats, Floats3, inline, routine
 from ...simd.memory import copy_bytes, prefetch, scratch, store
 from ...simd.pixels import Pixels, aligned_zeros, block_count, pixels
 from ...simd.runs import load_run, store_run
+from ...simd.shorts import Shorts, add_saturating, multiply_high, shift_left
 from ...simd.vector import LANES
-from ...simd.words import Words, plus, raised, scaled
 
 UNIT = 128.0  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
@@ -20,7 +20,7 @@ BORDER = 32  # pixels
 NO_GAIN = np.ones(1, np.float32)  # as `row_gains`
 _CACHE_LINE = 32  # pixels
 
-WORDS = 2 * LANES  # of a padded plane, in one register
+SHORT_LANES = 2 * LANES  # of a padded plane, in one register
 
 # Statistics that each 8x8 block carries from frame to frame. Variances are shares of the noise's.
 DC_VARIANCE = 0  # of the error in its history: about 1 after one frame, and less after more
@@ -31,14 +31,14 @@ STATISTICS = 4
 
 # Layers of a plane's grids. First, what the filter is told of each block.
 PRIOR = 0  # the statistics, after motion compensation
-HINT = 4  # luma: 1 if the source's block is just as it was. Chroma: the DC variance of the denoised luma
+SIDE_INFO = 4  # for the network: in luma, 1 if the source's block is unchanged; in chroma, the luma's DC variance
 SPEED = 5  # pixels a frame
 BACKWARD_VARIANCE = 6  # only for merging: the DC variance of the frame as denoised with later ones
 LEVEL = 7  # of the luma
 SKIPPED = 8  # 1 if it is to stay as it is
 # Then, what the filter found.
 POSTERIOR = 9  # the statistics, for the blocks of the filter's shifted grid
-SEAM = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
+EDGE_STEP = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
 MEAN = 14
 RANGE = 15  # from its darkest pixel to its brightest
 SMOOTHED = 16  # the mean, without banding
@@ -70,7 +70,7 @@ class PaddedPlane:
 
 
 @inline
-def fetch_ahead(plane: Pixels, y: int, x: int, rows: int, columns: int) -> None:
+def prefetch_ahead(plane: Pixels, y: int, x: int, rows: int, columns: int) -> None:
     """For a walk along blocks of that size: fetch this block's share of the next row of blocks, in memory's order."""
     size = 2 * rows * columns
     start = plane.address + (y + rows) * plane.stride + 2 * rows * x
@@ -87,7 +87,7 @@ def gain_of_row(row_gains: Floats, y: int) -> float:
 class Coding(NamedTuple):
     """From a source's samples to a padded plane's, in 16-bit arithmetic."""
 
-    shift: int  # to the top of a word
+    shift: int  # to the top of 16 bits
     factor: int  # a share of 65536
     offset: int
 
@@ -102,8 +102,8 @@ def coding_of(source: Pixels, gain: float) -> Coding:
 
 
 @inline
-def recoded(samples: Words, coding: Coding) -> Words:
-    return plus(scaled(raised(samples, coding.shift), coding.factor), coding.offset)
+def recoded(samples: Shorts, coding: Coding) -> Shorts:
+    return add_saturating(multiply_high(shift_left(samples, coding.shift), coding.factor), coding.offset)
 
 
 @inline
@@ -122,7 +122,7 @@ def extend_rows(plane: Pixels, top: int, bottom: int) -> None:
         for edge, start in ((row, row - 2 * BORDER), (row + 2 * plane.width - 2, row + 2 * plane.width)):
             store(spare, 0, load_run(edge, 16))
             for offset in range(0, BORDER, LANES):
-                store_run(start + 2 * offset, filled(spare[0], 1), 16)
+                store_run(start + 2 * offset, broadcast(spare[0], 1), 16)
         for outward, is_edge in ((-plane.stride, y == 0), (plane.stride, y == plane.height - 1)):
             for step in range(1, BORDER + 1 if is_edge else 0):
                 copy_bytes(row + step * outward - 2 * BORDER, row - 2 * BORDER, 2 * (plane.width + 2 * BORDER))

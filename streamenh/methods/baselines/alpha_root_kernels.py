@@ -1,6 +1,6 @@
 """Raises each DCT coefficient's size to a power."""
 
-from ...simd.arithmetic import magnitude
+from ...simd.arithmetic import absolute
 from ...simd.compiler import Floats2, Kernel
 from ...simd.dct import ROW, read_coefficients, write_coefficients
 from ...simd.maths import exp2, log2
@@ -23,5 +23,5 @@ def alpha_root(
             steady_dc(tile, steady, y, x, pace)
             for at in range(0, 8 * ROW, ROW):
                 c = load8(tile, at, LANES, 0)
-                store8(tile, at, LANES, 0, c * exp2(log2(magnitude(c) + _NOTHING) * (alpha - 1)))
+                store8(tile, at, LANES, 0, c * exp2(log2(absolute(c) + _NOTHING) * (alpha - 1)))
             write_coefficients(target, y, x, tile)

@@ -1,9 +1,9 @@
 """Between 8-bit BGR pixels and 16-bit YCbCr planes (BT.601), which keep the fractions that a gain would show."""
 
-from ...simd.arithmetic import any_positive, clamp, every, join, magnitude, maximum, split
+from ...simd.arithmetic import absolute, any_positive, clamp, every_nth, join, maximum, split
 from ...simd.compiler import Kernel, inline
 from ...simd.memory import address_of, pack, scratch, unpack
-from ...simd.pixels import Pixels, flush, get_words, outlet, put_words, window
+from ...simd.pixels import Pixels, flush, read_address, read_u16, write_address, write_u16
 from ...simd.vector import LANES, Vector
 
 _RED, _GREEN, _BLUE = 0.299, 0.587, 0.114
@@ -16,9 +16,9 @@ _FADE = 3.0  # the source's finest colour is gone once the luma has changed by a
 @inline
 def _read(bgr: Pixels, y: int, x: int) -> tuple[Vector, Vector, Vector]:
     """Luma, and blue and red less luma."""
-    samples = unpack(window(bgr, y, x, _SPAN, address_of(scratch(3))), 12, 8)
-    blue, red = every(samples, 0, 3), every(samples, 2, 3)
-    luma = blue * _BLUE + every(samples, 1, 3) * _GREEN + red * _RED
+    samples = unpack(read_address(bgr, y, x, _SPAN, address_of(scratch(3))), 12, 8)
+    blue, red = every_nth(samples, 0, 3), every_nth(samples, 2, 3)
+    luma = blue * _BLUE + every_nth(samples, 1, 3) * _GREEN + red * _RED
     return luma, blue - luma, red - luma
 
 
@@ -28,20 +28,20 @@ def _write(bgr: Pixels, y: int, x: int, luma: Vector, blue: Vector, red: Vector)
     g0, g1, g2, g3 = split(luma - blue * (_BLUE / _GREEN) - red * (_RED / _GREEN))
     r0, r1, r2, r3 = split(luma + red)
     spare = address_of(scratch(3))
-    address = outlet(bgr, y, x, _SPAN, spare)
+    address = write_address(bgr, y, x, _SPAN, spare)
     pack(address, clamp(join((b0, g0, r0, b1, g1, r1, b2, g2, r2, b3, g3, r3)), 0.0, 255.0), 8)
     flush(bgr, y, x, address, spare)
 
 
 @inline
 def _get4(plane: Pixels, y: int, x: int) -> Vector:
-    return unpack(window(plane, y, x, _SPAN, address_of(scratch(2))), 4, 16)
+    return unpack(read_address(plane, y, x, _SPAN, address_of(scratch(2))), 4, 16)
 
 
 @inline
 def _halve(upper: Vector, lower: Vector) -> Vector:
     sums = upper + lower
-    return (every(sums, 0, 2) + every(sums, 1, 2)) * 0.25
+    return (every_nth(sums, 0, 2) + every_nth(sums, 1, 2)) * 0.25
 
 
 @inline
@@ -53,11 +53,11 @@ def _double(pair: Vector) -> Vector:
 @inline
 def _slopes(plane: Pixels, y: int, x: int, scale: float) -> tuple[Vector, Vector]:
     """Half-size chroma at full width, for a block's upper and lower row. Each 2x2 keeps its mean."""
-    left, a = split(get_words(plane, y, x - 1))
-    b, right = split(get_words(plane, y, x + 1))
+    left, a = split(read_u16(plane, y, x - 1))
+    b, right = split(read_u16(plane, y, x + 1))
     across_a, across_b = (b - left) * 0.125, (right - a) * 0.125
     middle = (join((a - across_a, a + across_a, b - across_b, b + across_b)) - _NEUTRAL) * scale
-    down = _double((get_words(plane, y + 1, x) - get_words(plane, y - 1, x)) * (0.125 * scale))
+    down = _double((read_u16(plane, y + 1, x) - read_u16(plane, y - 1, x)) * (0.125 * scale))
     return middle - down, middle + down
 
 
@@ -66,9 +66,9 @@ def to_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels, cr: 
     for y in range(top, bottom):
         for x in range(0, bgr.width, _SPAN):
             level, blue, red = _read(bgr, y, x)
-            put_words(luma, y, x, _SPAN, level * _UNIT)
-            put_words(cb, y, x, _SPAN, blue * (_UNIT / _CB) + _NEUTRAL)
-            put_words(cr, y, x, _SPAN, red * (_UNIT / _CR) + _NEUTRAL)
+            write_u16(luma, y, x, _SPAN, level * _UNIT)
+            write_u16(cb, y, x, _SPAN, blue * (_UNIT / _CB) + _NEUTRAL)
+            write_u16(cr, y, x, _SPAN, red * (_UNIT / _CR) + _NEUTRAL)
 
 
 @Kernel
@@ -85,21 +85,21 @@ def to_half_planes(top: int, bottom: int, bgr: Pixels, luma: Pixels, cb: Pixels,
     for y in range(top, bottom, 2):
         for x in range(0, bgr.width, _SPAN):
             level, blue, red = _read(bgr, y, x)
-            put_words(luma, y, x, _SPAN, level * _UNIT)
+            write_u16(luma, y, x, _SPAN, level * _UNIT)
             level, blue_below, red_below = _read(bgr, y + 1, x)
-            put_words(luma, y + 1, x, _SPAN, level * _UNIT)
-            put_words(cb, y >> 1, x >> 1, _SPAN // 2, _halve(blue, blue_below) * (_UNIT / _CB) + _NEUTRAL)
-            put_words(cr, y >> 1, x >> 1, _SPAN // 2, _halve(red, red_below) * (_UNIT / _CR) + _NEUTRAL)
+            write_u16(luma, y + 1, x, _SPAN, level * _UNIT)
+            write_u16(cb, y >> 1, x >> 1, _SPAN // 2, _halve(blue, blue_below) * (_UNIT / _CB) + _NEUTRAL)
+            write_u16(cr, y >> 1, x >> 1, _SPAN // 2, _halve(red, red_below) * (_UNIT / _CR) + _NEUTRAL)
 
 
 @inline
 def _kept_share(old: Vector, new: Vector) -> Vector:
-    return maximum(1.0 - magnitude(new - old) * _FADE / (old + 1.0), 0.0)
+    return maximum(1.0 - absolute(new - old) * _FADE / (old + 1.0), 0.0)
 
 
 @inline
 def _flat(plane: Pixels, y: int, x: int, scale: float) -> Vector:
-    return _double((get_words(plane, y, x) - _NEUTRAL) * scale)
+    return _double((read_u16(plane, y, x) - _NEUTRAL) * scale)
 
 
 @Kernel

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...simd.arithmetic import clamp, every, join, maximum, split
+from ...simd.arithmetic import clamp, every_nth, join, maximum, split
 from ...simd.compiler import Floats, Kernel, routine
 from ...simd.memory import load, scratch, store
 from ...simd.pixels import Pixels, read4, read8, write4
@@ -34,7 +34,7 @@ def _look_up(table: Floats, levels: Vector) -> Vector:
 @routine
 def _luma_under(luma: Pixels, chroma: Pixels, y: int, x: int) -> Vector:
     row = 2 * y if chroma.height < luma.height else y
-    return every(read8(luma, row, 2 * x), 0, 2) if chroma.width < luma.width else read4(luma, row, x)
+    return every_nth(read8(luma, row, 2 * x), 0, 2) if chroma.width < luma.width else read4(luma, row, x)
 
 
 @Kernel

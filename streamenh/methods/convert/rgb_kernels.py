@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...simd.arithmetic import every, filled, floor, join, split
+from ...simd.arithmetic import broadcast, every_nth, floor, join, split
 from ...simd.compiler import Kernel
 from ...simd.pixels import Pixels, read4, read8, write4, write8
 from ...simd.vector import LANES
@@ -43,7 +43,7 @@ def from_rgb(
     rows = 2 if ycc[1].height < ycc[0].height else 1
     for y in range(top, bottom, rows):
         for x in range(0, ycc[0].width, 8 * LANES):
-            cb = cr = filled(0.0, 8)
+            cb = cr = broadcast(0.0, 8)
             for row in range(y, y + rows):
                 red, green, blue = read8(rgb[0], row, x), read8(rgb[1], row, x), read8(rgb[2], row, x)
                 luma = green + (red - green) * colours.red + (blue - green) * colours.blue
@@ -52,6 +52,6 @@ def from_rgb(
                 cr += (red - luma) * (0.5 / (rows * (1 - colours.red)))
             for plane, chroma in ((ycc[1], cb), (ycc[2], cr)):
                 if plane.width < ycc[0].width:
-                    write4(plane, y // rows, x >> 1, (every(chroma, 0, 2) + every(chroma, 1, 2)) * 0.5)
+                    write4(plane, y // rows, x >> 1, (every_nth(chroma, 0, 2) + every_nth(chroma, 1, 2)) * 0.5)
                 else:
                     write8(plane, y // rows, x, chroma)

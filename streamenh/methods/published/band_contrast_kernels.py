@@ -2,7 +2,7 @@
 
 import math
 
-from ...simd.arithmetic import filled, magnitude, maximum, where_above
+from ...simd.arithmetic import absolute, broadcast, maximum, where_above
 from ...simd.compiler import Floats2, Floats3, Kernel, inline
 from ...simd.dct import read_coefficients, write_coefficients
 from ...simd.maths import exp2
@@ -18,15 +18,15 @@ _NOTHING = 1e-4  # band sums under this are rounding errors
 @inline
 def _scale_bands(tile: Memory, factor: Vector) -> None:
     """Tang's recursion: each band's contrast against all lower bands is multiplied by `factor`."""
-    old = new = magnitude(load(tile, 0))
+    old = new = absolute(load(tile, 0))
     for band in range(1, 15):
         gain = factor * where_above(old, _NOTHING, new / (old + 1e-30), 1.0)
         first, last = (0, band) if band < 8 else (band - 7, 7)
-        energy = filled(0.0, 1)
+        energy = broadcast(0.0, 1)
         for row in range(first, last + 1):
             at = (7 * row + band) * LANES
             coefficient = load(tile, at)
-            energy += magnitude(coefficient)
+            energy += absolute(coefficient)
             store(tile, at, coefficient * gain)
         energy *= 1 / (last - first + 1)
         old += energy
@@ -40,7 +40,7 @@ def _contrast(tile: Memory, factor: float, falloff: float) -> None:
         darkness = exp2(maximum(load(tile, 0), 0.0) * (-falloff * _LOG2_E / (8 * 255)))
         _scale_bands(tile, exp2(darkness * math.log2(factor)))
     else:
-        _scale_bands(tile, filled(factor, 1))
+        _scale_bands(tile, broadcast(factor, 1))
 
 
 @Kernel

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ...simd.arithmetic import clamp, filled, join, maximum, minimum, split, sqrt, total, where_above
+from ...simd.arithmetic import broadcast, clamp, join, maximum, minimum, split, sqrt, sum_of_parts, where_above
 from ...simd.compiler import Floats2, Floats3, Kernel, inline
 from ...simd.memory import load
-from ...simd.pixels import MARGIN, Pixels, get_words, put_words, read4, read8, write4, write8
+from ...simd.pixels import MARGIN, Pixels, read4, read8, read_u16, write4, write8, write_u16
 from ...simd.vector import LANES, Vector
 from ..block_kernels import Follow, follow_at
 
@@ -34,7 +34,7 @@ def _factor(mean: Vector, square: Vector, limits: Limits) -> tuple[Vector, Vecto
 
 @inline
 def _moments(plane: Pixels, y: int, x: int) -> tuple[Vector, Vector]:
-    sums = squares = filled(0.0, 8)
+    sums = squares = broadcast(0.0, 8)
     for row in range(y, y + 4):
         levels = read8(plane, row, x)
         sums += levels
@@ -48,11 +48,13 @@ def cell_factors(top: int, bottom: int, luma: Pixels, limits: Limits, cells: Pix
         for x in range(0, luma.width, 8 * LANES):
             upper, upper_squares = _moments(luma, y, x)
             lower, lower_squares = _moments(luma, y + 4, x)
-            whole, sigma = _factor(total(upper + lower) * 0.25, total(upper_squares + lower_squares) * 0.25, limits)
+            whole, sigma = _factor(
+                sum_of_parts(upper + lower) * 0.25, sum_of_parts(upper_squares + lower_squares) * 0.25, limits
+            )
             upper = where_above(sigma, limits.busy, _factor(upper, upper_squares, limits)[0], whole)
             lower = where_above(sigma, limits.busy, _factor(lower, lower_squares, limits)[0], whole)
-            put_words(cells, y >> 2, x >> 2, 2 * LANES, upper * _UNIT)
-            put_words(cells, (y >> 2) + 1, x >> 2, 2 * LANES, lower * _UNIT)
+            write_u16(cells, y >> 2, x >> 2, 2 * LANES, upper * _UNIT)
+            write_u16(cells, (y >> 2) + 1, x >> 2, 2 * LANES, lower * _UNIT)
 
 
 @Kernel
@@ -71,13 +73,13 @@ def scale_cells(
     width, height, pitch = sources[0].width, sources[0].height, dc_change.shape[1]
     for y in range(top, bottom, 4):
         for x in range(0, width, 8 * LANES):
-            to_left = to_right = filled(0.0, 2)
+            to_left = to_right = broadcast(0.0, 2)
             for row in range((y >> 2) - 1, (y >> 2) + 2):
-                to_left += get_words(cells, row, (x >> 2) - 1)
-                to_right += get_words(cells, row, (x >> 2) + 1)
+                to_left += read_u16(cells, row, (x >> 2) - 1)
+                to_right += read_u16(cells, row, (x >> 2) + 1)
             at = (y >> 1) * pitch + MARGIN + (x >> 3)
-            a = follow_at(steady, at, (total(to_left) + split(to_right)[0]) * (1 / (9 * _UNIT)), pace)
-            b = follow_at(steady, at + pitch, (total(to_right) + split(to_left)[1]) * (1 / (9 * _UNIT)), pace)
+            a = follow_at(steady, at, (sum_of_parts(to_left) + split(to_right)[0]) * (1 / (9 * _UNIT)), pace)
+            b = follow_at(steady, at + pitch, (sum_of_parts(to_right) + split(to_left)[1]) * (1 / (9 * _UNIT)), pace)
             for plane in range(planes):
                 source, target = sources[plane], targets[plane]
                 change = load(dc_change, (y >> 3) * pitch + MARGIN + (x >> 3)) * (0.0 if plane else 1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...simd.arithmetic import every, filled, join, magnitude, minimum, where_above
+from ...simd.arithmetic import absolute, broadcast, every_nth, join, minimum, where_above
 from ...simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, inline, routine
 from ...simd.dct import basis_of
 from ...simd.maths import exp2, log2
@@ -37,7 +37,7 @@ def _transform(tile: Memory, matrix: Floats2) -> None:
     """Along the rows, and then along the columns."""
     for step, across in ((LANES, _ROW), (_ROW, LANES)):
         for start in range(0, SIDE * across, across):
-            low = high = filled(0.0, 8)
+            low = high = broadcast(0.0, 8)
             for index in range(SIDE):
                 value = load(tile, start + index * step)
                 low += value * constants8(matrix, SIDE * index)
@@ -49,15 +49,15 @@ def _transform(tile: Memory, matrix: Floats2) -> None:
 @inline
 def _survey(tile: Memory, tables: Tables) -> tuple[Vector, Vector, Vector]:
     """Equations 9 and 13: the energy ratio, and the vertical and the horizontal gradient."""
-    energy = high = amplitude = vertical = horizontal = filled(0.0, 1)
+    energy = high = amplitude = vertical = horizontal = broadcast(0.0, 1)
     for index in range(1, SIDE * SIDE):
         c = load(tile, index * LANES)
         energy += c * c * (1 - tables.is_high[index])
         high += c * c * tables.is_high[index]
-        amplitude += magnitude(c)
+        amplitude += absolute(c)
     for index in range(1, SIDE):
-        vertical += magnitude(load(tile, index * _ROW))
-        horizontal += magnitude(load(tile, index * LANES))
+        vertical += absolute(load(tile, index * _ROW))
+        horizontal += absolute(load(tile, index * LANES))
     return (
         minimum(energy / (high + 1e-6), _HIGHEST_RATIO),
         vertical / (amplitude + 1e-6),
@@ -69,9 +69,9 @@ def _survey(tile: Memory, tables: Tables) -> tuple[Vector, Vector, Vector]:
 def _filter(
     tile: Memory, tables: Tables, ratio: Vector, vertical: Vector, horizontal: Vector, alpha_max: float
 ) -> None:
-    kept = where_above(15.0, ratio, 2.0, where_above(30.0, ratio, 4.0, filled(5.0, 1)))  # equation 10
+    kept = where_above(15.0, ratio, 2.0, where_above(30.0, ratio, 4.0, broadcast(5.0, 1)))  # equation 10
     alpha = (alpha_max / (1.0 + exp2((ratio - 10.0) * _SLOPE)) + 1.0) / (vertical + horizontal + _FUZZ)
-    old = new = old_below = new_below = filled(0.0, 1)
+    old = new = old_below = new_below = broadcast(0.0, 1)
     ring = 0.0
     for place in range(len(tables.order)):
         index = tables.order[place]
@@ -108,8 +108,8 @@ def perceptual(
         for x in range(0, source.width, _ROW):
             for row in range(SIDE):
                 levels = read16(source, y + row, x)
-                store8(tile, row * _ROW, 2 * LANES, 0, every(levels, 0, 2))
-                store8(tile, row * _ROW + LANES, 2 * LANES, 0, every(levels, 1, 2))
+                store8(tile, row * _ROW, 2 * LANES, 0, every_nth(levels, 0, 2))
+                store8(tile, row * _ROW + LANES, 2 * LANES, 0, every_nth(levels, 1, 2))
             _transform(tile, _FORWARD)
             at = (y >> 4) * pitch + (x >> 4)
             store(tile, 0, follow_at(steady, at, load(tile, 0) * (1 / SIDE), dc_pace) * SIDE)

@@ -33,10 +33,10 @@ from streamenh.methods.auto.motion.compensation_kernels import move_blocks, take
 from streamenh.methods.auto.motion.light_kernels import scale_history
 from streamenh.methods.auto.motion.warp_kernels import take_moved, warp_plane
 from streamenh.methods.auto.plane_kernels import (
-    HINT,
     LEVEL,
     POSTERIOR,
     PRIOR,
+    SIDE_INFO,
     SKIPPED,
     SPEED,
     STATISTICS,
@@ -209,8 +209,8 @@ def test_denoising_is_its_twin(case, share):
             layers, noise, weights = told(frame, history, index)
             if frame.history:
                 given = layers, noise, weights.temporal, 1 - STEP.rate(LONGEST_MEMORY), grid, share, plane.shape
-                expected, statistics, seams = twin.filter_plane(now, befores[index], *given)
-                expected = twin.deblock(whole_blocks(expected[:height, :width]), seams, grid)
+                expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given)
+                expected = twin.deblock(whole_blocks(expected[:height, :width]), edge_steps, grid)
                 found = cells(history.states[index].grids[POSTERIOR : POSTERIOR + STATISTICS], width)
                 assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01)
             else:
@@ -277,18 +277,18 @@ def test_release_stale():
 
 def test_what_is_known_of_a_block_follows_its_motion(case):
     case.shape, case.chroma_shift = (64, 96), (1, 1)
-    field, (hints, levels) = aligned_zeros((2, 4, grid_pitch(48))), new_grid(case.shape, 2)
+    field, (side_infos, levels) = aligned_zeros((2, 4, grid_pitch(48))), new_grid(case.shape, 2)
     field[0], field[1] = 17, -15
-    hints[:], levels[:] = case.random.random((2, *hints.shape))
+    side_infos[:], levels[:] = case.random.random((2, *side_infos.shape))
     for state, side in zip(History.blank(case.picture()).states, (1, 2), strict=False):
         state.grids[:] = case.random.random(state.grids.shape)
         move_blocks(0, 64 // side, state, np.zeros_like(state.grids[0]), np.zeros((0, 0), "f4"), field)
-        take_from_luma(0, 64 // side, hints, levels, state)
+        take_from_luma(0, 64 // side, side_infos, levels, state)
         known, step = cells(state.grids, 96 // side), 2 // side
         moved = np.pad(known[POSTERIOR : POSTERIOR + STATISTICS], ((0, 0), (step, 0), (0, step)), "edge")
         assert worst(known[PRIOR : PRIOR + STATISTICS], moved[:, :-step, step:]) == 0
         assert np.all(known[SPEED] == 32)
-        assert worst(known[HINT], blocks(cells(hints, 96), side).max(axis=(2, 3))) == 0
+        assert worst(known[SIDE_INFO], blocks(cells(side_infos, 96), side).max(axis=(2, 3))) == 0
         assert worst(known[LEVEL], blocks(cells(levels, 96), side).mean(axis=(2, 3))) < 1e-6
 
 

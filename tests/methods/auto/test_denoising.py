@@ -107,7 +107,7 @@ def test_blocks_are_smoothed_on_what_cannot_be_followed(random, monkeypatch):
         )
 
     smoothed = worst_edges()
-    monkeypatch.setattr(network, "SEAM", 0.0)
+    monkeypatch.setattr(network, "DEBLOCK_SIGMAS", 0.0)
     assert (smoothed < 0.7 * worst_edges()).all()
 
 

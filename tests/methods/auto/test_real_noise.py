@@ -72,8 +72,8 @@ def test_patchy_and_blotchy_noise_are_told_from_plain_noise(random):
     blotchy = spectrum(lambda: random.normal(0, 2, SHAPE) + by_block(random.normal(0, 1, (15, 20))))
     flickering = spectrum(lambda: random.normal(0, 2, SHAPE) + random.normal(0, 0.5))
     assert patchy.tail > plain.tail + 1
-    assert blotchy.blotchiness > plain.blotchiness + 1
-    assert flickering.blotchiness == pytest.approx(plain.blotchiness, abs=0.5)
+    assert blotchy.dc_excess > plain.dc_excess + 1
+    assert flickering.dc_excess == pytest.approx(plain.dc_excess, abs=0.5)
 
 
 def test_a_figure_on_a_wall_that_a_codec_has_wiped_clean_is_not_measured_as_noise():

@@ -8,7 +8,7 @@ from pictures import photo, worst
 
 from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
-from streamenh.methods.auto.plane_kernels import FLATNESS, MEAN, RANGE, SEAM, SMOOTHED
+from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SMOOTHED
 from streamenh.methods.auto.tone import base_kernels, map_kernels
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.curve import ToneCurve
@@ -65,7 +65,7 @@ def test_the_mean_and_range_of_each_denoised_block(case):
     history = as_history(Picture(plane := case.plane()))
     denoised = history.states[0]
     expected = cells(denoised.grids[[MEAN, RANGE]], case.shape[1])
-    denoised.grids[[MEAN, RANGE, SEAM]] = 0
+    denoised.grids[[MEAN, RANGE, EDGE_STEP]] = 0
     finish_plane(0, plane.shape[0], denoised.history, denoised.grids, (0, 0))
     assert worst(cells(denoised.grids[[MEAN, RANGE]], case.shape[1]), expected) < 0.02
 

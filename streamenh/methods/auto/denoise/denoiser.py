@@ -8,7 +8,7 @@ from ..analysis import Analysis
 from ..history import History, with_edges
 from ..motion.compensation import compensated
 from ..motion.compensation_kernels import share_with_chroma
-from ..plane_kernels import ACTIVITY, BACKWARD_VARIANCE, DRIFT, LEVEL, POSTERIOR, SEAM
+from ..plane_kernels import ACTIVITY, BACKWARD_VARIANCE, DRIFT, EDGE_STEP, LEVEL, POSTERIOR
 from ..ramps import between
 from . import grids
 from .filter import CHROMA, LUMA, Filter, finished
@@ -52,7 +52,7 @@ class Denoiser:
         """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
         history, strips, amount = self._memory, step.strips, at_strength(amount, self._strength)
         for state in history.states:
-            state.grids[:SEAM], state.grids[BACKWARD_VARIANCE] = 0, 1
+            state.grids[:EDGE_STEP], state.grids[BACKWARD_VARIANCE] = 0, 1
         history.states[0].grids[LEVEL] = with_edges(frame.blocks.levels, frame.blocks.planes[0].width)
         spatial = Filter(frame.blocks.planes, frame.row_gains, self._spatial.tuned(frame.noise, frame.traits), amount)
         all_grids = grids.AT_ONCE if amount.most else grids.AT_ONCE[:1]
@@ -65,7 +65,7 @@ class Denoiser:
                 for state in history.states[planes[0] : planes[1]]:
                     strips(add_under_window, state.history.height, state.spare, window, first, state.history)
         for state in history.states:
-            state.grids[SEAM] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
+            state.grids[EDGE_STEP] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
         return finished(history, strips)
 
     def update(self, history: History, frame: Analysis, amount: Amount, step: Step) -> History:

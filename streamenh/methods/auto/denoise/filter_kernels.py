@@ -10,9 +10,9 @@ queue until they fill a tile.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import any_positive, clamp, filled, join, maximum, minimum, split, where_above
+from ....simd.arithmetic import any_positive, broadcast, clamp, join, maximum, minimum, split, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
-from ....simd.maths import rough_log2
+from ....simd.maths import linear_log2
 from ....simd.memory import constants8, load, pack, scratch, store, unpack
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import sum_of_lanes
@@ -23,10 +23,10 @@ from ..plane_kernels import (
     BACKWARD_VARIANCE,
     DC_VARIANCE,
     DRIFT,
-    HINT,
     LEVEL,
     POSTERIOR,
     PRIOR,
+    SIDE_INFO,
     SKIPPED,
     SPEED,
     TOP,
@@ -77,7 +77,7 @@ def _priors(grids: Floats3, overlap: _Overlap) -> Vector:
 def _padded_noise(start: Vector, length: int) -> Vector:
     """In stops. A block that hangs over the picture's edge repeats the last line, and so that line's noise."""
     inside = maximum(minimum(start + 8.0, length) - maximum(start, 0.0), 1.0)
-    return rough_log2(((9.0 - inside) * (9.0 - inside) + inside - 1.0) * 0.125)
+    return linear_log2(((9.0 - inside) * (9.0 - inside) + inside - 1.0) * 0.125)
 
 
 @inline
@@ -85,12 +85,12 @@ def _block_at(
     grids: Floats3, overlap: _Overlap, priors: Vector, skipped: Vector, noisier: Vector, amount: Amount
 ) -> Block:
     level, darkest = _around(grids, LEVEL, overlap)
-    hint, least_hint = _around(grids, HINT, overlap)
+    side_info, least_side_info = _around(grids, SIDE_INFO, overlap)
     share = clamp(2.0 - darkest * (1 / amount.shadow), amount.least, 1.0) * amount.most
     # Black that stands still has no noise, and soon it is skipped: any trace of its history would stay for good.
-    still_black = where_above(level, _BLACK, 0.0, least_hint)
+    still_black = where_above(level, _BLACK, 0.0, least_side_info)
     speed, backward_variance = _around(grids, SPEED, overlap)[0], _around(grids, BACKWARD_VARIANCE, overlap)[0]
-    context = join((priors, hint, speed, backward_variance, level))
+    context = join((priors, side_info, speed, backward_variance, level))
     return Block(context, noisier, skipped, where_above(1.0, still_black, share, 0.0))
 
 
@@ -114,7 +114,7 @@ def filter_plane(
     """Denoises `source`, times `row_gains`, into `history`. The blocks start `grid` pixels up and to the left."""
     queue, gains, count = scratch(QUEUE), scratch(8), 0
     for at in range(0, QUEUE * LANES, LANES):
-        store(queue, at, filled(1.0, 1))  # lanes that stay empty are worked on too
+        store(queue, at, broadcast(1.0, 1))  # lanes that stay empty are worked on too
     (up, left), (rows, pitch) = grid, grids.shape[1:]
     ahead = 1 if left < 4 else 0  # the frame before had the other grid, and the statistics are for its blocks
     for y in range(top - up, bottom if bottom == source.height else bottom - up, 8):
@@ -122,16 +122,16 @@ def filter_plane(
         upper, lower = max(y >> 3, 0) * pitch + MARGIN, min(row, rows - 1) * pitch + MARGIN
         old_upper = min(max(row + ahead - 1, 0), rows - 1) * pitch + MARGIN + ahead
         old_lower = min(row + ahead, rows - 1) * pitch + MARGIN + ahead
-        row_noisier = _padded_noise(filled(y, 1), source.height)
+        row_noisier = _padded_noise(broadcast(y, 1), source.height)
         # A tile that hangs over the side reads into the rows above and below, so there must be such rows.
         is_inner = (y > 0) & (y + 8 < source.height) & (source.width >= 8 * LANES)
         for line in range(8):
-            store(gains, line * LANES, filled(gain_of_row(row_gains, y + line), 1))
+            store(gains, line * LANES, broadcast(gain_of_row(row_gains, y + line), 1))
         for x in range(-left, source.width, 8 * LANES):
             column, starts = (x + left) >> 3, load(LANE_STARTS, 0) + x
             overlap = _Overlap(upper + column, lower + column, 1 if left else 0)
             priors = _priors(grids, _Overlap(old_upper + column, old_lower + column, 1))
-            results = join((priors, filled(-1.0, 1)))
+            results = join((priors, broadcast(-1.0, 1)))
             skipped = where_above(source.width, starts, _around(grids, SKIPPED, overlap)[1], 1.0)
             busy = sum_of_lanes(1.0 - skipped)
             if busy:

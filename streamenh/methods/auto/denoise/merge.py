@@ -12,7 +12,7 @@ from ...base import Step
 from ..analysis import Analysis
 from ..history import History, with_edges
 from ..measure.noise import Noise
-from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, HINT, NO_GAIN, POSTERIOR, PRIOR, SKIPPED, STATISTICS
+from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, NO_GAIN, POSTERIOR, PRIOR, SIDE_INFO, SKIPPED, STATISTICS
 from .denoiser import Denoiser, at_strength, noise_factor, predicted
 from .filter import CHROMA, LUMA, Filter, finished
 from .filter_kernels import Amount
@@ -67,7 +67,7 @@ class Merger:
         for index, (plane, variances) in enumerate(zip(backward.planes, backward.variances, strict=True)):
             grids, known = result.states[index].grids, forward.states[index].grids
             grids[PRIOR : PRIOR + STATISTICS] = known[POSTERIOR : POSTERIOR + STATISTICS]
-            grids[HINT : SKIPPED + 1] = known[HINT : SKIPPED + 1]
+            grids[SIDE_INFO : SKIPPED + 1] = known[SIDE_INFO : SKIPPED + 1]
             grids[BACKWARD_VARIANCE] = variances
             if not continues:
                 grids[SKIPPED] = 0

@@ -17,7 +17,7 @@ from ..plane_kernels import UNIT
 from .network_kernels import Network
 
 FITTED = Path(__file__).with_name("weights.json")
-SEAM = 2.0  # sigmas of the lowest bands, in the temporal filter
+DEBLOCK_SIGMAS = 2.0  # sigmas of the lowest bands, in the temporal filter
 FRAME_TRAITS = 4  # of `Analysis.traits`
 
 
@@ -70,7 +70,7 @@ class Networks:
 class _Tuner:
     def __init__(self, weights: Weights, kind: str, noise_factor: float) -> None:
         self._weights, self._has_history = weights, kind != "spatial"
-        self._seam = SEAM * noise_factor if kind == "temporal" else 0.0
+        self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind == "temporal" else 0.0
         self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
         self._hidden_layer = np.vstack([weights.by_input, weights.hidden_bias]).astype(np.float32)
         self._output_layer = np.vstack([weights.by_hidden, weights.output_bias]).astype(np.float32)
@@ -96,7 +96,7 @@ class _Tuner:
             output_layer=self._output_layer,
             log_level=math.log2(spectrum.level + LEVEL_OFFSET),
             by_level=spectrum.by_level,
-            seam=self._seam * math.sqrt(spectrum.bands.low),
+            edge_step=self._deblock_sigmas * math.sqrt(spectrum.bands.low),
             has_history=self._has_history,
             most_history=0.0,
         )

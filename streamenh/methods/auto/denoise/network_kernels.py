@@ -7,10 +7,10 @@ block's statistics. It costs a 64th of a network on each coefficient.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import clamp, filled, join, maximum, minimum, rough_reciprocal, split, where_above
+from ....simd.arithmetic import broadcast, clamp, join, maximum, minimum, rough_reciprocal, split, where_above
 from ....simd.compiler import Floats, Floats2, inline, routine
 from ....simd.dct import ROW, forward, inverse
-from ....simd.maths import rough_log2, straight_exp2
+from ....simd.maths import linear_exp2, linear_log2
 from ....simd.memory import Memory, constants8, load, load8, scratch, store, store8
 from ....simd.vector import LANES, Vector
 from ..measure.level_kernels import log_level, stops_at
@@ -46,7 +46,7 @@ class Network(NamedTuple):
     output_layer: Floats2
     log_level: float  # at which the sigmas hold
     by_level: Floats  # as `stops_at` takes it
-    seam: float  # the step, in levels, that a block with no history may leave at its edge
+    edge_step: float  # the step, in levels, that a block with no history may leave at its edge
     has_history: bool
     most_history: float  # the share of it that a coefficient may keep
 
@@ -87,52 +87,52 @@ def _apply_layer(layer: Floats2, inputs: Memory, least: float, outputs: Memory) 
 
 @inline
 def _log_energy(energy: Vector) -> Vector:
-    return minimum(rough_log2(energy + LEAST_ENERGY), MOST_ENERGY)
+    return minimum(linear_log2(energy + LEAST_ENERGY), MOST_ENERGY)
 
 
 @inline
 def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Network) -> tuple[Vector, Vector]:
     """`inputs` holds the groups' sums of squares. Returns the plane's variance over the block's, and the new drift."""
-    dc_variance, ac_variance, activity, drift, hint, speed, backward_variance, level = split(block.context)
+    dc_variance, ac_variance, activity, drift, side_info, speed, backward_variance, level = split(block.context)
     logs = log_level(level)
-    calmness = straight_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier)
+    precision = linear_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier)
     for group in range(GROUPS):
-        to_mean = calmness * (1 / _SIZES[group])
+        to_mean = precision * (1 / _SIZES[group])
         for at in ((CHANGE + group) * LANES, (NOW + group) * LANES, (BEFORE + group) * LANES):
             store(inputs, at, _log_energy(load(inputs, at) * to_mean))
     drift += (clamp(dc_change, -MOST_STEP, MOST_STEP) - drift) * DRIFT_RATE
     store(inputs, NOW * LANES, clamp(logs - network.log_level, -3.0, 3.0))
-    store(inputs, BEFORE * LANES, _log_energy(drift * drift * calmness))
+    store(inputs, BEFORE * LANES, _log_energy(drift * drift * precision))
     for index, value in enumerate((dc_variance, ac_variance, backward_variance, speed + LEAST_SPEED)):
-        store(inputs, (CONTEXT + index) * LANES, rough_log2(maximum(value, VARIANCES[0])))
+        store(inputs, (CONTEXT + index) * LANES, linear_log2(maximum(value, VARIANCES[0])))
     store(inputs, (CONTEXT + 4) * LANES, activity)
-    store(inputs, (CONTEXT + 5) * LANES, hint)
-    return calmness, drift
+    store(inputs, (CONTEXT + 5) * LANES, side_info)
+    return precision, drift
 
 
 @inline
-def _to_curves(outputs: Memory, calmness: Vector, skipped: Vector) -> None:
+def _to_curves(outputs: Memory, precision: Vector, skipped: Vector) -> None:
     """Each base and slope then gives the reciprocal of a share."""
     free = 1.0 - skipped
     for group in range(GROUPS):
         for base, slope in ((UPDATE, UPDATE_SLOPE), (KEEP, KEEP_SLOPE)):
             at, slope_at = (base + group) * LANES, (slope + group) * LANES
-            store(outputs, at, straight_exp2(load(outputs, at)) * free + 1.0)
-            store(outputs, slope_at, straight_exp2(load(outputs, slope_at)) * (calmness * free))
-    store(outputs, KEEP * LANES, filled(1e9, 1))  # the DC is smoothed in time, and never shrunk
+            store(outputs, at, linear_exp2(load(outputs, at)) * free + 1.0)
+            store(outputs, slope_at, linear_exp2(load(outputs, slope_at)) * (precision * free))
+    store(outputs, KEEP * LANES, broadcast(1e9, 1))  # the DC is smoothed in time, and never shrunk
 
 
 @inline
 def _new_variance(outputs: Memory, index: int, old: Vector, amount: Vector) -> Vector:
-    kept = rough_reciprocal(straight_exp2(load(outputs, (VARIANCE_LOSS + index) * LANES)) + 1.0)
-    variance = old * kept + straight_exp2(load(outputs, (VARIANCE_GAIN + index) * LANES))
+    kept = rough_reciprocal(linear_exp2(load(outputs, (VARIANCE_LOSS + index) * LANES)) + 1.0)
+    variance = old * kept + linear_exp2(load(outputs, (VARIANCE_GAIN + index) * LANES))
     return clamp(maximum(variance, (1.0 - amount) * (1.0 - amount)), VARIANCES[0], VARIANCES[1])
 
 
 @inline
 def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block) -> Vector:
     dc, ac, activity, old_drift, _, _, _, _ = split(block.context)
-    change = filled(0.0, 1)
+    change = broadcast(0.0, 1)
     for group in range(1, GROUPS):
         change += load(inputs, (CHANGE + group) * LANES) * (1 / (GROUPS - 1))
     new_activity = activity + clamp(change - activity, -MOST_STEP, MOST_STEP) * ACTIVITY_RATE
@@ -143,19 +143,19 @@ def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block
 
 
 @inline
-def _seam(curves: Memory, block: Block, network: Network) -> Vector:
+def _edge_step(curves: Memory, block: Block, network: Network) -> Vector:
     """A block shows its edges as far as it is new, and shrunk. Any more deblocking would wear texture away."""
     new = 1.0 - rough_reciprocal(load(curves, (UPDATE + LOW_GROUP) * LANES))
     shrunk = rough_reciprocal(load(curves, (KEEP + LOW_GROUP) * LANES))
-    return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.seam)
+    return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.edge_step)
 
 
 @routine
 def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> Vector:
-    """Both tiles have had their rows transformed, and so has the result, in `now`. Returns its statistics and seam."""
+    """Both tiles, and the result in `now`, have had their rows transformed. Returns its statistics and edge step."""
     inputs, hidden, outputs = scratch(INPUTS), scratch(32), scratch(OUTPUTS)
     for index in range(CONTEXT):
-        store(inputs, index * LANES, filled(0.0, 1))
+        store(inputs, index * LANES, broadcast(0.0, 1))
     for column in range(8):
         at, group = column * LANES, 3 * CLASSES[column]
         new = forward(load8(now, at, ROW, 0)) * constants8(network.to_sigmas, 8 * column)
@@ -167,10 +167,10 @@ def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> 
         store8(before, at, ROW, 0, change)
         _add_energy(inputs, CHANGE + group, change)
 
-    calmness, drift = _prepare_inputs(inputs, load(before, 0), block, network)
+    precision, drift = _prepare_inputs(inputs, load(before, 0), block, network)
     _apply_layer(network.hidden_layer, inputs, 0.0, hidden)
     _apply_layer(network.output_layer, hidden, -MOST_STOPS, outputs)
-    _to_curves(outputs, calmness, block.skipped)
+    _to_curves(outputs, precision, block.skipped)
     most_history = maximum(minimum(block.amount, network.most_history), block.skipped)
     most_removed = block.amount * (1.0 - block.skipped)
     for column in range(8):
@@ -181,4 +181,4 @@ def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> 
         keep = _down_column(outputs, KEEP + group) + _down_column(outputs, KEEP_SLOPE + group) * (blend * blend)
         blend -= blend * minimum(rough_reciprocal(keep), most_removed)
         store8(now, at, ROW, 0, inverse(blend * constants8(network.from_sigmas, 8 * column)))
-    return join((_new_statistics(inputs, outputs, drift, block), _seam(outputs, block, network)))
+    return join((_new_statistics(inputs, outputs, drift, block), _edge_step(outputs, block, network)))

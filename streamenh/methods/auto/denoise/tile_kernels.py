@@ -1,13 +1,13 @@
 """Brings a tile of blocks to the network and back: from where they lie, or from a queue of scattered ones."""
 
-from ....simd.arithmetic import clamp, filled, split
+from ....simd.arithmetic import broadcast, clamp, split
 from ....simd.blocks import TILE, copy_block, tile_like
 from ....simd.compiler import Floats3, routine
 from ....simd.dct import ROW, forward, inverse
 from ....simd.memory import Memory, address_of, load, load8, pack, prefetch, scratch, store, store8, unpack
 from ....simd.pixels import MARGIN, Pixels
+from ....simd.shorts import load_u16, store_u16
 from ....simd.vector import LANES, Vector
-from ....simd.words import load_words, store_words
 from ..plane_kernels import POSTERIOR, STATISTICS, TOP, UNIT, ZERO
 from .network_kernels import Block, Network, filter_tile
 
@@ -52,7 +52,7 @@ def enqueue(queue: Memory, count: int, y: int, starts: Vector, gains: Memory, bl
     store8(facts, 4 * LANES, LANES, 0, block.context)
     for line in range(8):
         store(queue, line * _ROOM + count, load(gains, line * LANES))
-    store(queue, _Y + count, filled(y, 1))
+    store(queue, _Y + count, broadcast(y, 1))
     for lane in range(LANES):
         for index in range(_COPIED):
             queue[_X + index * _ROOM + count] = facts[(1 + index) * LANES + lane]
@@ -78,14 +78,14 @@ def filter_queued(
     now = _gather(source, queue, taken, address_of(scratch(TILE)))
     tile = _gather(history, queue, taken, address_of(scratch(TILE)))
     store8(gains, 0, LANES, 0, load8(queue, 0, _ROOM, 0))
-    block = Block(load8(queue, _CONTEXT, _ROOM, 0), load(queue, _NOISIER), filled(0.0, 1), load(queue, _AMOUNT))
+    block = Block(load8(queue, _CONTEXT, _ROOM, 0), load(queue, _NOISIER), broadcast(0.0, 1), load(queue, _AMOUNT))
     for index, result in enumerate(split(filter_in_place(now, gains, 0, 0, block, network, tile))):
         store(results, index * LANES, result)
     for lane in range(taken):
         y, x = int(queue[_Y + lane]), int(queue[_X + lane])
         for line in range(8):
-            denoised = load_words(tile.address + line * tile.stride + 16 * lane, 8)
-            store_words(history.address + (y + line) * history.stride + 2 * x, denoised)
+            denoised = load_u16(tile.address + line * tile.stride + 16 * lane, 8)
+            store_u16(history.address + (y + line) * history.stride + 2 * x, denoised)
         row, column = (y + grid[0]) >> 3, MARGIN + ((x + grid[1]) >> 3)
         if row < grids.shape[1] and x + grid[1] < source.width:
             for index in range(STATISTICS + 1):

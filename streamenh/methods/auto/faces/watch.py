@@ -17,7 +17,7 @@ from ..ramps import between, ramp
 from .apart import FaceFinderApart
 from .finder import Face, FaceFinder, model_path
 
-_LOOK_SECONDS = 0.3
+_SEARCH_SECONDS = 0.3
 _FOLLOW_SECONDS = 1.5  # the time constant of the level
 _GONE_SECONDS = (5.0, 9.0)  # a face that is turned or covered for less is still there; then it fades
 _SMALLEST = (0.002, 0.008)  # shares of the picture: from a face on a poster to one that counts in full
@@ -39,7 +39,7 @@ def _say_once(message: str) -> None:
     _log.warning(message)
 
 
-class _Look(threading.Thread):
+class _Search(threading.Thread):
     """One search for faces, on its own copy of the picture."""
 
     def __init__(self, finder: FaceFinder, planes: list[Plane]) -> None:
@@ -61,7 +61,7 @@ class FaceWatch:
         model = model_path()
         kind = FaceFinderApart if sys.platform == "darwin" else FaceFinder
         self._finder = kind(model) if model else None
-        self._look: _Look | None = None
+        self._search: _Search | None = None
         self._waited = self._unseen = 0.0
         self.subject = NOBODY
         if model is None:
@@ -72,42 +72,44 @@ class FaceWatch:
         self._waited += step.elapsed
         # With no smoothing each frame is a cut, and a live feed would never get an answer.
         if cut and (step.smoothing or not step.live):
-            self.subject, self._waited = NOBODY, _LOOK_SECONDS
-            if self._look:
-                self._look.outdated = True
-        if self._waited >= _LOOK_SECONDS and self._look is None:
+            self.subject, self._waited = NOBODY, _SEARCH_SECONDS
+            if self._search:
+                self._search.outdated = True
+        if self._waited >= _SEARCH_SECONDS and self._search is None:
             self._waited = 0.0
             if self._finder is None:
                 self._take([_middle_of(means)])
                 return
-            self._look = _Look(self._finder, _small_copy(source, quarter))
+            self._search = _Search(self._finder, _small_copy(source, quarter))
             if step.live:
-                self._look.start()
+                self._search.start()
             else:
-                self._look.run()
-        if self._look and not self._look.is_alive():
-            self._collect(self._look)
+                self._search.run()
+        if self._search and not self._search.is_alive():
+            self._collect(self._search)
 
-    def _collect(self, look: _Look) -> None:
-        self._look = None
-        if look.error:
-            self._finder, self._waited = None, _LOOK_SECONDS
-            cause = " ".join(str(look.error).split())
+    def _collect(self, search: _Search) -> None:
+        self._search = None
+        if search.error:
+            self._finder, self._waited = None, _SEARCH_SECONDS
+            cause = " ".join(str(search.error).split())
             _say_once(f"faces: exposing for the middle of the picture, because OpenCV cannot find faces: {cause}")
-        elif not look.outdated:
-            self._take(look.faces)
+        elif not search.outdated:
+            self._take(search.faces)
 
     def _take(self, faces: list[Face]) -> None:
         counts = [face.sureness * ramp(face.size, *_SMALLEST) for face in faces]
         sureness, old = max(counts, default=0.0), self.subject
         if sureness < 0.05:
-            self._unseen += _LOOK_SECONDS
+            self._unseen += _SEARCH_SECONDS
             self.subject = old._replace(presence=min(old.presence, ramp(self._unseen, *_GONE_SECONDS[::-1])))
             return
         weights = [count * math.sqrt(face.size) for count, face in zip(counts, faces, strict=True)]
         level = float(np.exp(np.average(np.log([max(face.level, 1) for face in faces]), weights=weights)))
         # A new face sets the level at once, and a doubtful glimpse of a known one hardly moves it.
-        rate = between(1, (1 - math.exp(-_LOOK_SECONDS / _FOLLOW_SECONDS)) * sureness, min(old.presence / sureness, 1))
+        rate = between(
+            1, (1 - math.exp(-_SEARCH_SECONDS / _FOLLOW_SECONDS)) * sureness, min(old.presence / sureness, 1)
+        )
         self.subject = Subject(between(old.level, level, rate), max(old.presence, sureness))
         self._unseen = 0.0
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....simd.arithmetic import clamp, every, filled, join, magnitude, minimum, split, total, where_above
+from ....simd.arithmetic import absolute, broadcast, clamp, every_nth, join, minimum, split, sum_of_parts, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel
 from ....simd.memory import constants8, load, pack, store
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
@@ -31,23 +31,23 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
     pitch = blocks.shape[2]
     layer = blocks.shape[1] * pitch
     for y in range(top, bottom, 8):
-        count = changes = filled(0.0, 1)
+        count = changes = broadcast(0.0, 1)
         for x in range(0, plane.width, 8 * LANES):
-            whole, marks = filled(0.0, 1), filled(0.0, 8)
+            whole, marks = broadcast(0.0, 1), broadcast(0.0, 8)
             for first in (y, y + 4):
-                sums = filled(0.0, 8)
+                sums = broadcast(0.0, 8)
                 for row in range(first, first + 4):
                     sums += read8(plane, row, x)
                     marks += sums  # so that each row counts differently
                 if quarter.height:
-                    a, b, c, d = split(every(sums, 0, 2) + every(sums, 1, 2))
+                    a, b, c, d = split(every_nth(sums, 0, 2) + every_nth(sums, 1, 2))
                     samples = clamp(join((a + b, c + d)) * (UNIT / 16) + ZERO, 0.0, TOP)
                     pack(quarter.address + (first >> 2) * quarter.stride + (x >> 1), samples, 16)
-                whole += total(sums)
+                whole += sum_of_parts(sums)
                 marks *= constants8(_COLUMN_WEIGHTS, 0)
-            at, fingerprint = (y >> 3) * pitch + MARGIN + (x >> 3), total(marks)
+            at, fingerprint = (y >> 3) * pitch + MARGIN + (x >> 3), sum_of_parts(marks)
             change = fingerprint - load(blocks, FINGERPRINTS * layer + at)
-            age = where_above(magnitude(change), 0.0, 0.0, load(blocks, AGES * layer + at) + 1.0)
+            age = where_above(absolute(change), 0.0, 0.0, load(blocks, AGES * layer + at) + 1.0)
             change -= (whole * (1 / 64) - load(blocks, MEANS * layer + at)) * _OF_MEAN
             store(blocks, MEANS * layer + at, whole * (1 / 64))
             store(blocks, FINGERPRINTS * layer + at, fingerprint)
@@ -55,7 +55,7 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
             store(blocks, UNCHANGED * layer + at, minimum(age, 1.0))
             inside = where_above(plane.width - x, load(LANE_STARTS, 0), 1.0, 0.0)
             count += minimum(age, 1.0) * inside
-            changes += minimum(magnitude(change) * _TO_LEVELS, MOST_CHANGE) * inside
+            changes += minimum(absolute(change) * _TO_LEVELS, MOST_CHANGE) * inside
         by_row[0, y >> 3], by_row[1, y >> 3] = sum_of_lanes(count), sum_of_lanes(changes)
     if quarter.height:
         extend_rows(quarter, top >> 2, (bottom + 3) >> 2)
@@ -68,5 +68,5 @@ def release_stale(blocks: Floats3, denoised: Floats2, row_gains: Floats, toleran
     for row in range(rows):
         gain = gain_of_row(row_gains, 8 * row + 4)
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
-            error, age = magnitude(load(blocks[MEANS], at) * gain - load(denoised, at)), load(blocks[AGES], at)
+            error, age = absolute(load(blocks[MEANS], at) * gain - load(denoised, at)), load(blocks[AGES], at)
             store(blocks[AGES], at, where_above(error, tolerance, minimum(age, SKIP_AFTER - 1), age))

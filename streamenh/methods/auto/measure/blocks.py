@@ -10,7 +10,7 @@ from ....simd.strips import Strips
 from ..plane_kernels import PaddedPlane
 from .block_kernels import AGES, LAYERS, MEANS, UNCHANGED, reduce_plane
 
-_WORTH_A_LOOK = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
+_LEAST_UNCHANGED = 0.25  # of the luma's blocks unchanged; with fewer, the chroma is taken to have changed
 _PEAK_DECAY = 0.88  # for each frame: so that five repeats in a row are still known as such
 _NO_QUARTER = Pixels(address=0, stride=0, width=0, height=0, size=2, zero=0.0, scale=1.0, top=0.0)
 
@@ -19,7 +19,7 @@ class Blocks(NamedTuple):
     """Of one source frame. The grids have margins, and hold until the next frame is analysed."""
 
     planes: tuple[Pixels, Pixels, Pixels]
-    grids: tuple[Array, ...]  # from `reduce_plane`: of the luma, and of the chroma if that was looked at
+    grids: tuple[Array, ...]  # from `reduce_plane`: of the luma, and of the chroma if that was examined
     ages: tuple[Array, Array, Array]
     means: Array  # of the luma, without margins
     quarter: PaddedPlane  # the luma at a quarter of its size
@@ -58,7 +58,7 @@ class BlockAnalyser:
         blocks = Blocks(planes, self._grids[:1], self._ages, self._means, quarter, last_quarter, changed_share, novelty)
         if not continues:
             return self.as_new(blocks)
-        if not self._age_chroma(planes, changed_share <= 1 - _WORTH_A_LOOK, strips):
+        if not self._age_chroma(planes, changed_share <= 1 - _LEAST_UNCHANGED, strips):
             return blocks
         return blocks._replace(grids=self._grids)
 
@@ -69,8 +69,8 @@ class BlockAnalyser:
         self._peak_change = 0.0
         return blocks._replace(grids=self._grids[:1], changed_share=1.0, novelty=1.0)
 
-    def _age_chroma(self, planes: tuple[Pixels, ...], worth_a_look: bool, strips: Strips) -> bool:
-        if not worth_a_look:
+    def _age_chroma(self, planes: tuple[Pixels, ...], may_be_unchanged: bool, strips: Strips) -> bool:
+        if not may_be_unchanged:
             self._forget_chroma()
             return False
         for grid, plane in zip(self._grids[1:], planes[1:], strict=False):

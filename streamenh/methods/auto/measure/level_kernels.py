@@ -2,7 +2,7 @@
 
 from ....simd.arithmetic import clamp, floor, maximum
 from ....simd.compiler import Floats, inline
-from ....simd.maths import rough_log2
+from ....simd.maths import linear_log2
 from ....simd.memory import gather
 from ....simd.vector import Vector
 
@@ -12,7 +12,7 @@ FIRST_STOP, STOPS = 2, 7  # the logarithm of black, and the entries from there t
 
 @inline
 def log_level(level: Vector) -> Vector:
-    return rough_log2(maximum(level, 0.0) + LEVEL_OFFSET)
+    return linear_log2(maximum(level, 0.0) + LEVEL_OFFSET)
 
 
 @inline

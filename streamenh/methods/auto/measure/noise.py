@@ -16,7 +16,7 @@ class Noise:
     luma: Spectrum
     chroma: Spectrum
     fresh: float = 1.0  # the share of its sigma that is new in each frame
-    is_renewed: bool = False  # in this frame, by a codec that had held a fixed camera's picture still
+    is_renewed: bool = False  # in this frame, by a codec that had skipped most of a fixed camera's blocks
 
     @property
     def inflation(self) -> float:

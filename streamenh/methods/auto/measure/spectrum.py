@@ -23,7 +23,7 @@ LOW, _MIDDLE, _HIGH = (BAND >= 1) & (BAND <= 2), (BAND >= 3) & (BAND <= 6), BAND
 _COARSE = LOW | _MIDDLE
 _TO_BANDS = np.array([each / each.sum() for each in (BAND >= 0, BAND >= 1, LOW, _MIDDLE, _HIGH)], np.float32)
 _FLOOR = 0.1  # quanta squared: rounding alone leaves this
-_HELD = 0.25  # of the blocks: where fewer change in a frame, a codec holds the picture still
+_MOSTLY_SKIPPED = 0.25  # of the blocks: where fewer change in a frame, a codec holds the picture still
 _FROZEN_SHARE = 0.15  # of the quiet blocks' energy counts as noise, since a codec holds some of it still
 
 
@@ -52,7 +52,7 @@ class Spectrum:
     by_level: Array  # stops by which the variance is higher, for each stop of the level
     growth: float  # about the power of the level with which it grows
     tail: float  # stops from the median plain block's change to the largest: much where a codec keeps patches of noise
-    blotchiness: float  # stops by which the DC changes more than the low bands
+    dc_excess: float  # stops by which the DC changes more than the low bands
     quantum: float  # one step of the source's samples, in levels
 
     def toward(self, other: "Spectrum", rate: float, *, at_once: bool) -> "Spectrum":
@@ -71,7 +71,7 @@ class Spectrum:
             by_level=between(self.by_level, other.by_level, growth_rate),
             growth=between(self.growth, other.growth, growth_rate),
             tail=between(self.tail, other.tail, change_rate),
-            blotchiness=between(self.blotchiness, other.blotchiness, change_rate),
+            dc_excess=between(self.dc_excess, other.dc_excess, change_rate),
             quantum=self.quantum,
         )
 
@@ -114,7 +114,7 @@ class Spectrum:
         quiet = math.log2(self.quiet_bands.middle + _FLOOR * self.quantum**2)
         size = middle - 2 * math.log2(self.quantum)
         shape = size / 4, (low - middle) / 2, (middle - high) / 3, (quiet - middle) / 2, self.spread / 3
-        patches = self.tail / 1.5 - 1, self.blotchiness / 2 - 0.5
+        patches = self.tail / 1.5 - 1, self.dc_excess / 2 - 0.5
         traits = *shape, min(2 * self.confirmed, 1), self.refreshed, self.growth, *patches
         return np.array([min(max(trait, -1.5), 1.5) for trait in traits], np.float32)
 
@@ -122,9 +122,9 @@ class Spectrum:
 def measure_spectrum(sample: Sample, means: Array, quantum: float, changed_share: float = 1.0) -> Spectrum:
     """`means` are those of the luma's blocks, in one row. `changed_share` of the picture's blocks change in a frame."""
     quiet, changing, by_level = (np.empty(size, np.float32) for size in (64, 64, STOPS))
-    found = judge_sample(sample, means, changed_share < _HELD, quiet, changing, by_level)
-    median, refreshed, renewed, level, growth, tail, dc_unrest = found
+    found = judge_sample(sample, means, changed_share < _MOSTLY_SKIPPED, quiet, changing, by_level)
+    median, refreshed, renewed, level, growth, tail, dc_change = found
     spread = math.log2((median + 0.05) / (_bands(quiet).detail + 0.05))
     confirmed = ramp(min(renewed, changed_share), 0.08, 0.4)  # where few blocks change, it is something that moves
-    blotchiness = math.log2((dc_unrest + 0.05) / (_bands(changing).low + 0.05))
-    return Spectrum(quiet, spread, changing, confirmed, refreshed, level, by_level, growth, tail, blotchiness, quantum)
+    dc_excess = math.log2((dc_change + 0.05) / (_bands(changing).low + 0.05))
+    return Spectrum(quiet, spread, changing, confirmed, refreshed, level, by_level, growth, tail, dc_excess, quantum)

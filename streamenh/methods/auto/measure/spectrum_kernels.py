@@ -6,7 +6,7 @@ A set of blocks is a list of their numbers. A function that picks some puts them
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import filled
+from ....simd.arithmetic import broadcast
 from ....simd.compiler import Floats, Floats2, Floats3, Ints, Ints2, Kernel, routine
 from ....simd.memory import load, scratch, store
 from ....simd.runs import sum_of_lanes
@@ -23,7 +23,7 @@ NOISY = (0.45, 0.75)  # their change over their energy: from texture that has mo
 NOTHING = 1e-4  # an energy under this is a rounding error
 
 # What is noted of each block: the mean energy of its AC and of their change, the luma, and how much that varies around.
-_SIZE, _UNREST, _LEVEL, _LOG_LEVEL, _ROUGHNESS, _EVENED_UNREST, _WEIGHT, _DC_UNREST = range(8)
+_ENERGY, _CHANGE_ENERGY, _LEVEL, _LOG_LEVEL, _ROUGHNESS, _NORMALISED_CHANGE, _WEIGHT, _DC_CHANGE = range(8)
 FACTS, LISTS = 8, 4
 
 
@@ -44,13 +44,13 @@ def _log_level(level: float) -> float:
 def _note_facts(sample: Sample, means: Floats) -> None:
     now, before, around, facts, _ = sample
     for first in range(0, len(around), LANES):
-        size = unrest = filled(0.0, 1)
+        energy = change_energy = broadcast(0.0, 1)
         for at in range(64 * first + LANES, 64 * (first + LANES), LANES):
             value, change = load(now, at), load(now, at) - load(before, at)
-            size += value * value
-            unrest += change * change
-        store(facts, _SIZE * len(around) + first, size * (1 / 63))
-        store(facts, _UNREST * len(around) + first, unrest * (0.5 / 63))
+            energy += value * value
+            change_energy += change * change
+        store(facts, _ENERGY * len(around) + first, energy * (1 / 63))
+        store(facts, _CHANGE_ENERGY * len(around) + first, change_energy * (0.5 / 63))
     for block in range(len(around)):
         level, lowest, highest = 0.0, math.inf, -math.inf
         for index in range(8):
@@ -89,29 +89,29 @@ def _ranked(blocks: Ints, values: Floats, rank: int) -> float:
 
 
 @routine
-def _changed(blocks: Ints, unrest: Floats, out: Ints) -> int:
+def _changed(blocks: Ints, change_energy: Floats, out: Ints) -> int:
     count = 0
     for block in blocks:
         out[count] = block
-        count += unrest[block] > NOTHING
+        count += change_energy[block] > NOTHING
     return count
 
 
 @routine
-def _noisy_blocks(size: Floats, level: Floats, is_held: bool, out: Ints) -> int:
-    """Without bars, captions' boxes and clipped parts. If most is blank or held still, a codec made the blanks."""
+def _noisy_blocks(energy: Floats, level: Floats, is_mostly_skipped: bool, out: Ints) -> int:
+    """Without bars, captions' boxes and clipped parts. If most is blank or skipped, a codec made the blanks."""
     blanks = count = 0
-    for block in range(len(size)):
-        blanks += size[block] < NOTHING
-    bar_level = 0.5 if is_held or blanks > 0.6 * len(size) else math.inf
-    for block in range(len(size)):
+    for block in range(len(energy)):
+        blanks += energy[block] < NOTHING
+    bar_level = 0.5 if is_mostly_skipped or blanks > 0.6 * len(energy) else math.inf
+    for block in range(len(energy)):
         out[count] = block
-        count += ((size[block] >= NOTHING) | (level[block] >= bar_level)) & (level[block] < 250)
-    if count >= len(size) / 20:
+        count += ((energy[block] >= NOTHING) | (level[block] >= bar_level)) & (level[block] < 250)
+    if count >= len(energy) / 20:
         return count
-    for block in range(len(size)):
+    for block in range(len(energy)):
         out[block] = block
-    return len(size)
+    return len(energy)
 
 
 @routine
@@ -123,11 +123,11 @@ def _mean_energy(sample: Sample, blocks: Ints, of_change: bool, out: Floats) -> 
     now, before, around, facts, _ = sample
     sums, earlier, weights = scratch(64), 1.0 if of_change else 0.0, facts[_WEIGHT]
     for first in range(0, len(weights), LANES):
-        store(weights, first, filled(0.0, 1))
+        store(weights, first, broadcast(0.0, 1))
     for block in blocks:
-        weights[block] = 0.5 * facts[_EVENED_UNREST, block] / facts[_UNREST, block] if of_change else 1.0
+        weights[block] = 0.5 * facts[_NORMALISED_CHANGE, block] / facts[_CHANGE_ENERGY, block] if of_change else 1.0
     for at in range(0, 64 * LANES, LANES):
-        store(sums, at, filled(0.0, 1))
+        store(sums, at, broadcast(0.0, 1))
     for first in range(0, len(around), LANES):
         for at in range(0, 64 * LANES, LANES):
             value = load(now, 64 * first + at) - load(before, 64 * first + at) * earlier
@@ -149,7 +149,7 @@ def _growth(blocks: Ints, facts: Floats2) -> float:
         plainest, level = blocks[first : first + each // 3], 0.0
         for block in plainest:
             level += facts[_LEVEL, block] / len(plainest)
-        x, y = _log_level(level), math.log(_ranked(plainest, facts[_UNREST], len(plainest) // 3)) / math.log(2.0)
+        x, y = _log_level(level), math.log(_ranked(plainest, facts[_CHANGE_ENERGY], len(plainest) // 3)) / math.log(2.0)
         xs, ys, squares, products = xs + x, ys + y, squares + x * x, products + x * y
     return min(max((products - xs * ys / 4) / (squares - xs * xs / 4 + 0.3), -0.5), 1.0)
 
@@ -158,12 +158,12 @@ def _growth(blocks: Ints, facts: Floats2) -> float:
 def _calm(blocks: Ints, facts: Floats2) -> tuple[float, float]:
     """The log of a low quantile of the plainest blocks' change, and how far that can be taken for noise."""
     plainest = blocks[: _least(blocks, facts[_ROUGHNESS], 1 / 3)]
-    unrest, size = (
-        _ranked(plainest, facts[_UNREST], len(plainest) // 3),
-        _ranked(plainest, facts[_SIZE], len(plainest) // 3),
+    change_energy, energy = (
+        _ranked(plainest, facts[_CHANGE_ENERGY], len(plainest) // 3),
+        _ranked(plainest, facts[_ENERGY], len(plainest) // 3),
     )
-    trust = (unrest / (size + NOTHING) - NOISY[0]) / (NOISY[1] - NOISY[0])
-    return math.log(unrest) / math.log(2.0), min(max(trust, 0.0), 1.0)
+    trust = (change_energy / (energy + NOTHING) - NOISY[0]) / (NOISY[1] - NOISY[0])
+    return math.log(change_energy) / math.log(2.0), min(max(trust, 0.0), 1.0)
 
 
 @routine
@@ -196,15 +196,15 @@ def _fill_levels(blocks: Ints, facts: Floats2, reference: float, growth: float, 
 
 
 @routine
-def _tail(blocks: Ints, unrest: Floats) -> float:
-    ratio = _ranked(blocks, unrest, int(len(blocks) * TAIL)) / _ranked(blocks, unrest, len(blocks) // 2)
+def _tail(blocks: Ints, change_energy: Floats) -> float:
+    ratio = _ranked(blocks, change_energy, int(len(blocks) * TAIL)) / _ranked(blocks, change_energy, len(blocks) // 2)
     return math.log(ratio) / math.log(2.0)
 
 
 @routine
-def _dc_unrest(sample: Sample, blocks: Ints) -> float:
+def _dc_change_energy(sample: Sample, blocks: Ints) -> float:
     """Without flicker, which they all share."""
-    changes = sample.facts[_DC_UNREST]
+    changes = sample.facts[_DC_CHANGE]
     for block in blocks:
         changes[block] = sample.now[block // LANES, 0, block % LANES] - sample.before[block // LANES, 0, block % LANES]
     flicker = _ranked(blocks, changes, len(blocks) // 2)
@@ -215,33 +215,40 @@ def _dc_unrest(sample: Sample, blocks: Ints) -> float:
 
 @Kernel
 def judge_sample(
-    sample: Sample, means: Floats, is_held: bool, quiet: Floats, changing: Floats, by_level: Floats
+    sample: Sample, means: Floats, is_mostly_skipped: bool, quiet: Floats, changing: Floats, by_level: Floats
 ) -> tuple[float, ...]:
-    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells. If the picture `is_held`, few blocks change.
+    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells.
 
     Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
     which the noise was measured, its growth, its tail, and the energy of the DC's change.
     """
     facts, lists = sample.facts, sample.lists
-    size, unrest, level, evened = facts[_SIZE], facts[_UNREST], facts[_LEVEL], facts[_EVENED_UNREST]
+    energy, change_energy, level, normalised = (
+        facts[_ENERGY],
+        facts[_CHANGE_ENERGY],
+        facts[_LEVEL],
+        facts[_NORMALISED_CHANGE],
+    )
     _note_facts(sample, means)
-    usable = lists[0, : _noisy_blocks(size, level, is_held, lists[0])]
-    changed = lists[1, : _changed(usable, unrest, lists[1])]
+    usable = lists[0, : _noisy_blocks(energy, level, is_mostly_skipped, lists[0])]
+    changed = lists[1, : _changed(usable, change_energy, lists[1])]
     refreshed = len(changed) / len(usable)
     if refreshed > 0.5:  # then what stands still is drawn over the picture
         usable = changed
 
-    median = _ranked(usable, size, len(usable) // 2)
-    _mean_energy(sample, usable[: _least(usable, size, QUIET_SHARE)], False, quiet)
+    median = _ranked(usable, energy, len(usable) // 2)
+    _mean_energy(sample, usable[: _least(usable, energy, QUIET_SHARE)], False, quiet)
     plain = usable[: _least(usable, facts[_ROUGHNESS], PLAIN_SHARE)]
     reference = max(_ranked(plain, level, len(plain) // 2), 0.0)
-    renewed = lists[2, : _changed(plain, unrest, lists[2])]
+    renewed = lists[2, : _changed(plain, change_energy, lists[2])]
     if len(renewed) < 3:
         renewed, changed = renewed[:0], changed[:0]
     growth = _growth(changed, facts)
     _fill_levels(changed, facts, _log_level(reference), growth, lists[3], by_level)
     for block in renewed:
-        evened[block] = unrest[block] * math.exp(-_stops_at(by_level, facts[_LOG_LEVEL, block]) * math.log(2.0))
-    _mean_energy(sample, renewed[: _least(renewed, evened, CALM_SHARE)], True, changing)
-    tail, dc_unrest = (_tail(renewed, evened), _dc_unrest(sample, renewed)) if len(renewed) else (0.0, 0.0)
-    return median, refreshed, len(renewed) / len(plain), reference, growth, tail, dc_unrest
+        normalised[block] = change_energy[block] * math.exp(
+            -_stops_at(by_level, facts[_LOG_LEVEL, block]) * math.log(2.0)
+        )
+    _mean_energy(sample, renewed[: _least(renewed, normalised, CALM_SHARE)], True, changing)
+    tail, dc_change = (_tail(renewed, normalised), _dc_change_energy(sample, renewed)) if len(renewed) else (0.0, 0.0)
+    return median, refreshed, len(renewed) / len(plain), reference, growth, tail, dc_change

@@ -3,36 +3,36 @@
 from typing import NamedTuple
 
 from ....simd.arithmetic import (
+    absolute,
     any_positive,
-    largest,
     likely,
-    magnitude,
+    max_of_parts,
     maximum,
     minimum,
-    total,
+    sum_of_parts,
     where_above,
 )
 from ....simd.compiler import Floats, Floats3, Kernel, inline
-from ....simd.maths import straight_exp2
+from ....simd.maths import linear_exp2
 from ....simd.memory import address_of, load, load_twice, prefetch, scratch, store, unpack
-from ....simd.pixels import MARGIN, Pixels, window
+from ....simd.pixels import MARGIN, Pixels, read_address
+from ....simd.shorts import add_saturating, load_u8, load_u16, max_u16, min_u16, store_u16, subtract_saturating
 from ....simd.vector import LANES, Vector
-from ....simd.words import at_least, at_most, load_bytes, load_words, minus, plus, store_words
 from ..motion.search_kernels import X, Y
-from ..plane_kernels import UNIT, WORDS, Coding, coding_of, gain_of_row, recoded
+from ..plane_kernels import SHORT_LANES, UNIT, Coding, coding_of, gain_of_row, recoded
 from .block_kernels import MEANS, UNCHANGED
 from .level_kernels import log_level, stops_at
 
 # Layers of the result, each 1 or 0.
 STATIC = 0  # its luma needs no denoising now
-UNMOVED = 1  # it has at most stirred: it needs no motion search, and its chroma no denoising
-STIRRED = 2  # it had more than stirred: what came then may be gone now, and leave a faint trace
+UNMOVED = 1  # it has changed only slightly: it needs no motion search, and its chroma no denoising
+DISTURBED = 2  # it had changed by more: what came then may be gone now, and leave a faint trace
 LAYERS = 3
 
-_STIR = 1.5  # times the limits' squares, for an unmoved block
+_SLIGHT = 1.5  # times the limits' squares, for an unmoved block
 _MOVING = 1.0  # pixels: a block that has just moved further is followed, however faint it is
 _MOST_MASKED = 3.0  # variances
-_NOTE = 16 * LANES  # bytes: a word for each column of a tile
+_SUMMARY_ROW = 16 * LANES  # bytes: 16 bits for each column of a tile
 
 
 class Limits(NamedTuple):
@@ -46,34 +46,39 @@ class Limits(NamedTuple):
 
 
 @inline
-def _note_columns(source: Pixels, coding: Coding, history: Pixels, y: int, x: int, notes: int) -> None:
-    """For WORDS columns of a row of blocks, in steps of a padded plane."""
+def _summarise_columns(source: Pixels, coding: Coding, history: Pixels, y: int, x: int, summary: int) -> None:
+    """For SHORT_LANES columns of a row of blocks, in steps of a padded plane."""
     spare, first = address_of(scratch(1)), history.address + y * history.stride + 2 * x
-    highest = lowest = load_words(first, WORDS)
-    above = below = peak = minus(highest, highest)
-    inside = (y + 8 <= source.height) & (x + WORDS <= source.width)
+    highest = lowest = load_u16(first, SHORT_LANES)
+    above = below = peak = subtract_saturating(highest, highest)
+    inside = (y + 8 <= source.height) & (x + SHORT_LANES <= source.width)
     for line in range(8):
         at = source.address + (y + line) * source.stride + x * source.size
         if not likely(inside):
-            at = window(source, y + line, x, WORDS, spare)
+            at = read_address(source, y + line, x, SHORT_LANES, spare)
         prefetch(at + 8 * source.stride)
         prefetch(first + (line + 8) * history.stride)
-        new = recoded(load_bytes(at, WORDS) if source.size == 1 else load_words(at, WORDS), coding)
-        old = load_words(first + line * history.stride, WORDS)
-        up, down = minus(new, old), minus(old, new)
-        above, below, peak = plus(above, up), plus(below, down), at_least(peak, at_least(up, down))
-        highest, lowest = at_least(highest, old), at_most(lowest, old)
-    for index, words in enumerate((above, below, peak, highest, lowest)):
-        store_words(notes + index * _NOTE, words)
+        new = recoded(load_u8(at, SHORT_LANES) if source.size == 1 else load_u16(at, SHORT_LANES), coding)
+        old = load_u16(first + line * history.stride, SHORT_LANES)
+        up, down = subtract_saturating(new, old), subtract_saturating(old, new)
+        above, below, peak = add_saturating(above, up), add_saturating(below, down), max_u16(peak, max_u16(up, down))
+        highest, lowest = max_u16(highest, old), min_u16(lowest, old)
+    for index, shorts in enumerate((above, below, peak, highest, lowest)):
+        store_u16(summary + index * _SUMMARY_ROW, shorts)
 
 
 @inline
-def _excess(notes: int, growth: Vector, limits: Limits) -> Vector:
+def _excess(summary: int, growth: Vector, limits: Limits) -> Vector:
     """The largest share of a limit that each block takes, squared. Its noise has `growth` times the variance."""
-    above, below = total(unpack(notes, 8, 16)) * (1 / 64), total(unpack(notes + _NOTE, 8, 16)) * (1 / 64)
-    peak = largest(unpack(notes + 2 * _NOTE, 8, 16))
-    contrast = largest(unpack(notes + 3 * _NOTE, 8, 16)) + largest(0.0 - unpack(notes + 4 * _NOTE, 8, 16))
-    share = maximum(magnitude(above - below) * (1 / limits.mean), (above + below) * (1 / limits.size))
+    above, below = (
+        sum_of_parts(unpack(summary, 8, 16)) * (1 / 64),
+        sum_of_parts(unpack(summary + _SUMMARY_ROW, 8, 16)) * (1 / 64),
+    )
+    peak = max_of_parts(unpack(summary + 2 * _SUMMARY_ROW, 8, 16))
+    contrast = max_of_parts(unpack(summary + 3 * _SUMMARY_ROW, 8, 16)) + max_of_parts(
+        0.0 - unpack(summary + 4 * _SUMMARY_ROW, 8, 16)
+    )
+    share = maximum(absolute(above - below) * (1 / limits.mean), (above + below) * (1 / limits.size))
     share = maximum(share, peak * (1 / limits.peak)) * (1 / UNIT)
     return share * share / (growth + minimum(contrast * contrast * (limits.masking / UNIT) ** 2, _MOST_MASKED))
 
@@ -90,8 +95,8 @@ def find_static(
     limits: Limits,
     out: Floats3,
 ) -> None:
-    """`blocks` is from `reduce_plane`. A block that is just as it was needs no look. `field` is the last one."""
-    pitch, notes = out.shape[2], address_of(scratch(20))
+    """`blocks` is from `reduce_plane`. A block that is just as it was is not examined. `field` is the last one."""
+    pitch, summary = out.shape[2], address_of(scratch(20))
     layer = out.shape[1] * pitch
     for y in range(top, bottom, 8):
         coding = coding_of(source, gain_of_row(row_gains, y + 4))
@@ -99,16 +104,16 @@ def find_static(
             at = (y >> 3) * pitch + MARGIN + (x >> 3)
             excess = 1.0 - load(blocks, UNCHANGED * layer + at)
             if any_positive(excess):
-                for column in range(0, 8 * LANES, WORDS):
-                    _note_columns(source, coding, history, y, x + column, notes + 2 * column)
-                growth = straight_exp2(stops_at(limits.by_level, log_level(load(blocks, MEANS * layer + at))))
-                excess *= _excess(notes, growth, limits)
-            stirred = load(out, STIRRED * layer + at)
-            store(out, STIRRED * layer + at, where_above(excess, _STIR, 1.0, 0.0))
-            excess = maximum(excess, stirred * _STIR)
+                for column in range(0, 8 * LANES, SHORT_LANES):
+                    _summarise_columns(source, coding, history, y, x + column, summary + 2 * column)
+                growth = linear_exp2(stops_at(limits.by_level, log_level(load(blocks, MEANS * layer + at))))
+                excess *= _excess(summary, growth, limits)
+            disturbed = load(out, DISTURBED * layer + at)
+            store(out, DISTURBED * layer + at, where_above(excess, _SLIGHT, 1.0, 0.0))
+            excess = maximum(excess, disturbed * _SLIGHT)
             cell = (y >> 4) * field.shape[2] + MARGIN + (x >> 4)
-            speed = magnitude(load_twice(field[X], cell)) + magnitude(load_twice(field[Y], cell))
-            excess = where_above(speed, _MOVING, 2 * _STIR, excess)
+            speed = absolute(load_twice(field[X], cell)) + absolute(load_twice(field[Y], cell))
+            excess = where_above(speed, _MOVING, 2 * _SLIGHT, excess)
             store(out, STATIC * layer + at, where_above(excess, 1.0, 0.0, 1.0))
-            store(out, UNMOVED * layer + at, where_above(excess, _STIR, 0.0, 1.0))
+            store(out, UNMOVED * layer + at, where_above(excess, _SLIGHT, 0.0, 1.0))
         out[:, y >> 3, MARGIN + ((source.width + 7) >> 3) :] = 1  # so that lanes past the edge keep nothing busy

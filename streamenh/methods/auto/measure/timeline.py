@@ -29,7 +29,7 @@ class Change(NamedTuple):
     drifted: float = 1.0  # the share of the cells that differ from their recent past
     brightening: float = 0.0  # from 0 to 1: light is arriving on most of the view
     dimming: float = 0.0  # or leaving it, as in a fade to black
-    fading: bool = False  # the light changes all over, so that a block that rested would follow it in steps
+    fading: bool = False  # the light changes all over, so that a skipped block would follow it in steps
 
     @property
     def restarts(self) -> bool:
@@ -67,18 +67,18 @@ class Timeline:
         self._flat, self._flicker = self._cells.reshape(LAYERS, -1), self._by_row[FLICKER, : len(logs)]
         grids = logs, self._cells[LAST], self._cells[RECENT]
         self._now, self._last, self._recent = (grid[:, MARGIN : MARGIN + columns] for grid in grids)
-        self._has_past = False
+        self._has_history = False
 
     def _restart(self, *, same_view: bool) -> Change:
         before = self._last.copy()
         self._cells[LAST] = self._cells[RECENT] = self._logs
         self._flicker[:] = 0
         self._speed = self._slow_speed = self._fade_age = 0.0
-        self._has_past, self._afterglow = True, _FADE_SECONDS * same_view
+        self._has_history, self._afterglow = True, _FADE_SECONDS * same_view
         return Change(self._flicker, before, cut=not same_view, jump=same_view)
 
     def observe(self, step: Step) -> Change:
-        if not (self._has_past and step.smoothing):
+        if not (self._has_history and step.smoothing):
             return self._restart(same_view=False)
         common, skew, size, brighter = compare_cells(self._logs, self._columns, JUMP / 2, self._cells, self._flat)
         fading_on = self._fade_age > step.elapsed and common < 0 and not brighter

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import filled, join, magnitude, maximum, minimum, split, where_above
+from ....simd.arithmetic import absolute, broadcast, join, maximum, minimum, split, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
 from ....simd.memory import gather, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
@@ -36,7 +36,7 @@ class Rates(NamedTuple):
 
 @inline
 def _count_up_to(values: Floats, limit: float) -> float:
-    under = filled(0.0, 1)
+    under = broadcast(0.0, 1)
     for at in range(0, len(values), LANES):
         under += where_above(load(values, at), limit, 0.0, 1.0)
     return sum_of_lanes(under)
@@ -61,10 +61,10 @@ def _note_quartiles(changes: Floats2, first: int, columns: int, by_row: Floats2)
     count = (columns + step - 1) // step
     for index in range(count):
         store(values, index * LANES, gather(changes, starts + index * step))
-    ranks = join((filled(count // 4, 1), filled(count // 2, 1), filled(count * 3 // 4, 1)))
-    high, reach = filled(_RANGE, 3), _RANGE
+    ranks = join((broadcast(count // 4, 1), broadcast(count // 2, 1), broadcast(count * 3 // 4, 1)))
+    high, reach = broadcast(_RANGE, 3), _RANGE
     for _ in range(_HALVINGS):
-        middle, under = high - reach, filled(0.0, 3)
+        middle, under = high - reach, broadcast(0.0, 3)
         for index in range(count):
             under += where_above(load(values, index * LANES), middle, 0.0, 1.0)
         high, reach = where_above(under, ranks, middle, high), reach / 2
@@ -82,7 +82,7 @@ def _inside(first: int, columns: int, value: Vector, otherwise: float) -> Vector
 def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> tuple[int, int]:
     """Returns how many cells are above `black`, and how many of those have grown clearly brighter."""
     rows, pitch = logs.shape
-    lit = brighter = filled(0.0, 1)
+    lit = brighter = broadcast(0.0, 1)
     for row in range(rows):
         for first in range(0, columns, LANES):
             at = row * pitch + MARGIN + first
@@ -91,7 +91,7 @@ def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> 
             counts = _inside(first, columns, where_above(maximum(now, before), black, 1.0, 0.0), 0.0)
             store(cells, _CHANGE * logs.size + at, change)
             store(cells, _LIT * logs.size + at, where_above(counts, 0.0, change, ABSENT))
-            store(cells, _SIZE * logs.size + at, where_above(counts, 0.0, magnitude(change), ABSENT))
+            store(cells, _SIZE * logs.size + at, where_above(counts, 0.0, absolute(change), ABSENT))
             lit += counts
             brighter += where_above(change, _SETTLED, counts, 0.0)
     return int(sum_of_lanes(lit)), int(sum_of_lanes(brighter))
@@ -145,7 +145,7 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
     Returns the share of the cells that have drifted from it, and their mean change, without that of moving things.
     """
     rows, pitch = logs.shape
-    drifted = changes = filled(0.0, 1)
+    drifted = changes = broadcast(0.0, 1)
     _follow_flicker(cells[_CHANGE], columns, rates, by_row)
     for row in range(rows):
         for first in range(0, columns, LANES):
@@ -154,7 +154,7 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
             drift = _inside(first, columns, now - by_row[FLICKER, row] - recent, 0.0)
             store(cells, LAST * logs.size + at, now)
             store(cells, RECENT * logs.size + at, recent + drift * rates.forget)
-            drifted += where_above(magnitude(drift), _SETTLED, 1.0, 0.0)
+            drifted += where_above(absolute(drift), _SETTLED, 1.0, 0.0)
             change = load(cells, _CHANGE * logs.size + at)
-            changes += where_above(magnitude(change), _SETTLED, 0.0, change)
+            changes += where_above(absolute(change), _SETTLED, 0.0, change)
     return sum_of_lanes(drifted) / (rows * columns), sum_of_lanes(changes) / (rows * columns)

@@ -3,15 +3,15 @@
 from typing import NamedTuple
 
 from ....simd.arithmetic import (
+    absolute,
     any_positive,
+    broadcast,
     clamp,
-    filled,
     floor,
     join,
-    largest,
-    magnitude,
+    max_of_parts,
     maximum,
-    total,
+    sum_of_parts,
     where_above,
 )
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
@@ -21,10 +21,10 @@ from ....simd.vector import LANES, Vector
 from ..measure.block_kernels import SKIP_AFTER
 from ..plane_kernels import (
     DC_VARIANCE,
-    HINT,
     LEVEL,
     POSTERIOR,
     PRIOR,
+    SIDE_INFO,
     SKIPPED,
     SPEED,
     STATISTICS,
@@ -62,7 +62,7 @@ def _under(grid: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vecto
     lower = min((row << down) + down, rows - 1) * pitch + MARGIN + (block << across)
     if across:
         return join((load_pairs(grid, upper), load_pairs(grid, lower)))
-    return join((filled(load(grid, upper), 2), filled(load(grid, lower), 2)))
+    return join((broadcast(load(grid, upper), 2), broadcast(load(grid, lower), 2)))
 
 
 @inline
@@ -86,13 +86,13 @@ def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static:
             at = row * pitch + MARGIN + block
             skips = where_above(load(ages, at), SKIP_AFTER - 0.5, 1.0, 0.0)
             if len(static):
-                skips = maximum(skips, 1.0 - largest(1.0 - _under(static, row, block, state.shift)))
+                skips = maximum(skips, 1.0 - max_of_parts(1.0 - _under(static, row, block, state.shift)))
             x, y = _vectors_at(field[X], row, block, state.shift), _vectors_at(field[Y], row, block, state.shift)
-            speed = magnitude(x) + magnitude(y)
+            speed = absolute(x) + absolute(y)
             store(grids, SPEED * layer + at, speed)
             store(grids, SKIPPED * layer + at, where_above(speed, 0.0, 0.0, skips))
             right, lower = floor(x * (0.125 / (1 << across)) + 0.5), floor(y * (0.125 / (1 << down)) + 0.5)
-            if any_positive(magnitude(right) + magnitude(lower)):
+            if any_positive(absolute(right) + absolute(lower)):
                 column = clamp(load(LANE_STARTS, 0) * 0.125 + block + right, 0.0, last)
                 places = clamp(lower + row, 0.0, rows - 1) * pitch + column + MARGIN
                 for index in range(STATISTICS):
@@ -105,15 +105,15 @@ def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static:
 
 
 @Kernel
-def take_from_luma(top: int, bottom: int, hints: Floats2, levels: Floats2, state: PlaneState) -> None:
-    """Each block takes the highest hint and the mean level of the luma's blocks under it."""
+def take_from_luma(top: int, bottom: int, side_infos: Floats2, levels: Floats2, state: PlaneState) -> None:
+    """Each block takes the highest side information and the mean level of the luma's blocks under it."""
     last = (state.history.width - 1) >> 3
     for row in range(top >> 3, (bottom + 7) >> 3):
-        hint, level = state.grids[HINT, row], state.grids[LEVEL, row]
+        side_info, level = state.grids[SIDE_INFO, row], state.grids[LEVEL, row]
         for block in range(0, last + 1, LANES):
-            store(hint, MARGIN + block, largest(_under(hints, row, block, state.shift)))
-            store(level, MARGIN + block, total(_under(levels, row, block, state.shift)) * 0.25)
-        _repeat_edges(hint, last)
+            store(side_info, MARGIN + block, max_of_parts(_under(side_infos, row, block, state.shift)))
+            store(level, MARGIN + block, sum_of_parts(_under(levels, row, block, state.shift)) * 0.25)
+        _repeat_edges(side_info, last)
         _repeat_edges(level, last)
 
 
@@ -134,6 +134,6 @@ def compensate_planes(
 @Kernel
 def share_with_chroma(states: PlaneStates, levels: Floats2) -> None:
     """Once the luma is denoised."""
-    hints = states[0].grids[POSTERIOR + DC_VARIANCE]
+    side_infos = states[0].grids[POSTERIOR + DC_VARIANCE]
     for index in range(1, 3):
-        take_from_luma(0, states[index].history.height, hints, levels, states[index])
+        take_from_luma(0, states[index].history.height, side_infos, levels, states[index])

@@ -13,7 +13,7 @@ from ..measure.blocks import Blocks
 from ..measure.noise import Noise
 from ..plane_kernels import NO_GAIN
 from . import search_kernels
-from .search_kernels import Search, find_motion, settle
+from .search_kernels import Search, find_motion, smooth_field
 
 _COARSE_RING, _FINE_RING = 8, 4  # the widest, in pixels of each size
 _COARSE_NOISE = 0.3  # the share of the noise that is left at a quarter of the size
@@ -48,7 +48,7 @@ class _Level:
     ) -> tuple[Array, float]:
         """From the first plane to the second. Returns the field, and the share of the blocks that have moved."""
         strips(find_motion, self._height, planes[0], gains, planes[1], unmoved, *guesses, search, self._found)
-        return self._field, settle(self._found, self._blocks, search.sigma, self._field) / self._blocks
+        return self._field, smooth_field(self._found, self._blocks, search.sigma, self._field) / self._blocks
 
 
 class MotionEstimator:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import any_positive, filled, likely, magnitude, maximum, sqrt, where_above
+from ....simd.arithmetic import absolute, any_positive, broadcast, likely, maximum, sqrt, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
 from ....simd.memory import address_of, load, scratch, store
-from ....simd.pixels import MARGIN, Pixels, window
-from ....simd.runs import GRADIENT_STEP, SIDE, distance, gradient_sums, sum_of_lanes
+from ....simd.pixels import MARGIN, Pixels, read_address
+from ....simd.runs import GRADIENT_STEP, SIDE, block_sad, gradient_sums, sum_of_lanes
+from ....simd.shorts import load_u8, load_u16, store_u16
 from ....simd.vector import LANES
-from ....simd.words import load_bytes, load_words, store_words
-from ..plane_kernels import BORDER, UNIT, coding_of, fetch_ahead, gain_of_row, recoded
+from ..plane_kernels import BORDER, UNIT, coding_of, gain_of_row, prefetch_ahead, recoded
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)
@@ -34,12 +34,15 @@ _MISFIT = 0.2  # squared pixels by which a match is taken to be off, when judgin
 _POOR = 3.0  # times that cost: a match that is worse is searched for in wide rings too
 _DAMPING, _CHANCE = 3.0, 20.0  # variances: of the Lucas-Kanade step, and what a vector must explain
 _MOST_MOVES = 4  # of a ring
-_STRIDE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
+_STEP_SIZE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
 _STANDSTILL = 0.3  # pixels
-_SAY, _ALIKE = 0.4, 2.5  # of a neighbour in a block's vector; and the pixels by which it may differ to have any
+_NEIGHBOUR_WEIGHT, _ALIKE = (
+    0.4,
+    2.5,
+)  # of a neighbour in a block's vector; and the pixels by which it may differ to have any
 _LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
 _CLEAR = 0.25  # evidence that chance seldom gives
-_VOUCHING = 2.0  # times its say: the share of a neighbour's evidence that counts for a block
+_SHARED_EVIDENCE = 2.0  # times its weight: the share of a neighbour's evidence that counts for a block
 _PANNING, _TRAVELLING = 0.2, 0.45  # shares of the blocks that move one way, or clearly: then the camera moves
 
 
@@ -78,12 +81,12 @@ def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
     if likely((y + SIDE <= source.height) & (x + SIDE <= source.width) & (source.size == 1)):
         first = source.address + y * source.stride + x
         for row in range(SIDE):
-            store_words(block + 2 * row * SIDE, recoded(load_bytes(first + row * source.stride, SIDE), coding))
+            store_u16(block + 2 * row * SIDE, recoded(load_u8(first + row * source.stride, SIDE), coding))
         return
     for row in range(SIDE):
-        at = window(source, y + row, x, SIDE, spare)
-        samples = load_bytes(at, SIDE) if source.size == 1 else load_words(at, SIDE)
-        store_words(block + 2 * row * SIDE, recoded(samples, coding))
+        at = read_address(source, y + row, x, SIDE, spare)
+        samples = load_u8(at, SIDE) if source.size == 1 else load_u16(at, SIDE)
+        store_u16(block + 2 * row * SIDE, recoded(samples, coding))
 
 
 @routine
@@ -91,7 +94,7 @@ def _better(best: _Match, block: int, history: Pixels, y: int, x: int, margin: f
     y, x = _within_reach(y, history.height), _within_reach(x, history.width)
     if y == best.y and x == best.x:
         return best
-    cost = float(distance(block, history.address + y * history.stride + 2 * x, history.stride))
+    cost = float(block_sad(block, history.address + y * history.stride + 2 * x, history.stride))
     return _Match(y, x, cost) if cost + margin < best.cost else best
 
 
@@ -118,7 +121,7 @@ def _refined(match: _Match, block: int, history: Pixels, sigma: float) -> tuple[
     to_levels = 0.25 * (GRADIENT_STEP / UNIT) ** 2  # the differences span two pixels
     a, b, c, u, v = xx * to_levels, xy * to_levels, yy * to_levels, along_x * 2 * to_levels, along_y * 2 * to_levels
     damping = _DAMPING * sigma**2 + 0.01 * (a + c)
-    scale = _STRIDE / ((a + damping) * (c + damping) - b * b)
+    scale = _STEP_SIZE / ((a + damping) * (c + damping) - b * b)
     x, y = ((c + damping) * u - b * v) * scale, ((a + damping) * v - b * u) * scale
     return min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0), a, b, c, u * x + v * y
 
@@ -161,7 +164,7 @@ def find_motion(
                 continue
             _fetch(source, y, x, gain_of_row(row_gains, y + SIDE // 2), block)
             wide_x, wide_y = 4 * coarse[X, row >> 2, region], 4 * coarse[Y, row >> 2, region]
-            fetch_ahead(history, y + int(wide_y), x, SIDE, SIDE)
+            prefetch_ahead(history, y + int(wide_y), x, SIDE, SIDE)
             best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
             in_place = -1.0  # the cost with no motion, once it is known
             if abs(last[X, row, cell]) + abs(last[Y, row, cell]) < _STANDSTILL:
@@ -190,7 +193,7 @@ def find_motion(
                 )
             part_x, part_y, xx, xy, yy, explained = _refined(best, block, history, search.sigma)
             if in_place < 0:
-                in_place = float(distance(block, history.address + y * history.stride + 2 * x, history.stride))
+                in_place = float(block_sad(block, history.address + y * history.stride + 2 * x, history.stride))
             found[EVIDENCE, row, cell] = 1 - (_squares(best.cost) - explained) / _squares(in_place)
             found[X, row, cell], found[Y, row, cell] = best.x - x + part_x, best.y - y + part_y
             found[XX, row, cell], found[XY, row, cell], found[YY, row, cell] = xx, xy, yy
@@ -200,7 +203,7 @@ def find_motion(
 def _least_evidence(found: Floats3, blocks: int) -> float:
     """What a vector needs to be believed. From a fixed camera most are chance, and would smear faint stars."""
     layer = found.shape[1] * found.shape[2]
-    across = down = clear = filled(0.0, 1)
+    across = down = clear = broadcast(0.0, 1)
     for at in range(0, layer, LANES):
         x, y = load(found, X * layer + at), load(found, Y * layer + at)
         to_unit = 1.0 / (sqrt(x * x + y * y) + _LEAST_MOTION)
@@ -211,33 +214,33 @@ def _least_evidence(found: Floats3, blocks: int) -> float:
 
 
 @Kernel
-def settle(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int:
-    """Neighbours that move alike have a say in each vector, each as far as its gradients make it sure.
+def smooth_field(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int:
+    """Neighbours that move alike are averaged into each vector, each as far as its gradients make it sure.
 
     A vector that changes the block no more than noise could becomes none. Returns how many of the `blocks` have moved.
     """
     rows, pitch = found.shape[1:]
-    layer, moved, least_evidence = rows * pitch, filled(0.0, 1), _least_evidence(found, blocks)
+    layer, moved, least_evidence = rows * pitch, broadcast(0.0, 1), _least_evidence(found, blocks)
     for row in range(rows):
         for column in range(MARGIN, pitch - MARGIN, LANES):
             at = row * pitch + column
             x, y = load(found, X * layer + at), load(found, Y * layer + at)
             xx, xy, yy = load(found, XX * layer + at), load(found, XY * layer + at), load(found, YY * layer + at)
             searched = xx + yy
-            if not any_positive(searched + magnitude(x) + magnitude(y)):
+            if not any_positive(searched + absolute(x) + absolute(y)):
                 store(out, X * layer + at, x)
                 store(out, Y * layer + at, y)
                 continue
-            pull_x = pull_y = filled(0.0, 1)
+            pull_x = pull_y = broadcast(0.0, 1)
             evidence = load(found, EVIDENCE * layer + at)
             for line in range(max(row - 1, 0), min(row + 2, rows)):
                 for other in range(line * pitch + column - 1, line * pitch + column + 2):
                     if other != at:
                         dx, dy = load(found, X * layer + other) - x, load(found, Y * layer + other) - y
-                        weight = maximum(1.0 - (dx * dx + dy * dy) * (1 / _ALIKE**2), 0.0) * _SAY
+                        weight = maximum(1.0 - (dx * dx + dy * dy) * (1 / _ALIKE**2), 0.0) * _NEIGHBOUR_WEIGHT
                         a, b = load(found, XX * layer + other) * weight, load(found, XY * layer + other) * weight
                         c = load(found, YY * layer + other) * weight
-                        evidence = maximum(evidence, load(found, EVIDENCE * layer + other) * weight * _VOUCHING)
+                        evidence = maximum(evidence, load(found, EVIDENCE * layer + other) * weight * _SHARED_EVIDENCE)
                         xx, xy, yy = xx + a, xy + b, yy + c
                         pull_x, pull_y = pull_x + a * dx + b * dy, pull_y + b * dx + c * dy
             steadying = (xx + yy) * 0.01 + _DAMPING * sigma**2
@@ -245,7 +248,7 @@ def settle(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int:
             scale = where_above(searched, 0.0, 1.0 / (xx * yy - xy * xy), 0.0)
             x, y = x + (yy * pull_x - xy * pull_y) * scale, y + (xx * pull_y - xy * pull_x) * scale
             size = where_above(
-                xx * x * x + 2.0 * xy * x * y + yy * y * y, _CHANCE * sigma**2, magnitude(x) + magnitude(y), 0.0
+                xx * x * x + 2.0 * xy * x * y + yy * y * y, _CHANCE * sigma**2, absolute(x) + absolute(y), 0.0
             )
             size = where_above(evidence, least_evidence, size, 0.0)
             store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))

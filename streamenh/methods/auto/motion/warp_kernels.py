@@ -1,12 +1,12 @@
 """Motion compensation: warps the history to where things are now."""
 
 from ....simd.arithmetic import (
+    absolute,
     any_positive,
+    broadcast,
     clamp,
-    filled,
     floor,
     join,
-    magnitude,
     maximum,
     minimum,
     split,
@@ -16,9 +16,18 @@ from ....simd.compiler import Floats3, Kernel, inline
 from ....simd.memory import Memory, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import SIDE
+from ....simd.shorts import (
+    Shorts,
+    add_saturating,
+    load_halves,
+    load_u16,
+    multiply_high,
+    store_halves,
+    store_u16,
+    subtract_saturating,
+)
 from ....simd.vector import LANES, Vector
-from ....simd.words import Words, load_halves, load_words, minus, plus, scaled, store_halves, store_words
-from ..plane_kernels import ZERO, PlaneState, PlaneStates, fetch_ahead
+from ..plane_kernels import ZERO, PlaneState, PlaneStates, prefetch_ahead
 from .search_kernels import OUTSIDE, X, Y
 
 SHARPNESS = 0.75  # of Keys's cubic; the usual 0.5 would blur what is moved again and again
@@ -47,8 +56,8 @@ def _plan(start: Vector, move: Vector, length: int, plan: Memory) -> None:
     )
     larger = minimum(floor(far * far * (3.0 - far * 2.0) * 65536.0) + outer_far, 65535.0)
     # Products are rounded down. With this weight they still add up at level 0, so that grey takes no tint.
-    rest = ZERO + _of_zero(outer_near) + _of_zero(outer_far) - _of_zero(larger)
-    smaller = floor((rest + 0.5) * (65536 / ZERO) + 0.5)
+    remainder = ZERO + _of_zero(outer_near) + _of_zero(outer_far) - _of_zero(larger)
+    smaller = floor((remainder + 0.5) * (65536 / ZERO) + 0.5)
     in_order, reverse = join((outer_near, larger, smaller, outer_far)), join((outer_far, smaller, larger, outer_near))
     place = clamp(start + floor(move), -OUTSIDE, length + OUTSIDE - SIDE)
     for index, part in enumerate(split(join((where_above(0.5, t, in_order, reverse), place, t)))):
@@ -61,26 +70,29 @@ def _taps(plan: Memory, lane: int) -> Taps:
 
 
 @inline
-def _cubic(a: Words, b: Words, c: Words, d: Words, taps: Taps) -> Words:
-    return plus(minus(scaled(b, taps[1]), scaled(a, taps[0])), minus(scaled(c, taps[2]), scaled(d, taps[3])))
+def _cubic(a: Shorts, b: Shorts, c: Shorts, d: Shorts, taps: Taps) -> Shorts:
+    return add_saturating(
+        subtract_saturating(multiply_high(b, taps[1]), multiply_high(a, taps[0])),
+        subtract_saturating(multiply_high(c, taps[2]), multiply_high(d, taps[3])),
+    )
 
 
 @inline
-def _read(at: int, apart: int) -> Words:
+def _read(at: int, apart: int) -> Shorts:
     """16 pixels; or 8, and those `apart` bytes further on."""
-    return load_halves(at, at + apart) if apart else load_words(at, SIDE)
+    return load_halves(at, at + apart) if apart else load_u16(at, SIDE)
 
 
 @inline
-def _write(at: int, apart: int, words: Words) -> None:
+def _write(at: int, apart: int, samples: Shorts) -> None:
     if apart:
-        store_halves(at, at + apart, words)
+        store_halves(at, at + apart, samples)
     else:
-        store_words(at, words)
+        store_u16(at, samples)
 
 
 @inline
-def _along_row(at: int, apart: int, taps: Taps) -> Words:
+def _along_row(at: int, apart: int, taps: Taps) -> Shorts:
     return _cubic(_read(at - 2, apart), _read(at, apart), _read(at + 2, apart), _read(at + 4, apart), taps)
 
 
@@ -107,8 +119,8 @@ def _warp_block(
 @inline
 def _fetch_next(state: PlaneState, origin: int, y: int, x: int) -> None:
     rows, columns = SIDE >> state.shift[0], SIDE >> state.shift[1]
-    fetch_ahead(state.history, origin + 2, x, rows, columns)
-    fetch_ahead(state.spare, y, x, rows, columns)
+    prefetch_ahead(state.history, origin + 2, x, rows, columns)
+    prefetch_ahead(state.spare, y, x, rows, columns)
 
 
 @inline
@@ -116,7 +128,7 @@ def _any_moved(field: Floats3, row: int, first: int) -> bool:
     """Among LANES blocks of the field."""
     rows, pitch = field.shape[1:]
     at = row * pitch + MARGIN + first
-    return any_positive(magnitude(load(field, X * rows * pitch + at)) + magnitude(load(field, Y * rows * pitch + at)))
+    return any_positive(absolute(load(field, X * rows * pitch + at)) + absolute(load(field, Y * rows * pitch + at)))
 
 
 @Kernel
@@ -136,7 +148,7 @@ def warp_plane(top: int, bottom: int, state: PlaneState, partner: PlaneState, fi
                 continue
             at, starts = row * pitch + MARGIN + first, (load(LANE_STARTS, 0) * 0.125 + first) * columns
             _plan(starts, load(field[X], at) * (columns / SIDE), history.width, across)
-            _plan(filled(y, 1), load(field[Y], at) * (rows / SIDE), history.height, down)
+            _plan(broadcast(y, 1), load(field[Y], at) * (rows / SIDE), history.height, down)
             for lane in range(min(LANES, cells - first)):
                 x = (first + lane) * columns
                 if whole or field[Y, row, MARGIN + first + lane] or field[X, row, MARGIN + first + lane]:
@@ -165,4 +177,4 @@ def take_moved(top: int, bottom: int, states: PlaneStates, count: int, field: Fl
                         for line in range(row * rows, (row + 1) * rows):
                             at = line * out.stride + 2 * cell * columns
                             for half in (at, at + 2 * columns - 16):
-                                store_words(out.address + half, load_words(moved.address + half, 8))
+                                store_u16(out.address + half, load_u16(moved.address + half, 8))

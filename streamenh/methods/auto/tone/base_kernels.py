@@ -1,6 +1,6 @@
 """The base layer: block means pooled into cells, a bilateral filter on them, and a guided filter back to pixels."""
 
-from ....simd.arithmetic import filled, maximum, where_above
+from ....simd.arithmetic import broadcast, maximum, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
 from ....simd.maths import log2
 from ....simd.memory import load, scratch, store
@@ -18,7 +18,7 @@ def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
         count = min(side, rows - row * side)
         cell, taken, log_sum, square_sum = MARGIN, 0, 0.0, 0.0
         for first in range(0, columns, LANES):
-            logs = squares = filled(0.0, 1)
+            logs = squares = broadcast(0.0, 1)
             for line in range(row * side, row * side + count):
                 value = log2(maximum(load(means, line * pitch + MARGIN + first), 0.0) + DARK_OFFSET)
                 logs += value
@@ -55,7 +55,7 @@ def _box_sums(layers: Floats3, out: Floats3) -> None:
     for layer in range(count):
         for row in range(rows):
             for at in range((layer * rows + row) * pitch + MARGIN, (layer * rows + row + 1) * pitch - MARGIN, LANES):
-                sums = filled(0.0, 1)
+                sums = broadcast(0.0, 1)
                 for line in range(at - pitch * (row > 0), at + pitch * (row < rows - 1) + 1, pitch):
                     sums += load(layers, line - 1) + load(layers, line) + load(layers, line + 1)
                 store(out, at, sums)
@@ -69,7 +69,7 @@ def _bilateral(cells: Floats3, radius: int, edge: float, out: Floats3) -> None:
     for row in range(rows):
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
             own, inside = load(cells, at), load(cells, 2 * layer + at)
-            sums, weights = filled(0.0, 1), filled(1e-6, 1)
+            sums, weights = broadcast(0.0, 1), broadcast(1e-6, 1)
             for down in range(max(-row, -radius), min(rows - row, radius + 1)):
                 for other in range(at + down * pitch - radius, at + down * pitch + radius + 1):
                     step = load(cells, other) - own

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import any_positive, clamp, maximum, minimum, total
+from ....simd.arithmetic import any_positive, clamp, maximum, minimum, sum_of_parts
 from ....simd.compiler import inline
-from ....simd.maths import quick_log2
+from ....simd.maths import quadratic_log2
 from ....simd.vector import Vector
 from ...block_kernels import DARK_OFFSET
 
@@ -14,8 +14,8 @@ KNEE_BEND = 0.2  # stops of gain over which it eases out at the knee
 TOE = 0.8  # the share of the gain that the black point takes at black, so that nothing under it is clipped
 TOE_WIDTH = 12.0  # levels: the most on either side of the black point over which that eases out
 GIVEN_BACK = 1.2  # and the share that a negative one adds there, so that black itself stays black
-INK = (130.0, 190.0)  # levels: from a bright thing to a white one, such as a caption
-INK_LIFT = 40.0  # levels by which its ground may rise in any case: a codec's ringing makes that seem black
+CAPTION_WHITE = (130.0, 190.0)  # levels: from a bright thing to a white one, such as a caption
+CAPTION_LIFT = 40.0  # levels by which its ground may rise in any case: a codec's ringing makes that seem black
 TINTED_LEVEL = 36.0  # the tint of black is taken off up to here
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
 
@@ -68,8 +68,8 @@ def lead_of(cb: Vector, cr: Vector, matrix: tuple[float, float]) -> Vector:
 @inline
 def banding_in(levels: Vector, smoothed: Vector, band: float) -> Vector:
     """Rounding moves a level by half a step at most. What is a whole step off the smoothed plane is really there."""
-    rest = levels - smoothed
-    return rest * clamp(1.5 - rest * rest * (1.5 / band**2), 0.0, 1.0)
+    residual = levels - smoothed
+    return residual * clamp(1.5 - residual * residual * (1.5 / band**2), 0.0, 1.0)
 
 
 @inline
@@ -87,10 +87,10 @@ def stops_at(
 
     The base layer is a function of the pixel's own level, so the gain changes exactly where an edge is, with no halo.
     """
-    own = quick_log2(levels + DARK_OFFSET)
+    own = quadratic_log2(levels + DARK_OFFSET)
     detail = clamp(own * (1.0 - slope) - offset, -2 * MOST_DETAIL, MOST_DETAIL)
-    mean = total(levels) * 0.25 + DARK_OFFSET
-    colourfulness = quick_log2(maximum(lead / mean - tone.usual_lead, 0.0) + 1.0)
+    mean = sum_of_parts(levels) * 0.25 + DARK_OFFSET
+    colourfulness = quadratic_log2(maximum(lead / mean - tone.usual_lead, 0.0) + 1.0)
     base = own - detail * tone.local
     fall, highlight_fall, scale = 1 - tone.gamma, 1 - tone.highlight_gamma, min(tone.stops, 1.0) + 1e-6
     stops = maximum(base * -fall + (tone.stops + fall * math.log2(DARK_OFFSET)), 0.0)
@@ -98,7 +98,7 @@ def stops_at(
     bend = tone.bend * scale + 1e-6
     if any_positive(stops + bend - allowed):  # seldom so in a picture that is dark all over
         stops = minimum(_eased(stops - _eased(stops - allowed, bend), KNEE_BEND * scale), stops)
-    lifted = clamp(total(stops) * 0.25, least, 1.0)
+    lifted = clamp(sum_of_parts(stops) * 0.25, least, 1.0)
     stops += clamp(detail, -MOST_DETAIL, MOST_DETAIL) * (lifted * (tone.detail_gain - 1))
     return minimum(stops, tone.most_stops), lifted
 
@@ -125,11 +125,12 @@ def under_shoulder(brightness: Vector, gain: Vector, shoulder: float) -> Vector:
 
 
 @inline
-def beside_ink(levels: Vector, gain: Vector, darkest: Vector, brightest: Vector, tone: Tone) -> Vector:
+def beside_caption(levels: Vector, gain: Vector, darkest: Vector, brightest: Vector, tone: Tone) -> Vector:
     """The gain near something white, whose soft edge mixes it with the ground. Only the ground's part is lifted."""
-    lift = maximum(darkest * (2**tone.stops - 1), INK_LIFT)
+    lift = maximum(darkest * (2**tone.stops - 1), CAPTION_LIFT)
     mixed = lift * maximum(1.0 - levels * (1 / 255), 0.0) / (levels + 1e-3) + 1.0
-    whiteness = clamp(brightest * (1 / (INK[1] - INK[0])) - INK[0] / (INK[1] - INK[0]), 0.0, 1.0)
+    span = CAPTION_WHITE[1] - CAPTION_WHITE[0]
+    whiteness = clamp(brightest * (1 / span) - CAPTION_WHITE[0] / span, 0.0, 1.0)
     return gain - maximum(gain - mixed, 0.0) * whiteness
 
 

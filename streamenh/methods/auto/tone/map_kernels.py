@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import any_positive, clamp, every, filled, join, magnitude, maximum
+from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, every_nth, join, maximum
 from ....simd.compiler import Floats2, Floats3, Ints2, Kernel, inline, routine
-from ....simd.maths import rough_log2
+from ....simd.maths import linear_log2
 from ....simd.memory import constants8, load, pack, scratch, store
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.runs import load_run
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
-from ..plane_kernels import FLATNESS, MEAN, RANGE, SMOOTHED, WORDS, PlaneStates
+from ..plane_kernels import FLATNESS, MEAN, RANGE, SHORT_LANES, SMOOTHED, PlaneStates
 
 _FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
 _REACH = 3  # blocks each way over which bands are smoothed
@@ -64,11 +64,11 @@ def find_bands(first: int, end: int, grids: Floats3, blocks: int, band: float) -
     for row in range(first, end):
         for at in range(MARGIN, MARGIN + blocks, LANES):
             own = load(means, row * pitch + at)
-            sums = weights = steps = filled(0.0, 1)
+            sums = weights = steps = broadcast(0.0, 1)
             for down in range(-1, 2):
                 line = min(max(row + down, 0), rows - 1) * pitch + at
                 for across in range(-1, 2):
-                    steps = maximum(steps, magnitude(load(means, line + across) - own))
+                    steps = maximum(steps, absolute(load(means, line + across) - own))
             for down in range(-_REACH, _REACH + 1):
                 line = min(max(row + down, 0), rows - 1) * pitch + at
                 for across in range(-_REACH + (down + _REACH) % 2, _REACH + 1, 2):  # a chessboard of neighbours
@@ -98,7 +98,9 @@ def widen(first: int, end: int, grid: Floats2, blocks: int, doubled: bool, out: 
                 pack(out.address + row * out.stride + 16 * block, samples, 16)
             else:
                 pack(
-                    out.address + row * out.stride + 8 * block, (every(samples, 0, 2) + every(samples, 1, 2)) * 0.5, 16
+                    out.address + row * out.stride + 8 * block,
+                    (every_nth(samples, 0, 2) + every_nth(samples, 1, 2)) * 0.5,
+                    16,
                 )
 
 
@@ -134,18 +136,18 @@ def list_stale(skipped: Floats2, means: Floats2, lines: Floats3, lit: Floats3, s
     """
     (rows, pitch), layer, flags = skipped.shape, lines[0].size, scratch(1)
     for row in range(rows):
-        count, end = 0, WORDS * (runs.shape[1] - 1)
+        count, end = 0, SHORT_LANES * (runs.shape[1] - 1)
         for x in range(0, end, 8 * LANES):
             at, cell = row * pitch + MARGIN + (x >> 3), row // side * pitch + MARGIN + (x >> 3)
             slope, offset = load(lines, cell) - load(lit, cell), load(lines, layer + cell) - load(lit, layer + cell)
-            own = rough_log2(maximum(load(means, at), 0.0) + DARK_OFFSET)
-            change = magnitude(own * slope + offset) + magnitude(slope) * _TEXTURE
+            own = linear_log2(maximum(load(means, at), 0.0) + DARK_OFFSET)
+            change = absolute(own * slope + offset) + absolute(slope) * _TEXTURE
             stale = maximum(change - _STALE, 1.0 - load(skipped, at))
             if any_positive(stale):
                 store(flags, 0, stale)
-                for run in range(0, min(8 * LANES, end - x), WORDS):
+                for run in range(0, min(8 * LANES, end - x), SHORT_LANES):
                     found = 0.0
-                    for block in range(WORDS >> 3):
+                    for block in range(SHORT_LANES >> 3):
                         found += flags[(run >> 3) + block]
                     runs[row, 1 + count] = x + run
                     count += found > 0

@@ -10,7 +10,7 @@ from ....settings.auto_options import AutoOptions
 from ....simd.pixels import aligned_zeros, as_three, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
 from ..measure.noise import Noise
-from ..plane_kernels import MEAN, SKIPPED, TOP, UNIT, WORDS, ZERO, PlaneStates
+from ..plane_kernels import MEAN, SHORT_LANES, SKIPPED, TOP, UNIT, ZERO, PlaneStates
 from ..ramps import ramp
 from .constants import Constants
 from .curve import ToneCurve
@@ -69,7 +69,7 @@ class Renderer:
             for zero, unit in ((ZERO, UNIT), (0, _FINE_STEPS))
         )
         self._maps = Maps(slope, offset, as_three(smoothed), as_three(flatness))
-        starts = range(0, width, WORDS)
+        starts = range(0, width, SHORT_LANES)
         self._all_runs = np.tile(np.array([len(starts), *starts], np.int32), (block_count(height), 1))
         self._stale_runs = self._all_runs.copy()
         self._kept = layout.blank()

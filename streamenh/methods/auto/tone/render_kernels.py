@@ -1,28 +1,38 @@
 """The last pass of `auto`: reads the denoised planes, and writes them tone-mapped and colour-corrected.
 
-It works on runs of WORDS columns in two rows, a few runs at a time. Each step is a short loop of its own, which leaves
-notes for the next: the processor cannot overlap the rounds of one long loop, and would wait on each result.
+It works on runs of SHORT_LANES columns in two rows, a few runs at a time. Each step is a short loop of its own,
+which leaves notes for the next: the processor cannot overlap the rounds of one long loop, and would wait on each.
 """
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import clamp, filled, join, largest, maximum, minimum, split, total
+from ....simd.arithmetic import broadcast, clamp, join, max_of_parts, maximum, minimum, split, sum_of_parts
 from ....simd.compiler import Ints, Ints2, Kernel, inline
-from ....simd.maths import rough_exp2
+from ....simd.maths import quadratic_exp2
 from ....simd.memory import Memory, address_of, copy_bytes, load, prefetch, scratch, store, unpack
 from ....simd.pixels import Pixels
 from ....simd.runs import load_run, store_run
+from ....simd.shorts import (
+    Shorts,
+    any_nonzero,
+    average,
+    load_u16,
+    max_u16,
+    min_u16,
+    subtract,
+    subtract_saturating,
+    to_float_pairs,
+)
 from ....simd.vector import LANES, Vector
-from ....simd.words import Words, any_set, as_pairs, at_least, at_most, halfway, load_words, minus, subtract
-from ..plane_kernels import UNIT, WORDS, ZERO
+from ..plane_kernels import SHORT_LANES, UNIT, ZERO
 from .curve_kernels import (
-    INK,
+    CAPTION_WHITE,
     MOST_SHARPENED,
     Colour,
     Finish,
     Tone,
     banding_in,
-    beside_ink,
+    beside_caption,
     chroma_gain,
     in_gamut,
     lead_of,
@@ -33,7 +43,7 @@ from .curve_kernels import (
 )
 from .map_kernels import Maps, at_height, value_at
 
-_INK_STEPS = int(ZERO + INK[0] * UNIT)
+_WHITE_STEPS = int(ZERO + CAPTION_WHITE[0] * UNIT)
 _MOST_STEPS = int(MOST_SHARPENED * UNIT)
 _SPAN = 16  # runs that are rendered together
 # What is noted of each: four levels, four gains and two values of each chroma for a square, and then its own.
@@ -67,7 +77,7 @@ def _square(plane: Pixels, y: int, x: int) -> Vector:
 
 @inline
 def _chroma_pairs(plane: Pixels, line: int, x: int, across: int) -> Vector:
-    return filled(_singles(plane, line, x >> 1), 2) if across else _pairs(plane, line, x)
+    return broadcast(_singles(plane, line, x >> 1), 2) if across else _pairs(plane, line, x)
 
 
 @inline
@@ -76,7 +86,10 @@ def _chroma_under(plane: Pixels, y: int, x: int, shift: tuple[int, int]) -> Vect
     down, across = shift
     if down & across:
         return _singles(plane, y >> 1, x >> 1)
-    return total(_chroma_pairs(plane, y >> down, x, across) + _chroma_pairs(plane, (y + 1) >> down, x, across)) * 0.25
+    return (
+        sum_of_parts(_chroma_pairs(plane, y >> down, x, across) + _chroma_pairs(plane, (y + 1) >> down, x, across))
+        * 0.25
+    )
 
 
 @inline
@@ -92,7 +105,7 @@ def _store4(notes: Memory, at: int, vector: Vector) -> None:
 
 @inline
 def _put(plane: Pixels, y: int, x: int, span: int, levels: Vector, spare: int) -> None:
-    """A run that crosses the right edge goes to `spare`, for `_put_rest`: a call here would spill every register."""
+    """A run over the right edge goes to `spare`, for `_put_remainder`: a call here would spill every register."""
     row = plane.address + min(y, plane.height - 1) * plane.stride
     address = row + x * plane.size if x + span <= plane.width else spare
     samples = clamp(levels * (1 / plane.scale) + plane.zero, 0.0, plane.top)
@@ -103,13 +116,13 @@ def _put(plane: Pixels, y: int, x: int, span: int, levels: Vector, spare: int) -
 
 
 @inline
-def _put_rest(plane: Pixels, y: int, x: int, span: int, spare: int) -> None:
+def _put_remainder(plane: Pixels, y: int, x: int, span: int, spare: int) -> None:
     if x + span > plane.width and y < plane.height:
         copy_bytes(plane.address + y * plane.stride + x * plane.size, spare, (plane.width - x) * plane.size)
 
 
 @inline
-def _fetch_below(plane: Pixels, y: int, x: int) -> None:
+def _prefetch(plane: Pixels, y: int, x: int) -> None:
     prefetch(plane.address + y * plane.stride + x * plane.size)
 
 
@@ -117,13 +130,13 @@ def _fetch_below(plane: Pixels, y: int, x: int) -> None:
 def _note_levels(y: int, runs: Ints, planes: Planes, colour: Colour, notes: Memory) -> None:
     denoised, targets, has_chroma, (down, across) = planes
     for index in range(len(runs)):
-        x, at, lead = runs[index], index * _NOTED, filled(0.0, 1)
+        x, at, lead = runs[index], index * _NOTED, broadcast(0.0, 1)
         for line in (y + 2, y + 3):
-            _fetch_below(denoised[0], line + 1, x)
-            _fetch_below(targets[0], line, x)
+            _prefetch(denoised[0], line + 1, x)
+            _prefetch(targets[0], line, x)
         if has_chroma:
-            _fetch_below(denoised[1], (y + 2) >> down, x >> across)
-            _fetch_below(denoised[2], (y + 2) >> down, x >> across)
+            _prefetch(denoised[1], (y + 2) >> down, x >> across)
+            _prefetch(denoised[2], (y + 2) >> down, x >> across)
             cb, cr = _chroma_under(denoised[1], y, x, planes.shift), _chroma_under(denoised[2], y, x, planes.shift)
             store(notes, at + _CB, cb)
             store(notes, at + _CR, cr)
@@ -142,35 +155,38 @@ def _note_gains(y: int, runs: Ints, maps: Maps, tone: Tone, least: float, notes:
         _store4(notes, at + _GAINS, stops)
         store(notes, at + _LIFTED, lifted)
     for at in range(_GAINS, len(runs) * _NOTED, _NOTED):
-        _store4(notes, at, rough_exp2(_load4(notes, at)))
+        _store4(notes, at, quadratic_exp2(_load4(notes, at)))
 
 
 @inline
-def _extremes(luma: Pixels, y: int, x: int) -> tuple[Words, Words]:
+def _extremes(luma: Pixels, y: int, x: int) -> tuple[Shorts, Shorts]:
     """The darkest and the brightest of each pixel and those two columns to either side, over six rows."""
     first = luma.address + (y - 2) * luma.stride + 2 * x
-    darkest = brightest = load_words(first, WORDS)
+    darkest = brightest = load_u16(first, SHORT_LANES)
     for at in range(first, first + 6 * luma.stride, luma.stride):
-        left, own, right = load_words(at - 4, WORDS), load_words(at, WORDS), load_words(at + 4, WORDS)
-        darkest = at_most(at_most(darkest, own), at_most(left, right))
-        brightest = at_least(at_least(brightest, own), at_least(left, right))
+        left, own, right = load_u16(at - 4, SHORT_LANES), load_u16(at, SHORT_LANES), load_u16(at + 4, SHORT_LANES)
+        darkest = min_u16(min_u16(darkest, own), min_u16(left, right))
+        brightest = max_u16(max_u16(brightest, own), max_u16(left, right))
     return darkest, brightest
 
 
 @inline
-def _protect_ink(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) -> None:
+def _protect_captions(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) -> None:
     """Each square looks at the 6x6 pixels around it."""
     for index in range(len(runs)):
         darkest, brightest = _extremes(luma, y, runs[index])
-        if any_set(minus(brightest, _INK_STEPS)):
-            left, right = split(as_pairs(minus(at_most(darkest, _INK_STEPS), int(ZERO))))
+        if any_nonzero(subtract_saturating(brightest, _WHITE_STEPS)):
+            left, right = split(to_float_pairs(subtract_saturating(min_u16(darkest, _WHITE_STEPS), int(ZERO))))
             ground = minimum(left, right) * (1 / UNIT)
-            ink = largest(as_pairs(minus(brightest, _INK_STEPS))) * (1 / UNIT) + INK[0]
+            white = (
+                max_of_parts(to_float_pairs(subtract_saturating(brightest, _WHITE_STEPS))) * (1 / UNIT)
+                + CAPTION_WHITE[0]
+            )
             at = index * _NOTED
             _store4(
                 notes,
                 at + _GAINS,
-                beside_ink(_load4(notes, at + _LEVELS), _load4(notes, at + _GAINS), ground, ink, tone),
+                beside_caption(_load4(notes, at + _LEVELS), _load4(notes, at + _GAINS), ground, white, tone),
             )
 
 
@@ -178,10 +194,15 @@ def _protect_ink(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) ->
 def _details(luma: Pixels, y: int, x: int) -> Vector:
     """How far each of a row's pixels is above the mean of the four around it, in steps of a padded plane."""
     at = luma.address + y * luma.stride + 2 * x
-    beside = halfway(load_words(at - 2, WORDS), load_words(at + 2, WORDS))
-    upright = halfway(load_words(at - luma.stride, WORDS), load_words(at + luma.stride, WORDS))
-    own, around = load_words(at, WORDS), halfway(beside, upright)
-    return as_pairs(subtract(at_most(minus(own, around), _MOST_STEPS), at_most(minus(around, own), _MOST_STEPS)))
+    horizontal = average(load_u16(at - 2, SHORT_LANES), load_u16(at + 2, SHORT_LANES))
+    vertical = average(load_u16(at - luma.stride, SHORT_LANES), load_u16(at + luma.stride, SHORT_LANES))
+    own, around = load_u16(at, SHORT_LANES), average(horizontal, vertical)
+    return to_float_pairs(
+        subtract(
+            min_u16(subtract_saturating(own, around), _MOST_STEPS),
+            min_u16(subtract_saturating(around, own), _MOST_STEPS),
+        )
+    )
 
 
 @inline
@@ -206,11 +227,11 @@ def _write_luma(y: int, runs: Ints, target: Pixels, tone: Tone, notes: Memory) -
     upper, lower = address_of(scratch(1)), address_of(scratch(1))
     for at in range(0, len(runs) * _NOTED, _NOTED):
         levels = _load4(notes, at + _LEVELS)
-        store(notes, at + _BEFORE, total(levels) * 0.25)
+        store(notes, at + _BEFORE, sum_of_parts(levels) * 0.25)
         _store4(notes, at + _LEVELS, levels + (without_black(levels, tone.black) - levels) * load(notes, at + _LIFTED))
     for at in range(0, len(runs) * _NOTED, _NOTED):
         levels = _load4(notes, at + _LEVELS)
-        lead = load(notes, at + _LEAD) * (total(levels) * 0.25 + 0.01) / (load(notes, at + _BEFORE) + 0.01)
+        lead = load(notes, at + _LEAD) * (sum_of_parts(levels) * 0.25 + 0.01) / (load(notes, at + _BEFORE) + 0.01)
         _store4(
             notes, at + _GAINS, under_shoulder(levels + lead, _load4(notes, at + _GAINS) * tone.stretch, tone.shoulder)
         )
@@ -218,11 +239,11 @@ def _write_luma(y: int, runs: Ints, target: Pixels, tone: Tone, notes: Memory) -
         x, at = runs[index], index * _NOTED
         gain = _load4(notes, at + _GAINS)
         a, b, c, d = split(_load4(notes, at + _LEVELS) * gain)
-        _put(target, y + 1, x, WORDS, join((c, d)), lower)  # first, because a row past the end lands on the last
-        _put(target, y, x, WORDS, join((a, b)), upper)
+        _put(target, y + 1, x, SHORT_LANES, join((c, d)), lower)  # first, because a row past the end lands on the last
+        _put(target, y, x, SHORT_LANES, join((a, b)), upper)
         store(notes, at + _AFTER, (a + b + c + d) * 0.25)
-    _put_rest(target, y, runs[-1], WORDS, upper)
-    _put_rest(target, y + 1, runs[-1], WORDS, lower)
+    _put_remainder(target, y, runs[-1], SHORT_LANES, upper)
+    _put_remainder(target, y + 1, runs[-1], SHORT_LANES, lower)
 
 
 @inline
@@ -274,8 +295,10 @@ def _write_chroma(
                 if across:
                     _put(target, line, runs[index] >> 1, LANES, load(notes, at), spare)
                 else:
-                    _put(target, line, runs[index], WORDS, join((load(notes, at), load(notes, at + LANES))), spare)
-            _put_rest(target, line, runs[-1] >> across, WORDS >> across, spare)
+                    _put(
+                        target, line, runs[index], SHORT_LANES, join((load(notes, at), load(notes, at + LANES))), spare
+                    )
+            _put_remainder(target, line, runs[-1] >> across, SHORT_LANES >> across, spare)
 
 
 @inline
@@ -311,7 +334,7 @@ def render_picture(
                 some = listed[first : min(first + _SPAN, listed[0] + 1)]
                 _note_levels(y, some, planes, colour, notes)
                 _note_gains(y, some, maps, tone, finish.least, notes)
-                _protect_ink(y, some, planes.denoised[0], tone, notes)
+                _protect_captions(y, some, planes.denoised[0], tone, notes)
                 _finish_luma(y, some, planes.denoised[0], maps, finish, notes)
                 _write_luma(y, some, planes.targets[0], tone, notes)
                 if planes.has_chroma:

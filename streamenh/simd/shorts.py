@@ -1,4 +1,4 @@
-"""Vectors of 16-bit samples, for steps that need no floats. A register holds twice as many of them."""
+"""Vectors with 16-bit lanes, for steps that need no floats. A register holds twice as many of them."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -10,74 +10,74 @@ from numba.extending import intrinsic, models, register_model
 
 from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm
 
-Words: TypeAlias = Any
+Shorts: TypeAlias = Any
 
 _I16 = ir.IntType(16)
 _EIGHT = ir.VectorType(_I16, 8)
 
 
-class WordsType(types.Type):
+class ShortsType(types.Type):
     def __init__(self, count: int) -> None:
         self.count = count
-        super().__init__(f"Words{count}")
+        super().__init__(f"Shorts{count}")
 
 
-@register_model(WordsType)
-class _WordsModel(models.PrimitiveModel):
-    def __init__(self, manager: Node, kind: WordsType) -> None:
+@register_model(ShortsType)
+class _ShortsModel(models.PrimitiveModel):
+    def __init__(self, manager: Node, kind: ShortsType) -> None:
         super().__init__(manager, kind, ir.VectorType(_I16, kind.count))
 
 
 @intrinsic(prefer_literal=True)
-def load_words(_: Node, address: Node, count: Node) -> Node:
+def load_u16(_: Node, address: Node, count: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         return builder.load(builder.inttoptr(values[0], ir.VectorType(_I16, count.literal_value).as_pointer()), align=1)
 
-    return WordsType(count.literal_value)(types.intp, count), lower
+    return ShortsType(count.literal_value)(types.intp, count), lower
 
 
 @intrinsic(prefer_literal=True)
-def load_bytes(_: Node, address: Node, count: Node) -> Node:
+def load_u8(_: Node, address: Node, count: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         size = count.literal_value
         samples = builder.load(builder.inttoptr(values[0], ir.VectorType(ir.IntType(8), size).as_pointer()), align=1)
         return builder.zext(samples, ir.VectorType(_I16, size))
 
-    return WordsType(count.literal_value)(types.intp, count), lower
+    return ShortsType(count.literal_value)(types.intp, count), lower
 
 
 @intrinsic
 def load_halves(_: Node, first: Node, second: Node) -> Node:
-    """Eight words from each address."""
+    """Eight lanes from each address."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         halves = [builder.load(builder.inttoptr(value, _EIGHT.as_pointer()), align=1) for value in values]
         return builder.shuffle_vector(*halves, ir.VectorType(I32, 16)(list(range(16))))
 
-    return WordsType(16)(types.intp, types.intp), lower
+    return ShortsType(16)(types.intp, types.intp), lower
 
 
 @intrinsic
-def store_halves(_: Node, first: Node, second: Node, words: Node) -> Node:
+def store_halves(_: Node, first: Node, second: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         for address, start in zip(values, (0, 8), strict=False):
             half = builder.shuffle_vector(values[2], values[2], ir.VectorType(I32, 8)(list(range(start, start + 8))))
             builder.store(half, builder.inttoptr(address, _EIGHT.as_pointer()), align=1)
 
-    return types.void(types.intp, types.intp, WordsType(16)), lower
+    return types.void(types.intp, types.intp, ShortsType(16)), lower
 
 
 @intrinsic
-def store_words(_: Node, address: Node, words: Node) -> Node:
+def store_u16(_: Node, address: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         builder.store(values[1], builder.inttoptr(values[0], values[1].type.as_pointer()), align=1)
 
-    return types.void(types.intp, words), lower
+    return types.void(types.intp, shorts), lower
 
 
 @intrinsic(prefer_literal=True)
-def zipped(_: Node, first: Node, second: Node, size: Node) -> Node:
-    """Within each eight words, takes `size` from the one and the other in turn: for the lower four, and the upper."""
+def interleave(_: Node, first: Node, second: Node, size: Node) -> Node:
+    """Within each eight lanes, takes `size` from the one and the other in turn: for the lower four, and the upper."""
 
     def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
         count, run = first.count, size.literal_value
@@ -90,16 +90,16 @@ def zipped(_: Node, first: Node, second: Node, size: Node) -> Node:
 
 
 @intrinsic
-def any_set(_: Node, words: Node) -> Node:
+def any_nonzero(_: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        mask = builder.icmp_unsigned("!=", values[0], values[0].type([0] * words.count))
-        return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(words.count)), ir.IntType(words.count)(0))
+        mask = builder.icmp_unsigned("!=", values[0], values[0].type([0] * shorts.count))
+        return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(shorts.count)), ir.IntType(shorts.count)(0))
 
-    return types.boolean(words), lower
+    return types.boolean(shorts), lower
 
 
 @intrinsic
-def as_pairs(_: Node, differences: Node) -> Node:
+def to_float_pairs(_: Node, differences: Node) -> Node:
     """A Vector with two adjacent ones in each lane."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
@@ -110,7 +110,7 @@ def as_pairs(_: Node, differences: Node) -> Node:
     return VectorType(2)(differences), lower
 
 
-def _as_words(builder: Node, value: Node, kind: Node) -> Node:
+def _as_shorts(builder: Node, value: Node, kind: Node) -> Node:
     if isinstance(value.type, ir.VectorType):
         return value
     one = builder.insert_element(ir.Constant(kind, ir.Undefined), builder.trunc(value, _I16), I32(0))
@@ -122,9 +122,9 @@ def _operation(emit: Callable[[Node, Node, Node], Node]) -> Any:
 
     def typed(_: Node, first: Node, second: Node) -> Node:
         def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            return emit(builder, values[0], _as_words(builder, values[1], values[0].type))
+            return emit(builder, values[0], _as_shorts(builder, values[1], values[0].type))
 
-        return first(first, second if isinstance(second, WordsType) else types.intp), lower
+        return first(first, second if isinstance(second, ShortsType) else types.intp), lower
 
     return intrinsic(typed)
 
@@ -137,12 +137,12 @@ def _saturating(name: str) -> Callable[[Node, Node, Node], Node]:
     return lambda builder, a, b: _call(builder, f"{name}.sat.v{a.type.count}i16", a, b)
 
 
-def _limited(builder: Node, a: Node, limit: Node) -> Node:
+def _clamp_magnitude(builder: Node, a: Node, limit: Node) -> Node:
     under = _call(builder, f"smin.v{a.type.count}i16", a, limit)
     return _call(builder, f"smax.v{a.type.count}i16", under, builder.sub(a.type([0] * a.type.count), limit))
 
 
-def _nudged(builder: Node, samples: Node, differences: Node) -> Node:
+def _add_signed_saturating(builder: Node, samples: Node, differences: Node) -> Node:
     middle = samples.type([-32768] * samples.type.count)
     return builder.xor(_saturating("sadd")(builder, builder.xor(samples, middle), differences), middle)
 
@@ -151,33 +151,33 @@ def _widened(builder: Node, *values: Node) -> list[Node]:
     return [builder.zext(value, ir.VectorType(I32, value.type.count)) for value in values]
 
 
-def _scaled(builder: Node, a: Node, b: Node) -> Node:
+def _multiply_high(builder: Node, a: Node, b: Node) -> Node:
     if "+avx2" in FEATURES:  # LLVM misses this instruction where a factor is set before a loop
         return _call(builder, {16: "x86.avx2.pmulhu.w", 32: "x86.avx512.pmulhu.w.512"}[a.type.count], a, b)
     product = builder.mul(*_widened(builder, a, b))
     return builder.trunc(builder.lshr(product, product.type([16] * a.type.count)), a.type)
 
 
-def _halfway(builder: Node, a: Node, b: Node) -> Node:
+def _average(builder: Node, a: Node, b: Node) -> Node:
     both = builder.add(*_widened(builder, a, b))
     ones = both.type([1] * a.type.count)
     return builder.trunc(builder.lshr(builder.add(both, ones), ones), a.type)
 
 
 # For samples, which have no sign.
-plus = _operation(_saturating("uadd"))  # up to 65535
-minus = _operation(_saturating("usub"))  # down to 0
-scaled = _operation(_scaled)  # times a share of 65536, rounded down
-raised = _operation(ir.IRBuilder.shl)  # doubled that many times
-shrunk = _operation(ir.IRBuilder.lshr)  # halved that many times, rounded down
-nudged = _operation(_nudged)  # by a difference, within the same limits
-at_most = _operation(lambda builder, a, b: _call(builder, f"umin.v{a.type.count}i16", a, b))
-at_least = _operation(lambda builder, a, b: _call(builder, f"umax.v{a.type.count}i16", a, b))
-halfway = _operation(_halfway)  # rounded up
+add_saturating = _operation(_saturating("uadd"))  # up to 65535
+subtract_saturating = _operation(_saturating("usub"))  # down to 0
+multiply_high = _operation(_multiply_high)  # times a share of 65536, rounded down
+shift_left = _operation(ir.IRBuilder.shl)
+shift_right = _operation(ir.IRBuilder.lshr)
+add_signed_saturating = _operation(_add_signed_saturating)  # by a difference, within the same limits
+min_u16 = _operation(lambda builder, a, b: _call(builder, f"umin.v{a.type.count}i16", a, b))
+max_u16 = _operation(lambda builder, a, b: _call(builder, f"umax.v{a.type.count}i16", a, b))
+average = _operation(_average)  # rounded up
 
 # For differences, which have one. These wrap around.
 add = _operation(ir.IRBuilder.add)
 subtract = _operation(ir.IRBuilder.sub)
-times = _operation(ir.IRBuilder.mul)
-halved = _operation(ir.IRBuilder.ashr)  # that many times, rounded down
-limited = _operation(_limited)  # to that size either way
+multiply = _operation(ir.IRBuilder.mul)
+shift_right_signed = _operation(ir.IRBuilder.ashr)
+clamp_magnitude = _operation(_clamp_magnitude)  # to that size, with either sign

@@ -31,7 +31,7 @@ def fetch_add(_: Node, memory: Node, at: Node, amount: Node) -> Node:
 
 
 @intrinsic
-def publish(_: Node, memory: Node, at: Node, value: Node) -> Node:
+def atomic_store(_: Node, memory: Node, at: Node, value: Node) -> Node:
     """A thread that sees this value also sees all that was written before it."""
 
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
@@ -41,7 +41,7 @@ def publish(_: Node, memory: Node, at: Node, value: Node) -> Node:
 
 
 @intrinsic
-def peek(_: Node, memory: Node, at: Node) -> Node:
+def atomic_load(_: Node, memory: Node, at: Node) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         return builder.load_atomic(_place(context, builder, memory, values), "acquire", 8)
 
@@ -62,8 +62,8 @@ def pause(_: Node) -> Node:
     return types.void(), lower
 
 
-class Gate:
-    """One of Python's C locks, which needs no GIL and works on every system. It starts shut."""
+class Semaphore:
+    """One of Python's C locks, which needs no GIL and works on every system. It starts unsignalled."""
 
     def __init__(self) -> None:
         api, address, whole = ctypes.pythonapi, ctypes.c_void_p, ctypes.c_int
@@ -74,8 +74,8 @@ class Gate:
 
 
 @intrinsic
-def wait_at(_: Node, gate: Node) -> Node:
-    """Sleeps until the gate is opened, and shuts it again."""
+def wait_on(_: Node, semaphore: Node) -> Node:
+    """Sleeps until the semaphore is signalled."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         kind = ir.FunctionType(I32, [_ADDRESS, I32])
@@ -86,7 +86,7 @@ def wait_at(_: Node, gate: Node) -> Node:
 
 
 @intrinsic
-def open_gate(_: Node, gate: Node) -> Node:
+def signal(_: Node, semaphore: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         kind = ir.FunctionType(_VOID, [_ADDRESS])
         release = cgutils.get_or_insert_function(builder.module, kind, "PyThread_release_lock")
