@@ -87,14 +87,14 @@ def stops_for(y, lead, base, tone, least):
     return np.minimum(stops, tone.most_stops), lifted
 
 
-def beside_ink(y, gain, tone):
+def beside_caption(y, gain, tone):
     darkest, brightest = (
         spread(choose(y, 6, mode="nearest")[1::2, 1::2], 2, y.shape)
         for choose in (ndimage.minimum_filter, ndimage.maximum_filter)
     )
-    lift = np.maximum(np.minimum(darkest, formulas.INK[0]) * (2**tone.stops - 1), formulas.INK_LIFT)
+    lift = np.maximum(np.minimum(darkest, formulas.CAPTION_WHITE[0]) * (2**tone.stops - 1), formulas.CAPTION_LIFT)
     mixed = 1 + lift * np.maximum(1 - y / 255, 0) / (y + 1e-3)
-    return gain - np.maximum(gain - mixed, 0) * np.interp(brightest, formulas.INK, [0, 1])
+    return gain - np.maximum(gain - mixed, 0) * np.interp(brightest, formulas.CAPTION_WHITE, [0, 1])
 
 
 def without_black(y, black):
@@ -124,7 +124,7 @@ def render(planes, shift, side, edges, rendering):
     lead = (lead_of(*map(by_squares, colours)) if chroma else 0) + 1e-3
     slope, offset = (at_squares(line, (8 * side, 8), shape) for line in base_lines(block_means(luma), side, *edges))
     stops, lifted = stops_for(y, lead, slope * log_level(y) + offset, tone, finish.least)
-    gain = beside_ink(y, 2**stops, tone) * tone.stretch
+    gain = beside_caption(y, 2**stops, tone) * tone.stretch
 
     around = ndimage.convolve(whole(luma), np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     sharpened = np.clip(whole(luma) - around, -formulas.MOST_SHARPENED, formulas.MOST_SHARPENED)

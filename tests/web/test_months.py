@@ -2,18 +2,16 @@
 
 import gc
 import resource
-import shutil
 import signal
 import time
 from fractions import Fraction
 
 import av
-import cv2
 import psutil
 import pytest
 from clips import command, dark_frame, facts, ffmpeg, make_clip, needs_ffmpeg
 from odd_camera import A_LAW_TONE, odd_camera
-from peers import eventually, free_port, running
+from peers import eventually, free_port
 from served import serving
 
 from streamenh.media.clock import Pace
@@ -107,23 +105,6 @@ def test_each_camera_has_its_own_time_out_and_a_refused_password_is_not_repeated
             assert "no answer for 1 seconds" in server.state("a")["problem"]
             assert "trying again after 2 minutes" in server.state("c")["problem"]
     assert sum(with_login for _, with_login in locked.manners.requests) == 1
-
-
-@pytest.mark.skipif(not shutil.which("motion"), reason="Motion is not installed")
-def test_motion_takes_the_stream_as_the_recipe_says(tmp_path):
-    source = make_clip(tmp_path / "a.mp4", count=25, size=(320, 240))
-    with serving(f"door={source}", "--token", "sesame", "--fps", 10) as server:
-        lines = [f"netcam_url {server.url}/cameras/door/stream.mjpg", "netcam_userpass any:sesame", "width 320"]
-        lines += ["height 240", "snapshot_interval 1", "movie_output off", "webcontrol_port 0", "stream_port 0"]
-        (tmp_path / "motion.conf").write_text("\n".join([*lines, f"target_dir {tmp_path}", ""]))
-
-        def has_our_picture():
-            pictures = [cv2.imread(str(path), cv2.IMREAD_GRAYSCALE) for path in tmp_path.glob("*-snapshot.jpg")]
-            # Motion's own "no camera" picture is a flat grey.
-            return any(each is not None and each.mean() > 60 and each[:200].std() > 35 for each in pictures)
-
-        with running("motion", "-n", "-c", tmp_path / "motion.conf", "-l", tmp_path / "motion.log"):
-            eventually(has_our_picture)
 
 
 def test_a_closed_encoder_leaves_nothing_for_the_garbage_collector():

@@ -93,9 +93,11 @@ print(json.dumps([float(capture.read()[1].mean()) for _ in range(30)]))
 
 
 @needs("motion")
-def test_motion_takes_it_as_a_camera(flashing, tmp_path):
+@pytest.mark.parametrize("protocol", ["rtsp", "mjpeg"])
+def test_motion_takes_it_as_a_camera(flashing, tmp_path, protocol):
     with serving(f"door={flashing}", "--rtsp-port", 0, token="sesame") as server:
-        lines = [f"netcam_url {server.rtsp('door')}", "netcam_userpass any:sesame", "width 320", "height 240"]
+        address = server.rtsp("door") if protocol == "rtsp" else f"{server.url}/cameras/door/stream.mjpg"
+        lines = [f"netcam_url {address}", "netcam_userpass any:sesame", "width 320", "height 240"]
         lines += ["snapshot_interval 1", "movie_output off", "webcontrol_port 0", "stream_port 0"]
         (tmp_path / "motion.conf").write_text("\n".join([*lines, f"target_dir {tmp_path}", ""]))
 

@@ -82,8 +82,12 @@ class Stream:
         if frame.change.restarts:
             self._deflicker = 0.0
         amount = _amount_for(curve, self._noisiness)
-        is_changed = bool(amount.most or self._deflicker > _UNSEEN or options.warmth or options.contrast > 1)
+        is_changed = bool(amount.most or self._deflicker > _UNSEEN or _changes_lit_pictures(options))
         return frame, _Plan(curve, noisiness, amount, is_changed, is_changed or needs_motion)
+
+
+def _changes_lit_pictures(options: AutoOptions) -> bool:
+    return bool(options.warmth) or options.contrast > 1
 
 
 def _amount_for(curve: ToneCurve, noisiness: float) -> Amount:
