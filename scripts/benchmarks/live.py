@@ -127,7 +127,7 @@ def many_cameras(footage: Path, folder: Path) -> None:
         return f"{height}p10", kind, *best
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for height, step in (720, 2), (360, 6):
+        for height, step in (720, 2), (360, 4):
             with _camera(_as_from_a_camera(footage, folder, height, 10), _free_port()) as url:
                 yield from (most(url, height, kind, step) for kind in ("RTSP", "tile", "MJPEG"))
 
