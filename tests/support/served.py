@@ -4,6 +4,7 @@ import base64
 import contextlib
 import http.client
 import json
+import os
 import re
 import urllib.parse
 
@@ -64,7 +65,7 @@ def serving(*words, token=None, **options):
     with streamenh("serve", *words, *(["--token", token] if token else []), "--port", 0, **options) as process:
         yield Server(process, token and logging_in(token))
         process.terminate()
-        assert process.wait(10) == 0
+        assert process.wait(10) == (os.name == "nt")  # there, terminating is killing, with status 1
         assert "Traceback" not in process.stderr.read()
 
 
