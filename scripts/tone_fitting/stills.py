@@ -13,9 +13,10 @@ from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
 from streamenh.methods.auto.plane_kernels import MEAN
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.constants import Constants
+from streamenh.methods.auto.tone.curve_kernels import Rendering
 from streamenh.methods.auto.tone.exposure import curve_for
 from streamenh.methods.auto.tone.metering import meter, read_cells
-from streamenh.methods.auto.tone.render import Renderer, Rendering, finish_for, tone_for
+from streamenh.methods.auto.tone.render import Renderer, finish_for, tone_for
 from streamenh.methods.base import Step
 from streamenh.picture import Array, Picture, Plane
 from streamenh.scenes.cameras import planes_of
@@ -53,7 +54,7 @@ class Still:
             frame = analyser.analyse(picture, history, _STEP)
             self._history = history = denoiser.denoise(frame, IN_FULL, _STEP)
         self._noise, self.denoised = frame.noise, self._history.luma
-        self._cells = read_cells(source, frame.cells, np.zeros(frame.cells.rows, np.float32), self._noise)
+        self._cells = read_cells(source, frame.cells, np.zeros(frame.cells.rows, "f4"), self._noise, _STEP.strips)
         self.spread = float(self._cells.level.std() / (self._cells.level.mean() + 1))
         self._cast = measure_cast(*map(self._history.means, range(3)), source.chroma_shift)
         self._base, self._target = BaseLayer(shape), source.blank()
@@ -68,6 +69,8 @@ class Still:
             finish_for(curve, noise, target.luma, _OPTIONS),
             colour_for(curve, noise, self._cast, _OPTIONS, target.matrix),
         )
-        lines = self._base.lines(self._history.states[0].grids[MEAN], constants.edge, constants.sharp_edge)
+        lines = self._base.lines(
+            self._history.states[0].grids[MEAN], constants.edge, constants.sharp_edge, _STEP.strips
+        )
         self._renderer.render(self._history.states, lines, rendering, target, _STEP.strips)
         return target

@@ -20,7 +20,7 @@ _FLAGS = ("contract", "nnan", "ninf", "nsz")  # no reordering, so every path giv
 def _common(kinds: tuple[Node, ...]) -> VectorType | None:
     counts = {kind.count for kind in kinds if isinstance(kind, VectorType)}
     numeric = all(isinstance(kind, VectorType | types.Number) for kind in kinds)
-    return VectorType(max(counts)) if numeric and counts and len(counts - {1}) <= 1 else None
+    return VectorType(max(counts)) if numeric and counts and all(max(counts) % count == 0 for count in counts) else None
 
 
 def _lower_each(emit: Callable[..., Node]) -> Callable[..., Node]:
@@ -147,6 +147,19 @@ def split(_: Node, vector: Node) -> Node:
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(VectorType(1), vector.count)(vector), lower
+
+
+@intrinsic
+def halves(_: Node, vector: Node) -> Node:
+    """The first half of the parts, and the second."""
+    half = vector.count // 2
+
+    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
+        parts = parts_of(context, builder, vector, values[0])
+        both = [cgutils.pack_array(builder, each) for each in (parts[:half], parts[half:])]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(VectorType(half), 2)(vector), lower
 
 
 @intrinsic

@@ -40,6 +40,18 @@ def rounded(builder: Node, part: Node) -> Node:
     return builder.bitcast(builder.fadd(part, FLOATS([_ROUNDER] * LANES), flags=("contract",)), INTS)
 
 
+def saturated_pairs(builder: Node, left: Node, right: Node) -> Node:
+    """16-bit lanes from two parts in turn, rounded down, and limited to 0 and 65535."""
+    wholes, shorts = [builder.fptosi(part, INTS) for part in (left, right)], ir.VectorType(ir.IntType(16), 2 * LANES)
+    if "+avx2" in FEATURES:  # it takes four from each in turn
+        packed = call_llvm(builder, {8: "x86.avx2.packusdw", 16: "x86.avx512.packusdw.512"}[LANES], shorts, *wholes)
+        order = [lane // 4 * 8 + lane % 4 + side for lane in range(LANES) for side in (0, 4)]
+        return builder.shuffle_vector(packed, packed, ir.VectorType(I32, 2 * LANES)(order))
+    for name, limit in ("smax", 0), ("smin", 65535):
+        wholes = [call_llvm(builder, f"{name}.v{LANES}i32", INTS, each, INTS([limit] * LANES)) for each in wholes]
+    return builder.bitcast(builder.or_(wholes[0], builder.shl(wholes[1], INTS([16] * LANES))), shorts)
+
+
 def _load(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:
     value = builder.load(_lanes_at(context, builder, kind, memory, at), align=1)
     return value if kind.dtype == types.float32 else builder.sitofp(value, FLOATS)
@@ -64,6 +76,17 @@ def load(_: Node, memory: Node, at: Node) -> Node:
         return cgutils.pack_array(builder, [_load(context, builder, memory, *values)])
 
     return VectorType(1)(memory, types.intp), lower
+
+
+@intrinsic(prefer_literal=True)
+def load_parts(_: Node, memory: Node, at: Node, count: Node) -> Node:
+    """That many, one after the other."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        places = [builder.add(values[1], values[1].type(part * LANES)) for part in range(count.literal_value)]
+        return cgutils.pack_array(builder, [_load(context, builder, memory, values[0], place) for place in places])
+
+    return VectorType(count.literal_value)(memory, types.intp, count), lower
 
 
 @intrinsic
@@ -104,12 +127,35 @@ def gather(_: Node, memory: Node, places: Node) -> Node:
     return VectorType(1)(memory, VectorType(1)), lower
 
 
+@intrinsic(prefer_literal=True)
+def look_up(_: Node, table: Node, at: Node, size: Node, places: Node) -> Node:
+    """As `gather`, and much quicker, for a table of at most LANES floats from `at` on."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        count, first = size.literal_value, _element(context, builder, table, values[0], values[1])
+        entries = builder.load(builder.bitcast(first, ir.VectorType(ir.FloatType(), count).as_pointer()), align=1)
+        entries = builder.shuffle_vector(entries, entries, INTS([lane % count for lane in range(LANES)]))
+        indices, part = builder.fptosi(builder.extract_value(values[3], 0), INTS), FLOATS(ir.Undefined)
+        if "+avx2" in FEATURES:
+            name = {8: "x86.avx2.permps", 16: "x86.avx512.permvar.sf.512"}[LANES]
+            return cgutils.pack_array(builder, [call_llvm(builder, name, FLOATS, entries, indices)])
+        for lane in map(I32, range(LANES)):
+            entry = builder.extract_element(entries, builder.extract_element(indices, lane))
+            part = builder.insert_element(part, entry, lane)
+        return cgutils.pack_array(builder, [part])
+
+    return VectorType(1)(table, types.intp, size, VectorType(1)), lower
+
+
 @intrinsic
 def store(_: Node, memory: Node, at: Node, vector: Node) -> Node:
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        _store(context, builder, memory, values[0], values[1], builder.extract_value(values[2], 0))
+    """Its parts, one after the other."""
 
-    return types.void(memory, types.intp, VectorType(1)), lower
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        for index, part in enumerate(parts_of(context, builder, vector, values[2])):
+            _store(context, builder, memory, values[0], builder.add(values[1], values[1].type(index * LANES)), part)
+
+    return types.void(memory, types.intp, vector), lower
 
 
 @intrinsic
@@ -160,7 +206,7 @@ def _quarters(builder: Node, address: Node) -> list[Node]:
     return [builder.inttoptr(builder.add(address, address.type(16 * lane)), kind) for lane in range(LANES)]
 
 
-def _load_deinterleaved(builder: Node, address: Node, words: int) -> list[Node]:
+def load_deinterleaved(builder: Node, address: Node, words: int) -> list[Node]:
     """Each lane takes that many adjacent 32-bit words, one into each result."""
     if words == 4 and _IN_HALVES:
         blocks = [builder.load(place, align=1) for place in _quarters(builder, address)]
@@ -172,7 +218,7 @@ def _load_deinterleaved(builder: Node, address: Node, words: int) -> list[Node]:
 
 
 def _store_interleaved(builder: Node, address: Node, packed: list[Node]) -> None:
-    """The reverse of `_load_deinterleaved`."""
+    """The reverse of `load_deinterleaved`."""
     words = len(packed)
     if words == 4 and _IN_HALVES:
         rows = _transposed(builder, packed)
@@ -199,7 +245,7 @@ def unpack(_: Node, address: Node, count: Node, bits: Node) -> Node:
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         parts = []
-        for lanes in _load_deinterleaved(builder, values[0], words):
+        for lanes in load_deinterleaved(builder, values[0], words):
             for shift in range(0, 32, width):
                 sample = builder.and_(builder.lshr(lanes, INTS([shift] * LANES)), INTS([2**width - 1] * LANES))
                 parts.append(builder.sitofp(sample, FLOATS))
@@ -229,12 +275,43 @@ def pack(_: Node, address: Node, vector: Node, bits: Node) -> Node:
 
 
 @intrinsic
+def pack_saturating(_: Node, address: Node, vector: Node) -> Node:
+    """As `pack` to 16 bits, but it rounds down, and values need not fit."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        parts = parts_of(context, builder, vector, values[1])
+        pairs = [saturated_pairs(builder, *pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+        _store_interleaved(builder, values[0], [builder.bitcast(pair, INTS) for pair in pairs])
+
+    return types.void(types.intp, vector), lower
+
+
+@intrinsic(prefer_literal=True)
+def sample_at(_: Node, address: Node, bits: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        pointer = builder.inttoptr(values[0], ir.IntType(bits.literal_value).as_pointer())
+        return builder.zext(builder.load(pointer, align=1), I32)
+
+    return types.int32(types.intp, bits), lower
+
+
+@intrinsic
 def address_of(_: Node, memory: Node) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         kind = context.get_value_type(types.intp)
         return builder.ptrtoint(_element(context, builder, memory, values[0], kind(0)), kind)
 
     return types.intp(memory), lower
+
+
+@intrinsic
+def pointer_to(_: Node, array: Node) -> Node:
+    """A routine takes a pointer in one register, and an array as seven numbers or more."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return _element(context, builder, array, values[0], I32(0))
+
+    return types.CPointer(array.dtype)(array), lower
 
 
 @intrinsic

@@ -6,7 +6,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .memory import rounded
-from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
+from .products import paired_products
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
 SIDE = 16  # of the blocks that `block_sad` compares
 GRADIENT_STEP = 16  # of the samples: any finer, and a block's sums could overflow
@@ -84,16 +85,6 @@ def block_sad(_: Node, block: Node, address: Node, stride: Node) -> Node:
     return types.intp(types.intp, types.intp, types.intp), lower
 
 
-def _products(builder: Node, a: Node, b: Node) -> Node:
-    """Of signed 16-bit lanes, added in pairs."""
-    pairs = ir.VectorType(I32, SIDE // 2)
-    if "+avx2" in FEATURES:
-        return call_llvm(builder, "x86.avx2.pmadd.wd", pairs, a, b)
-    each = builder.mul(*(builder.sext(row_at, ir.VectorType(I32, SIDE)) for row_at in (a, b)))
-    halves = (pairs(list(range(start, start + SIDE // 2))) for start in (0, SIDE // 2))
-    return builder.add(*(builder.shuffle_vector(each, each, half) for half in halves))
-
-
 @intrinsic
 def gradient_sums(_: Node, block: Node, address: Node, stride: Node) -> Node:
     """For the same two blocks, the sums of xx, xy, yy, xt and yt, in units of GRADIENT_STEP squared.
@@ -119,7 +110,7 @@ def gradient_sums(_: Node, block: Node, address: Node, stride: Node) -> Node:
             y = difference(row_at(here, values[2]), row_at(here, builder.neg(values[2])))
             t = difference(row_at(values[0], builder.mul(loop.index, number(2 * SIDE))), row_at(here, number(0)))
             for slot, pair in zip(sums, ((x, x), (x, y), (y, y), (x, t), (y, t)), strict=True):
-                builder.store(builder.add(builder.load(slot), _products(builder, *pair)), slot)
+                builder.store(builder.add(builder.load(slot), paired_products(builder, *pair)), slot)
         totals = [call_llvm(builder, f"vector.reduce.add.v{pairs.count}i32", I32, builder.load(each)) for each in sums]
         return context.make_tuple(builder, signature.return_type, totals)
 

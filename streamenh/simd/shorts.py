@@ -8,12 +8,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm
+from .memory import load_deinterleaved
+from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, joined, registers_of
 
 Shorts: TypeAlias = Any
 
 _I16 = ir.IntType(16)
-_EIGHT = ir.VectorType(_I16, 8)
+_EIGHT, FULL = ir.VectorType(_I16, 8), ir.VectorType(_I16, 2 * LANES)
 
 
 class ShortsType(types.Type):
@@ -58,6 +59,14 @@ def load_halves(_: Node, first: Node, second: Node) -> Node:
 
 
 @intrinsic
+def concatenate(_: Node, first: Node, second: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return joined(builder, list(values))
+
+    return ShortsType(2 * first.count)(first, first), lower
+
+
+@intrinsic
 def store_halves(_: Node, first: Node, second: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         for address, start in zip(values, (0, 8), strict=False):
@@ -73,6 +82,26 @@ def store_u16(_: Node, address: Node, shorts: Node) -> Node:
         builder.store(values[1], builder.inttoptr(values[0], values[1].type.as_pointer()), align=1)
 
     return types.void(types.intp, shorts), lower
+
+
+@intrinsic
+def store_u8(_: Node, address: Node, shorts: Node) -> Node:
+    """Values must already fit."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
+        samples = builder.trunc(values[1], ir.VectorType(ir.IntType(8), shorts.count))
+        builder.store(samples, builder.inttoptr(values[0], samples.type.as_pointer()), align=1)
+
+    return types.void(types.intp, shorts), lower
+
+
+@intrinsic
+def left_ones(_: Node, pairs: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        order = ir.VectorType(I32, pairs.count // 2)(list(range(0, pairs.count, 2)))
+        return builder.shuffle_vector(values[0], values[0], order)
+
+    return ShortsType(pairs.count // 2)(pairs), lower
 
 
 @intrinsic(prefer_literal=True)
@@ -99,15 +128,32 @@ def any_nonzero(_: Node, shorts: Node) -> Node:
 
 
 @intrinsic
-def to_float_pairs(_: Node, differences: Node) -> Node:
-    """A Vector with two adjacent ones in each lane."""
+def transpose_pairs(_: Node, first: Node, second: Node) -> Node:
+    """Pairs of the left lanes of both, and pairs of their right lanes."""
+
+    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
+        sides = [paired(builder, values[0], values[1], side) for side in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, sides)
+
+    return types.UniTuple(first, 2)(first, second), lower
+
+
+def paired(builder: Node, first: Node, second: Node, side: int) -> Node:
+    count = first.type.count
+    order = [place + side + start for place in range(0, count, 2) for start in (0, count)]
+    return builder.shuffle_vector(first, second, ir.VectorType(I32, count)(order))
+
+
+@intrinsic
+def load_paired(_: Node, first: Node, second: Node) -> Node:
+    """A full register of pairs, with one sample from each address."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        lanes, half = builder.bitcast(values[0], INTS), INTS([16] * LANES)
-        parts = builder.ashr(builder.shl(lanes, half), half), builder.ashr(lanes, half)
-        return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in parts])
+        pointers = (builder.inttoptr(value, ir.VectorType(_I16, LANES).as_pointer()) for value in values)
+        left, right = (builder.zext(builder.load(pointer, align=1), INTS) for pointer in pointers)
+        return builder.bitcast(builder.or_(left, builder.shl(right, INTS([16] * LANES))), FULL)
 
-    return VectorType(2)(differences), lower
+    return ShortsType(2 * LANES)(types.intp, types.intp), lower
 
 
 def _as_shorts(builder: Node, value: Node, kind: Node) -> Node:
@@ -118,13 +164,15 @@ def _as_shorts(builder: Node, value: Node, kind: Node) -> Node:
 
 
 def _operation(emit: Callable[[Node, Node, Node], Node]) -> Any:
-    """The second operand may be a whole number."""
+    """One of the operands may be a whole number."""
 
     def typed(_: Node, first: Node, second: Node) -> Node:
-        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            return emit(builder, values[0], _as_shorts(builder, values[1], values[0].type))
+        result = first if isinstance(first, ShortsType) else second
 
-        return first(first, second if isinstance(second, ShortsType) else types.intp), lower
+        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+            return emit(builder, *(_as_shorts(builder, value, ir.VectorType(_I16, result.count)) for value in values))
+
+        return result(*(kind if isinstance(kind, ShortsType) else types.intp for kind in (first, second))), lower
 
     return intrinsic(typed)
 
@@ -135,6 +183,14 @@ def _call(builder: Node, name: str, a: Node, b: Node) -> Node:
 
 def _saturating(name: str) -> Callable[[Node, Node, Node], Node]:
     return lambda builder, a, b: _call(builder, f"{name}.sat.v{a.type.count}i16", a, b)
+
+
+def _smaller(builder: Node, a: Node, b: Node) -> Node:
+    return _call(builder, f"umin.v{a.type.count}i16", a, b)
+
+
+def _larger(builder: Node, a: Node, b: Node) -> Node:
+    return _call(builder, f"umax.v{a.type.count}i16", a, b)
 
 
 def _clamp_magnitude(builder: Node, a: Node, limit: Node) -> Node:
@@ -151,14 +207,32 @@ def _widened(builder: Node, *values: Node) -> list[Node]:
     return [builder.zext(value, ir.VectorType(I32, value.type.count)) for value in values]
 
 
+def _on_x86(builder: Node, name: str, a: Node, b: Node) -> Node:
+    """LLVM often fails to find these instructions in their formulas."""
+    lanes = min(a.type.count, 2 * LANES)
+    name = {16: f"x86.avx2.{name}", 32: f"x86.avx512.{name}.512"}[lanes]
+    pairs = zip(registers_of(builder, a, lanes), registers_of(builder, b, lanes), strict=True)
+    return joined(builder, [_call(builder, name, *pair) for pair in pairs])
+
+
 def _multiply_high(builder: Node, a: Node, b: Node) -> Node:
-    if "+avx2" in FEATURES:  # LLVM misses this instruction where a factor is set before a loop
-        return _call(builder, {16: "x86.avx2.pmulhu.w", 32: "x86.avx512.pmulhu.w.512"}[a.type.count], a, b)
+    if "+avx2" in FEATURES:
+        return _on_x86(builder, "pmulhu.w", a, b)
     product = builder.mul(*_widened(builder, a, b))
     return builder.trunc(builder.lshr(product, product.type([16] * a.type.count)), a.type)
 
 
+def _multiply_rounded(builder: Node, a: Node, b: Node) -> Node:
+    if "+avx2" in FEATURES:
+        return _on_x86(builder, "pmul.hr.sw", a, b)
+    wide = ir.VectorType(I32, a.type.count)
+    product = builder.add(builder.mul(builder.sext(a, wide), builder.sext(b, wide)), wide([16384] * wide.count))
+    return builder.trunc(builder.ashr(product, wide([15] * wide.count)), a.type)
+
+
 def _average(builder: Node, a: Node, b: Node) -> Node:
+    if "+avx2" in FEATURES:
+        return _on_x86(builder, "pavg.w", a, b)
     both = builder.add(*_widened(builder, a, b))
     ones = both.type([1] * a.type.count)
     return builder.trunc(builder.lshr(builder.add(both, ones), ones), a.type)
@@ -171,13 +245,44 @@ multiply_high = _operation(_multiply_high)  # times a share of 65536, rounded do
 shift_left = _operation(ir.IRBuilder.shl)
 shift_right = _operation(ir.IRBuilder.lshr)
 add_signed_saturating = _operation(_add_signed_saturating)  # by a difference, within the same limits
-min_u16 = _operation(lambda builder, a, b: _call(builder, f"umin.v{a.type.count}i16", a, b))
-max_u16 = _operation(lambda builder, a, b: _call(builder, f"umax.v{a.type.count}i16", a, b))
+min_u16 = _operation(_smaller)
+max_u16 = _operation(_larger)
 average = _operation(_average)  # rounded up
 
 # For differences, which have one. These wrap around.
 add = _operation(ir.IRBuilder.add)
 subtract = _operation(ir.IRBuilder.sub)
 multiply = _operation(ir.IRBuilder.mul)
+multiply_rounded = _operation(_multiply_rounded)  # times a share of 32768
+min_i16 = _operation(lambda builder, a, b: _call(builder, f"smin.v{a.type.count}i16", a, b))
+max_i16 = _operation(lambda builder, a, b: _call(builder, f"smax.v{a.type.count}i16", a, b))
 shift_right_signed = _operation(ir.IRBuilder.ashr)
 clamp_magnitude = _operation(_clamp_magnitude)  # to that size, with either sign
+
+
+@intrinsic
+def magnitude(_: Node, differences: Node) -> Node:
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return _call(builder, f"abs.v{differences.count}i16", values[0], cgutils.false_bit)
+
+    return differences(differences), lower
+
+
+def _across_blocks(emit: Callable[[Node, Node, Node], Node]) -> Any:
+    def typed(_: Node, address: Node) -> Node:
+        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+            a, b, c, d = (builder.bitcast(pairs, FULL) for pairs in load_deinterleaved(builder, values[0], 4))
+            pairs = emit(builder, emit(builder, a, b), emit(builder, c, d))
+            right = builder.bitcast(builder.lshr(builder.bitcast(pairs, INTS), INTS([16] * LANES)), FULL)
+            left = builder.and_(builder.bitcast(emit(builder, pairs, right), INTS), INTS([65535] * LANES))
+            return cgutils.pack_array(builder, [builder.sitofp(left, FLOATS)])
+
+        return VectorType(1)(types.intp), lower
+
+    return intrinsic(typed)
+
+
+# From the address of 8 samples for each lane, to one float in each.
+least_of_eight = _across_blocks(_smaller)
+most_of_eight = _across_blocks(_larger)
+mean_of_eight = _across_blocks(_average)

@@ -1,7 +1,7 @@
 """Explicit vectors for numba, so that speed does not hang on LLVM's auto-vectoriser.
 
 A `Vector` is one or more registers ("parts") of LANES float32 values. Kernels put one block in each lane, so a row of
-8 pixels from LANES blocks is a Vector of 8 parts. Arithmetic works part by part; a one-part Vector or a number is
+8 pixels from LANES blocks is a Vector of 8 parts. Arithmetic works part by part; a shorter Vector or a number is
 repeated to fit.
 """
 
@@ -56,8 +56,22 @@ def repeat(builder: Node, scalar: Node) -> Node:
     return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, INTS([0] * LANES))
 
 
+def registers_of(builder: Node, value: Node, lanes: int) -> list[Node]:
+    """A long vector in pieces of that many lanes."""
+    orders = (list(range(first, first + lanes)) for first in range(0, value.type.count, lanes))
+    return [builder.shuffle_vector(value, value, ir.VectorType(I32, lanes)(order)) for order in orders]
+
+
+def joined(builder: Node, registers: list[Node]) -> Node:
+    """One long vector, from a power of two of them."""
+    while len(registers) > 1:
+        order = ir.VectorType(I32, 2 * registers[0].type.count)(list(range(2 * registers[0].type.count)))
+        registers = [builder.shuffle_vector(a, b, order) for a, b in zip(registers[::2], registers[1::2], strict=True)]
+    return registers[0]
+
+
 def parts_of(context: Node, builder: Node, kind: Node, value: Node, count: int = 1) -> list[Node]:
     if not isinstance(kind, VectorType):
         return [repeat(builder, context.cast(builder, value, kind, types.float32))] * count
     parts = [builder.extract_value(value, index) for index in range(kind.count)]
-    return parts * count if kind.count == 1 else parts
+    return parts * max(count // kind.count, 1)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from streamenh.methods.auto.tone import curve_kernels as formulas
+from streamenh.methods.auto.tone.detail_kernels import MOST_SHARPENED
 from streamenh.methods.auto.tone.map_kernels import BLOCK_STEP, FLAT, TOLERANCE
 
 
@@ -61,12 +62,12 @@ def find_bands(plane, band):
     return means + (chessboard * weights).sum(axis=0) / weights.sum(axis=0), np.interp(unevenness, FLAT[::-1], [1, 0])
 
 
-def banding(levels, plane, band, cell, least=-np.inf):
+def banding(levels, plane, band, cell):
     if not band:
         return 0
     smoothed, flatness = (at_squares(grid, cell, levels.shape) for grid in find_bands(plane, band))
-    rest = levels - np.maximum(smoothed, least)
-    return flatness * rest * np.clip(1.5 * (1 - (rest / band) ** 2), 0, 1)
+    residual = levels - smoothed
+    return flatness * residual * np.clip(1.5 * (1 - (residual / band) ** 2), 0, 1)
 
 
 def eased(value, width):
@@ -127,9 +128,9 @@ def render(planes, shift, side, edges, rendering):
     gain = beside_caption(y, 2**stops, tone) * tone.stretch
 
     around = ndimage.convolve(whole(luma), np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
-    sharpened = np.clip(whole(luma) - around, -formulas.MOST_SHARPENED, formulas.MOST_SHARPENED)
-    y = np.maximum(y + finish.sharpening * lifted * sharpened, 0)
-    y = y - lifted * banding(y, luma, finish.band, (8, 8), least=0)
+    sharpened = np.clip(whole(luma) - around, -MOST_SHARPENED, MOST_SHARPENED)
+    y = whole(luma) + finish.sharpening * lifted * sharpened
+    y = np.maximum(y - lifted * banding(y, luma, finish.band, (8, 8)), 0)
     before = by_squares(y)
     y = y + lifted * (without_black(y, tone.black) - y)
     y = y * under_shoulder(y + lead * (by_squares(y) + 0.01) / (before + 0.01), gain, tone.shoulder)

@@ -29,7 +29,7 @@ class Analysis(NamedTuple):
     skipping: Skipping
 
     @property
-    def traits(self) -> tuple[float, ...]:
+    def traits(self) -> tuple[float, float, float, float]:
         """How much has moved, how stale the frame is, whether it is a key frame, and how much has changed."""
         blocks = self.blocks
         return self.motion.moved_share, 1 - blocks.novelty, float(self.noise.is_renewed), blocks.changed_share
@@ -54,7 +54,7 @@ class Analyser:
         If it `may_lag`, changes within the noise can wait a few frames.
         """
         blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
-        self._cells.pool(blocks.levels)
+        self._cells.pool(blocks.levels, step.strips)
         change = self._timeline.observe(step)
         row_gains = self._cells.row_gains(change.flicker, -deflicker)
         motion, skipping = self._estimator.no_motion, Skipping()

@@ -6,6 +6,7 @@ from typing import Any
 from ...simd.compiler import Kernel
 from ...simd.parallel_compile import help_with, load_all
 from ...simd.work_sharing import in_strips
+from .denoise.blend_kernels import blend_matching_chroma
 from .denoise.deblock_kernels import finish_planes
 from .denoise.filter_kernels import add_under_window, filter_planes
 from .denoise.merge_kernels import average_into, copy_unskipped
@@ -15,11 +16,12 @@ from .measure.spectrum_kernels import judge_sample
 from .measure.static_kernels import find_static
 from .measure.timeline_kernels import compare_cells, follow_cells
 from .motion.compensation_kernels import compensate_planes, share_with_chroma
-from .motion.light_kernels import scale_history
+from .motion.light_kernels import light_quartiles, scale_history
 from .motion.search_kernels import find_motion, smooth_field
 from .motion.warp_kernels import take_moved
 from .tone.base_kernels import base_lines, pool_blocks, spread_gains
 from .tone.map_kernels import draw_maps, list_stale
+from .tone.metering_kernels import measure_cells
 from .tone.render_kernels import render_picture
 
 # The slowest to compile come first.
@@ -32,20 +34,23 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(reduce_plane),
     in_strips(find_static),
     judge_sample,
+    in_strips(blend_matching_chroma),
+    in_strips(measure_cells),
     in_strips(draw_maps),
     base_lines,
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),
-    share_with_chroma,
+    in_strips(share_with_chroma),
     smooth_field,
-    pool_blocks,
+    in_strips(pool_blocks),
     compare_cells,
     in_strips(add_under_window),
     in_strips(scale_history),
     in_strips(copy_unskipped),
     in_strips(average_into),
     list_stale,
+    light_quartiles,
     release_stale,
     spread_gains,
 )

@@ -12,7 +12,8 @@ from .plane_kernels import MEAN
 from .tone.base_layer import BaseLayer
 from .tone.constants import fitted
 from .tone.curve import UNTOUCHED, ToneCurve
-from .tone.render import Renderer, Rendering, finish_for, tone_for
+from .tone.curve_kernels import Rendering
+from .tone.render import Renderer, finish_for, tone_for
 
 _CAST_SECONDS = 0.59  # how often the colour cast is measured
 _CAST_PATIENCE = 4  # smoothing times
@@ -28,7 +29,7 @@ class Output:
     def render(self, frame: Analysis, denoised: History, curve: ToneCurve, target: Picture, step: Step) -> None:
         renderer, constants = self._renderer, self._constants
         self._follow_cast(frame, denoised, step)
-        lines = self._base.lines(denoised.states[0].grids[MEAN], constants.edge, constants.sharp_edge)
+        lines = self._base.lines(denoised.states[0].grids[MEAN], constants.edge, constants.sharp_edge, step.strips)
         if frame.skipping.is_partial and renderer.has_kept and curve.looks_like(self._rendered):
             renderer.render_changed(denoised.states, lines, target, step.strips)
             return

@@ -7,13 +7,15 @@ import numpy as np
 from ...picture import Plane
 from ...simd.arithmetic import broadcast
 from ...simd.compiler import Floats, Floats3, inline, routine
+from ...simd.fixed_point import to_floats
 from ...simd.memory import copy_bytes, prefetch, scratch, store
-from ...simd.pixels import Pixels, aligned_zeros, block_count, pixels
+from ...simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, pixels
 from ...simd.runs import load_run, store_run
 from ...simd.shorts import Shorts, add_saturating, multiply_high, shift_left
-from ...simd.vector import LANES
+from ...simd.vector import LANES, Vector
 
-UNIT = 128.0  # steps in a level
+FRACTION_BITS = 7
+UNIT = 2.0**FRACTION_BITS  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
 TOP = 65535.0
 BORDER = 32  # pixels
@@ -41,9 +43,10 @@ POSTERIOR = 9  # the statistics, for the blocks of the filter's shifted grid
 EDGE_STEP = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
 MEAN = 14
 RANGE = 15  # from its darkest pixel to its brightest
-SMOOTHED = 16  # the mean, without banding
-FLATNESS = 17
-LAYERS = 18
+PEAK = 16  # its brightest pixel
+SMOOTHED = 17  # the mean, without banding
+FLATNESS = 18
+LAYERS = 19
 
 
 class PlaneState(NamedTuple):
@@ -104,6 +107,19 @@ def coding_of(source: Pixels, gain: float) -> Coding:
 @inline
 def recoded(samples: Shorts, coding: Coding) -> Shorts:
     return add_saturating(multiply_high(shift_left(samples, coding.shift), coding.factor), coding.offset)
+
+
+@inline
+def levels_of(samples: Shorts) -> tuple[Vector, Vector]:
+    """Of the left and the right one of each pair of a padded plane's samples."""
+    return to_floats(samples, FRACTION_BITS, ZERO / UNIT)
+
+
+@inline
+def repeat_edges(row: Floats, last: int) -> None:
+    """Of a grid, past the `last` block. Shifted blocks reach past each side."""
+    row[MARGIN - 1] = row[MARGIN]
+    row[MARGIN + last + 1] = row[MARGIN + last + 2] = row[MARGIN + last]
 
 
 @inline

@@ -212,7 +212,7 @@ def test_denoising_is_its_twin(case, share):
                 expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given)
                 expected = twin.deblock(whole_blocks(expected[:height, :width]), edge_steps, grid)
                 found = cells(history.states[index].grids[POSTERIOR : POSTERIOR + STATISTICS], width)
-                assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01)
+                assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01, rel=0.005)  # 16-bit layers
             else:
                 expected = twin.filter_alone(now, layers, noise, weights.spatial, grids.AT_ONCE, share, plane.shape)
             expected = expected[:height, :width]

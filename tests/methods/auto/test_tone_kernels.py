@@ -8,12 +8,12 @@ from pictures import photo, worst
 
 from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
-from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SMOOTHED
+from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, PEAK, RANGE, SMOOTHED
 from streamenh.methods.auto.tone import base_kernels, map_kernels
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.curve import ToneCurve
-from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Tone
-from streamenh.methods.auto.tone.render import Renderer, Rendering
+from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Rendering, Tone
+from streamenh.methods.auto.tone.render import Renderer
 from streamenh.picture import Picture
 from streamenh.scenes.cameras import planes_of
 from streamenh.simd.pixels import aligned_zeros, cells, grid_pitch
@@ -32,6 +32,7 @@ def as_history(picture):
         history.planes[index].plane.set_levels(plane.levels())
         history.means(index)[:] = means_of(plane)
         cells(history.states[index].grids[RANGE], plane.shape[1])[:] = np.ptp(blocks(plane.levels()), axis=(2, 3))
+        cells(history.states[index].grids[PEAK], plane.shape[1])[:] = blocks(plane.levels()).max(axis=(2, 3))
         fill_border(history.planes[index].pixels)
     return history
 
@@ -44,7 +45,7 @@ def rendered_both_ways(source, target, curve, band):
     )
     shift, base = source.chroma_shift, BaseLayer(source.luma.shape)
     history = as_history(source)
-    lines = base.lines(history.states[0].grids[MEAN], 1.5, 0.4)
+    lines = base.lines(history.states[0].grids[MEAN], 1.5, 0.4, STRIPS)
     Renderer(source, base.cell).render(history.states, lines, rendering, target, STRIPS)
     levels = [padded.plane.levels().astype(float) for padded in history.planes]
     return tone_twin.render(levels, shift, base.cell // 8, (1.5, 0.4), rendering)
@@ -57,24 +58,31 @@ def test_pool_blocks(case, side):
     mean, square = (np.nanmean(blocks(each, side), axis=(2, 3)) for each in (padded, padded**2))
     rows, columns = mean.shape
     pooled = aligned_zeros((3, rows, grid_pitch(8 * columns)))
-    base_kernels.pool_blocks(as_history(Picture(plane)).states[0].grids[MEAN], logs.shape[1], side, pooled)
+    STRIPS(
+        base_kernels.pool_blocks,
+        plane.shape[0],
+        as_history(Picture(plane)).states[0].grids[MEAN],
+        logs.shape[1],
+        side,
+        pooled,
+    )
     assert worst(cells(pooled, 8 * columns)[:2], np.array([mean, square])) < 0.01
 
 
-def test_the_mean_and_range_of_each_denoised_block(case):
+def test_the_mean_range_and_peak_of_each_denoised_block(case):
     history = as_history(Picture(plane := case.plane()))
     denoised = history.states[0]
-    expected = cells(denoised.grids[[MEAN, RANGE]], case.shape[1])
-    denoised.grids[[MEAN, RANGE, EDGE_STEP]] = 0
-    finish_plane(0, plane.shape[0], denoised.history, denoised.grids, (0, 0))
-    assert worst(cells(denoised.grids[[MEAN, RANGE]], case.shape[1]), expected) < 0.02
+    expected = cells(denoised.grids[[MEAN, RANGE, PEAK]], case.shape[1])
+    denoised.grids[[MEAN, RANGE, PEAK, EDGE_STEP]] = 0
+    finish_plane(0, plane.shape[0], denoised.history, denoised.grids, (0, 0), False)
+    assert worst(cells(denoised.grids[[MEAN, RANGE, PEAK]], case.shape[1]), expected) < 0.02
 
 
 @pytest.mark.parametrize("shape", [None, (800, 780)])
 def test_the_base_layer(case, shape):
     plane = case.plane(shape)
     base = BaseLayer(plane.shape)
-    lines = cells(base.lines(as_history(Picture(plane)).states[0].grids[MEAN], 1, 0.3), plane.shape[1])
+    lines = cells(base.lines(as_history(Picture(plane)).states[0].grids[MEAN], 1, 0.3, STRIPS), plane.shape[1])
     assert worst(lines, tone_twin.base_lines(means_of(plane), base.cell // 8, 1, 0.3)) < 0.01
 
 

@@ -3,7 +3,7 @@
 Each unshifted 8x8 block holds one vertical and one horizontal edge of the shifted grid, with two pixels on either side.
 """
 
-from ....simd.arithmetic import any_positive, broadcast, clamp, max_of_parts, maximum, sum_of_parts
+from ....simd.arithmetic import any_positive, broadcast, clamp, maximum, sum_of_parts
 from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import address_of, load, pack, scratch, store, unpack
 from ....simd.pixels import MARGIN, Pixels
@@ -15,9 +15,11 @@ from ....simd.shorts import (
     average,
     clamp_magnitude,
     interleave,
+    least_of_eight,
     load_u16,
     max_u16,
     min_u16,
+    most_of_eight,
     multiply,
     shift_right,
     shift_right_signed,
@@ -28,6 +30,7 @@ from ....simd.vector import LANES, Vector
 from ..plane_kernels import (
     EDGE_STEP,
     MEAN,
+    PEAK,
     RANGE,
     SHORT_LANES,
     UNIT,
@@ -92,9 +95,14 @@ def _deblock_vertical(at: int, stride: int, right: bool, limit: Shorts) -> None:
 
 
 @inline
-def _deblock_horizontal(at: int, stride: int, limit: Shorts) -> None:
+def _four_rows(at: int, stride: int) -> tuple[Shorts, Shorts, Shorts, Shorts]:
     a, b = load_u16(at, SHORT_LANES), load_u16(at + stride, SHORT_LANES)
-    c, d = load_u16(at + 2 * stride, SHORT_LANES), load_u16(at + 3 * stride, SHORT_LANES)
+    return a, b, load_u16(at + 2 * stride, SHORT_LANES), load_u16(at + 3 * stride, SHORT_LANES)
+
+
+@inline
+def _deblock_horizontal(at: int, stride: int, limit: Shorts) -> None:
+    a, b, c, d = _four_rows(at, stride)
     for index, row in enumerate(_smoothed(a, b, c, d, limit)):
         store_u16(at + index * stride, row)
 
@@ -111,39 +119,28 @@ def _largest_edge_step(edge_steps: Floats2, row: int, block: int) -> Vector:
 
 
 @inline
-def _mean_of_two(at: int, stride: int) -> Shorts:
-    return average(load_u16(at, SHORT_LANES), load_u16(at + stride, SHORT_LANES))
-
-
-@inline
-def _means(tile: int, stride: int, spare: int) -> Vector:
+def _describe_blocks(tile: int, stride: int, grids: Floats3, at: int) -> None:
+    means, lowest, highest = address_of(scratch(4)), address_of(scratch(4)), address_of(scratch(4))
     for part in range(0, 16 * LANES, 2 * SHORT_LANES):
-        at = tile + part
-        a, b = _mean_of_two(at, stride), _mean_of_two(at + 2 * stride, stride)
-        c, d = _mean_of_two(at + 4 * stride, stride), _mean_of_two(at + 6 * stride, stride)
-        store_u16(spare + part, average(average(a, b), average(c, d)))
-    return sum_of_parts(unpack(spare, 8, 16)) * (1 / (8 * UNIT)) - (ZERO + _ROUNDED_UP) / UNIT
-
-
-@inline
-def _ranges(tile: int, stride: int, spare: int) -> Vector:
-    for part in range(0, 16 * LANES, 2 * SHORT_LANES):
-        lowest = highest = load_u16(tile + part, SHORT_LANES)
-        for line in range(1, 8):
-            row = load_u16(tile + part + line * stride, SHORT_LANES)
-            lowest, highest = min_u16(lowest, row), max_u16(highest, row)
-        store_u16(spare + part, highest)
-        store_u16(spare + 16 * LANES + part, lowest)
-    return (max_of_parts(unpack(spare, 8, 16)) + max_of_parts(0.0 - unpack(spare + 16 * LANES, 8, 16))) * (1 / UNIT)
+        a, b, c, d = _four_rows(tile + part, stride)
+        e, f, g, h = _four_rows(tile + part + 4 * stride, stride)
+        store_u16(means + part, average(average(average(a, b), average(c, d)), average(average(e, f), average(g, h))))
+        store_u16(lowest + part, min_u16(min_u16(min_u16(a, b), min_u16(c, d)), min_u16(min_u16(e, f), min_u16(g, h))))
+        store_u16(highest + part, max_u16(max_u16(max_u16(a, b), max_u16(c, d)), max_u16(max_u16(e, f), max_u16(g, h))))
+    store(grids[MEAN], at, sum_of_parts(unpack(means, 8, 16)) * (1 / (8 * UNIT)) - (ZERO + _ROUNDED_UP) / UNIT)
+    store(grids[RANGE], at, (most_of_eight(highest) - least_of_eight(lowest)) * (1 / UNIT))
+    store(grids[PEAK], at, (most_of_eight(highest) - ZERO) * (1 / UNIT))
 
 
 @Kernel
-def finish_plane(top: int, bottom: int, plane: Pixels, grids: Floats3, grid: tuple[int, int]) -> None:
-    """Deblocks, fills the border, and takes the mean and the range of each 8x8 block that may have changed.
+def finish_plane(
+    top: int, bottom: int, plane: Pixels, grids: Floats3, grid: tuple[int, int], all_changed: bool
+) -> None:
+    """Deblocks, fills the border, and takes the mean, range and peak of each 8x8 block that may have changed.
 
     EDGE_STEP in `grids` is the largest step, in levels, that each block of `grid` may have left.
     """
-    spare, stride, edge_steps = scratch(8), plane.stride, grids[EDGE_STEP]
+    spare, stride, edge_steps = scratch(4), plane.stride, grids[EDGE_STEP]
     for y in range(top, bottom, 8):
         row = plane.address + y * stride
         if plane.width & 7 or y + 8 > bottom:
@@ -160,15 +157,16 @@ def finish_plane(top: int, bottom: int, plane: Pixels, grids: Floats3, grid: tup
                         _deblock_horizontal(row + 2 * x + part + (6 - grid[0]) * stride, stride, limit)
         extend_rows(plane, y, min(y + 8, bottom))
         for x in range(0, plane.width, 8 * LANES):
-            if any_positive(_largest_edge_step(edge_steps, y >> 3, x >> 3) + 0.5):
-                at = (y >> 3) * grids.shape[2] + MARGIN + (x >> 3)
-                store(grids[MEAN], at, _means(row + 2 * x, stride, address_of(spare)))
-                store(grids[RANGE], at, _ranges(row + 2 * x, stride, address_of(spare)))
+            at = (y >> 3) * grids.shape[2] + MARGIN + (x >> 3)
+            if all_changed or any_positive(_largest_edge_step(edge_steps, y >> 3, x >> 3) + 0.5):
+                _describe_blocks(row + 2 * x, stride, grids, at)
 
 
 @Kernel
-def finish_planes(top: int, bottom: int, states: PlaneStates, count: int, grid: tuple[int, int]) -> None:
+def finish_planes(
+    top: int, bottom: int, states: PlaneStates, count: int, grid: tuple[int, int], all_changed: bool
+) -> None:
     for index in range(count):
         state = states[index]
         first, end = rows_of(state, top, bottom)
-        finish_plane(first, end, state.history, state.grids, grid)
+        finish_plane(first, end, state.history, state.grids, grid, all_changed)

@@ -11,6 +11,7 @@ from ..motion.compensation_kernels import share_with_chroma
 from ..plane_kernels import ACTIVITY, BACKWARD_VARIANCE, DRIFT, EDGE_STEP, LEVEL, POSTERIOR
 from ..ramps import between
 from . import grids
+from .blend_kernels import blend_matching_chroma
 from .filter import CHROMA, LUMA, Filter, finished
 from .filter_kernels import Amount, add_under_window
 from .network import AllWeights, Networks
@@ -58,7 +59,7 @@ class Denoiser:
         all_grids = grids.AT_ONCE if amount.most else grids.AT_ONCE[:1]
         for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
             if planes == CHROMA:
-                share_with_chroma(history.states, frame.blocks.levels)
+                strips(share_with_chroma, frame.blocks.planes[0].height, history.states, frame.blocks.levels)
             for grid in all_grids:
                 spatial.run(history, planes, grid, strips)
                 window, first = grids.window_for(grid, all_grids), grid == all_grids[0]
@@ -76,8 +77,11 @@ class Denoiser:
         grid = grids.after(history.frames)
         temporal.run(history, LUMA, grid, step.strips)
         if frame.source.chroma:
-            share_with_chroma(history.states, frame.blocks.levels)
+            planes = frame.blocks.planes
+            step.strips(share_with_chroma, planes[0].height, history.states, frame.blocks.levels)
+            if limits := frame.skipping.chroma_limits:
+                step.strips(blend_matching_chroma, planes[0].height, planes, history.states, limits)
             temporal.run(history, CHROMA, grid, step.strips)
-        result = finished(history, step.strips)
+        result = finished(history, step.strips, all_changed=frame.skipping.chroma_limits is not None)
         # A repeat does not use up its grid, or the frames between repeats might all get the same one.
         return history if frame.skipping.is_repeat else result

@@ -37,8 +37,8 @@ class Filter(NamedTuple):
         )
 
 
-def finished(history: History, strips: Strips) -> History:
-    """Deblocked, with its borders and its blocks' means, and one frame older."""
+def finished(history: History, strips: Strips, *, all_changed: bool = False) -> History:
+    """Deblocked, with its borders and its blocks' means, and one frame older. Skipped blocks too have `all_changed`."""
     height, count = history.states[0].history.height, len(history.planes)
-    strips(finish_planes, height, history.states, count, grids.after(history.frames))
+    strips(finish_planes, height, history.states, count, grids.after(history.frames), all_changed)
     return History(history.planes, history.spares, history.states, history.frames + 1)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ....simd.arithmetic import any_positive, broadcast, clamp, join, maximum, minimum, split, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
 from ....simd.maths import linear_log2
-from ....simd.memory import constants8, load, pack, scratch, store, unpack
+from ....simd.memory import address_of, constants8, load, pack, prefetch, scratch, store, unpack
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES, Vector
@@ -29,13 +29,14 @@ from ..plane_kernels import (
     SIDE_INFO,
     SKIPPED,
     SPEED,
+    STATISTICS,
     TOP,
     ZERO,
     PlaneStates,
     gain_of_row,
     rows_of,
 )
-from .network_kernels import Block, Network
+from .network_kernels import NUMBERS, Block, Network, prepared
 from .tile_kernels import QUEUE, enqueue, filter_in_place, filter_queued
 
 _DENSE = 0.7 * LANES  # blocks to filter in a tile, from which it is cheaper to filter them where they lie
@@ -112,7 +113,7 @@ def filter_plane(
     history: Pixels,
 ) -> None:
     """Denoises `source`, times `row_gains`, into `history`. The blocks start `grid` pixels up and to the left."""
-    queue, gains, count = scratch(QUEUE), scratch(8), 0
+    queue, gains, ready, count = scratch(QUEUE), scratch(8), prepared(network, scratch(NUMBERS)), 0
     for at in range(0, QUEUE * LANES, LANES):
         store(queue, at, broadcast(1.0, 1))  # lanes that stay empty are worked on too
     (up, left), (rows, pitch) = grid, grids.shape[1:]
@@ -135,12 +136,14 @@ def filter_plane(
             skipped = where_above(source.width, starts, _around(grids, SKIPPED, overlap)[1], 1.0)
             busy = sum_of_lanes(1.0 - skipped)
             if busy:
+                for layer in range(POSTERIOR + STATISTICS + 1):
+                    prefetch(address_of(grids) + 4 * (layer * rows * pitch + lower + pitch + column))
                 noisier = row_noisier + _padded_noise(starts, source.width)
                 block = _block_at(grids, overlap, priors, skipped, noisier, amount)
                 if is_inner and busy >= _DENSE:
                     at_edge = where_above(maximum(0.0 - starts, starts + (8 - source.width)), 0.0, 1.0, 0.0)
                     inner = _with_skipped(block, maximum(skipped, at_edge))
-                    results = filter_in_place(source, gains, y, x, inner, network, history)
+                    results = filter_in_place(source, gains, y, x, inner, ready, history)
                     block = _with_skipped(block, maximum(skipped, 1.0 - at_edge))
                 if any_positive(1.0 - block.skipped):
                     count = enqueue(queue, count, y, starts, gains, block)
@@ -148,9 +151,9 @@ def filter_plane(
                 for index, result in enumerate(split(results)):
                     store(grids, (POSTERIOR + index) * rows * pitch + lower + column, result)
             if count >= LANES:
-                count = filter_queued(queue, count, source, network, grid, history, grids)
+                count = filter_queued(queue, count, source, ready, grid, history, grids)
     if count:
-        filter_queued(queue, count, source, network, grid, history, grids)
+        filter_queued(queue, count, source, ready, grid, history, grids)
 
 
 @Kernel

@@ -14,7 +14,7 @@ from ..measure.level_kernels import LEVEL_OFFSET
 from ..measure.noise import Noise
 from ..measure.spectrum import Spectrum
 from ..plane_kernels import UNIT
-from .network_kernels import Network
+from .network_kernels import INPUT_STEPS, MOST_STOPS, Layer, Network, Traits
 
 FITTED = Path(__file__).with_name("weights.json")
 DEBLOCK_SIGMAS = 2.0  # sigmas of the lowest bands, in the temporal filter
@@ -61,10 +61,19 @@ class Networks:
             _Tuner(getattr(planes[name], kind), kind, noise_factor) for name in ("luma", "chroma")
         )
 
-    def tuned(self, noise: Noise, traits: tuple[float, ...], most_history: float = 0.0) -> tuple[Network, Network]:
+    def tuned(self, noise: Noise, traits: Traits, most_history: float = 0.0) -> tuple[Network, Network]:
         """For this noise and a frame's `traits`. They hold until the next call."""
         told = noise.inflation, traits, most_history
         return self._luma.tuned(noise.luma, *told), self._chroma.tuned(noise.chroma, *told)
+
+
+def _layer(weights: Array, biases: Array) -> Layer:
+    """`weights` is inputs x outputs. They become whole numbers, as large as 16 bits and a sum of 32 allow."""
+    sizes = np.abs(weights)
+    steps = np.maximum(sizes.max(axis=0) / 2**15, sizes.sum(axis=0) * MOST_STOPS * INPUT_STEPS / 2**31) * 1.01 + 1e-12
+    whole = np.pad(np.rint(weights / steps), ((0, len(weights) % 2), (0, 0)))
+    in_order = whole.reshape(len(whole) // 2, 2, -1, 8).transpose(2, 0, 3, 1).astype(np.int16, order="C")
+    return Layer(in_order, (steps / INPUT_STEPS).astype(np.float32), biases.astype(np.float32))
 
 
 class _Tuner:
@@ -72,31 +81,30 @@ class _Tuner:
         self._weights, self._has_history = weights, kind != "spatial"
         self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind == "temporal" else 0.0
         self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
-        self._hidden_layer = np.vstack([weights.by_input, weights.hidden_bias]).astype(np.float32)
-        self._output_layer = np.vstack([weights.by_hidden, weights.output_bias]).astype(np.float32)
+        self._hidden = _layer(weights.by_input, np.vstack([weights.hidden_bias, weights.by_trait[-FRAME_TRAITS:]]))
+        self._output = _layer(weights.by_hidden, weights.output_bias[None])
         self._spectrum: Spectrum | None = None
         self._inflation = 1.0
 
-    def tuned(
-        self, spectrum: Spectrum, inflation: float, frame_traits: tuple[float, ...], most_history: float
-    ) -> Network:
-        by_trait = self._weights.by_trait
+    def tuned(self, spectrum: Spectrum, inflation: float, traits: Traits, most_history: float) -> Network:
         if spectrum is not self._spectrum or inflation != self._inflation:
-            self._spectrum, self._inflation, self._network = spectrum, inflation, self._for_noise(spectrum, inflation)
-            self._bias = self._weights.hidden_bias + spectrum.traits().dot(by_trait[:-FRAME_TRAITS])
-        self._hidden_layer[-1] = self._bias + np.dot(frame_traits, by_trait[-FRAME_TRAITS:])
-        return Network(*self._network[:-1], most_history)
-
-    def _for_noise(self, spectrum: Spectrum, inflation: float) -> Network:
-        sigmas = (np.sqrt(spectrum.variance * inflation) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
+            self._spectrum, self._inflation = spectrum, inflation
+            self._follow(spectrum, inflation)
         return Network(
-            to_sigmas=SCALE / sigmas,
-            from_sigmas=SCALE * sigmas,
-            hidden_layer=self._hidden_layer,
-            output_layer=self._output_layer,
-            log_level=math.log2(spectrum.level + LEVEL_OFFSET),
-            by_level=spectrum.by_level,
-            edge_step=self._deblock_sigmas * math.sqrt(spectrum.bands.low),
-            has_history=self._has_history,
-            most_history=0.0,
+            self._to_sigmas,
+            self._from_sigmas,
+            self._hidden,
+            self._output,
+            math.log2(spectrum.level + LEVEL_OFFSET),
+            spectrum.by_level,
+            self._deblock_sigmas * math.sqrt(spectrum.bands.low),
+            self._has_history,
+            traits,
+            most_history,
         )
+
+    def _follow(self, spectrum: Spectrum, inflation: float) -> None:
+        sigmas = (np.sqrt(spectrum.variance * inflation) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
+        self._to_sigmas, self._from_sigmas = SCALE / sigmas, SCALE * sigmas
+        weights = self._weights
+        self._hidden.biases[0] = weights.hidden_bias + spectrum.traits().dot(weights.by_trait[:-FRAME_TRAITS])

@@ -8,10 +8,13 @@ block's statistics. It costs a 64th of a network on each coefficient.
 from typing import NamedTuple
 
 from ....simd.arithmetic import broadcast, clamp, join, maximum, minimum, rough_reciprocal, split, where_above
-from ....simd.compiler import Floats, Floats2, inline, routine
+from ....simd.compiler import Floats, Floats2, Shorts4, inline
 from ....simd.dct import ROW, forward, inverse
+from ....simd.fixed_point import to_pairs
 from ....simd.maths import linear_exp2, linear_log2
-from ....simd.memory import Memory, constants8, load, load8, scratch, store, store8
+from ....simd.memory import Memory, address_of, constants8, load, load8, load_parts, pointer_to, scratch, store, store8
+from ....simd.products import weighted_sums
+from ....simd.shorts import store_u16
 from ....simd.vector import LANES, Vector
 from ..measure.level_kernels import log_level, stops_at
 
@@ -34,21 +37,54 @@ UPDATE, UPDATE_SLOPE, KEEP, KEEP_SLOPE, VARIANCE_LOSS = range(0, 5 * GROUPS, GRO
 VARIANCE_GAIN = VARIANCE_LOSS + 2
 OUTPUTS = VARIANCE_GAIN + 2
 
+INPUT_STEPS = 1024.0  # to the unit, as a layer's inputs are rounded to whole numbers. None is larger than MOST_STOPS
+MOST_UNITS = 32
+_MOST_PAIRS = (INPUTS + 1) // 2
+_PAIRED_INPUTS = 2 * _MOST_PAIRS
+# What `prepared` notes: each layer's scales and then its biases, and single numbers.
+_HIDDEN, _OUTPUT, _LOG_LEVEL, _EDGE_STEP, _MOST_HISTORY = 0, 2 * OUTPUTS, *range(4 * OUTPUTS, 4 * OUTPUTS + 3)
+NUMBERS = _MOST_HISTORY // LANES + 1
+
 _SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3) for down in range(3))
 
 
+Traits = tuple[float, float, float, float]  # of a frame, as `Analysis` gives them
+
+
+class Layer(NamedTuple):
+    """Its outputs are a multiple of 8."""
+
+    weights: Shorts4  # [group of 8 outputs][pair of inputs][output][input]
+    scales: Floats  # from each sum of whole numbers to its output
+    biases: Floats2  # a row that always counts, and one for each of the frame's traits
+
+
 class Network(NamedTuple):
-    """Tables are [across][down]. A layer has a row for each input, then its biases, and is a multiple of 8 wide."""
+    """Tables are [across][down]."""
 
     to_sigmas: Floats2  # from what `dct.forward` gives for a padded plane's samples
     from_sigmas: Floats2  # to what `dct.inverse` takes
-    hidden_layer: Floats2  # at most 32 wide
-    output_layer: Floats2
+    hidden: Layer  # of at most MOST_UNITS
+    output: Layer
     log_level: float  # at which the sigmas hold
     by_level: Floats  # as `stops_at` takes it
     edge_step: float  # the step, in levels, that a block with no history may leave at its edge
     has_history: bool
+    traits: Traits
     most_history: float  # the share of it that a coefficient may keep
+
+
+class Prepared(NamedTuple):
+    """A network for one frame, in a form that is cheap to hand on."""
+
+    to_sigmas: Memory
+    from_sigmas: Memory
+    by_level: Memory
+    numbers: Memory  # from `prepared`
+    hidden_weights: int  # addresses
+    output_weights: int
+    units: int
+    has_history: bool
 
 
 class Block(NamedTuple):
@@ -76,13 +112,38 @@ def _down_column(outputs: Memory, first: int) -> Vector:
 
 
 @inline
-def _apply_layer(layer: Floats2, inputs: Memory, least: float, outputs: Memory) -> None:
-    count, width = layer.shape[0] - 1, layer.shape[1]
-    for first in range(0, width, 8):
-        sums = constants8(layer, count * width + first)
-        for index in range(count):
-            sums += constants8(layer, index * width + first) * load(inputs, index * LANES)
-        store8(outputs, first * LANES, LANES, 0, clamp(sums, least, MOST_STOPS))
+def _note_layer(layer: Layer, traits: tuple[float, ...], numbers: Memory, first: int) -> None:
+    for unit in range(len(layer.scales)):
+        bias = layer.biases[0, unit]
+        for index in range(1, len(layer.biases)):
+            bias += traits[index - 1] * layer.biases[index, unit]
+        numbers[first + unit], numbers[first + OUTPUTS + unit] = layer.scales[unit], bias
+
+
+@inline
+def prepared(network: Network, numbers: Memory) -> Prepared:
+    """`numbers` is room for NUMBERS parts."""
+    _note_layer(network.hidden, network.traits, numbers, _HIDDEN)
+    _note_layer(network.output, network.traits, numbers, _OUTPUT)
+    numbers[_LOG_LEVEL], numbers[_EDGE_STEP] = network.log_level, network.edge_step
+    numbers[_MOST_HISTORY] = network.most_history
+    tables = pointer_to(network.to_sigmas), pointer_to(network.from_sigmas), pointer_to(network.by_level)
+    hidden, output = address_of(network.hidden.weights), address_of(network.output.weights)
+    return Prepared(*tables, numbers, hidden, output, len(network.hidden.scales), network.has_history)
+
+
+@inline
+def _apply_layer(
+    weights: int, numbers: Memory, first: int, inputs: Memory, sizes: tuple[int, int], least: float, outputs: Memory
+) -> None:
+    """`sizes` are the counts of inputs and outputs. Its scales and biases are in `numbers`, from `first` on."""
+    pairs, whole = (sizes[0] + 1) >> 1, address_of(scratch(_MOST_PAIRS))
+    for pair in range(pairs):
+        left, right = split(load_parts(inputs, 2 * pair * LANES, 2) * INPUT_STEPS)
+        store_u16(whole + 4 * LANES * pair, to_pairs(left, right))
+    for unit in range(0, sizes[1], 8):
+        sums = weighted_sums(weights + 4 * pairs * unit, whole, pairs) * constants8(numbers, first + unit)
+        store(outputs, unit * LANES, clamp(sums + constants8(numbers, first + OUTPUTS + unit), least, MOST_STOPS))
 
 
 @inline
@@ -91,7 +152,7 @@ def _log_energy(energy: Vector) -> Vector:
 
 
 @inline
-def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Network) -> tuple[Vector, Vector]:
+def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Prepared) -> tuple[Vector, Vector]:
     """`inputs` holds the groups' sums of squares. Returns the plane's variance over the block's, and the new drift."""
     dc_variance, ac_variance, activity, drift, side_info, speed, backward_variance, level = split(block.context)
     logs = log_level(level)
@@ -101,12 +162,12 @@ def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Ne
         for at in ((CHANGE + group) * LANES, (NOW + group) * LANES, (BEFORE + group) * LANES):
             store(inputs, at, _log_energy(load(inputs, at) * to_mean))
     drift += (clamp(dc_change, -MOST_STEP, MOST_STEP) - drift) * DRIFT_RATE
-    store(inputs, NOW * LANES, clamp(logs - network.log_level, -3.0, 3.0))
+    store(inputs, NOW * LANES, clamp(logs - network.numbers[_LOG_LEVEL], -3.0, 3.0))
     store(inputs, BEFORE * LANES, _log_energy(drift * drift * precision))
     for index, value in enumerate((dc_variance, ac_variance, backward_variance, speed + LEAST_SPEED)):
         store(inputs, (CONTEXT + index) * LANES, linear_log2(maximum(value, VARIANCES[0])))
     store(inputs, (CONTEXT + 4) * LANES, activity)
-    store(inputs, (CONTEXT + 5) * LANES, side_info)
+    store(inputs, (CONTEXT + 5) * LANES, broadcast(side_info, 2))  # the second fills its pair, with no weight
     return precision, drift
 
 
@@ -143,17 +204,17 @@ def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block
 
 
 @inline
-def _edge_step(curves: Memory, block: Block, network: Network) -> Vector:
+def _edge_step(curves: Memory, block: Block, network: Prepared) -> Vector:
     """A block shows its edges as far as it is new, and shrunk. Any more deblocking would wear texture away."""
     new = 1.0 - rough_reciprocal(load(curves, (UPDATE + LOW_GROUP) * LANES))
     shrunk = rough_reciprocal(load(curves, (KEEP + LOW_GROUP) * LANES))
-    return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.edge_step)
+    return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.numbers[_EDGE_STEP])
 
 
-@routine
-def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> Vector:
+@inline
+def filter_tile(now: Memory, before: Memory, block: Block, network: Prepared) -> Vector:
     """Both tiles, and the result in `now`, have had their rows transformed. Returns its statistics and edge step."""
-    inputs, hidden, outputs = scratch(INPUTS), scratch(32), scratch(OUTPUTS)
+    inputs, hidden, outputs = scratch(_PAIRED_INPUTS), scratch(MOST_UNITS), scratch(OUTPUTS)
     for index in range(CONTEXT):
         store(inputs, index * LANES, broadcast(0.0, 1))
     for column in range(8):
@@ -168,10 +229,11 @@ def filter_tile(now: Memory, before: Memory, block: Block, network: Network) -> 
         _add_energy(inputs, CHANGE + group, change)
 
     precision, drift = _prepare_inputs(inputs, load(before, 0), block, network)
-    _apply_layer(network.hidden_layer, inputs, 0.0, hidden)
-    _apply_layer(network.output_layer, hidden, -MOST_STOPS, outputs)
+    numbers, units = network.numbers, network.units
+    _apply_layer(network.hidden_weights, numbers, _HIDDEN, inputs, (INPUTS, units), 0.0, hidden)
+    _apply_layer(network.output_weights, numbers, _OUTPUT, hidden, (units, OUTPUTS), -MOST_STOPS, outputs)
     _to_curves(outputs, precision, block.skipped)
-    most_history = maximum(minimum(block.amount, network.most_history), block.skipped)
+    most_history = maximum(minimum(block.amount, numbers[_MOST_HISTORY]), block.skipped)
     most_removed = block.amount * (1.0 - block.skipped)
     for column in range(8):
         at, group = column * LANES, 3 * CLASSES[column]

@@ -1,15 +1,15 @@
 """Brings a tile of blocks to the network and back: from where they lie, or from a queue of scattered ones."""
 
-from ....simd.arithmetic import broadcast, clamp, split
+from ....simd.arithmetic import broadcast, join, split
 from ....simd.blocks import TILE, copy_block, tile_like
 from ....simd.compiler import Floats3, routine
 from ....simd.dct import ROW, forward, inverse
-from ....simd.memory import Memory, address_of, load, load8, pack, prefetch, scratch, store, store8, unpack
+from ....simd.memory import Memory, address_of, load, load8, pack_saturating, prefetch, scratch, store, store8, unpack
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.shorts import load_u16, store_u16
 from ....simd.vector import LANES, Vector
-from ..plane_kernels import POSTERIOR, STATISTICS, TOP, UNIT, ZERO
-from .network_kernels import Block, Network, filter_tile
+from ..plane_kernels import POSTERIOR, STATISTICS, UNIT, ZERO
+from .network_kernels import Block, Prepared, filter_tile
 
 # A queue has two tiles' room for each fact of a block: the gains of its 8 rows, its place, and what `Block` holds.
 _ROOM = 2 * LANES
@@ -21,7 +21,7 @@ QUEUE = _END // LANES
 
 @routine
 def filter_in_place(
-    source: Pixels, gains: Memory, y: int, x: int, block: Block, network: Network, history: Pixels
+    source: Pixels, gains: Memory, y: int, x: int, block: Block, network: Prepared, history: Pixels
 ) -> Vector:
     """Reads with no regard for edges. `gains` has a part for each row. Returns what `filter_tile` does."""
     now, before = scratch(64), scratch(64)
@@ -39,7 +39,8 @@ def filter_in_place(
         store8(before, line * ROW, LANES, 0, forward(unpack(old, 8, 16)) if network.has_history else new)
     results = filter_tile(now, before, block, network)
     for line in range(8):
-        pack(target + line * history.stride, clamp(inverse(load8(now, line * ROW, LANES, 0)), 0.0, TOP), 16)
+        dc, a, b, c, d, e, f, g = split(load8(now, line * ROW, LANES, 0))
+        pack_saturating(target + line * history.stride, inverse(join((dc + 0.5, a, b, c, d, e, f, g))))  # to round
     return results
 
 
@@ -71,7 +72,7 @@ def _gather(plane: Pixels, queue: Memory, count: int, address: int) -> Pixels:
 
 @routine
 def filter_queued(
-    queue: Memory, count: int, source: Pixels, network: Network, grid: tuple[int, int], history: Pixels, grids: Floats3
+    queue: Memory, count: int, source: Pixels, network: Prepared, grid: tuple[int, int], history: Pixels, grids: Floats3
 ) -> int:
     """Filters a tile's worth of the `count` blocks that wait, and returns how many are left."""
     gains, results, taken = scratch(8), scratch(5), min(count, LANES)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ....simd.arithmetic import absolute, broadcast, clamp, every_nth, join, minimum, split, sum_of_parts, where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel
-from ....simd.memory import constants8, load, pack, store
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
+from ....simd.memory import address_of, constants8, load, pack, prefetch, scratch, store, unpack
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
-from ....simd.vector import LANES
-from ..plane_kernels import TOP, UNIT, ZERO, extend_rows, gain_of_row
+from ....simd.shorts import add, load_u8, store_u16
+from ....simd.vector import LANES, Vector
+from ..plane_kernels import SHORT_LANES, TOP, UNIT, ZERO, extend_rows, gain_of_row
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
@@ -20,6 +21,29 @@ _COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 _FINGERPRINT = np.outer([4, 3, 2, 1] * 2, _COLUMN_WEIGHTS) * np.repeat([_COLUMN_WEIGHTS, np.ones(8)], 4, axis=0)
 # A fingerprint without the part that the mean explains is the block's pattern, which flicker hardly changes.
 _OF_MEAN, _TO_LEVELS = float(_FINGERPRINT.sum()), float(1 / (8 * _FINGERPRINT.std()))
+
+
+@inline
+def _four_rows(plane: Pixels, y: int, x: int) -> tuple[Vector, Vector]:
+    """The sum of their levels in each column of a tile; and another sum, in which each row counts differently."""
+    if (plane.size > 1) | (y + 4 > plane.height) | (x + 8 * LANES > plane.width):
+        sums = weighted = broadcast(0.0, 8)
+        for row in range(y, y + 4):
+            sums += read8(plane, row, x)
+            weighted += sums
+        return sums, weighted
+    first, spare = plane.address + y * plane.stride + x, address_of(scratch(8))
+    for offset in range(0, 32 * LANES, 64):  # this tile's share of four rows further down, in memory's order
+        prefetch(plane.address + (y + 8) * plane.stride + 4 * x + offset)
+    for column in range(0, 8 * LANES, SHORT_LANES):
+        short_sums = short_weighted = load_u8(first + column, SHORT_LANES)
+        for row in range(1, 4):
+            short_sums = add(short_sums, load_u8(first + row * plane.stride + column, SHORT_LANES))
+            short_weighted = add(short_weighted, short_sums)
+        store_u16(spare + 2 * column, short_sums)
+        store_u16(spare + 16 * LANES + 2 * column, short_weighted)
+    black = plane.zero * plane.scale
+    return unpack(spare, 8, 16) * plane.scale - 4 * black, unpack(spare + 16 * LANES, 8, 16) * plane.scale - 10 * black
 
 
 @Kernel
@@ -35,10 +59,8 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
         for x in range(0, plane.width, 8 * LANES):
             whole, marks = broadcast(0.0, 1), broadcast(0.0, 8)
             for first in (y, y + 4):
-                sums = broadcast(0.0, 8)
-                for row in range(first, first + 4):
-                    sums += read8(plane, row, x)
-                    marks += sums  # so that each row counts differently
+                sums, weighted = _four_rows(plane, first, x)
+                marks += weighted
                 if quarter.height:
                     a, b, c, d = split(every_nth(sums, 0, 2) + every_nth(sums, 1, 2))
                     samples = clamp(join((a + b, c + d)) * (UNIT / 16) + ZERO, 0.0, TOP)

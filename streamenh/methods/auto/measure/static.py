@@ -17,6 +17,7 @@ from ..plane_kernels import MEAN, NO_GAIN
 from .block_kernels import release_stale
 from .blocks import Blocks
 from .noise import Noise
+from .spectrum import Spectrum
 from .static_kernels import LAYERS, STATIC, UNMOVED, Limits, find_static
 
 _FIRST_FRAMES = 6  # after a cut, these are all full
@@ -25,6 +26,7 @@ _RENEWED = 0.5  # of the blocks have changed
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
 _FAINT, _MILD = 1.0, 1.3  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
+_FAINT_CHROMA = 0.7  # quanta
 _REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the one before; and how often in a row
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
@@ -41,6 +43,7 @@ class Skipping(NamedTuple):
     static: Array | None = None  # as `find_static` tells
     unmoved: Array | None = None
     is_repeat: bool = False  # of the frame before, so that it does not count as a frame
+    chroma_limits: Limits | None = None  # within which a moving camera's chroma is blended, and not filtered
 
 
 def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise) -> None:
@@ -59,15 +62,19 @@ def _pairs_under(noise: Noise) -> int:
     return _MOST_PAIRS if grain * noise.fresh < _FAINT else int(grain < _MILD)
 
 
-def _limits_for(noise: Noise) -> Limits:
+def _pairs_in_time(step: Step) -> int:
+    return int(_LONGEST * step.smoothing / step.elapsed) // 2
+
+
+def _limits_for(noise: Spectrum) -> Limits:
     slack = _SLACK * noise.quantum
-    sigma = math.hypot(noise.sigma, slack)
+    sigma = math.hypot(math.sqrt(noise.bands.whole), slack)
     return Limits(
-        mean=_MEAN * math.hypot(math.sqrt(noise.luma.bands.low) / 8, slack / 4),
+        mean=_MEAN * math.hypot(math.sqrt(noise.bands.low) / 8, slack / 4),
         size=_SIZE * sigma,
         peak=_PEAK * sigma,
         masking=_MASKING / sigma,
-        by_level=noise.luma.by_level,
+        by_level=noise.by_level,
     )
 
 
@@ -103,12 +110,12 @@ class SkipPlanner:
         self._age = 1 if relit or history.frames == 1 else self._age + 1
         self._renewed = renewed
         if self._age <= _FIRST_FRAMES or max(last_motion.moved_share, last_motion.coarse_share) > _MOVING_CAMERA:
-            pairs = 0
-        elif renewed:  # a key frame among skipped blocks is all news
+            self._since_full = self._between = 0
+            return self._while_moving(noise, step, may_lag=may_lag and was_renewed and self._age > _FIRST_FRAMES)
+        pairs = _MOST_PAIRS
+        if renewed:  # a key frame among skipped blocks is all news
             pairs = _pairs_under(noise) if may_lag and was_renewed else 0
-        else:
-            pairs = _MOST_PAIRS
-        between = 2 * min(pairs, int(_LONGEST * step.smoothing / step.elapsed) // 2)
+        between = 2 * min(pairs, _pairs_in_time(step))
         self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0
         self._between = between
         is_partial, may_follow = self._since_full > 0, self._since_full < between
@@ -117,11 +124,18 @@ class SkipPlanner:
         static, unmoved = self._static(blocks, row_gains, history, last_motion.field, noise, step)
         return Skipping(is_partial, may_follow, static, unmoved)
 
+    def _while_moving(self, noise: Noise, step: Step, *, may_lag: bool) -> Skipping:
+        """Luma needs the filter in every frame. Chroma has little detail, so under faint noise one in three will do."""
+        is_faint = math.sqrt(noise.chroma.bands.whole) < _FAINT_CHROMA * noise.quantum
+        if may_lag and is_faint and self._age % 3 and _pairs_in_time(step) and not step.ahead:  # merging needs it all
+            return Skipping(chroma_limits=_limits_for(noise.chroma))
+        return Skipping()
+
     def _static(
         self, blocks: Blocks, row_gains: Array, history: History, field: Array, noise: Noise, step: Step
     ) -> tuple[Array, Array]:
         if noise is not self._noise:
-            self._noise, self._limits = noise, _limits_for(noise)
+            self._noise, self._limits = noise, _limits_for(noise.luma)
         luma, found = blocks.planes[0], self._found
         inputs = row_gains, blocks.grids[0], history.states[0].history, field, self._limits
         step.strips(find_static, luma.height, luma, *inputs, found)

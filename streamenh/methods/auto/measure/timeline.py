@@ -9,7 +9,8 @@ from ....picture import Array
 from ....simd.pixels import MARGIN, aligned_zeros, block_count
 from ...base import Step
 from ..ramps import ramp
-from .timeline_kernels import ABSENT, FLICKER, LAST, LAYERS, RECENT, ROW_LAYERS, Rates, compare_cells, follow_cells
+from .rank_kernels import ABSENT
+from .timeline_kernels import FLICKER, LAST, LAYERS, RECENT, ROW_LAYERS, Rates, compare_cells, follow_cells
 
 JUMP = 0.5  # median change of a cell between two frames, from which the temporal filters start anew
 _RELATED = 0.25  # under this correlation of the cells, half of that change is a cut too

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import absolute, broadcast, join, maximum, minimum, split, where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ....simd.arithmetic import absolute, broadcast, maximum, minimum, split, where_above
+from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import gather, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES, Vector
+from .rank_kernels import ABSENT, count_up_to, median_of, ranked, ranked_in_lanes
 
 # Layers of the cells that are kept: the frame before, a running mean, and room for the work.
 LAST, RECENT, _CHANGE, _LIT, _SIZE = range(5)
@@ -19,10 +20,8 @@ ROW_LAYERS = 5
 
 _SETTLED = 0.15  # a cell this far from its recent past has changed
 _FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a padded plane holds
-ABSENT = 99.0  # in place of a value that does not count: above any that does
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
-_RANGE, _HALVINGS = 2.0, 15
 _MOST_COLUMNS = 128  # of a row that are ranked
 
 
@@ -35,40 +34,15 @@ class Rates(NamedTuple):
 
 
 @inline
-def _count_up_to(values: Floats, limit: float) -> float:
-    under = broadcast(0.0, 1)
-    for at in range(0, len(values), LANES):
-        under += where_above(load(values, at), limit, 0.0, 1.0)
-    return sum_of_lanes(under)
-
-
-@routine
-def _ranked(values: Floats, rank: int) -> float:
-    """The value that has `rank` others under it, to within 0.0002 and up to _RANGE. Counting is quicker than a sort."""
-    low, high = -_RANGE, _RANGE
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (low, middle) if _count_up_to(values, middle) > rank else (middle, high)
-    return high
-
-
-@inline
 def _note_quartiles(changes: Floats2, first: int, columns: int, by_row: Floats2) -> None:
-    """As `_ranked` does, but with one of LANES rows in each lane, and three ranks at once."""
+    """For LANES rows."""
     rows, pitch = changes.shape
     starts, values = minimum(load(LANE_STARTS, 0) * 0.125 + first, rows - 1) * pitch + MARGIN, scratch(_MOST_COLUMNS)
     step = (columns + _MOST_COLUMNS - 1) // _MOST_COLUMNS
     count = (columns + step - 1) // step
     for index in range(count):
         store(values, index * LANES, gather(changes, starts + index * step))
-    ranks = join((broadcast(count // 4, 1), broadcast(count // 2, 1), broadcast(count * 3 // 4, 1)))
-    high, reach = broadcast(_RANGE, 3), _RANGE
-    for _ in range(_HALVINGS):
-        middle, under = high - reach, broadcast(0.0, 3)
-        for index in range(count):
-            under += where_above(load(values, index * LANES), middle, 0.0, 1.0)
-        high, reach = where_above(under, ranks, middle, high), reach / 2
-    lower, median, upper = split(high)
+    lower, median, upper = split(ranked_in_lanes(values, count, (count // 4, count // 2, count * 3 // 4)))
     store(by_row[_COMMON], first, where_above(8 * (rows - first), load(LANE_STARTS, 0), median, ABSENT))
     store(by_row[_SPREAD], first, where_above(8 * (rows - first), load(LANE_STARTS, 0), upper - lower, ABSENT))
 
@@ -110,10 +84,9 @@ def compare_cells(
     lit, brighter = _note_changes(logs, columns, cells, _BLACK)
     if lit <= 0.1 * whole:
         lit, brighter = _note_changes(logs, columns, cells, -ABSENT)
-    is_small = _count_up_to(flat[_SIZE], small) > lit // 2
-    median = _ranked(flat[_LIT], lit // 2)
-    skew = 2 * median - _ranked(flat[_LIT], lit // 8) - _ranked(flat[_LIT], lit - 1 - lit // 8)
-    return median, skew, 0.0 if is_small else _ranked(flat[_SIZE], lit // 2), brighter
+    lowest, median, highest = ranked(flat[_LIT], (lit // 8, lit // 2, lit - 1 - lit // 8))
+    is_small = count_up_to(flat[_SIZE], small) > lit // 2
+    return median, 2 * median - lowest - highest, 0.0 if is_small else median_of(flat[_SIZE], lit), brighter
 
 
 @inline
@@ -126,11 +99,11 @@ def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats
         trust = min(max(2 - by_row[_SPREAD, row] / (_AGREEMENT + 0.5 * abs(by_row[_COMMON, row])), 0.0), 1.0)
         by_row[_TRUST, row] = trust
         trusted += trust / rows
-    whole = _ranked(by_row[_COMMON], rows // 2)
+    whole = median_of(by_row[_COMMON], rows)
     for row in range(rows):
         by_row[_BANDS, row] = abs(by_row[_COMMON, row] - whole) * by_row[_TRUST, row]
     # Mains bands cover the whole picture; a few rows that change together are something wide that moves.
-    clarity = _ranked(by_row[_BANDS], rows // 2) / (_ranked(by_row[_SPREAD], rows // 2) + 0.004)
+    clarity = median_of(by_row[_BANDS], rows) / (median_of(by_row[_SPREAD], rows) + 0.004)
     t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
     for row in range(rows):
         band = (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)

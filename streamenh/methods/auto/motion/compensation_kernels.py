@@ -14,7 +14,7 @@ from ....simd.arithmetic import (
     sum_of_parts,
     where_above,
 )
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
+from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import gather, load, load_pairs, load_twice, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES, Vector
@@ -30,6 +30,7 @@ from ..plane_kernels import (
     STATISTICS,
     PlaneState,
     PlaneStates,
+    repeat_edges,
     rows_of,
 )
 from .search_kernels import X, Y
@@ -45,13 +46,6 @@ class SourceBlocks(NamedTuple):
     unchanged: Floats2
     levels: Floats2
     static: tuple[Floats2, Floats2, Floats2]  # 1 where each plane may be skipped; empty if none may
-
-
-@inline
-def _repeat_edges(row: Floats, last: int) -> None:
-    """Shifted blocks reach past each side."""
-    row[MARGIN - 1] = row[MARGIN]
-    row[MARGIN + last + 1] = row[MARGIN + last + 2] = row[MARGIN + last]
 
 
 @inline
@@ -101,7 +95,7 @@ def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static:
                 for index in range(STATISTICS):
                     store(grids, (PRIOR + index) * layer + at, load(grids, (POSTERIOR + index) * layer + at))
         for index in _MOVED_LAYERS:
-            _repeat_edges(grids[index, row], last)
+            repeat_edges(grids[index, row], last)
 
 
 @Kernel
@@ -113,8 +107,8 @@ def take_from_luma(top: int, bottom: int, side_infos: Floats2, levels: Floats2, 
         for block in range(0, last + 1, LANES):
             store(side_info, MARGIN + block, max_of_parts(_under(side_infos, row, block, state.shift)))
             store(level, MARGIN + block, sum_of_parts(_under(levels, row, block, state.shift)) * 0.25)
-        _repeat_edges(side_info, last)
-        _repeat_edges(level, last)
+        repeat_edges(side_info, last)
+        repeat_edges(level, last)
 
 
 @Kernel
@@ -132,8 +126,9 @@ def compensate_planes(
 
 
 @Kernel
-def share_with_chroma(states: PlaneStates, levels: Floats2) -> None:
+def share_with_chroma(top: int, bottom: int, states: PlaneStates, levels: Floats2) -> None:
     """Once the luma is denoised."""
     side_infos = states[0].grids[POSTERIOR + DC_VARIANCE]
     for index in range(1, 3):
-        take_from_luma(0, states[index].history.height, side_infos, levels, states[index])
+        first, end = rows_of(states[index], top, bottom)
+        take_from_luma(first, end, side_infos, levels, states[index])

@@ -6,15 +6,15 @@ Left in, it makes the motion search match a block with another that happens to b
 import numpy as np
 
 from ....picture import Array
-from ....simd.pixels import cells
 from ....simd.strips import Strips
+from ....simd.vector import LANES
 from ..history import History
 from ..measure.blocks import Blocks
+from ..plane_kernels import MEAN
 from ..ramps import ramp
-from .light_kernels import scale_history
+from .light_kernels import light_quartiles, scale_history
 
 _BLOCKS = 600  # looked at
-_LEVELS = (3.0, 230.0)  # between which a block's mean follows the light
 _LEAST = 0.02  # a smaller change leaves no mark
 
 
@@ -28,16 +28,11 @@ def relit(history: History, ratio: float, blocks: Blocks, strips: Strips) -> His
 
 def light_ratio(blocks: Blocks, history: History, row_gains: Array) -> float:
     """How many times brighter the changed blocks are than their history, or 1 if that is unclear."""
-    step, unchanged = (
-        max(1, round((blocks.means.size / _BLOCKS) ** 0.5)),
-        cells(blocks.unchanged, blocks.planes[0].width),
-    )
-    now, before = blocks.means[::step, ::step] * row_gains[:: 8 * step, None], history.means(0)[::step, ::step]
-    usable = (np.minimum(now, before) > _LEVELS[0]) & (np.maximum(now, before) < _LEVELS[1])
-    usable &= unchanged[::step, ::step] == 0
-    if np.count_nonzero(usable) < 0.1 * usable.size:
+    step = max(1, round((blocks.means.size / _BLOCKS) ** 0.5))
+    grids = blocks.levels, history.states[0].grids[MEAN], blocks.unchanged
+    room = np.empty(blocks.means.size + LANES, np.float32)
+    share, lower, median, upper = light_quartiles(*grids, row_gains, blocks.means.shape[1], step, room)
+    if share < 0.1:
         return 1.0
-    ratios = np.sort(now[usable] / before[usable]) - 1
-    lower, median, upper = ratios[[len(ratios) // 4, len(ratios) // 2, len(ratios) * 3 // 4]].tolist()
     # Motion makes some blocks brighter and others darker. Light moves them all one way.
     return 1 + median * ramp(min(lower / median, upper / median), 0, 0.3) if abs(median) > _LEAST else 1.0

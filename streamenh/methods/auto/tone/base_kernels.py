@@ -1,20 +1,20 @@
 """The base layer: block means pooled into cells, a bilateral filter on them, and a guided filter back to pixels."""
 
-from ....simd.arithmetic import broadcast, maximum, where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Ints, Kernel, routine
+from ....simd.arithmetic import broadcast, floor, maximum, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, routine
 from ....simd.maths import log2
-from ....simd.memory import load, scratch, store
+from ....simd.memory import load, look_up, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES
 from ...block_kernels import DARK_OFFSET
 
 
 @Kernel
-def pool_blocks(means: Floats2, columns: int, side: int, out: Floats3) -> None:
+def pool_blocks(top: int, bottom: int, means: Floats2, columns: int, side: int, out: Floats3) -> None:
     """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square. Both have margins."""
     rows, pitch = means.shape
     sums = scratch(2)
-    for row in range(out.shape[1]):
+    for row in range((top + 8 * side - 1) // (8 * side), (bottom + 8 * side - 1) // (8 * side)):
         count = min(side, rows - row * side)
         cell, taken, log_sum, square_sum = MARGIN, 0, 0.0, 0.0
         for first in range(0, columns, LANES):
@@ -71,11 +71,13 @@ def _bilateral(cells: Floats3, radius: int, edge: float, out: Floats3) -> None:
             own, inside = load(cells, at), load(cells, 2 * layer + at)
             sums, weights = broadcast(0.0, 1), broadcast(1e-6, 1)
             for down in range(max(-row, -radius), min(rows - row, radius + 1)):
+                row_sums = row_weights = broadcast(0.0, 1)  # so that one row need not wait for the last
                 for other in range(at + down * pitch - radius, at + down * pitch + radius + 1):
                     step = load(cells, other) - own
                     weight = maximum(1.0 - step * step * (1 / edge**2), 0.0) * load(cells, 2 * layer + other)
-                    sums += step * weight * weight
-                    weights += weight * weight
+                    row_sums += step * (weight * weight)
+                    row_weights += weight * weight
+                sums, weights = sums + row_sums, weights + row_weights
             base = (own + sums / weights) * inside
             for index, value in enumerate((base, base * base, inside)):
                 store(out, index * layer + at, value)
@@ -87,8 +89,7 @@ def base_lines(
     radius: int,
     edge: float,
     sharp: float,
-    left: Ints,
-    share: Floats,
+    places: Floats,
     spare: Floats3,
     sums: Floats3,
     out: Floats3,
@@ -97,7 +98,7 @@ def base_lines(
 
     Variation under `edge` stops is detail, and leaves the base as it is; more is a change of light.
     Where neighbouring cells deviate by `sharp` stops, the base follows that change from pixel to pixel.
-    `cells` is from `pool_blocks`, with a third layer of ones. `out` is for places `share` of a cell right of `left`.
+    `cells` is from `pool_blocks`, with a third layer of ones. `out` is for these `places` among the cells.
     """
     rows, pitch = cells.shape[1:]
     layer = rows * pitch
@@ -116,9 +117,10 @@ def base_lines(
         weight = maximum(load(sums, 2 * layer + at), 1e-6)
         store(spare, at, load(sums, at) / weight)
         store(spare, layer + at, load(sums, layer + at) / weight)
-    for index in range(2):
-        for row in range(rows):
-            for place in range(len(left)):
-                cell = left[place] & 0xFFFF  # tells LLVM that it is no index from the end
-                near = spare[index, row, cell]
-                out[index, row, place] = near + (spare[index, row, cell + 1] - near) * share[place]
+    for at in range(0, len(places), LANES):
+        first = int(places[at])
+        whole = floor(load(places, at))
+        for row in range(2 * rows):
+            near = look_up(spare, row * pitch + first, LANES, whole - first)
+            far = look_up(spare, row * pitch + first + 1, LANES, whole - first)
+            store(out, row * len(places) + at, near + (far - near) * (load(places, at) - whole))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....picture import Array
 from ....simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch
+from ....simd.strips import Strips
 from .base_kernels import base_lines, pool_blocks, spread_gains
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
@@ -20,16 +21,12 @@ class CellGrid:
         self.cell = 8 * self.side
         self.rows, self.columns = block_count(height, self.cell), block_count(width, self.cell)
         self.layers = aligned_zeros((3, self.rows, grid_pitch(8 * self.columns)))  # with margins; the third is ones
-        self.logs, self._squares, inside = cells(self.layers, 8 * self.columns)
+        self.logs, _, inside = cells(self.layers, 8 * self.columns)
         inside[:] = 1
         self._row_gains = np.ones(8 * block_count(height), np.float32)
 
-    def pool(self, means: Array) -> None:
-        pool_blocks(means, self._blocks, self.side, self.layers)
-
-    def deviations(self) -> Array:
-        """Of the blocks in each cell, in stops."""
-        return np.sqrt(np.maximum(self._squares - np.square(self.logs), 0))
+    def pool(self, means: Array, strips: Strips) -> None:
+        strips(pool_blocks, 8 * len(means), means, self._blocks, self.side, self.layers)
 
     def row_gains(self, stops: Array, factor: float) -> Array:
         """For each row of pixels, from `factor` times the stops for each row of cells."""
@@ -44,13 +41,11 @@ class BaseLayer:
         self._radius = max(1, round(min(grid.rows, grid.columns) * _RADIUS))
         self._spare, self._sums = aligned_zeros((2, *grid.layers.shape))
         centres = np.clip((np.arange(grid_pitch(shape[1])) - MARGIN + 0.5) / grid.side - 0.5, 0, grid.columns - 1)
-        self._left, self._share = centres.astype(np.int32) + MARGIN, (centres % 1).astype(np.float32)
+        self._places = (centres + MARGIN).astype(np.float32)
         self._lines = aligned_zeros((2, grid.rows, len(centres)))
 
-    def lines(self, means: Array, edge: float, sharp: float) -> Array:
+    def lines(self, means: Array, edge: float, sharp: float, strips: Strips) -> Array:
         """Slope and offset from a pixel's log level to that of the base layer: for each block, in each row of cells."""
-        self._grid.pool(means)
-        base_lines(
-            self._grid.layers, self._radius, edge, sharp, self._left, self._share, self._spare, self._sums, self._lines
-        )
+        self._grid.pool(means, strips)
+        base_lines(self._grid.layers, self._radius, edge, sharp, self._places, self._spare, self._sums, self._lines)
         return self._lines

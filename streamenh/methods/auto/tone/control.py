@@ -34,7 +34,7 @@ class ExposureControl:
 
     def _meter(self, frame: Analysis, deflicker: float, step: Step) -> None:
         noise, options = frame.noise, self._options
-        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise)
+        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise, step.strips)
         reading = meter(cells, noise, self._constants)
         wanted = curve_for(reading, noise, options, self._constants)
         if self._faces:

@@ -44,8 +44,9 @@ class ToneCurve(NamedTuple):
         slope = TOE if self.black > 0 else -GIVEN_BACK
         corner = self.black / slope
         width = min(corner, TOE_WIDTH) + 1e-6
-        near = np.clip(levels - corner + width, 0, 2 * width)
-        return levels * (1 - slope) + np.maximum(levels - corner, near * near / (4 * width)) * slope
+        smaller, larger = (np.minimum, np.maximum) if isinstance(levels, np.ndarray) else (min, max)  # for speed
+        in_toe = smaller(levels, corner + width)
+        return levels - (in_toe - larger(in_toe - corner + width, 0) ** 2 / (4 * width)) * slope
 
     def looks_like(self, other: "ToneCurve") -> bool:
         """So closely that no level comes out more than about one apart."""

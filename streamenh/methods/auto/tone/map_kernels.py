@@ -1,20 +1,24 @@
-"""Smooth maps for the last pass. A map has a row for each row of a grid, and a 16-bit value for each pair of pixels."""
+"""Smooth maps for the last pass. A map has a row for each row of a grid, and two 16-bit values for each two pixels."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, every_nth, join, maximum
+from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, join, maximum, minimum, split
 from ....simd.compiler import Floats2, Floats3, Ints2, Kernel, inline, routine
+from ....simd.fixed_point import LOG_STEPS, WHOLE_SHARE
 from ....simd.maths import linear_log2
-from ....simd.memory import constants8, load, pack, scratch, store
+from ....simd.memory import load, load_parts, load_twice, pack, scratch, store
 from ....simd.pixels import MARGIN, Pixels
-from ....simd.runs import load_run
+from ....simd.shorts import Shorts, add, multiply_rounded, subtract
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
-from ..plane_kernels import FLATNESS, MEAN, RANGE, SHORT_LANES, SMOOTHED, PlaneStates
+from ..plane_kernels import FLATNESS, MEAN, RANGE, SHORT_LANES, SMOOTHED, TOP, UNIT, ZERO, PlaneState, PlaneStates
+from .span_kernels import Columns, fetch, read_runs
 
-_FROM_CENTRE = (np.abs((np.arange(8) + 0.5) / 8 - 0.5)).astype(np.float32)  # each pixel of a block
+# How far the four places of each lane lie from their block's centre: for a whole block in each, and for half of one.
+_PLACES = np.arange(4)[:, None] + 0.5
+_FROM_CENTRE = np.array([np.tile(_PLACES / 4, LANES), (_PLACES + np.arange(LANES) % 2 * 4) / 8], np.float32) - 0.5
 _REACH = 3  # blocks each way over which bands are smoothed
 TOLERANCE = 1.6  # bands: blocks whose means differ by more are different things
 FLAT = (1.7, 1.2)  # bands between a block's darkest and brightest pixel: from something there to a band alone
@@ -29,10 +33,10 @@ class Map(NamedTuple):
 
 
 class Maps(NamedTuple):
-    slope: Map  # from a pixel's log level to that of the base layer
-    offset: Map
-    smoothed: tuple[Map, Map, Map]  # each plane without its bands
-    flatness: tuple[Map, Map, Map]  # 1 where it holds nothing but bands
+    base: Map  # the slope from a pixel's log level to its detail, and the offset to take off
+    luma_bands: Map  # the luma without its bands, and its flatness: a whole share where it holds nothing but bands
+    smoothed_chroma: Map
+    chroma_flatness: Map
 
 
 class Between(NamedTuple):
@@ -40,9 +44,15 @@ class Between(NamedTuple):
 
     upper: int  # addresses of rows
     lower: int
-    upper_weight: float
-    lower_weight: float
-    offset: float
+    share: int  # of the lower, in 32768
+
+
+class _Layer(NamedTuple):
+    """A grid whose margins repeat its edges, and how a map holds its values."""
+
+    grid: Floats2
+    unit: float
+    zero: float
 
 
 @routine
@@ -83,25 +93,27 @@ def find_bands(first: int, end: int, grids: Floats3, blocks: int, band: float) -
     _repeat_edges(grids[FLATNESS], first, end, blocks, 1)
 
 
-@Kernel
-def widen(first: int, end: int, grid: Floats2, blocks: int, doubled: bool, out: Pixels) -> None:
-    """Interpolate a grid's rows to 4 values a block, or `doubled` to 8. Its margins must repeat its edges."""
-    pitch = grid.shape[1]
+@inline
+def _interpolated(layer: _Layer, row: int, lane: int, halved: int) -> Vector:
+    """Four parts, for the LANES blocks or half blocks from `lane` on."""
+    grid, at = layer.grid, row * layer.grid.shape[1] + MARGIN + (lane >> halved)
+    if halved:
+        around = join((load_twice(grid, at - 1), load_twice(grid, at), load_twice(grid, at + 1)))
+    else:
+        around = join((load(grid, at - 1), load(grid, at), load(grid, at + 1)))
+    left, centre, right = split(clamp(around * layer.unit + layer.zero, 0.0, TOP))
+    places = load_parts(_FROM_CENTRE, 4 * LANES * halved, 4)
+    return centre + (centre - left) * minimum(places, 0.0) + (right - centre) * maximum(places, 0.0)
+
+
+@routine
+def _widen(first: int, end: int, left: _Layer, right: _Layer, halved: int, out: Pixels) -> None:
+    """Interpolates these rows of two grids. They are `halved` if their blocks are 16 pixels of luma wide."""
     for row in range(first, end):
-        for block in range(0, blocks, LANES):
-            at = row * pitch + MARGIN + block
-            centre = load(grid, at)
-            left, right = load(grid, at - 1) - centre, load(grid, at + 1) - centre
-            values = centre + join((left, left, left, left, right, right, right, right)) * constants8(_FROM_CENTRE, 0)
-            samples = clamp(values * (1 / out.scale) + out.zero, 0.0, out.top)
-            if doubled:
-                pack(out.address + row * out.stride + 16 * block, samples, 16)
-            else:
-                pack(
-                    out.address + row * out.stride + 8 * block,
-                    (every_nth(samples, 0, 2) + every_nth(samples, 1, 2)) * 0.5,
-                    16,
-                )
+        for lane in range(0, (out.width + 7) >> 3, LANES):
+            a, c, e, g = split(_interpolated(left, row, lane, halved))
+            b, d, f, h = split(_interpolated(right, row, lane, halved))
+            pack(out.address + row * out.stride + 16 * lane, join((a, b, c, d, e, f, g, h)), 16)
 
 
 @inline
@@ -109,23 +121,34 @@ def _rows_under(top: int, bottom: int, out: Map) -> tuple[int, int]:
     return (top + out.cell - 1) // out.cell, (bottom + out.cell - 1) // out.cell
 
 
+@inline
+def _smoothed(state: PlaneState) -> _Layer:
+    return _Layer(state.grids[SMOOTHED], UNIT, ZERO)
+
+
+@inline
+def _flatness(state: PlaneState) -> _Layer:
+    return _Layer(state.grids[FLATNESS], WHOLE_SHARE, 0.0)
+
+
 @Kernel
 def draw_maps(
-    top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float, float], maps: Maps
+    top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float], maps: Maps
 ) -> None:
-    """`lines` is from `base_lines`. A plane whose band is 0 is not debanded."""
-    first, end = _rows_under(top, bottom, maps.slope)
-    for index in range(2):
-        widen(
-            first, end, lines[index], (states[0].history.width + 7) >> 3, False, (maps.slope, maps.offset)[index].values
-        )
-    for plane in range(3):
-        if bands[plane]:
-            history, _, grids, (_, across) = states[plane]
-            (first, end), blocks = _rows_under(top, bottom, maps.smoothed[plane]), (history.width + 7) >> 3
-            find_bands(first, end, grids, blocks, bands[plane])
-            widen(first, end, grids[SMOOTHED], blocks, across == 1, maps.smoothed[plane].values)
-            widen(first, end, grids[FLATNESS], blocks, across == 1, maps.flatness[plane].values)
+    """`lines` is from `base_lines`. `bands` are for the luma and the chroma; with 0 it is not debanded."""
+    first, end = _rows_under(top, bottom, maps.base)
+    slopes, offsets = _Layer(lines[0], -WHOLE_SHARE, WHOLE_SHARE), _Layer(lines[1], LOG_STEPS, 0.0)
+    _widen(first, end, slopes, offsets, 0, maps.base.values)
+    if bands[0]:
+        (first, end), luma = _rows_under(top, bottom, maps.luma_bands), states[0]
+        find_bands(first, end, luma.grids, (luma.history.width + 7) >> 3, bands[0])
+        _widen(first, end, _smoothed(luma), _flatness(luma), 0, maps.luma_bands.values)
+    if bands[1]:
+        (first, end), (_, cb, cr) = _rows_under(top, bottom, maps.smoothed_chroma), states
+        for chroma in (cb, cr):
+            find_bands(first, end, chroma.grids, (chroma.history.width + 7) >> 3, bands[1])
+        _widen(first, end, _smoothed(cb), _smoothed(cr), cb.shift[1], maps.smoothed_chroma.values)
+        _widen(first, end, _flatness(cb), _flatness(cr), cb.shift[1], maps.chroma_flatness.values)
 
 
 @Kernel
@@ -160,13 +183,11 @@ def at_height(source: Map, y: float) -> Between:
     place = min(max(y / source.cell - 0.5, 0.0), values.height - 1.0)
     upper = int(place)
     rows = values.address + upper * values.stride, values.address + min(upper + 1, values.height - 1) * values.stride
-    share = place - upper
-    return Between(rows[0], rows[1], (1 - share) * values.scale, share * values.scale, -values.zero * values.scale)
+    return Between(rows[0], rows[1], int((place - upper) * WHOLE_SHARE))
 
 
 @inline
-def value_at(rows: Between, x: int) -> Vector:
-    """For the pairs of pixels from the even column `x` on."""
-    return load_run(rows.upper + x, 16) * rows.upper_weight + (
-        load_run(rows.lower + x, 16) * rows.lower_weight + rows.offset
-    )
+def pairs_at(rows: Between, columns: Columns) -> Shorts:
+    fetch(2 * rows.lower - rows.upper, columns, 0)
+    upper = read_runs(rows.upper, columns)
+    return add(upper, multiply_rounded(subtract(read_runs(rows.lower, columns), upper), rows.share))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....picture import Array, Picture, Plane, above_luma
-from ...block_kernels import DARK_OFFSET
+from ....picture import Array, Picture
+from ....simd.pixels import block_count, three
+from ....simd.strips import Strips
+from ....simd.vector import LANES
 from ..measure.noise import Noise
 from ..ramps import between, ramp
 from .base_layer import CellGrid
 from .constants import Constants
+from .metering_kernels import LAYERS, measure_cells
 
 _NEAR_BLACK = 5.5  # quanta: an area under this may be a surround, or hold nothing
 _BAR = 0.3  # levels: a row or column at the border that is mostly darker is a bar
@@ -52,37 +55,14 @@ class Reading(NamedTuple):
         return float(self.quantiles[int(share * len(self.quantiles))])
 
 
-def read_cells(picture: Picture, grid: CellGrid, flicker: Array, noise: Noise) -> Cells:
-    """`flicker` holds the stops to take off each row of cells."""
-    gains = np.exp2(-flicker)[:, None]
-    logs = grid.logs, grid.logs - 1.5 * grid.deviations()
-    level, darkest = (np.maximum(np.exp2(each) - DARK_OFFSET, 0) * gains for each in logs)
-    samples = _samples(picture.luma, level.shape, (grid.cell, grid.cell), 3)
-    samples.sort(axis=0)
-    ground = (samples[4].astype(np.float32) - picture.luma.zero) * picture.luma.scale * gains
-    return Cells(level, ground, darkest, _leads(picture, grid, noise), samples[0] == samples[-1])
-
-
-def _samples(plane: Plane, shape: tuple[int, ...], cell: tuple[int, int], count: int) -> Array:
-    """A grid for each of count x count places, spread evenly over each cell of that height and width."""
-    rows, columns = (
-        np.minimum(np.arange(cells) * size + (2 * np.arange(count)[:, None] + 1) * size // (2 * count), side - 1)
-        for cells, size, side in zip(shape, cell, plane.shape, strict=True)
-    )
-    return plane.samples[rows].take(columns, axis=2).swapaxes(1, 2).reshape(-1, *shape)
-
-
-def _leads(picture: Picture, grid: CellGrid, noise: Noise) -> Array:
-    """What noise alone could give does not count."""
-    if not picture.chroma:
-        return np.zeros_like(grid.logs)
-    cell = grid.cell >> picture.chroma_shift[0], grid.cell >> picture.chroma_shift[1]
-    cb, cr = (
-        (_samples(plane, grid.logs.shape, cell, 2).sum(axis=0, dtype=np.float32) / 4 - plane.zero) * plane.scale
-        for plane in picture.chroma
-    )
-    red, green, blue = above_luma(cb, cr)
-    return np.maximum(np.maximum(np.maximum(red, green), blue) - math.sqrt(noise.chroma.bands.whole), 0)
+def read_cells(picture: Picture, grid: CellGrid, flicker: Array, noise: Noise, strips: Strips) -> Cells:
+    """`flicker` holds the stops to take off each row of cells. A lead that noise alone could give does not count."""
+    found = np.zeros((LAYERS, grid.rows, LANES * block_count(grid.columns, LANES)), np.float32)
+    down, across = (grid.cell >> shift if picture.chroma else 0 for shift in picture.chroma_shift)
+    told = (grid.cell, down, across), grid.layers, np.exp2(-flicker), math.sqrt(noise.chroma.bands.whole)
+    strips(measure_cells, picture.luma.shape[0], three(picture.planes), *told, found)
+    level, ground, darkest, lead, blank = np.ascontiguousarray(found[..., : grid.columns])
+    return Cells(level, ground, darkest, lead, blank > 0)
 
 
 def meter(cells: Cells, noise: Noise, constants: Constants) -> Reading:
@@ -137,17 +117,17 @@ def _quantile(ordered: Array, share: float) -> float:
 
 def _around(choose: np.ufunc, grid: Array) -> Array:
     """The minimum or the maximum of each cell and the eight around it."""
-    for _ in range(2):
-        result = grid.copy()
-        choose(result[1:], grid[:-1], out=result[1:])
-        choose(result[:-1], grid[1:], out=result[:-1])
-        grid = result.T
-    return grid
+    padded = np.concatenate([grid[:1], grid, grid[-1:]])
+    down = choose(choose(padded[:-2], padded[2:]), grid)
+    padded = np.concatenate([down[:, :1], down, down[:, -1:]], axis=1)
+    return choose(choose(padded[:, :-2], padded[:, 2:]), down)
 
 
 def _inside_bars(levels: Array) -> Array:
     """Without the cells that a bar covers in part. A bar may hold a caption."""
     inside, black = np.ones(levels.shape, bool), levels < _BAR
+    if not black.any():
+        return inside
     for lines, shares in (inside, black.mean(axis=1)), (inside.T, black.mean(axis=0)):
         for order in (1, -1):
             depth = int(np.argmax(shares[::order] < 0.6))

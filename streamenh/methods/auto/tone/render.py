@@ -1,34 +1,28 @@
 """Writes the denoised planes to the output, tone-mapped and colour-corrected."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ....picture import Array, Picture, Plane
 from ....settings.auto_options import AutoOptions
-from ....simd.pixels import aligned_zeros, as_three, block_count, grid_pitch, pixels, three
+from ....simd.pixels import aligned_zeros, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
 from ..measure.noise import Noise
-from ..plane_kernels import MEAN, SHORT_LANES, SKIPPED, TOP, UNIT, ZERO, PlaneStates
+from ..plane_kernels import MEAN, PEAK, SHORT_LANES, SKIPPED, PlaneStates
 from ..ramps import ramp
 from .constants import Constants
 from .curve import ToneCurve
-from .curve_kernels import MOST_SHARPENED, Colour, Finish, Tone
+from .curve_kernels import Finish, Rendering, Tone
+from .detail_kernels import MOST_SHARPENED
 from .map_kernels import Map, Maps, draw_maps, list_stale
-from .render_kernels import Planes, render_picture
+from .render_kernels import render_picture
+from .span_kernels import Planes
 
-_FINE_STEPS = 4096.0  # of a map, in a stop or in a whole share
 _SHARPENING = 0.15
 _MORE_DETAIL = 0.4  # added to the detail's gain at the most contrast
 _CHROMA_BAND = 2.0  # quanta: a codec leaves larger steps in flat colour than in flat luma
 _DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
-
-
-class Rendering(NamedTuple):
-    tone: Tone
-    finish: Finish
-    colour: Colour
 
 
 def tone_for(curve: ToneCurve, options: AutoOptions, constants: Constants) -> Tone:
@@ -59,16 +53,8 @@ class Renderer:
         self._has_chroma, self._shift = bool(layout.chroma), layout.chroma_shift
         self._height, self._side = height, cell // 8
         self._map_planes: list[Plane] = []  # a Map does not keep its samples alive
-        slope, offset = (self._new_map(width, block_count(height, cell), cell, 0, _FINE_STEPS) for _ in range(2))
-        cells = 8, 8 << layout.chroma_shift[0], 8 << layout.chroma_shift[0]
-        smoothed, flatness = (
-            [
-                self._new_map(plane.shape[1], block_count(plane.shape[0]), cell, zero, unit)
-                for plane, cell in zip(layout.planes, cells, strict=False)
-            ]
-            for zero, unit in ((ZERO, UNIT), (0, _FINE_STEPS))
-        )
-        self._maps = Maps(slope, offset, as_three(smoothed), as_three(flatness))
+        chroma_cell = 8 << layout.chroma_shift[0]
+        self._maps = Maps(*(self._new_map(layout.luma.shape, rows) for rows in (cell, 8, chroma_cell, chroma_cell)))
         starts = range(0, width, SHORT_LANES)
         self._all_runs = np.tile(np.array([len(starts), *starts], np.int32), (block_count(height), 1))
         self._stale_runs = self._all_runs.copy()
@@ -76,8 +62,10 @@ class Renderer:
         self._kept_pixels = three(self._kept.planes)
         self.has_kept = False
 
-    def _new_map(self, width: int, rows: int, cell: int, zero: float, unit: float) -> Map:
-        self._map_planes.append(Plane(aligned_zeros((rows, 8 * grid_pitch(width)), "u2"), zero, 1 / unit, int(TOP)))
+    def _new_map(self, shape: tuple[int, ...], cell: int) -> Map:
+        height, width = shape
+        samples = aligned_zeros((block_count(height, cell), 8 * grid_pitch(width)), "u2")
+        self._map_planes.append(Plane(samples[:, :width]))
         return Map(pixels(self._map_planes[-1]), cell)
 
     def render(
@@ -105,7 +93,14 @@ class Renderer:
     def _render_runs(self, states: PlaneStates, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
         finish = self._rendering.finish
         chroma_band = finish.chroma_band if self._has_chroma else 0.0
-        strips(draw_maps, self._height, lines, states, (finish.band, chroma_band, chroma_band), self._maps)
+        strips(draw_maps, self._height, lines, states, (finish.band, chroma_band), self._maps)
         denoised, targets = (states[0].history, states[1].history, states[2].history), three(target.planes)
-        planes = Planes(denoised, self._kept_pixels if self.has_kept else targets, self._has_chroma, self._shift)
-        strips(render_picture, self._height, planes, runs, self._maps, *self._rendering, targets)
+        written = self._kept_pixels if self.has_kept else targets
+        planes = Planes(
+            denoised,
+            states[0].grids[PEAK],
+            written,
+            self._has_chroma,
+            self._shift,
+        )
+        strips(render_picture, self._height, planes, runs, self._maps, self._rendering, targets)
