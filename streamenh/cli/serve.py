@@ -6,11 +6,10 @@ from typing import Any
 
 import click
 
-from ..errors import UsageError
 from ..settings.declaration import declarations
 from ..settings.groups import NETWORK, PICTURE, RECORDING, SHAPE
 from ..settings.layers import layered, usual_config_path
-from ..web.setup import ServerSettings, name_and_source, read_server, read_setup
+from ..web.setup import ServerSettings, name_and_source, read_setup
 from .arguments import offer_files
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals
@@ -42,10 +41,8 @@ def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     config, preset, given = flags["config"], flags["preset"], given_settings(flags)
     if server_flags["edit"]:
         config = config or str(usual_config_path())
-    settings = read_server(None if server_flags["edit"] and not os.path.lexists(config) else config, server_flags)
-    if server_flags["recordings"] and not settings.edit:
-        raise UsageError("--recordings is where the page of --edit records; without that, name outputs in --config")
-    cameras = [] if settings.edit else read_setup(sources, config, preset, given, server_flags)[1]
+    is_new = server_flags["edit"] and not os.path.lexists(config)
+    settings, cameras = read_setup(sources, None if is_new else config, preset, given, server_flags)
     import asyncio
 
     from ..web import server

@@ -62,8 +62,17 @@ def read_setup(
     flags: Mapping[str, Any],
     server_flags: Mapping[str, Any],
 ) -> tuple[ServerSettings, list[CameraSetup]]:
-    """A camera's settings are laid in order: the preset, the file's top, the camera's own table, the flags."""
-    file = _contents(config)
+    """A camera's settings are laid in order: the preset, the file's top, the camera's own table, the flags.
+
+    With `edit` there are no cameras, as the editor reads them. The file is read once, so it may be a pipe.
+    """
+    raw = {} if config is None else read_toml(config)
+    server = _server_in(raw, config, server_flags)
+    if server.edit:
+        return server, []
+    if server_flags.get("recordings"):
+        raise UsageError("--recordings is where the page of --edit records; without that, name outputs in --config")
+    file = expanded({key: value for key, value in raw.items() if key != "app"}, config)
     shared = shared_settings(file, config, preset)
     cameras = cameras_in(file, config, shared, flags)
     for word in words:
@@ -80,19 +89,14 @@ def read_setup(
         check_name(name)
         if name in names[:index]:
             raise UsageError(f"two cameras are named {name!r}")
-    return read_server(config, server_flags), _with_originals_apart(cameras)
+    return server, _with_originals_apart(cameras)
 
 
-def read_server(config: str | None, flags: Mapping[str, Any]) -> ServerSettings:
+def _server_in(file: Mapping[str, Any], config: str | None, flags: Mapping[str, Any]) -> ServerSettings:
     """The file's table, then the environment, then the flags."""
-    table = expanded(_table({} if config is None else read_toml(config).get("server", {}), f"{config}: server"), config)
+    table = expanded(_table(file.get("server", {}), f"{config}: server"), config)
     server = _server(ServerSettings(), table, f"{config}: ")
     return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), flags, "")
-
-
-def _contents(config: str | None) -> dict[str, Any]:
-    file = {} if config is None else read_toml(config)
-    return expanded({key: value for key, value in file.items() if key != "app"}, config)
 
 
 def shared_settings(

@@ -39,6 +39,8 @@ def watching_routes(prefix: str, find: Callable[[web.Request], "Watching"]) -> l
         async def handler(request: web.Request) -> web.Response:
             return await handle(find(request), request)
 
+        if method == "GET":
+            return web.get(prefix + path, handler)  # which answers HEAD too
         return web.route(method, prefix + path, handler)
 
     return [

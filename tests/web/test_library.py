@@ -112,6 +112,7 @@ def test_whoever_opens_the_cameras_to_anyone_has_not_opened_their_recordings(ser
 
 def test_an_original_opens_enhanced_and_each_player_keeps_its_own_file(server):
     def halves(player):
+        assert server.open(f"{player['player']}/recording/both.jpg?time=1", "HEAD").status == 200
         answer = server.open(f"{player['player']}/recording/both.jpg?time=1")
         return [half.mean() for half in np.split(decoded(answer.read()), 2, axis=1)]
 

@@ -7,6 +7,7 @@ import json
 import os
 import re
 import socket
+import threading
 import tomllib
 from pathlib import Path
 
@@ -194,6 +195,15 @@ def test_a_config_file_gives_each_camera_its_settings_and_outputs(looping, tmp_p
         assert (server.picture("a").shape, server.picture("b").shape) == ((90, 160), (180, 320))
         eventually(lambda: server.state("a")["frames"] > 8)
     assert np.median(np.diff(facts(tmp_path / "a.mp4").times)) == pytest.approx(0.2, abs=0.03)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs named pipes")
+def test_the_config_may_come_through_a_pipe(looping, tmp_path):
+    os.mkfifo(pipe := tmp_path / "config")
+    text = f"[server]\nmax_viewers = 3\n[cameras.door]\nsource = '{looping}'\n"
+    threading.Thread(target=pipe.write_text, args=[text], daemon=True).start()
+    with serving("--config", pipe) as server:
+        assert server.picture("door").shape == (180, 320)
 
 
 def test_the_example_config(monkeypatch):
