@@ -50,13 +50,15 @@ def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_j
     source = source_location(names[0])
     surely_live = source.may_be_live and not source.scheme.startswith("http")
     stop = stop_on_signals() if surely_live else None  # before the slow imports, so that an early signal counts too
-    from ..jobs.live.restream import choose_job, run_live
+    from ..jobs.live_or_file import choose_job
 
     settings = settings_from(flags)
     usual = [] if settings.original else [None]
     targets = [_target(name, source, settings) for name in outputs or usual]
     live, opened = choose_job(source, targets, settings)
     if live:
+        from ..jobs.live.restream import run_live
+
         if flags["lookahead"] is not None and settings.lookahead:
             say("--lookahead is ignored: a live run cannot wait for later frames")
         if given := [f"--{name}" for name in WORK if flags[name]]:
