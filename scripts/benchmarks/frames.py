@@ -2,17 +2,21 @@
 
 import itertools
 import statistics
+import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import av
 import cv2
+import numpy as np
+from fixed_clips import read_fixed_clip
 
 from streamenh import Enhancer
 from streamenh.cores import core_count
+from streamenh.media import frames as media_frames
 from streamenh.methods import METHODS
 from streamenh.simd.vector import LANES
 
@@ -41,12 +45,8 @@ def _mean_ms(work: Callable, inputs: list[Any]) -> float:
     return 1000 * (time.perf_counter() - began) / len(inputs[_SETTLING:])
 
 
-def auto_by_footage(footage: Path, folder: Path) -> None:
-    def row(kind: str, filters: str, rate: str) -> tuple[object, ...]:
-        coding = ["-vf", filters, "-pix_fmt", "yuv420p", "-preset", "veryfast", "-b:v", rate]
-        ffmpeg("-stream_loop", -1, "-i", footage, "-an", "-frames:v", _SETTLING + _TIMED, *coding, folder / "kind.mp4")
-        with av.open(str(folder / "kind.mp4")) as container:
-            frames = list(container.decode(video=0))
+def _beside_clahe(kinds: Iterable[tuple[str, list[av.VideoFrame]]]) -> None:
+    def row(kind: str, frames: list[av.VideoFrame]) -> tuple[object, ...]:
         planes = [frame.to_ndarray()[: frame.height].copy() for frame in frames]
         clahe = cv2.createCLAHE(2.0, (8, 8)).apply
         rounds = [(_mean_ms(Enhancer(), frames), _mean_ms(clahe, planes)) for _ in range(_ROUNDS)]
@@ -54,8 +54,41 @@ def auto_by_footage(footage: Path, folder: Path) -> None:
         return kind, own, peer, own / peer
 
     cv2.setNumThreads(core_count())
-    heads = [f"ms a frame, {LANES} lanes", "auto", _CLAHE, "ratio"]
-    table(heads, (row(kind, *coding) for kind, coding in _KINDS.items()))
+    table([f"ms a frame, {LANES} lanes", "auto", _CLAHE, "ratio"], itertools.starmap(row, kinds))
+
+
+def auto_by_footage(footage: Path, folder: Path) -> None:
+    def coded(filters: str, rate: str) -> list[av.VideoFrame]:
+        coding = ["-vf", filters, "-pix_fmt", "yuv420p", "-preset", "veryfast", "-b:v", rate]
+        ffmpeg("-stream_loop", -1, "-i", footage, "-an", "-frames:v", _SETTLING + _TIMED, *coding, folder / "kind.mp4")
+        with av.open(str(folder / "kind.mp4")) as container:
+            return list(container.decode(video=0))
+
+    _beside_clahe((kind, coded(*coding)) for kind, coding in _KINDS.items())
+
+
+def _tiled(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
+    """Whole macroblocks of it, side by side."""
+    mosaic = media_frames.blank_like(frame, width, height)
+    for index, side in enumerate((16, 8, 8)):
+        source, target = (media_frames.plane_array(each, index) for each in (frame, mosaic))
+        rows, columns = (
+            np.arange(new) % (old // side * side or old) for new, old in zip(target.shape, source.shape, strict=True)
+        )
+        target[:] = source[rows][:, columns]
+    return mosaic
+
+
+def auto_on_real_noise(footage: Path, _folder: Path) -> None:
+    """Scaling or encoding a clip again would smooth its noise away, so it is tiled to each size."""
+    try:
+        shots = read_fixed_clip(footage, 2 * _SETTLING)[: _SETTLING + _TIMED]
+    except ValueError as error:
+        sys.exit(str(error))
+    sizes = {"1080p": SIZES["1080p"], "360p": (640, 360)}
+    _beside_clahe(
+        (f"{name}, tiled from {footage.name}", [_tiled(shot, *size) for shot in shots]) for name, size in sizes.items()
+    )
 
 
 def _contenders(
