@@ -28,9 +28,9 @@ END
 run_tests() {
     export PYTHONHOME=$home/root/usr PYTHONPATH=$home/site:$PWD NUMBA_CPU_NAME=cortex-a76 NUMBA_CPU_FEATURES=+neon
     # Nearly all of the time goes to compiling, so two parts that share few kernels run side by side.
-    NUMBA_CACHE_DIR=$home/kernels-1 "$home/python" -m pytest -q --timeout 0 -m kernels -k "clean or file" "$@" &
+    NUMBA_CACHE_DIR=$home/kernels-1 "$home/python" -m pytest -q --timeout 0 -m kernels -k "denoise or file" "$@" &
     local first=$! status=0
-    NUMBA_CACHE_DIR=$home/kernels-2 "$home/python" -m pytest -q --timeout 0 -m kernels -k "not (clean or file)" "$@" ||
+    NUMBA_CACHE_DIR=$home/kernels-2 "$home/python" -m pytest -q --timeout 0 -m kernels -k "not (denoise or file)" "$@" ||
         status=$?
     wait $first || status=$?
     return $status
