@@ -35,13 +35,6 @@ def exp2(value: Vector) -> Vector:
 
 
 @inline
-def quadratic_exp2(value: Vector) -> Vector:
-    """To within 0.3%."""
-    t = value - floor(value)
-    return from_bits((value + t * (t * 0.34 - 0.34)) * _ONE + 127 * _ONE)
-
-
-@inline
 def quadratic_log2(value: Vector) -> Vector:
     """Of a positive value, to within 0.008."""
     rough = linear_log2(value)

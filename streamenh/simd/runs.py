@@ -1,13 +1,12 @@
-"""Runs of adjacent samples, one in each lane, for work whose blocks lie anywhere. Addresses are not checked."""
+"""Sums along runs of adjacent samples, for work whose blocks lie anywhere. Addresses are not checked."""
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .memory import rounded
 from .products import paired_products
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
+from .vector import I32, Node, VectorType, call_llvm, parts_of
 
 SIDE = 16  # of the blocks that `block_sad` compares
 GRADIENT_STEP = 16  # of the samples: any finer, and a block's sums could overflow
@@ -17,34 +16,6 @@ _ROW = ir.VectorType(ir.IntType(16), SIDE)
 
 def _at(builder: Node, address: Node, kind: Node) -> Node:
     return builder.inttoptr(address, kind.as_pointer())
-
-
-@intrinsic(prefer_literal=True)
-def load_run(_: Node, address: Node, bits: Node) -> Node:
-    """LANES unsigned samples."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        samples = builder.load(_at(builder, values[0], ir.VectorType(ir.IntType(bits.literal_value), LANES)), align=1)
-        return cgutils.pack_array(builder, [builder.sitofp(builder.zext(samples, INTS), FLOATS)])
-
-    return VectorType(1)(types.intp, bits), lower
-
-
-@intrinsic(prefer_literal=True)
-def store_run(_: Node, address: Node, vector: Node, bits: Node) -> Node:
-    """One sample for each lane, or two adjacent ones from two parts, rounded. Values must already fit."""
-    width = bits.literal_value
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        lanes, *second = (rounded(builder, part) for part in parts_of(context, builder, vector, values[1]))
-        for part in second:
-            lanes = builder.or_(
-                builder.and_(lanes, INTS([2**width - 1] * LANES)), builder.shl(part, INTS([width] * LANES))
-            )
-        kind = ir.VectorType(ir.IntType(width * vector.count), LANES)
-        builder.store(builder.trunc(lanes, kind), _at(builder, values[0], kind), align=1)
-
-    return types.void(types.intp, vector, bits), lower
 
 
 @intrinsic

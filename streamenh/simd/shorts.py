@@ -59,6 +59,16 @@ def load_halves(_: Node, first: Node, second: Node) -> Node:
 
 
 @intrinsic
+def filled(_: Node, sample: Node) -> Node:
+    """A full register."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        return _as_shorts(builder, values[0], FULL)
+
+    return ShortsType(2 * LANES)(types.intp), lower
+
+
+@intrinsic
 def concatenate(_: Node, first: Node, second: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         return joined(builder, list(values))

@@ -58,18 +58,23 @@ def offered_token(authorization: str) -> bytes:
         return b""
 
 
+def host_in(header: str) -> str:
+    """Without its port. Empty if the header is malformed."""
+    try:
+        return urllib.parse.urlsplit(f"//{header}").hostname or ""
+    except ValueError:
+        return ""
+
+
 def is_our_host(header: str, settings: ServerSettings) -> bool:
     """A page elsewhere can point its own name at this machine, and would then be allowed to read the pictures."""
-    try:
-        host = urllib.parse.urlsplit(f"//{header}").hostname or ""
-    except ValueError:
-        return False
+    host = host_in(header)
     names = [settings.host, *settings.allowed_hosts]
     if settings.open_to_anyone:
         names += [socket.gethostname(), f"{socket.gethostname()}.local"]
         if _address(host) is not None:
             names.append(host)
-    return _is_loopback(host) or host in map(str.lower, names)
+    return bool(host) and (_is_loopback(host) or host in map(str.lower, names))
 
 
 def _is_same_origin(request: web.Request) -> bool:

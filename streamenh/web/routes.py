@@ -18,7 +18,7 @@ from ..media.network.causes import LOGIN_IN_URL
 from ..methods import METHODS, describe
 from ..settings.layers import preset_names
 from . import prometheus
-from .access import HEADERS
+from .access import HEADERS, host_in
 from .camera import Camera, too_many_viewers
 from .common import CAMERA, camera_in, object_in
 from .editing.editor import CameraEditor
@@ -75,7 +75,7 @@ class Routes:
         if self._editor and state["problem"]:
             state["problem"] = state["problem"].replace(LOGIN_IN_URL, "give it under Edit")
         if self.rtsp_port:
-            server = url_of("rtsp", _host_of(request), self.rtsp_port)
+            server = url_of("rtsp", host_in(request.host) or "localhost", self.rtsp_port)
             state["urls"]["rtsp"] = f"{server}/{urllib.parse.quote(camera.name, safe='')}"
         return state
 
@@ -167,13 +167,6 @@ def _width(request: web.Request) -> int | None:
     if wanted is not None and not (wanted.isdecimal() and len(wanted) < 10):
         raise web.HTTPBadRequest(text="width must be a number of pixels\n")
     return next((width for width in _WIDTHS if width >= int(wanted)), None) if wanted else None
-
-
-def _host_of(request: web.Request) -> str:
-    try:
-        return urllib.parse.urlsplit(f"//{request.host}").hostname or "localhost"
-    except ValueError:
-        return "localhost"
 
 
 def _constant(body: bytes, kind: str) -> Handler:

@@ -34,7 +34,7 @@ class ParameterSets:
         """Each key frame has them then. A packet with no picture is left out, as it would count as a frame."""
         result = []
         for packet in packets:
-            units = {(unit[0] >> self._shift) & self._mask: unit for unit in _UNIT.findall(bytes(packet))}
+            units = {(unit[0] >> self._shift) & self._mask: unit for unit in units_in(bytes(packet))}
             own = {kind: unit for kind, unit in units.items() if kind in self._set_types}
             self._sets |= own
             if any(kind in self._slice_types for kind in units):
@@ -60,7 +60,7 @@ def parameter_sets_of(context: Any) -> ParameterSets:
 def sets_in(header: bytes, codec: str) -> bytes:
     """Without the other units, in which x265 notes the machine's CPU and threads."""
     shift, mask, set_types, _ = _TYPES[codec]
-    return b"".join(_START + unit for unit in _UNIT.findall(header) if (unit[0] >> shift) & mask in set_types)
+    return b"".join(_START + unit for unit in units_in(header) if (unit[0] >> shift) & mask in set_types)
 
 
 def whole_sets_in(key_frame: av.Packet, codec: str, header: bytes | None) -> bytes:

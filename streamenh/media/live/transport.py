@@ -36,7 +36,7 @@ class Batch(NamedTuple):
         return max(len(self.transport), sum(len(packet.data) for packet in self.rtp))
 
 
-class _Tap(io.BytesIO):
+class _Drain(io.BytesIO):
     def seekable(self) -> bool:
         return False
 
@@ -57,10 +57,10 @@ class TransportSink(LiveMuxer):
         first: Shot,
         key_wanted: threading.Event | None = None,
     ) -> None:
-        self._tap, self._deliver, self._key_wanted = _Tap(), deliver, key_wanted or threading.Event()
+        self._drain, self._deliver, self._key_wanted = _Drain(), deliver, key_wanted or threading.Event()
         if not (encoding.codec or "").startswith("h264_"):  # a hardware encoder
             encoding = replace(encoding, codec="libx264")
-        super().__init__(self._tap, _CONTAINER, first, encoding, "the H.264 stream")
+        super().__init__(self._drain, _CONTAINER, first, encoding, "the H.264 stream")
         self._began = time.time()
         self._last_frame = self._last_key = -math.inf
         self._encoded: list[av.Packet] = []
@@ -100,7 +100,7 @@ class TransportSink(LiveMuxer):
             if stream.index not in self._packetisers:
                 self._packetisers[stream.index] = Packetiser(stream, self._began)
             rtp += self._packetisers[stream.index].packets_of(packet)
-        return Batch(self._tap.take(), rtp, description)
+        return Batch(self._drain.take(), rtp, description)
 
     def close(self) -> None:
         for packetiser in self._packetisers.values():

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...picture import Plane
-from ...simd.arithmetic import broadcast
 from ...simd.compiler import Floats, Floats3, inline, routine
 from ...simd.fixed_point import to_floats
-from ...simd.memory import copy_bytes, prefetch, scratch, store
+from ...simd.memory import copy_bytes, prefetch, sample_at
 from ...simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, pixels
-from ...simd.runs import load_run, store_run
-from ...simd.shorts import Shorts, add_saturating, multiply_high, shift_left
+from ...simd.shorts import Shorts, add_saturating, filled, multiply_high, shift_left, store_u16
 from ...simd.vector import LANES, Vector
 
 FRACTION_BITS = 7
@@ -132,13 +130,11 @@ def rows_of(state: PlaneState, top: int, bottom: int) -> tuple[int, int]:
 @routine
 def extend_rows(plane: Pixels, top: int, bottom: int) -> None:
     """Repeat the edge of these rows into the border."""
-    spare = scratch(1)
     for y in range(top, bottom):
         row = plane.address + y * plane.stride
         for edge, start in ((row, row - 2 * BORDER), (row + 2 * plane.width - 2, row + 2 * plane.width)):
-            store(spare, 0, load_run(edge, 16))
-            for offset in range(0, BORDER, LANES):
-                store_run(start + 2 * offset, broadcast(spare[0], 1), 16)
+            for offset in range(0, BORDER, SHORT_LANES):
+                store_u16(start + 2 * offset, filled(sample_at(edge, 16)))
         for outward, is_edge in ((-plane.stride, y == 0), (plane.stride, y == plane.height - 1)):
             for step in range(1, BORDER + 1 if is_edge else 0):
                 copy_bytes(row + step * outward - 2 * BORDER, row - 2 * BORDER, 2 * (plane.width + 2 * BORDER))

@@ -8,7 +8,7 @@ from pictures import photo, worst
 
 from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
-from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, PEAK, RANGE, SMOOTHED
+from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, PEAK, RANGE, SMOOTHED, TOP, PaddedPlane
 from streamenh.methods.auto.tone import base_kernels, map_kernels
 from streamenh.methods.auto.tone.base_layer import BaseLayer
 from streamenh.methods.auto.tone.curve import ToneCurve
@@ -107,6 +107,15 @@ def test_rendering_is_its_twin(case, curve):
     steps = 1.2 + 6 * (case.depth > 8)  # the kernel's power is good to 0.3%
     for plane, levels in zip(target.planes, rendered_both_ways(source, target, CURVES[curve], 5), strict=True):
         case.agrees(plane, levels, steps)
+
+
+def test_sharpening_a_lamp_at_the_top_of_the_historys_range_leaves_it_white():
+    source = Picture(PaddedPlane((16, 32)).plane)
+    source.luma.set_levels(np.full((16, 32), 200.0))
+    source.luma.samples[8, 8] = TOP
+    target = Picture(Case("gentle", (16, 32)).blank())
+    rendered_both_ways(source, target, CURVES["lit"], 0)
+    assert target.luma.samples[8, 8] == 255
 
 
 @pytest.mark.parametrize("curve", CURVES)

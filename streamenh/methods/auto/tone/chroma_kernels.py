@@ -66,7 +66,7 @@ def recolour(runs: Ints, side: int, target: Pixels, colour: Colour, notes: Memor
 
 
 @inline
-def part_planes(runs: Ints, notes: Memory) -> None:
+def separate_planes(runs: Ints, notes: Memory) -> None:
     """From the pairs of both sides to a row of Cb and one of Cr."""
     for at in range(CHROMA, pair_count(runs) * NOTED, NOTED):
         cb, cr = transpose_pairs(noted(notes, at), noted(notes, at + SLOT))

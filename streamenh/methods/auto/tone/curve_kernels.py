@@ -90,7 +90,7 @@ def lead_of(cb: Vector, cr: Vector, matrix: tuple[float, float]) -> Vector:
 
 @inline
 def knee_for(lead: Vector, level: Vector, tone: Tone) -> Vector:
-    """It is lower by the stops by which a square's brightest channel is brighter than usual."""
+    """A colourful square meets the knee sooner, by as much as its brightest channel leads more than is usual."""
     return tone.knee - quadratic_log2(maximum(lead / (level + DARK_OFFSET) + (1.0 - tone.usual_lead), 1.0))
 
 

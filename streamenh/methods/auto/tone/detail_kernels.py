@@ -4,8 +4,8 @@ from ....simd.compiler import inline
 from ....simd.pixels import Pixels
 from ....simd.shorts import (
     Shorts,
-    add,
     add_saturating,
+    add_signed_saturating,
     average,
     clamp_magnitude,
     magnitude,
@@ -31,7 +31,7 @@ def sharpened(luma: Pixels, y: int, columns: Columns, share: Shorts) -> Shorts:
     vertical = average(read_runs(row - luma.stride, columns), read_runs(row + luma.stride, columns))
     own = read_runs(row, columns)
     step = clamp_magnitude(subtract(own, average(horizontal, vertical)), int(MOST_SHARPENED * UNIT))
-    return add(own, multiply_rounded(step, share))
+    return add_signed_saturating(own, multiply_rounded(step, share))
 
 
 @inline

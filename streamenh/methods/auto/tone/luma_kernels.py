@@ -102,8 +102,9 @@ def note_leads(y: int, runs: Ints, planes: Planes, colour: Colour, notes: Memory
 
 
 @inline
-def note_stops(y: int, runs: Ints, luma: Pixels, maps: Maps, tone: Tone, least: float, notes: Memory) -> None:
-    base, offset = at_height(maps.base, y + 1), int(DARK_OFFSET * UNIT)
+def note_logs(y: int, runs: Ints, luma: Pixels, tone: Tone, notes: Memory) -> None:
+    """Each pixel's log level, in the place of its stops; and the knee of each square."""
+    offset = int(DARK_OFFSET * UNIT)
     for pair in range(pair_count(runs)):
         columns, at = columns_of(runs, pair), pair * NOTED
         fetch(row_address(luma, y + 3), columns, 0)
@@ -115,6 +116,11 @@ def note_stops(y: int, runs: Ints, luma: Pixels, maps: Maps, tone: Tone, least: 
     for at in range(0, pair_count(runs) * NOTED, NOTED):
         knee = knee_for(noted_floats(notes, at + LEAD), _floats(noted(notes, at + BEFORE))[0], tone) * LOG_STEPS
         note(notes, at + KNEE, to_pairs(knee, knee))
+
+
+@inline
+def note_stops(y: int, runs: Ints, maps: Maps, tone: Tone, least: float, notes: Memory) -> None:
+    base = at_height(maps.base, y + 1)
     for pair in range(pair_count(runs)):
         at, both = pair * NOTED, pairs_at(base, columns_of(runs, pair))
         own = noted(notes, at + STOPS), noted(notes, at + STOPS + SLOT)
@@ -145,17 +151,21 @@ def protect_captions(y: int, runs: Ints, planes: Planes, tone: Tone, notes: Memo
         columns, peak = columns_of(runs, pair), broadcast(0.0, 1)
         for x in columns:
             peak = maximum(peak, maximum(load(peaks, upper + (x >> 3)), load(peaks, lower + (x >> 3))))
-        if any_positive(peak - CAPTION_WHITE[0]):
-            darkest, brightest = _extremes(luma, y, columns)
-            for line in range(2 * any_positive(brightest - CAPTION_WHITE[0])):
-                at, levels = pair * NOTED + STOPS + line * SLOT, join(_floats(_steps(luma, y + line, columns)))
-                change = beside_caption(levels, join(exp2(noted(notes, at))), darkest, brightest, tone)
-                left, right = halves(change * LOG_STEPS)
-                note(notes, at, add(noted(notes, at), to_pairs(left, right)))
+        if not any_positive(peak - CAPTION_WHITE[0]):  # in the blocks around, which is quick to tell
+            continue
+        darkest, brightest = _extremes(luma, y, columns)
+        if not any_positive(brightest - CAPTION_WHITE[0]):
+            continue
+        for line in range(2):
+            at, levels = pair * NOTED + STOPS + line * SLOT, join(_floats(_steps(luma, y + line, columns)))
+            change = beside_caption(levels, join(exp2(noted(notes, at))), darkest, brightest, tone)
+            left, right = halves(change * LOG_STEPS)
+            note(notes, at, add(noted(notes, at), to_pairs(left, right)))
 
 
 @inline
-def note_levels(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, black: float, notes: Memory) -> None:
+def note_levels(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, notes: Memory) -> None:
+    """Sharpened and debanded."""
     bands = at_height(maps.luma_bands, y + 1)
     for pair in range(pair_count(runs)):
         columns, at = columns_of(runs, pair), pair * NOTED
@@ -170,6 +180,11 @@ def note_levels(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, bl
             upper, lower = debanded(upper, smoothed, finish.band, share), debanded(lower, smoothed, finish.band, share)
         note(notes, at + LUMA, subtract_saturating(upper, int(ZERO)))
         note(notes, at + LUMA + SLOT, subtract_saturating(lower, int(ZERO)))
+
+
+@inline
+def take_off_black(runs: Ints, black: float, notes: Memory) -> None:
+    """The lead shrinks or grows with its square's mean."""
     for at in range(0, pair_count(runs) * NOTED, NOTED):
         upper, lower, lifted = noted(notes, at + LUMA), noted(notes, at + LUMA + SLOT), noted(notes, at + LIFTED)
         mean = mean_of_square(upper, lower)
@@ -185,14 +200,13 @@ def note_levels(y: int, runs: Ints, luma: Pixels, maps: Maps, finish: Finish, bl
 
 
 @inline
-def note_luma(runs: Ints, target: Pixels, tone: Tone, notes: Memory) -> None:
+def apply_gains(runs: Ints, target: Pixels, tone: Tone, notes: Memory) -> None:
+    """It leaves the target's samples in the place of the levels."""
     stretch = in_log_steps(math.log(tone.stretch) / math.log(2.0))
     for row in range(0, 2 * SLOT, SLOT):
         for at in range(0, pair_count(runs) * NOTED, NOTED):
-            levels, gain = (
-                join(_floats(noted(notes, at + LUMA + row))),
-                join(exp2(add(noted(notes, at + STOPS + row), stretch))),
-            )
+            levels = join(_floats(noted(notes, at + LUMA + row)))
+            gain = join(exp2(add(noted(notes, at + STOPS + row), stretch)))
             left, right = halves(under_shoulder(levels, noted_floats(notes, at + SCALED_LEAD), gain, tone.shoulder))
             note(notes, at + LUMA + row, samples_for(target, left, right))
             store(notes, at + AFTER, noted_floats(notes, at + AFTER) + (left + right) * 0.25)

@@ -24,9 +24,8 @@ def _take_samples(plane: Pixels, row: int, first: int, cell: tuple[int, int], co
             start = first * cell[1] + (2 * across + 1) * cell[1] // (2 * count)
             for lane in range(LANES):
                 place = plane.address + y * plane.stride + min(start + lane * cell[1], plane.width - 1) * plane.size
-                out[(down * count + across) * LANES + lane] = (
-                    sample_at(place, 8) if plane.size == 1 else sample_at(place, 16)
-                )
+                sample = sample_at(place, 8) if plane.size == 1 else sample_at(place, 16)
+                out[(down * count + across) * LANES + lane] = sample
 
 
 @inline
@@ -39,16 +38,11 @@ def _in_order(three: Vector) -> tuple[Vector, Vector, Vector]:
 @inline
 def _median_and_range(nine: Memory) -> tuple[Vector, Vector]:
     """Once each three are in order, the median is that of the highest low, the median middle and the lowest high."""
-    a, b, c = (
-        _in_order(load_parts(nine, 0, 3)),
-        _in_order(load_parts(nine, 3 * LANES, 3)),
-        _in_order(load_parts(nine, 6 * LANES, 3)),
-    )
-    lows, middles, highs = (
-        _in_order(join((a[0], b[0], c[0]))),
-        _in_order(join((a[1], b[1], c[1]))),
-        _in_order(join((a[2], b[2], c[2]))),
-    )
+    a, b = _in_order(load_parts(nine, 0, 3)), _in_order(load_parts(nine, 3 * LANES, 3))
+    c = _in_order(load_parts(nine, 6 * LANES, 3))
+    lows = _in_order(join((a[0], b[0], c[0])))
+    middles = _in_order(join((a[1], b[1], c[1])))
+    highs = _in_order(join((a[2], b[2], c[2])))
     return _in_order(join((lows[2], middles[1], highs[0])))[1], highs[2] - lows[0]
 
 

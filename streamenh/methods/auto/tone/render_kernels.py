@@ -6,9 +6,9 @@ from ....simd.pixels import Pixels
 from ....simd.shorts import left_ones, load_u16, store_u8, store_u16
 from ....simd.vector import LANES
 from ..plane_kernels import SHORT_LANES
-from .chroma_kernels import note_chroma, part_planes, recolour
+from .chroma_kernels import note_chroma, recolour, separate_planes
 from .curve_kernels import Rendering
-from .luma_kernels import note_leads, note_levels, note_luma, note_stops, protect_captions
+from .luma_kernels import apply_gains, note_leads, note_levels, note_logs, note_stops, protect_captions, take_off_black
 from .map_kernels import Maps
 from .span_kernels import CHROMA, LUMA, NOTED, NOTES, SLOT, SPAN, Planes, row_address
 
@@ -56,10 +56,12 @@ def _write_row(plane: Pixels, y: int, runs: Ints, halved: int, samples: int) -> 
 def _render_luma(y: int, runs: Ints, planes: Planes, maps: Maps, rendering: Rendering, notes: Memory) -> None:
     (tone, finish, colour), luma, target = rendering, planes.denoised[0], planes.targets[0]
     note_leads(y, runs, planes, colour, notes)
-    note_stops(y, runs, luma, maps, tone, finish.least, notes)
+    note_logs(y, runs, luma, tone, notes)
+    note_stops(y, runs, maps, tone, finish.least, notes)
     protect_captions(y, runs, planes, tone, notes)
-    note_levels(y, runs, luma, maps, finish, tone.black, notes)
-    note_luma(runs, target, tone, notes)
+    note_levels(y, runs, luma, maps, finish, notes)
+    take_off_black(runs, tone.black, notes)
+    apply_gains(runs, target, tone, notes)
     for line in range(min(2, target.height - y)):
         _write_row(target, y + line, runs, 0, address_of(notes) + 4 * (LUMA + line * SLOT))
 
@@ -72,7 +74,7 @@ def _render_chroma(y: int, runs: Ints, planes: Planes, maps: Maps, rendering: Re
             note_chroma(y, line, side, runs, planes, maps, rendering.finish.chroma_band, notes)
             recolour(runs, side, cb, rendering.colour, notes)
         if not across:
-            part_planes(runs, notes)
+            separate_planes(runs, notes)
         _write_row(cb, line, runs, across, first)
         _write_row(cr, line, runs, across, first + (2 if across else 4 * SLOT))
 
