@@ -47,11 +47,18 @@ class Analyser:
         self._planner = SkipPlanner(shape, self._motion)
 
     def analyse(
-        self, source: Picture, history: History | None, step: Step, *, deflicker: float = 0.0, may_lag: bool = False
+        self,
+        source: Picture,
+        history: History | None,
+        step: Step,
+        *,
+        deflicker: float = 0.0,
+        may_lag: bool = False,
+        gain: float = 1.0,
     ) -> Analysis:
         """`history` is of the frame before, if that was denoised. `deflicker` is the share of the flicker to undo.
 
-        If it `may_lag`, changes within the noise can wait a few frames.
+        If it `may_lag`, changes within the noise can wait a few frames. `gain` is that of the frame before.
         """
         blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
         self._cells.pool(blocks.levels, step.strips)
@@ -70,7 +77,7 @@ class Analyser:
             release_stale_blocks(blocks, history, row_gains, noise)
             last = self._motion
             skipping = self._planner.plan(
-                blocks, row_gains, history, last, noise, step, relit=ratio != 1, may_lag=may_lag
+                blocks, row_gains, history, last, noise, step, relit=ratio != 1, may_lag=may_lag, gain=gain
             )
             motion = self._estimator.estimate(blocks, row_gains, history, last, skipping.unmoved, noise, step.strips)
             noise = self._meter.observe(source, blocks, motion, step)

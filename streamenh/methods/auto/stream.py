@@ -39,6 +39,7 @@ class Stream:
         self._exposure, self._noise_watch = ExposureControl(options), NoiseWatch()
         self._history: History | None = None
         self._activity = self._noisiness = 0.0  # in the frame before
+        self._gain = 1.0  # likewise
         self._deflicker = 0.0  # the share of the flicker that is removed
         self._merger: Merger | None = None
         self._output: Output | None = None
@@ -73,12 +74,15 @@ class Stream:
         # It lets go slowly, or it and the exposure would chase each other as a picture comes into the light.
         self._deflicker = max(needed, self._deflicker * (1 - step.rate()))
         may_lag = self._activity == 1 and options.denoise >= 1  # kept grain would stutter
-        frame = self._analyser.analyse(source, self._history, step, deflicker=self._deflicker, may_lag=may_lag)
+        frame = self._analyser.analyse(
+            source, self._history, step, deflicker=self._deflicker, may_lag=may_lag, gain=self._gain
+        )
         curve = self._exposure.follow(frame, self._deflicker, outlook_of(step.ahead), step)
         noisiness, needs_motion = self._noise_watch.follow(frame.noise, curve.activity, step)
         if step.ahead:
             noisiness = max(noisiness, step.ahead[0].noisiness)
         self._activity, self._noisiness = curve.activity, noisiness * min(step.strength, 1) * (options.denoise > 0)
+        self._gain = curve.usual_gain
         if frame.change.restarts:
             self._deflicker = 0.0
         amount = _amount_for(curve, self._noisiness)

@@ -1,5 +1,8 @@
 """Under faint noise, a moving camera's chroma is only blended in two frames of three. No colour may suffer for it."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from denoising import nothing_skipped, rms
@@ -10,6 +13,7 @@ from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.methods.auto.denoise.blend_kernels import RATE, blend_matching_chroma
 from streamenh.methods.auto.history import History
+from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.level_kernels import STOPS
 from streamenh.methods.auto.measure.static_kernels import Limits
 from streamenh.methods.auto.plane_kernels import SKIPPED, UNIT
@@ -59,6 +63,15 @@ def test_colour_is_as_true_as_with_the_filter_in_every_frame():
     results = (each[10:] for each in enhanced_both_ways(film_clip(swaying(), PHONE, random)))
     blended, filtered = (rms(each * (each * truth).sum() / np.square(each).sum() - truth) for each in results)
     assert blended < 1.02 * filtered
+
+
+def test_under_a_gain_that_would_show_its_grain_every_frame_is_filtered(monkeypatch):
+    shots = film_clip(swaying(), replace(PHONE, light=0.07), np.random.default_rng(0))
+    usual = chromas(map(Enhancer(), shots))
+    monkeypatch.setattr(static, "_UNSEEN_CHROMA", math.inf)
+    assert not np.array_equal(usual, chromas(map(Enhancer(), shots)))  # so the noise itself is faint enough
+    monkeypatch.setattr(static, "_UNSEEN_CHROMA", 0)
+    assert np.array_equal(usual, chromas(map(Enhancer(), shots)))
 
 
 @pytest.mark.parametrize("when", [20, 21, 22])

@@ -26,7 +26,8 @@ _RENEWED = 0.5  # of the blocks have changed
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
 _FAINT, _MILD = 1.0, 1.3  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
-_FAINT_CHROMA = 0.7  # quanta
+_FAINT_CHROMA = 0.7  # quanta of its noise
+_UNSEEN_CHROMA = 3.0  # levels of it after the gain: blending lets 40% through, and with more, a codec's blocks show
 _REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the one before; and how often in a row
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
@@ -98,6 +99,7 @@ class SkipPlanner:
         *,
         relit: bool,
         may_lag: bool,
+        gain: float,
     ) -> Skipping:
         """Unless it `may_lag`, no block is static that has changed at all. A `relit` history is as good as new."""
         was_renewed, renewed = self._renewed, blocks.changed_share > _RENEWED
@@ -111,7 +113,7 @@ class SkipPlanner:
         self._renewed = renewed
         if self._age <= _FIRST_FRAMES or max(last_motion.moved_share, last_motion.coarse_share) > _MOVING_CAMERA:
             self._since_full = self._between = 0
-            return self._while_moving(noise, step, may_lag=may_lag and was_renewed and self._age > _FIRST_FRAMES)
+            return self._while_moving(noise, gain, step, may_lag=may_lag and was_renewed and self._age > _FIRST_FRAMES)
         pairs = _MOST_PAIRS
         if renewed:  # a key frame among skipped blocks is all news
             pairs = _pairs_under(noise) if may_lag and was_renewed else 0
@@ -124,9 +126,9 @@ class SkipPlanner:
         static, unmoved = self._static(blocks, row_gains, history, last_motion.field, noise, step)
         return Skipping(is_partial, may_follow, static, unmoved)
 
-    def _while_moving(self, noise: Noise, step: Step, *, may_lag: bool) -> Skipping:
+    def _while_moving(self, noise: Noise, gain: float, step: Step, *, may_lag: bool) -> Skipping:
         """Luma needs the filter in every frame. Chroma has little detail, so under faint noise one in three will do."""
-        is_faint = math.sqrt(noise.chroma.bands.whole) < _FAINT_CHROMA * noise.quantum
+        is_faint = math.sqrt(noise.chroma.bands.whole) < min(_FAINT_CHROMA * noise.quantum, _UNSEEN_CHROMA / gain)
         if may_lag and is_faint and self._age % 3 and _pairs_in_time(step) and not step.ahead:  # merging needs it all
             return Skipping(chroma_limits=_limits_for(noise.chroma))
         return Skipping()

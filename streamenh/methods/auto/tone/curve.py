@@ -16,6 +16,7 @@ from .curve_kernels import GIVEN_BACK, TOE, TOE_WIDTH
 _FIRST_STEPS = 1.2  # weak strengths get more than their share of the stops, which evens out the steps in brightness
 _STRONG = 0.35  # more stops, as a share, for each unit of strength over 1; the knee rises by twice as many stops
 _UNSEEN = 0.01  # stops
+_DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
 
 
 class ToneCurve(NamedTuple):
@@ -55,6 +56,10 @@ class ToneCurve(NamedTuple):
         )
         shape = 4 * (gamma + highlight_gamma) + knee + black * 2**self.stops / 100
         return stops + shape + stretch + detail_gain + saturation < _UNSEEN
+
+    @property
+    def usual_gain(self) -> float:
+        return 2 ** self.stops_at(_DIM_LEVEL) * self.stretch
 
     @property
     def dehazing(self) -> float:

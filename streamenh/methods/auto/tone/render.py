@@ -22,7 +22,6 @@ from .span_kernels import Planes
 _SHARPENING = 0.15
 _MORE_DETAIL = 0.4  # added to the detail's gain at the most contrast
 _CHROMA_BAND = 2.0  # quanta: a codec leaves larger steps in flat colour than in flat luma
-_DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
 
 
 def tone_for(curve: ToneCurve, options: AutoOptions, constants: Constants) -> Tone:
@@ -38,7 +37,7 @@ def finish_for(curve: ToneCurve, noise: Noise, luma: Plane, options: AutoOptions
     sharpening = _SHARPENING * max(options.detail - ramp(noise.compressed, 0, 0.6), 0)  # a codec's errors on request
     band = quantum * noise.compressed * options.denoise ** (0.25 if options.denoise > 1 else 1)
     chroma_band = _CHROMA_BAND * max(quantum * noise.compressed, noise.chroma_grain / 2) * options.denoise
-    unseen = quantum / (2 ** curve.stops_at(_DIM_LEVEL) * curve.stretch)  # one step of the result
+    unseen = quantum / curve.usual_gain  # one step of the result
     return Finish(
         least=max(curve.dehazing, options.contrast - 1),
         sharpening=sharpening if sharpening * MOST_SHARPENED > unseen / 2 else 0.0,
