@@ -79,7 +79,9 @@ def test_it_loses_no_frame_while_the_enhanced_output_loses_most(tmp_path, transp
     with odd_camera(sent_at=lambda number: number / 25, count=125) as camera:
         words = "enhance", camera.url + transport, "-o", "bright.mp4", "--original", "own.ts", "--json", "--timeout", 30
         with running(sys.executable, "-c", OVERLOADED, *words, cwd=tmp_path, stdout=subprocess.PIPE) as job:
-            eventually(lambda: (own := tmp_path / "own.ts").exists() and len(packets_in(own)) >= 124)
+            own = tmp_path / "own.ts"
+            eventually(lambda: own.exists() and own.stat().st_size > 10_000)  # FFmpeg cannot open less
+            eventually(lambda: len(packets_in(own)) >= 124)
             job.send_signal(signal.SIGTERM)
             summary = json.loads(job.communicate(timeout=20)[0])
     assert is_unbroken(numbers_in(tmp_path / "own.ts"))
