@@ -1,4 +1,4 @@
-"""Fractions in 16-bit lanes. Where their precision is enough, they are about four times as quick as floats."""
+"""Fractions in 16-bit lanes. A register holds twice as many of them as of floats."""
 
 from collections.abc import Callable
 from typing import Any

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, parts_of, repeat
+from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, joined, parts_of, repeat
 
 Memory: TypeAlias = Any  # a C-ordered float32 or int16 array, or a pointer from `scratch`
 _IN_HALVES = "+avx2" in FEATURES and LANES == 8
@@ -226,14 +226,10 @@ def _store_interleaved(builder: Node, address: Node, packed: list[Node]) -> None
             half = ir.VectorType(I32, 4)([lane // 4 * 4 + word for word in range(4)])
             builder.store(builder.shuffle_vector(rows[lane % 4], rows[lane % 4], half), place, align=1)
         return
-    while len(packed) > 1:
-        packed += packed[-1:] * (len(packed) % 2)
-        both = list(range(2 * packed[0].type.count))
-        pairs = zip(packed[::2], packed[1::2], strict=True)
-        packed = [builder.shuffle_vector(a, b, ir.VectorType(I32, len(both))(both)) for a, b in pairs]
+    whole = joined(builder, packed)
     kind = ir.VectorType(I32, words * LANES)
     order = kind([word * LANES + lane for lane in range(LANES) for word in range(words)])
-    woven = builder.shuffle_vector(packed[0], packed[0], order)
+    woven = builder.shuffle_vector(whole, whole, order)
     builder.store(woven, builder.inttoptr(address, kind.as_pointer()), align=1)
 
 

@@ -1,4 +1,4 @@
-"""Sums of products of 16-bit pairs, which take half the time of floats: the layers of a small network."""
+"""Sums of products of 16-bit pairs, for gradients and for the layers of a small network."""
 
 from llvmlite import ir
 from numba import types

@@ -53,7 +53,7 @@ def load_halves(_: Node, first: Node, second: Node) -> Node:
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         halves = [builder.load(builder.inttoptr(value, _EIGHT.as_pointer()), align=1) for value in values]
-        return builder.shuffle_vector(*halves, ir.VectorType(I32, 16)(list(range(16))))
+        return joined(builder, halves)
 
     return ShortsType(16)(types.intp, types.intp), lower
 
@@ -79,8 +79,7 @@ def concatenate(_: Node, first: Node, second: Node) -> Node:
 @intrinsic
 def store_halves(_: Node, first: Node, second: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        for address, start in zip(values, (0, 8), strict=False):
-            half = builder.shuffle_vector(values[2], values[2], ir.VectorType(I32, 8)(list(range(start, start + 8))))
+        for address, half in zip(values[:2], registers_of(builder, values[2], 8), strict=True):
             builder.store(half, builder.inttoptr(address, _EIGHT.as_pointer()), align=1)
 
     return types.void(types.intp, types.intp, ShortsType(16)), lower

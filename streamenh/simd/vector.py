@@ -63,8 +63,9 @@ def registers_of(builder: Node, value: Node, lanes: int) -> list[Node]:
 
 
 def joined(builder: Node, registers: list[Node]) -> Node:
-    """One long vector, from a power of two of them."""
+    """One long vector, filled up to a power of two of them with repeats."""
     while len(registers) > 1:
+        registers = registers + registers[-1:] * (len(registers) % 2)
         order = ir.VectorType(I32, 2 * registers[0].type.count)(list(range(2 * registers[0].type.count)))
         registers = [builder.shuffle_vector(a, b, order) for a, b in zip(registers[::2], registers[1::2], strict=True)]
     return registers[0]

@@ -127,6 +127,12 @@ def rows_of(state: PlaneState, top: int, bottom: int) -> tuple[int, int]:
     return top >> down, (bottom + down) >> down
 
 
+@inline
+def rows_of_cells(top: int, bottom: int, cell: int) -> tuple[int, int]:
+    """Those that begin in these rows of the luma, so that each belongs to one strip."""
+    return (top + cell - 1) // cell, (bottom + cell - 1) // cell
+
+
 @routine
 def extend_rows(plane: Pixels, top: int, bottom: int) -> None:
     """Repeat the edge of these rows into the border."""

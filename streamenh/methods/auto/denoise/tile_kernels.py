@@ -80,8 +80,7 @@ def filter_queued(
     tile = _gather(history, queue, taken, address_of(scratch(TILE)))
     store8(gains, 0, LANES, 0, load8(queue, 0, _ROOM, 0))
     block = Block(load8(queue, _CONTEXT, _ROOM, 0), load(queue, _NOISIER), broadcast(0.0, 1), load(queue, _AMOUNT))
-    for index, result in enumerate(split(filter_in_place(now, gains, 0, 0, block, network, tile))):
-        store(results, index * LANES, result)
+    store(results, 0, filter_in_place(now, gains, 0, 0, block, network, tile))
     for lane in range(taken):
         y, x = int(queue[_Y + lane]), int(queue[_X + lane])
         for line in range(8):

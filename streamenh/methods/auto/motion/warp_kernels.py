@@ -9,7 +9,6 @@ from ....simd.arithmetic import (
     join,
     maximum,
     minimum,
-    split,
     where_above,
 )
 from ....simd.compiler import Floats3, Kernel, inline
@@ -60,8 +59,7 @@ def _plan(start: Vector, move: Vector, length: int, plan: Memory) -> None:
     smaller = floor((remainder + 0.5) * (65536 / ZERO) + 0.5)
     in_order, reverse = join((outer_near, larger, smaller, outer_far)), join((outer_far, smaller, larger, outer_near))
     place = clamp(start + floor(move), -OUTSIDE, length + OUTSIDE - SIDE)
-    for index, part in enumerate(split(join((where_above(0.5, t, in_order, reverse), place, t)))):
-        store(plan, index * LANES, part)
+    store(plan, 0, join((where_above(0.5, t, in_order, reverse), place, t)))
 
 
 @inline

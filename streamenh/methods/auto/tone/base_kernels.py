@@ -7,6 +7,7 @@ from ....simd.memory import load, look_up, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES
 from ...block_kernels import DARK_OFFSET
+from ..plane_kernels import rows_of_cells
 
 
 @Kernel
@@ -14,7 +15,7 @@ def pool_blocks(top: int, bottom: int, means: Floats2, columns: int, side: int, 
     """For cells of side x side blocks: the mean of the blocks' log2 level, and of its square. Both have margins."""
     rows, pitch = means.shape
     sums = scratch(2)
-    for row in range((top + 8 * side - 1) // (8 * side), (bottom + 8 * side - 1) // (8 * side)):
+    for row in range(*rows_of_cells(top, bottom, 8 * side)):
         count = min(side, rows - row * side)
         cell, taken, log_sum, square_sum = MARGIN, 0, 0.0, 0.0
         for first in range(0, columns, LANES):

@@ -13,7 +13,19 @@ from ....simd.pixels import MARGIN, Pixels
 from ....simd.shorts import Shorts, add, multiply_rounded, subtract
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
-from ..plane_kernels import FLATNESS, MEAN, RANGE, SHORT_LANES, SMOOTHED, TOP, UNIT, ZERO, PlaneState, PlaneStates
+from ..plane_kernels import (
+    FLATNESS,
+    MEAN,
+    RANGE,
+    SHORT_LANES,
+    SMOOTHED,
+    TOP,
+    UNIT,
+    ZERO,
+    PlaneState,
+    PlaneStates,
+    rows_of_cells,
+)
 from .span_kernels import Columns, fetch, read_runs
 
 # How far the four places of each lane lie from their block's centre: for a whole block in each, and for half of one.
@@ -117,11 +129,6 @@ def _widen(first: int, end: int, left: _Layer, right: _Layer, halved: int, out: 
 
 
 @inline
-def _rows_under(top: int, bottom: int, out: Map) -> tuple[int, int]:
-    return (top + out.cell - 1) // out.cell, (bottom + out.cell - 1) // out.cell
-
-
-@inline
 def _smoothed(state: PlaneState) -> _Layer:
     return _Layer(state.grids[SMOOTHED], UNIT, ZERO)
 
@@ -136,15 +143,15 @@ def draw_maps(
     top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float], maps: Maps
 ) -> None:
     """`lines` is from `base_lines`. `bands` are for the luma and the chroma; with 0 it is not debanded."""
-    first, end = _rows_under(top, bottom, maps.base)
+    first, end = rows_of_cells(top, bottom, maps.base.cell)
     slopes, offsets = _Layer(lines[0], -WHOLE_SHARE, WHOLE_SHARE), _Layer(lines[1], LOG_STEPS, 0.0)
     _widen(first, end, slopes, offsets, 0, maps.base.values)
     if bands[0]:
-        (first, end), luma = _rows_under(top, bottom, maps.luma_bands), states[0]
+        (first, end), luma = rows_of_cells(top, bottom, maps.luma_bands.cell), states[0]
         find_bands(first, end, luma.grids, (luma.history.width + 7) >> 3, bands[0])
         _widen(first, end, _smoothed(luma), _flatness(luma), 0, maps.luma_bands.values)
     if bands[1]:
-        (first, end), (_, cb, cr) = _rows_under(top, bottom, maps.smoothed_chroma), states
+        (first, end), (_, cb, cr) = rows_of_cells(top, bottom, maps.smoothed_chroma.cell), states
         for chroma in (cb, cr):
             find_bands(first, end, chroma.grids, (chroma.history.width + 7) >> 3, bands[1])
         _widen(first, end, _smoothed(cb), _smoothed(cr), cb.shift[1], maps.smoothed_chroma.values)

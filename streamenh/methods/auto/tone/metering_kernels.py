@@ -8,6 +8,7 @@ from ....simd.memory import Memory, load, load_parts, sample_at, scratch, store
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
+from ..plane_kernels import rows_of_cells
 from .curve_kernels import lead_of
 
 LEVEL, GROUND, DARKEST, LEAD, BLANK = range(5)  # layers of the result, as `Cells` tells
@@ -68,7 +69,7 @@ def measure_cells(
     `pooled` is from `pool_blocks`, and `gains` holds one for each row of cells. `out` has no margins.
     """
     luma, (side, down, across), room = planes[0], cells, scratch(9)
-    for row in range((top + side - 1) // side, (bottom + side - 1) // side):
+    for row in range(*rows_of_cells(top, bottom, side)):
         for first in range(0, out.shape[2], LANES):
             logs, squares = load(pooled[0, row], MARGIN + first), load(pooled[1, row], MARGIN + first)
             darkest = logs - sqrt(maximum(squares - logs * logs, 0.0)) * _DARKEST_SIGMAS

@@ -95,11 +95,5 @@ class Renderer:
         strips(draw_maps, self._height, lines, states, (finish.band, chroma_band), self._maps)
         denoised, targets = (states[0].history, states[1].history, states[2].history), three(target.planes)
         written = self._kept_pixels if self.has_kept else targets
-        planes = Planes(
-            denoised,
-            states[0].grids[PEAK],
-            written,
-            self._has_chroma,
-            self._shift,
-        )
+        planes = Planes(denoised, states[0].grids[PEAK], written, self._has_chroma, self._shift)
         strips(render_picture, self._height, planes, runs, self._maps, self._rendering, targets)

@@ -82,7 +82,8 @@ def fetch(row: int, columns: Columns, halved: int) -> None:
 @inline
 def mean_of_square(upper: Shorts, lower: Shorts) -> Shorts:
     """For both its columns."""
-    left, right = transpose_pairs(average(upper, lower), average(upper, lower))
+    columns = average(upper, lower)
+    left, right = transpose_pairs(columns, columns)
     return average(left, right)
 
 
