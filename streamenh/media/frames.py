@@ -80,9 +80,13 @@ def is_grey(format: av.VideoFormat) -> bool:
 
 
 def is_full_range(frame: av.VideoFrame) -> bool:
-    if frame.format.name.startswith("yuvj") or is_rgb(frame.format):
+    return _is_full_range(frame.format, frame.color_range)
+
+
+def _is_full_range(format: av.VideoFormat, color_range: int) -> bool:
+    if format.name.startswith("yuvj") or is_rgb(format):
         return True
-    return frame.color_range != LIMITED if is_grey(frame.format) else frame.color_range == FULL
+    return color_range != LIMITED if is_grey(format) else color_range == FULL
 
 
 def matrix_of(frame: av.VideoFrame) -> tuple[float, float]:
@@ -149,14 +153,22 @@ class _Memory:
         self._owner, self.__array_interface__ = owner, interface
 
 
+@functools.cache
+def _codings(name: str, color_range: int) -> tuple[int, np.dtype, list[tuple[float, float, int]]]:
+    """The depth, the type of a sample, and each plane's zero, scale and top."""
+    format = av.VideoFormat(name)
+    bits, full = depth(format), _is_full_range(format, color_range)
+    planes = [Plane.coded(np.empty(0), bits, full_range=full, chroma=index > 0) for index in range(3)]
+    return bits, _sample_type(bits), [(plane.zero, plane.scale, plane.top) for plane in planes]
+
+
 def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:
     """A view of a frame in a `planar_format`, without its alpha."""
-    bits, full = depth(frame.format), is_full_range(frame)
-    planes: list[Plane] = []
-    for stored in frame.planes[:3]:
-        plane = Plane.coded(_view(stored, stored.width, _sample_type(bits)), bits, full_range=full, chroma=bool(planes))
-        plane.address = stored.buffer_ptr
-        planes.append(plane)
+    bits, dtype, codings = _codings(frame.format.name, frame.color_range)
+    planes = []
+    for stored, coding in zip(frame.planes, codings, strict=False):
+        planes.append(Plane(_view(stored, stored.width, dtype), *coding))
+        planes[-1].address = stored.buffer_ptr
     return Picture(planes[0], tuple(planes[1:]), matrix_of(frame), source_depth or bits)
 
 

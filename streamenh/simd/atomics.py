@@ -12,6 +12,8 @@ from numba.extending import intrinsic
 
 from .vector import I32, Node, call_llvm
 
+ARGUMENT_ROOM = 2048  # bytes, for those of one packed call
+
 _LONG, _ADDRESS, _VOID = ir.IntType(64), cgutils.voidptr_t, ir.VoidType()
 _STRIP = ir.FunctionType(_VOID, [_ADDRESS, _LONG, _LONG])  # the arguments, the top and the bottom
 
@@ -96,22 +98,25 @@ def signal(_: Node, semaphore: Node) -> Node:
 
 
 @intrinsic
-def packed_call(typing: Node, work: Node, arguments: Node) -> Node:
-    """Two addresses for `call_packed`. The arguments lie on this thread's stack, until its function returns."""
+def packed_call(typing: Node, work: Node, arguments: Node, room: Node) -> Node:
+    """Stores the arguments at the address `room`, and returns the address of the work, both for `call_packed`."""
     called = work.get_call_type(typing, (types.int64, types.int64, *arguments), {})
 
-    def lower(context: Node, builder: Node, own: Node, values: Node) -> Node:
-        compiled, stored = work.dispatcher.overloads[called.args], cgutils.alloca_once_value(builder, values[1])
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        if context.get_abi_sizeof(values[1].type) > ARGUMENT_ROOM:
+            raise TypeError(f"the arguments of a kernel for strips may take {ARGUMENT_ROOM} bytes at most")
+        compiled, pointer = work.dispatcher.overloads[called.args], values[1].type.as_pointer()
+        builder.store(values[1], builder.inttoptr(values[2], pointer))
         context.add_linking_libs([compiled.library])
         entry = ir.Function(builder.module, _STRIP, builder.module.get_unique_name("strip"))
         entry.linkage = "internal"
         inside, (address, top, bottom) = ir.IRBuilder(entry.append_basic_block()), entry.args
-        others = cgutils.unpack_tuple(inside, inside.load(inside.bitcast(address, stored.type)))
+        others = cgutils.unpack_tuple(inside, inside.load(inside.bitcast(address, pointer)))
         context.call_internal_no_propagate(inside, compiled.fndesc, called, [top, bottom, *others])
         inside.ret_void()
-        return context.make_tuple(builder, own.return_type, [builder.ptrtoint(each, _LONG) for each in (entry, stored)])
+        return builder.ptrtoint(entry, _LONG)
 
-    return types.UniTuple(types.int64, 2)(work, arguments), lower
+    return types.int64(work, arguments, types.int64), lower
 
 
 @intrinsic

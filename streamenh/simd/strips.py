@@ -3,6 +3,7 @@
 numba's own `parallel=True` aborts when two threads call in, or kills a forked child, depending on its layer.
 """
 
+import contextlib
 import functools
 import os
 import queue
@@ -16,11 +17,21 @@ import numpy as np
 from ..cores import core_count
 from .atomics import Semaphore
 from .compiler import Kernel
-from .work_sharing import HELPERS_GONE, SEMAPHORE, STATE_SIZE, UNIT, help_with_strips, in_strips, strip_units
+from .work_sharing import (
+    HELPERS_GONE,
+    SEMAPHORE,
+    STATE_SIZE,
+    UNIT,
+    finish_queued,
+    help_with_strips,
+    in_strips,
+    strip_units,
+)
 
 _EAGER_SPINS, _BRIEF_SPINS = 30_000, 100  # that a helper waits for work, before it goes back to sleep
 _EAGER_ROWS, _ROWS_TO_WAKE = 32, 128  # for each thread: with fewer, it costs more than it saves
 _LATEST = np.zeros(1, np.int64)  # the semaphore of the `Strips` that last asked for help
+_forks = 0  # that lie between this process and the first
 
 
 @functools.cache
@@ -34,6 +45,11 @@ def _pool() -> "queue.SimpleQueue[Callable[[], None]]":
     for _ in range(max(core_count() - 1, 1)):
         threading.Thread(target=serve, name="streamenh-strips", daemon=True).start()
     return requests
+
+
+@functools.cache
+def _compiled(kernel: Kernel[..., None]) -> Callable[..., None]:
+    return in_strips(kernel).load()
 
 
 class _Calls:
@@ -93,27 +109,52 @@ class Strips:
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
         self.threads = threads or core_count()
         self._spins, self._least_rows = (_EAGER_SPINS, _EAGER_ROWS) if eager else (_BRIEF_SPINS, _ROWS_TO_WAKE)
+        self._held: list[Any] | None = None  # while calls are queued, their arguments
         self._set_up()
 
     def _set_up(self) -> None:
         """Again in a forked child, which has the shared state but none of the helpers that are counted on it."""
-        self._process = os.getpid()
+        self._forks = _forks
         self._state, self._semaphore = np.zeros(STATE_SIZE, np.int64), Semaphore()
         self._state[SEMAPHORE] = self._semaphore.address
+        self._counts = self._state.data  # quicker to index
         self._asked = 0  # helpers, ever
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
         threads = min(self.threads, height // self._least_rows)
         if not isinstance(work, Kernel):
+            self.wait()
             _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
             return
-        if threads > 1 and self._process != os.getpid():
+        if self._forks != _forks:
             self._set_up()
-        for _ in range(threads - 1 - (self._asked - self._state.item(HELPERS_GONE))):
+        while self._asked - self._counts[HELPERS_GONE] < threads - 1:
             _LATEST[0] = self._semaphore.address
             self._asked += 1
             _pool().put(self._help)
-        in_strips(work)(self._state, height, threads, arguments)
+        if self._held is not None:
+            self._held.append(arguments)
+        _compiled(work)(self._state, height, threads, self._held is None, arguments)
+
+    @contextlib.contextmanager
+    def queueing(self) -> Iterator[None]:
+        """Calls of kernels then return at once, and helpers run them in order while the caller's Python goes on.
+
+        The caller must `wait` before it touches their memory. No other thread may use these strips meanwhile.
+        """
+        self._held = [] if self.threads > 1 else None
+        try:
+            yield
+        finally:  # also on an error, as kernels hold bare addresses of the caller's planes
+            held, self._held = self._held, None
+            if held:
+                finish_queued(self._state)
+
+    def wait(self) -> None:
+        """Helps with the queued kernels until all have run."""
+        if self._held:
+            finish_queued(self._state)
+            self._held.clear()
 
     def _help(self) -> None:
         help_with_strips(self._state, _LATEST, self._spins)
@@ -123,5 +164,11 @@ class Strips:
         _Calls(work, [(index,) for index in range(count)]).run(min(self.threads, count))
 
 
+def _note_fork() -> None:
+    global _forks
+    _forks += 1
+    _pool.cache_clear()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_note_fork)

@@ -36,8 +36,6 @@ class Analysis(NamedTuple):
 
 
 class Analyser:
-    _noise: Noise  # as of the frame before
-
     def __init__(self, layout: Picture) -> None:
         shape = layout.luma.shape
         self._blocks, self._cells = BlockAnalyser(layout), CellGrid(shape)
@@ -62,6 +60,7 @@ class Analyser:
         """
         blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
         self._cells.pool(blocks.levels, step.strips)
+        step.strips.wait()
         change = self._timeline.observe(step)
         row_gains = self._cells.row_gains(change.flicker, -deflicker)
         motion, skipping = self._estimator.no_motion, Skipping()
@@ -72,14 +71,13 @@ class Analyser:
             noise = self._meter.idle(source, blocks.means, step)
         else:
             ratio = light_ratio(blocks, history, row_gains) if change.relit else 1
+            noise, last, may_lag = self._meter.noise, self._motion, may_lag and not change.fading
             history = relit(history, ratio, blocks, step.strips)
-            noise, may_lag = self._noise, may_lag and not change.fading
-            release_stale_blocks(blocks, history, row_gains, noise)
-            last = self._motion
+            release_stale_blocks(blocks, history, row_gains, noise, step.strips)
             skipping = self._planner.plan(
                 blocks, row_gains, history, last, noise, step, relit=ratio != 1, may_lag=may_lag, gain=gain
             )
             motion = self._estimator.estimate(blocks, row_gains, history, last, skipping.unmoved, noise, step.strips)
             noise = self._meter.observe(source, blocks, motion, step)
-        self._motion, self._noise = motion, noise
+        self._motion = motion
         return Analysis(source, blocks, self._cells, change, row_gains, noise, history, motion, skipping)

@@ -18,7 +18,7 @@ _CLIPPED = 235.0  # nor do those over this
 _TINT_LEVEL, _MOST_TINT = 26.0, 2.5  # levels: under which the tint is looked for, and its largest size
 _LEAST_COLOURED = 0.06  # what even this share of the picture has of a colour is in the light
 _STRONGEST_CAST = 0.5  # chroma for each level of luma
-_WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
+_WARM = (-0.8, 0.6)  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
 _ALONG_WARM = (0.45, 0.8)  # cosines: from a colour that no lamp has to one that lamps have
 _SKIN_HUE = (131.0, 138.0)  # degrees from Cb toward Cr: from the yellowest skin to a tungsten lamp
 _UNCAST = 0.5  # the share that is removed: a warm room should stay a little warm
@@ -39,7 +39,7 @@ NO_CAST = Cast(np.zeros(2), np.zeros(2))
 
 def colour_for(curve: ToneCurve, noise: Noise, cast: Cast, options: AutoOptions, matrix: tuple[float, float]) -> Colour:
     (tint_cb, tint_cr), (light_cb, light_cr) = cast.tint.tolist(), cast.light.tolist()
-    warm_cb, warm_cr = (_WARM * _WARMTH * options.warmth).tolist()
+    warmth = _WARMTH * options.warmth
     removed = _UNCAST * ramp(curve.stops, 0.5, 2.5)
     return Colour(
         saturation=curve.saturation * options.color,
@@ -47,7 +47,7 @@ def colour_for(curve: ToneCurve, noise: Noise, cast: Cast, options: AutoOptions,
         noise_floor=between(*_NOISE_FLOOR, 1 - noise.raw) * noise.quantum,
         tint=(tint_cb, tint_cr),
         cast=(light_cb * removed, light_cr * removed),
-        warmth=(warm_cb, warm_cr),
+        warmth=(_WARM[0] * warmth, _WARM[1] * warmth),
         matrix=matrix,
     )
 

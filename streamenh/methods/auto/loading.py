@@ -19,7 +19,7 @@ from .motion.compensation_kernels import compensate_planes, share_with_chroma
 from .motion.light_kernels import light_quartiles, scale_history
 from .motion.search_kernels import find_motion, smooth_field
 from .motion.warp_kernels import take_moved
-from .tone.base_kernels import base_lines, pool_blocks, spread_gains
+from .tone.base_kernels import fit_lines, pool_blocks, smooth_cells, spread_gains, weigh_windows
 from .tone.map_kernels import draw_maps, list_stale
 from .tone.metering_kernels import measure_cells
 from .tone.render_kernels import render_picture
@@ -37,21 +37,23 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(blend_matching_chroma),
     in_strips(measure_cells),
     in_strips(draw_maps),
-    base_lines,
+    in_strips(fit_lines),
+    in_strips(smooth_cells),
+    in_strips(weigh_windows),
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),
     in_strips(share_with_chroma),
-    smooth_field,
+    in_strips(smooth_field),
     in_strips(pool_blocks),
     compare_cells,
     in_strips(add_under_window),
     in_strips(scale_history),
     in_strips(copy_unskipped),
     in_strips(average_into),
-    list_stale,
+    in_strips(list_stale),
     light_quartiles,
-    release_stale,
+    in_strips(release_stale),
     spread_gains,
 )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ...picture import Picture
 from ...settings.auto_options import AutoOptions
+from ...simd.strips import Strips
 from ..base import Step
 from .analysis import Analysis
 from .colour import NO_CAST, colour_for, measure_cast
@@ -21,7 +22,8 @@ _CAST_PATIENCE = 4  # smoothing times
 
 class Output:
     def __init__(self, layout: Picture, options: AutoOptions) -> None:
-        self._options, self._constants, self._base = options, fitted(), BaseLayer(layout.luma.shape)
+        self._options, self._constants = options, fitted()
+        self._base, self._partial_base = (BaseLayer(layout.luma.shape) for _ in range(2))  # a render keeps its lines
         self._renderer = Renderer(layout, self._base.cell)
         self._rendered = UNTOUCHED  # the curve when all of the picture was last rendered
         self._cast, self._cast_age = NO_CAST, 0.0
@@ -29,8 +31,10 @@ class Output:
     def render(self, frame: Analysis, denoised: History, curve: ToneCurve, target: Picture, step: Step) -> None:
         renderer, constants = self._renderer, self._constants
         self._follow_cast(frame, denoised, step)
-        lines = self._base.lines(denoised.states[0].grids[MEAN], constants.edge, constants.sharp_edge, step.strips)
-        if frame.skipping.is_partial and renderer.has_kept and curve.looks_like(self._rendered):
+        is_partial = frame.skipping.is_partial and renderer.has_kept and curve.looks_like(self._rendered)
+        means, base = denoised.states[0].grids[MEAN], self._partial_base if is_partial else self._base
+        lines = base.lines(means, constants.edge, constants.sharp_edge, step.strips)
+        if is_partial:
             renderer.render_changed(denoised.states, lines, target, step.strips)
             return
         noise, options, self._rendered = frame.noise, self._options, curve
@@ -43,7 +47,16 @@ class Output:
 
     def _follow_cast(self, frame: Analysis, denoised: History, step: Step) -> None:
         self._cast_age += step.elapsed
-        if frame.source.chroma and (frame.history is None or self._cast_age >= _CAST_SECONDS):
+        if not frame.source.chroma or (frame.history is not None and self._cast_age < _CAST_SECONDS):
+            return
+        rate = 1 if frame.history is None else replace(step, elapsed=self._cast_age).rate(_CAST_PATIENCE)
+
+        def measure(_strips: Strips) -> None:
             found = measure_cast(denoised.means(0), denoised.means(1), denoised.means(2), frame.source.chroma_shift)
-            rate = 1 if frame.history is None else replace(step, elapsed=self._cast_age).rate(_CAST_PATIENCE)
             self._cast, self._cast_age = self._cast.toward(found, rate), 0.0
+
+        step.strips.wait()
+        if frame.history is None:
+            measure(step.strips)
+        else:
+            step.later(measure)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ...picture import Picture, copy_planes
 from ...settings.auto_options import AutoOptions
+from ...simd.strips import Strips
 from ..base import Step
 from .analysis import Analyser, Analysis
 from .denoise.denoiser import Denoiser
@@ -44,8 +45,17 @@ class Stream:
         self._merger: Merger | None = None
         self._output: Output | None = None
         self._was_merged = False
+        self._alone = Strips(1)
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
+        """The routine measurements come last, so that this thread makes them while the others run the kernels."""
+        step.chores = []
+        with step.strips.queueing():
+            self._enhance(source, target, step)
+            for chore in step.chores:
+                chore(self._alone)
+
+    def _enhance(self, source: Picture, target: Picture, step: Step) -> None:
         frame, plan = self._plan(source, step)
         self._history = history = self._denoiser.denoise(frame, plan.amount, step) if plan.needs_history else None
         backward = step.ahead[0].denoised if step.ahead else None

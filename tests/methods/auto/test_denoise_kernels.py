@@ -271,7 +271,7 @@ def test_release_stale():
     seen[MEANS], seen[AGES] = random.uniform(10, 20, denoised.shape), random.integers(0, 9, denoised.shape)
     denoised[:] = seen[MEANS] * 1.1 + random.choice([-0.6, -0.3, 0.3, 0.6], denoised.shape)
     expected = np.where(np.abs(seen[MEANS] * 1.1 - denoised) > 0.5, seen[AGES].clip(max=SKIP_AFTER - 1), seen[AGES])
-    release_stale(seen, denoised, np.float32([1.1]), 0.5)
+    STRIPS(release_stale, 24, seen, denoised, np.float32([1.1]), 0.5)
     assert np.array_equal(cells(seen[AGES], 200), cells(expected, 200))
 
 

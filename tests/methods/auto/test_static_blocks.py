@@ -6,6 +6,7 @@ from harness import STRIPS, blocks, padded
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
+from streamenh.methods.auto import plane_kernels
 from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.block_kernels import LAYERS, MEANS, UNCHANGED
 from streamenh.methods.auto.measure.static_kernels import STATIC, UNMOVED, Limits, find_static
@@ -131,10 +132,11 @@ def test_find_static(case):
 
 @pytest.mark.kernels
 def test_list_stale():
-    skipped, means, lines, lit = new_grid((32, 300)) + 1, new_grid((32, 300)) + 14, *new_grid((16, 300), 2, 2)
+    grids, (lines, lit) = new_grid((32, 300), plane_kernels.LAYERS), new_grid((16, 300), 2, 2)
+    grids[plane_kernels.SKIPPED], grids[plane_kernels.MEAN], skipped = 1, 14, grids[plane_kernels.SKIPPED]
     run, runs = 2 * LANES, np.zeros((4, 1 + block_count(300, 2 * LANES)), np.int32)
     skipped[0, MARGIN + 4] = skipped[0, MARGIN + 37] = 0
     lines[1, 1, MARGIN + 12] = 0.1
     lines[:, 1, MARGIN + 20] = 0.03, -0.12  # turns about the block's own level, and hardly changes its light
-    list_stale(skipped, means, lines, lit, 2, runs)
+    STRIPS(list_stale, 32, grids, lines, lit, 2, runs)
     assert [row[1 : 1 + row[0]].tolist() for row in runs] == [[32, 296 // run * run], [], [96], [96]]

@@ -52,6 +52,7 @@ class Denoiser:
     def start(self, frame: Analysis, amount: Amount, step: Step) -> History:
         """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
         history, strips, amount = self._memory, step.strips, at_strength(amount, self._strength)
+        strips.wait()
         for state in history.states:
             state.grids[:EDGE_STEP], state.grids[BACKWARD_VARIANCE] = 0, 1
         history.states[0].grids[LEVEL] = with_edges(frame.blocks.levels, frame.blocks.planes[0].width)
@@ -65,6 +66,7 @@ class Denoiser:
                 window, first = grids.window_for(grid, all_grids), grid == all_grids[0]
                 for state in history.states[planes[0] : planes[1]]:
                     strips(add_under_window, state.history.height, state.spare, window, first, state.history)
+        strips.wait()
         for state in history.states:
             state.grids[EDGE_STEP] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
         return finished(history, strips)

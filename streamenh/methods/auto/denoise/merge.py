@@ -64,6 +64,7 @@ class Merger:
     ) -> History:
         """If it `continues`, the frame before was merged too, and skipped blocks stay as they were there."""
         result = self._memory
+        strips.wait()
         for index, (plane, variances) in enumerate(zip(backward.planes, backward.variances, strict=True)):
             grids, known = result.states[index].grids, forward.states[index].grids
             grids[PRIOR : PRIOR + STATISTICS] = known[POSTERIOR : POSTERIOR + STATISTICS]

@@ -84,10 +84,12 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
 
 
 @Kernel
-def release_stale(blocks: Floats3, denoised: Floats2, row_gains: Floats, tolerance: float) -> None:
+def release_stale(
+    top: int, bottom: int, blocks: Floats3, denoised: Floats2, row_gains: Floats, tolerance: float
+) -> None:
     """Keeps a block from being skipped while its mean, times its row's gain, is that far from the `denoised` one."""
-    rows, pitch = denoised.shape
-    for row in range(rows):
+    pitch = denoised.shape[1]
+    for row in range(top >> 3, (bottom + 7) >> 3):
         gain = gain_of_row(row_gains, 8 * row + 4)
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
             error, age = absolute(load(blocks[MEANS], at) * gain - load(denoised, at)), load(blocks[AGES], at)

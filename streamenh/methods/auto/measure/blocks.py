@@ -52,6 +52,7 @@ class BlockAnalyser:
         self._quarters.reverse()
         quarter, last_quarter = self._quarters
         strips(reduce_plane, planes[0].height, planes[0], self._grids[0], self._by_row, quarter.pixels)
+        strips.wait()
         unchanged, change = map(sum, self._by_row.tolist())
         self._peak_change = max(change, self._peak_change * _PEAK_DECAY)
         changed_share, novelty = 1 - unchanged / self._means.size, change / (self._peak_change + 1e-9)

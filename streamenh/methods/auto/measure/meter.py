@@ -1,5 +1,6 @@
 """Measures a stream's noise a few times a second, from blocks that it follows from one frame into a later one."""
 
+import functools
 import math
 from dataclasses import replace
 
@@ -27,6 +28,7 @@ _REPEATED = 0.5  # a frame of less novelty has the noise of the one before
 _FIXED, _LONGEST_LAG = 0.15, 5  # the share of its blocks that may move; and frames
 _STANDING = 0.5  # of the coarse blocks may seem to move in a key frame
 _MEMORY = 5  # the noise follows about this many measurements
+_HASTY = 3  # the first measurements follow one another with no pause
 _OFF_GRID = 4  # pixels: a codec leaves its own blocks too clean
 _AROUND = np.array([[-1, -1, 0, 0, -2, -2, 1, 1], [-1, 0, -1, 0, -2, 1, -2, 1]])  # blocks, down and across a corner
 _NO_MOTION = np.zeros((0, 0, 0), np.float32)
@@ -75,10 +77,11 @@ class _Sites:
     def _take(self, planes: tuple[Plane, ...], field: Array, out: Array, strips: Strips) -> None:
         for index, plane in enumerate(planes):
             strips(sample_blocks, self._places.shape[1], pixels(plane), self._places, field, self._shift, out[index])
+        strips.wait()
 
 
 class NoiseMeter:
-    _noise: Noise
+    noise: Noise  # the latest estimate
 
     def __init__(self, layout: Picture) -> None:
         self._quantum = max(2.0 ** (8 - layout.depth), 0.25)
@@ -94,9 +97,9 @@ class NoiseMeter:
         """For the first frame, and the one after a cut. `means` are those of the luma's blocks."""
         self._remember(picture, means, strips)
         spectra = [sites.measure_alone(self._means, self._quantum) for sites in self._sites]
-        self._noise = Noise(spectra[0], spectra[-1])
+        self.noise = Noise(spectra[0], spectra[-1])
         self._measurements, self._usual_change, self._interval = 0, 1.0, _REVIEW_SECONDS
-        return self._noise
+        return self.noise
 
     def idle(self, picture: Picture, means: Array, step: Step) -> Noise:
         """For a frame whose motion is not known, because the one before was not denoised."""
@@ -104,29 +107,35 @@ class NoiseMeter:
         if self._waited >= _IDLE_SECONDS:
             self.restart(picture, means, step.strips)
         self._lag = None
-        return self._noise
+        return self.noise
 
     def observe(self, picture: Picture, blocks: Blocks, motion: Motion, step: Step) -> Noise:
         self._waited += step.elapsed
         # A starved codec holds its noise still, and shows all of it at once in a key frame.
         renewed = blocks.changed_share > _RENEWED + self._usual_change
-        is_fixed = motion.moved_share < _FIXED
-        is_repeat = blocks.novelty < _REPEATED and is_fixed
-        if not is_repeat:
-            self._usual_change = between(self._usual_change, blocks.changed_share, 0.3)
-        if is_repeat or not blocks.changed_share:
-            return self._noise
+        if blocks.novelty < _REPEATED and motion.moved_share < _FIXED:
+            return self.noise
+        self._usual_change = between(self._usual_change, blocks.changed_share, 0.3)
+        if not blocks.changed_share:
+            return self.noise
+        if renewed or self._measurements < _HASTY:
+            self._sample(picture, blocks.means, motion, renewed, step.strips)
+        else:
+            step.later(functools.partial(self._sample, picture, blocks.means, motion, renewed))
+        return replace(self.noise, is_renewed=True) if renewed and motion.coarse_share < _STANDING else self.noise
+
+    def _sample(self, picture: Picture, means: Array, motion: Motion, renewed: bool, strips: Strips) -> None:
+        """Ends the measurement that is under way, if its time has come, and begins one that is due."""
         if self._lag is not None:
             self._lag += 1
-            if is_fixed and self._measurements and self._lag < _LONGEST_LAG and not renewed:
+            if motion.moved_share < _FIXED and self._measurements and self._lag < _LONGEST_LAG and not renewed:
                 if self._lag == 1:
-                    self._next_frame_sigma = self._luma_sigma(picture, motion.field, step.strips)
-                return self._noise
+                    self._next_frame_sigma = self._luma_sigma(picture, motion.field, strips)
+                return
         if self._lag is not None or renewed:
-            self._follow(picture, motion.field, renewed, step.strips)
-        if self._waited >= self._interval or self._measurements < 3 or renewed:
-            self._remember(picture, blocks.means, step.strips)
-        return replace(self._noise, is_renewed=True) if renewed and motion.coarse_share < _STANDING else self._noise
+            self._follow(picture, motion.field, renewed, strips)
+        if self._waited >= self._interval or self._measurements < _HASTY or renewed:
+            self._remember(picture, means, strips)
 
     def _luma_sigma(self, picture: Picture, field: Array, strips: Strips) -> float:
         found = self._sites[0].measure((picture.luma,), field, self._means, self._quantum, 1.0, strips)
@@ -137,13 +146,13 @@ class NoiseMeter:
         spectra = [sites.measure(planes, *told) for sites, planes in self._parts(picture)]
         found = Noise(spectra[0], spectra[-1])
         self._measurements += 1
-        steady = self._measurements > 3 and abs(math.log2(found.sigma / self._noise.sigma)) < _STEADY
+        steady = self._measurements > _HASTY and abs(math.log2(found.sigma / self.noise.sigma)) < _STEADY
         self._interval = min(2 * self._interval, _STEADY_SECONDS) if steady else _REVIEW_SECONDS
         rate = 1 / min(max(self._measurements - 1, 1), _MEMORY)  # the first is hasty, so the second replaces it
-        luma = self._noise.luma.toward(found.luma, rate, at_once=renewed)
-        chroma = self._noise.chroma.toward(found.chroma, rate, at_once=renewed)
+        luma = self.noise.luma.toward(found.luma, rate, at_once=renewed)
+        chroma = self.noise.chroma.toward(found.chroma, rate, at_once=renewed)
         fresh = min(self._next_frame_sigma / found.sigma, 1) if self._lag == _LONGEST_LAG else 1.0
-        self._noise, self._lag = Noise(luma, chroma, between(self._noise.fresh, fresh, rate)), None
+        self.noise, self._lag = Noise(luma, chroma, between(self.noise.fresh, fresh, rate)), None
 
     def _remember(self, picture: Picture, means: Array, strips: Strips) -> None:
         self._means, self._waited, self._lag = means.flatten(), 0.0, 0

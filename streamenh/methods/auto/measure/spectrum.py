@@ -20,7 +20,7 @@ BAND = np.add.outer(np.arange(8), np.arange(8)).ravel()
 TRAITS = 10  # of `Spectrum.traits`
 
 LOW, _MIDDLE, _HIGH = (BAND >= 1) & (BAND <= 2), (BAND >= 3) & (BAND <= 6), BAND >= 8
-_COARSE = LOW | _MIDDLE
+_TO_COARSE = ((LOW | _MIDDLE) / (LOW | _MIDDLE).sum()).astype(np.float32)
 _TO_BANDS = np.array([each / each.sum() for each in (BAND >= 0, BAND >= 1, LOW, _MIDDLE, _HIGH)], np.float32)
 _FLOOR = 0.1  # quanta squared: rounding alone leaves this
 _MOSTLY_SKIPPED = 0.25  # of the blocks: where fewer change in a frame, a codec holds the picture still
@@ -102,7 +102,7 @@ class Spectrum:
     @property
     def coarse_sigmas(self) -> tuple[float, float]:
         """Of the low and middle bands, where noise shows most: in the quiet blocks, and of the change."""
-        return math.sqrt(self.quiet[_COARSE].mean()), math.sqrt(self.changing[_COARSE].mean())
+        return math.sqrt(_TO_COARSE.dot(self.quiet)), math.sqrt(_TO_COARSE.dot(self.changing))
 
     def grain(self) -> tuple[float, float]:
         """The standard deviation of the quiet blocks' high and middle bands."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ....picture import Array
 from ....simd.pixels import new_grid
+from ....simd.strips import Strips
 from ...base import Step
 from ..history import History
 from ..motion.estimation import Motion
@@ -47,7 +48,7 @@ class Skipping(NamedTuple):
     chroma_limits: Limits | None = None  # within which a moving camera's chroma is blended, and not filtered
 
 
-def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise) -> None:
+def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise, strips: Strips) -> None:
     """Lowers the ages of blocks whose history has the wrong mean, so that they are not skipped.
 
     The temporal filter needs many frames to follow a small change, and the gain against flicker decays.
@@ -55,7 +56,8 @@ def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noi
     for index, grid in enumerate(blocks.grids):
         spectrum = noise.chroma if index else noise.luma
         tolerance = _STALE_QUANTA * noise.quantum + _STALE_SIGMAS * math.sqrt(spectrum.bands.low) / 8
-        release_stale(grid, history.states[index].grids[MEAN], NO_GAIN if index else row_gains, tolerance)
+        state, gains = history.states[index], NO_GAIN if index else row_gains
+        strips(release_stale, state.history.height, grid, state.grids[MEAN], gains, tolerance)
 
 
 def _pairs_under(noise: Noise) -> int:

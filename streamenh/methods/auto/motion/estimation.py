@@ -1,6 +1,7 @@
 """Follows the motion of a stream's luma, first at a quarter of its size and then at its own."""
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..measure.blocks import Blocks
 from ..measure.noise import Noise
 from ..plane_kernels import NO_GAIN
 from . import search_kernels
-from .search_kernels import Search, find_motion, smooth_field
+from .search_kernels import MOVED, TALLIES, Search, find_motion, smooth_field
 
 _COARSE_RING, _FINE_RING = 8, 4  # the widest, in pixels of each size
 _COARSE_NOISE = 0.3  # the share of the noise that is left at a quarter of the size
@@ -21,11 +22,26 @@ _SLACK = 0.7  # quanta
 _UNKNOWN = np.zeros((0, 0), np.float32)
 
 
-class Motion(NamedTuple):
-    field: Array  # across and down, from each 16x16 block to its place in the history; rows have margins
-    coarse_field: Array  # the same at a quarter of the size
-    moved_share: float  # of the blocks
-    coarse_share: float  # the search leaves none of the coarse blocks out
+class Motion:
+    """The search may still be queued, so its shares wait for it."""
+
+    def __init__(self, field: Array, coarse_field: Array, count: Callable[[], tuple[float, float]]) -> None:
+        self.field = field  # across and down, from each 16x16 block to its place in the history; rows have margins
+        self.coarse_field = coarse_field  # the same at a quarter of the size
+        self._count = count
+        self._shares: tuple[float, float] | None = None
+
+    @property
+    def moved_share(self) -> float:
+        """Of the blocks."""
+        self._shares = self._shares or self._count()
+        return self._shares[0]
+
+    @property
+    def coarse_share(self) -> float:
+        """The search leaves none of the coarse blocks out."""
+        self._shares = self._shares or self._count()
+        return self._shares[1]
 
 
 class _Level:
@@ -36,6 +52,8 @@ class _Level:
         size = block_count(shape[0], SIDE), grid_pitch(8 * block_count(shape[1], SIDE))
         self._found = aligned_zeros((search_kernels.LAYERS, *size))
         self._field, self.no_field = aligned_zeros((2, 2, *size))
+        self._tallies = np.zeros((TALLIES, size[0]), np.float32)
+        self._moved = self._tallies[MOVED]
 
     def search(
         self,
@@ -45,16 +63,23 @@ class _Level:
         guesses: tuple[Array, Array],
         search: Search,
         strips: Strips,
-    ) -> tuple[Array, float]:
-        """From the first plane to the second. Returns the field, and the share of the blocks that have moved."""
-        strips(find_motion, self._height, planes[0], gains, planes[1], unmoved, *guesses, search, self._found)
-        return self._field, smooth_field(self._found, self._blocks, search.sigma, self._field) / self._blocks
+    ) -> Array:
+        """The field from the first plane to the second."""
+        found = self._found, self._tallies
+        strips(find_motion, self._height, planes[0], gains, planes[1], unmoved, *guesses, search, *found)
+        strips(smooth_field, self._height, *found, self._blocks, search.sigma, self._field)
+        return self._field
+
+    @property
+    def moved_share(self) -> float:
+        """Of the blocks, in the last search."""
+        return sum(self._moved.tolist()) / self._blocks
 
 
 class MotionEstimator:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._coarse, self._fine = _Level((block_count(shape[0], 4), block_count(shape[1], 4))), _Level(shape)
-        self.no_motion = Motion(self._fine.no_field, self._coarse.no_field, 0.0, 0.0)
+        self.no_motion = Motion(self._fine.no_field, self._coarse.no_field, lambda: (0.0, 0.0))
 
     def estimate(
         self,
@@ -72,11 +97,15 @@ class MotionEstimator:
             (last.coarse_field, self._coarse.no_field),
         )
         search = Search(noise.sigma * _COARSE_NOISE, 0.0, _COARSE_RING)
-        coarse, coarse_share = self._coarse.search(quarters, NO_GAIN, _UNKNOWN, guesses, search, strips)
+        coarse = self._coarse.search(quarters, NO_GAIN, _UNKNOWN, guesses, search, strips)
         planes, unmoved = (
             (blocks.planes[0], history.states[0].history),
             blocks.unchanged if unmoved is None else unmoved,
         )
         search = Search(noise.sigma, _SLACK * noise.quantum, _FINE_RING)
-        field, share = self._fine.search(planes, row_gains, unmoved, (last.field, coarse), search, strips)
-        return Motion(field, coarse, share, coarse_share)
+        field = self._fine.search(planes, row_gains, unmoved, (last.field, coarse), search, strips)
+        return Motion(field, coarse, functools.partial(self._moved_shares, strips))
+
+    def _moved_shares(self, strips: Strips) -> tuple[float, float]:
+        strips.wait()
+        return self._fine.moved_share, self._coarse.moved_share

@@ -10,19 +10,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import absolute, any_positive, broadcast, likely, maximum, sqrt, where_above
+from ....simd.arithmetic import (
+    absolute,
+    any_positive,
+    broadcast,
+    join,
+    likely,
+    max_of_parts,
+    maximum,
+    sqrt,
+    where_above,
+)
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
-from ....simd.memory import address_of, load, scratch, store
+from ....simd.memory import Memory, address_of, load, load_pairs, scratch, store
 from ....simd.pixels import MARGIN, Pixels, read_address
 from ....simd.runs import GRADIENT_STEP, SIDE, block_sad, gradient_sums, sum_of_lanes
 from ....simd.shorts import load_u8, load_u16, store_u16
 from ....simd.vector import LANES
-from ..plane_kernels import BORDER, UNIT, coding_of, gain_of_row, prefetch_ahead, recoded
+from ..plane_kernels import BORDER, UNIT, Coding, coding_of, gain_of_row, prefetch_ahead, recoded
 
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)
 EVIDENCE = 5  # the share of the block's squared difference that its vector explains
 LAYERS = 6
+# Tallies of each row of blocks: the sum of their directions, how many have clear evidence, and how many have moved.
+_ACROSS, _DOWN, _CLEARLY, MOVED = range(4)
+TALLIES = 4
 
 OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
 _RING = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1)])  # sides, then corners
@@ -69,15 +82,21 @@ def _nearest(value: float) -> int:
 
 
 @inline
-def _is_unmoved(unmoved: Floats2, y: int, x: int) -> bool:
-    upper, lower, left = y >> 3, min((y >> 3) + 1, len(unmoved) - 1), MARGIN + (x >> 3)
-    return unmoved[upper, left] + unmoved[upper, left + 1] + unmoved[lower, left] + unmoved[lower, left + 1] == 4
+def _begin_blocks(found: Floats3, row: int, first: int, unmoved: Floats2, notes: Memory) -> None:
+    """Clears LANES of them. `notes` gets a 1 for each that has not moved, and then its texture in the frame before."""
+    stays, cell = broadcast(0.0, 1), MARGIN + first
+    if len(unmoved):
+        upper, lower, at = unmoved[2 * row], unmoved[min(2 * row + 1, len(unmoved) - 1)], MARGIN + 2 * first
+        stays = 1.0 - max_of_parts(1.0 - join((load_pairs(upper, at), load_pairs(lower, at))))
+    store(notes, 0, join((stays, load(found[XX, row], cell) + load(found[YY, row], cell))))
+    for layer in range(LAYERS):
+        store(found[layer, row], cell, broadcast(0.0, 1))
 
 
-@routine
-def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
+@inline
+def _fetch(source: Pixels, y: int, x: int, coding: Coding, block: int) -> None:
     """Copy a block to the address `block`, packed, as a padded plane holds it."""
-    spare, coding = address_of(scratch(1)), coding_of(source, gain)
+    spare = address_of(scratch(1))
     if likely((y + SIDE <= source.height) & (x + SIDE <= source.width) & (source.size == 1)):
         first = source.address + y * source.stride + x
         for row in range(SIDE):
@@ -90,11 +109,16 @@ def _fetch(source: Pixels, y: int, x: int, gain: float, block: int) -> None:
 
 
 @routine
+def _cost(block: int, address: int, stride: int) -> float:
+    return float(block_sad(block, address, stride))
+
+
+@inline
 def _better(best: _Match, block: int, history: Pixels, y: int, x: int, margin: float) -> _Match:
     y, x = _within_reach(y, history.height), _within_reach(x, history.width)
     if y == best.y and x == best.x:
         return best
-    cost = float(block_sad(block, history.address + y * history.stride + 2 * x, history.stride))
+    cost = _cost(block, history.address + y * history.stride + 2 * x, history.stride)
     return _Match(y, x, cost) if cost + margin < best.cost else best
 
 
@@ -112,7 +136,7 @@ def _in_rings(best: _Match, block: int, history: Pixels, fair: float, margin: fl
     return best
 
 
-@routine
+@inline
 def _refined(match: _Match, block: int, history: Pixels, sigma: float) -> tuple[float, ...]:
     """The fraction of a pixel across and down, the sums of the gradients, and the squared difference it explains."""
     xx, xy, yy, along_x, along_y = gradient_sums(
@@ -132,6 +156,18 @@ def _squares(cost: float) -> float:
     return (cost / (SIDE * UNIT)) ** 2 * (math.pi / 2) + 1e-3
 
 
+@routine
+def _tally(found: Floats3, row: int, tallies: Floats2) -> None:
+    across = down = clear = broadcast(0.0, 1)
+    for at in range(MARGIN, found.shape[2] - MARGIN, LANES):
+        x, y = load(found[X, row], at), load(found[Y, row], at)
+        to_unit = 1.0 / (sqrt(x * x + y * y) + _LEAST_MOTION)
+        across, down = across + x * to_unit, down + y * to_unit
+        clear += where_above(load(found[EVIDENCE, row], at), _CLEAR, 1.0, 0.0)
+    tallies[_ACROSS, row], tallies[_DOWN, row] = sum_of_lanes(across), sum_of_lanes(down)
+    tallies[_CLEARLY, row] = sum_of_lanes(clear)
+
+
 @Kernel
 def find_motion(
     top: int,
@@ -144,25 +180,27 @@ def find_motion(
     coarse: Floats3,
     search: Search,
     found: Floats3,
+    tallies: Floats2,
 ) -> None:
     """`unmoved` is 1 for each 8x8 block of `source` that is known not to have moved; it may be empty.
 
     `last` is the field of the frame before, and `coarse` that of this frame at a quarter of the size.
     """
-    block = address_of(scratch(16))
+    block, notes = address_of(scratch(16)), scratch(2)
     rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
     calm, margin = _STILL * noise, _MARGIN * noise
     stays = math.sqrt(calm**2 + (SIDE * SIDE * UNIT * search.slack) ** 2)
     for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
         y = row * SIDE
-        for x in range(0, source.width, SIDE):
-            cell, region = MARGIN + x // SIDE, MARGIN + x // (4 * SIDE)
-            texture = found[XX, row, cell] + found[YY, row, cell]  # as the frame before had it
-            for layer in range(LAYERS):
-                found[layer, row, cell] = 0
-            if len(unmoved) and _is_unmoved(unmoved, y, x):
+        coding = coding_of(source, gain_of_row(row_gains, y + SIDE // 2))
+        for index in range((source.width + SIDE - 1) // SIDE):
+            x, cell, region, lane = index * SIDE, MARGIN + index, MARGIN + (index >> 2), index & (LANES - 1)
+            if not lane:
+                _begin_blocks(found, row, index, unmoved, notes)
+            if notes[lane]:
                 continue
-            _fetch(source, y, x, gain_of_row(row_gains, y + SIDE // 2), block)
+            texture = notes[LANES + lane]
+            _fetch(source, y, x, coding, block)
             wide_x, wide_y = 4 * coarse[X, row >> 2, region], 4 * coarse[Y, row >> 2, region]
             prefetch_ahead(history, y + int(wide_y), x, SIDE, SIDE)
             best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
@@ -193,35 +231,34 @@ def find_motion(
                 )
             part_x, part_y, xx, xy, yy, explained = _refined(best, block, history, search.sigma)
             if in_place < 0:
-                in_place = float(block_sad(block, history.address + y * history.stride + 2 * x, history.stride))
+                in_place = _cost(block, history.address + y * history.stride + 2 * x, history.stride)
             found[EVIDENCE, row, cell] = 1 - (_squares(best.cost) - explained) / _squares(in_place)
             found[X, row, cell], found[Y, row, cell] = best.x - x + part_x, best.y - y + part_y
             found[XX, row, cell], found[XY, row, cell], found[YY, row, cell] = xx, xy, yy
+        _tally(found, row, tallies)
 
 
 @routine
-def _least_evidence(found: Floats3, blocks: int) -> float:
+def _least_evidence(tallies: Floats2, blocks: int) -> float:
     """What a vector needs to be believed. From a fixed camera most are chance, and would smear faint stars."""
-    layer = found.shape[1] * found.shape[2]
-    across = down = clear = broadcast(0.0, 1)
-    for at in range(0, layer, LANES):
-        x, y = load(found, X * layer + at), load(found, Y * layer + at)
-        to_unit = 1.0 / (sqrt(x * x + y * y) + _LEAST_MOTION)
-        across, down = across + x * to_unit, down + y * to_unit
-        clear += where_above(load(found, EVIDENCE * layer + at), _CLEAR, 1.0, 0.0)
-    is_panning = math.hypot(sum_of_lanes(across), sum_of_lanes(down)) > _PANNING * blocks
-    return -math.inf if is_panning or sum_of_lanes(clear) > _TRAVELLING * blocks else _CLEAR
+    across = down = clear = 0.0
+    for row in range(tallies.shape[1]):
+        across, down, clear = across + tallies[_ACROSS, row], down + tallies[_DOWN, row], clear + tallies[_CLEARLY, row]
+    return -math.inf if math.hypot(across, down) > _PANNING * blocks or clear > _TRAVELLING * blocks else _CLEAR
 
 
 @Kernel
-def smooth_field(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int:
+def smooth_field(
+    top: int, bottom: int, found: Floats3, tallies: Floats2, blocks: int, sigma: float, out: Floats3
+) -> None:
     """Neighbours that move alike are averaged into each vector, each as far as its gradients make it sure.
 
-    A vector that changes the block no more than noise could becomes none. Returns how many of the `blocks` have moved.
+    A vector that changes the block no more than noise could becomes none. The field has that many `blocks`.
     """
     rows, pitch = found.shape[1:]
-    layer, moved, least_evidence = rows * pitch, broadcast(0.0, 1), _least_evidence(found, blocks)
-    for row in range(rows):
+    layer, least_evidence = rows * pitch, _least_evidence(tallies, blocks)
+    for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
+        moved = broadcast(0.0, 1)
         for column in range(MARGIN, pitch - MARGIN, LANES):
             at = row * pitch + column
             x, y = load(found, X * layer + at), load(found, Y * layer + at)
@@ -254,4 +291,4 @@ def smooth_field(found: Floats3, blocks: int, sigma: float, out: Floats3) -> int
             store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))
             store(out, Y * layer + at, where_above(size, _LEAST_MOTION, y, 0.0))
             moved += where_above(size, _LEAST_MOTION, 1.0, 0.0)
-    return int(sum_of_lanes(moved))
+        tallies[MOVED, row] = sum_of_lanes(moved)

@@ -1,11 +1,11 @@
 """The base layer: block means pooled into cells, a bilateral filter on them, and a guided filter back to pixels."""
 
-from ....simd.arithmetic import broadcast, floor, maximum, where_above
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel, routine
+from ....simd.arithmetic import any_positive, broadcast, floor, join, maximum, split, where_above
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
 from ....simd.maths import log2
 from ....simd.memory import load, look_up, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
-from ....simd.vector import LANES
+from ....simd.vector import LANES, Vector
 from ...block_kernels import DARK_OFFSET
 from ..plane_kernels import rows_of_cells
 
@@ -49,79 +49,79 @@ def spread_gains(stops: Floats, factor: float, cell: int, gains: Floats) -> None
             gains[y] = near + (far - near) * (y - first + 0.5) / cell
 
 
-@routine
-def _box_sums(layers: Floats3, out: Floats3) -> None:
-    """Over 3x3 cells. Cells outside the picture hold zeros."""
-    count, rows, pitch = layers.shape
-    for layer in range(count):
-        for row in range(rows):
-            for at in range((layer * rows + row) * pitch + MARGIN, (layer * rows + row + 1) * pitch - MARGIN, LANES):
-                sums = broadcast(0.0, 1)
-                for line in range(at - pitch * (row > 0), at + pitch * (row < rows - 1) + 1, pitch):
-                    sums += load(layers, line - 1) + load(layers, line) + load(layers, line + 1)
-                store(out, at, sums)
+@inline
+def _store_layers(layers: Floats3, at: int, values: Vector) -> None:
+    for index, value in enumerate(split(values)):
+        store(layers, index * layers[0].size + at, value)
 
 
-@routine
-def _bilateral(cells: Floats3, radius: int, edge: float, out: Floats3) -> None:
-    """Each cell's base, its square, and a one; all zeros outside the picture."""
+@Kernel
+def smooth_cells(top: int, bottom: int, cell: int, cells: Floats3, radius: int, edge: float, out: Floats3) -> None:
+    """A bilateral filter: variation under `edge` stops is detail, and more is a change of light.
+
+    `cells` is from `pool_blocks`, with a third layer of ones. `out` gets each cell's base, its square, and a one. Here
+    and below, all are zeros outside the picture.
+    """
     rows, pitch = cells.shape[1:]
     layer = rows * pitch
-    for row in range(rows):
+    for row in range(*rows_of_cells(top, bottom, cell)):
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
             own, inside = load(cells, at), load(cells, 2 * layer + at)
             sums, weights = broadcast(0.0, 1), broadcast(1e-6, 1)
-            for down in range(max(-row, -radius), min(rows - row, radius + 1)):
+            for down in range(max(-row, -radius), min(rows - row, radius + 1) if any_positive(inside) else -radius):
                 row_sums = row_weights = broadcast(0.0, 1)  # so that one row need not wait for the last
                 for other in range(at + down * pitch - radius, at + down * pitch + radius + 1):
                     step = load(cells, other) - own
-                    weight = maximum(1.0 - step * step * (1 / edge**2), 0.0) * load(cells, 2 * layer + other)
+                    weight = maximum(load(cells, 2 * layer + other) - step * step * (1 / edge**2), 0.0)
                     row_sums += step * (weight * weight)
                     row_weights += weight * weight
                 sums, weights = sums + row_sums, weights + row_weights
             base = (own + sums / weights) * inside
-            for index, value in enumerate((base, base * base, inside)):
-                store(out, index * layer + at, value)
+            _store_layers(out, at, join((base, base * base, inside)))
+
+
+@inline
+def _window_sums(layers: Floats3, row: int, at: int) -> tuple[Vector, Vector, Vector]:
+    """Of three layers, over 3x3 cells."""
+    rows, pitch = layers.shape[1:]
+    layer, sums = rows * pitch, broadcast(0.0, 3)
+    for line in range(at - pitch * (row > 0), at + pitch * (row < rows - 1) + 1, pitch):
+        for other in range(line - 1, line + 2):
+            sums += join((load(layers, other), load(layers, layer + other), load(layers, 2 * layer + other)))
+    first, second, third = split(sums)
+    return first, second, third
 
 
 @Kernel
-def base_lines(
-    cells: Floats3,
-    radius: int,
-    edge: float,
-    sharp: float,
-    places: Floats,
-    spare: Floats3,
-    sums: Floats3,
-    out: Floats3,
-) -> None:
-    """Slope and offset from a pixel's log2 level to that of the base layer.
+def weigh_windows(top: int, bottom: int, cell: int, smooth: Floats3, sharp: float, out: Floats3) -> None:
+    """The slope and the offset in each window of `smooth_cells`'s result, times its weight, and that weight.
 
-    Variation under `edge` stops is detail, and leaves the base as it is; more is a change of light.
     Where neighbouring cells deviate by `sharp` stops, the base follows that change from pixel to pixel.
-    `cells` is from `pool_blocks`, with a third layer of ones. `out` is for these `places` among the cells.
     """
-    rows, pitch = cells.shape[1:]
-    layer = rows * pitch
-    _bilateral(cells, radius, edge, spare)
-    _box_sums(spare, sums)
-    for at in range(0, layer, LANES):
-        each, inside = 1.0 / maximum(load(sums, 2 * layer + at), 1.0), load(cells, 2 * layer + at)
-        mean = load(sums, at) * each
-        variance = maximum(load(sums, layer + at) * each - mean * mean, 0.0)
-        # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
-        store(spare, at, variance * variance * inside)
-        store(spare, layer + at, mean * sharp**4 * inside)
-        store(spare, 2 * layer + at, (variance * variance + sharp**4) * inside)
-    _box_sums(spare, sums)
-    for at in range(0, layer, LANES):
-        weight = maximum(load(sums, 2 * layer + at), 1e-6)
-        store(spare, at, load(sums, at) / weight)
-        store(spare, layer + at, load(sums, layer + at) / weight)
-    for at in range(0, len(places), LANES):
-        first = int(places[at])
-        whole = floor(load(places, at))
-        for row in range(2 * rows):
-            near = look_up(spare, row * pitch + first, LANES, whole - first)
-            far = look_up(spare, row * pitch + first + 1, LANES, whole - first)
-            store(out, row * len(places) + at, near + (far - near) * (load(places, at) - whole))
+    rows, pitch = smooth.shape[1:]
+    for row in range(*rows_of_cells(top, bottom, cell)):
+        for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
+            sums, squares, count = _window_sums(smooth, row, at)
+            each, inside = 1.0 / maximum(count, 1.0), load(smooth, 2 * rows * pitch + at)
+            mean = sums * each
+            variance = maximum(squares * each - mean * mean, 0.0)
+            # Windows count by their variance: one that holds an edge is right on both sides of it, and others are not.
+            _store_layers(
+                out, at, join((variance * variance, mean * sharp**4, variance * variance + sharp**4)) * inside
+            )
+
+
+@Kernel
+def fit_lines(top: int, bottom: int, cell: int, windows: Floats3, places: Floats, spare: Floats3, out: Floats3) -> None:
+    """Slope and offset from a pixel's log2 level to that of the base layer, for these `places` among the cells."""
+    rows, pitch = windows.shape[1:]
+    for row in range(*rows_of_cells(top, bottom, cell)):
+        for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
+            slopes, offsets, weights = _window_sums(windows, row, at)
+            _store_layers(spare, at, join((slopes, offsets)) / maximum(weights, 1e-6))
+        for at in range(0, len(places), LANES):
+            first, whole = int(places[at]), floor(load(places, at))
+            for line in (row, rows + row):
+                near = look_up(spare, line * pitch + first, LANES, whole - first)
+                far = look_up(spare, line * pitch + first + 1, LANES, whole - first)
+                store(out, line * len(places) + at, near + (far - near) * (load(places, at) - whole))

@@ -5,7 +5,7 @@ import numpy as np
 from ....picture import Array
 from ....simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch
 from ....simd.strips import Strips
-from .base_kernels import base_lines, pool_blocks, spread_gains
+from .base_kernels import fit_lines, pool_blocks, smooth_cells, spread_gains, weigh_windows
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
 _RADIUS = 1 / 10  # of the shorter side: at most 6 cells, which the margins hold
@@ -39,7 +39,7 @@ class BaseLayer:
         self._grid = grid = CellGrid(shape)
         self.cell = grid.cell
         self._radius = max(1, round(min(grid.rows, grid.columns) * _RADIUS))
-        self._spare, self._sums = aligned_zeros((2, *grid.layers.shape))
+        self._smooth, self._windows = aligned_zeros((2, *grid.layers.shape))
         centres = np.clip((np.arange(grid_pitch(shape[1])) - MARGIN + 0.5) / grid.side - 0.5, 0, grid.columns - 1)
         self._places = (centres + MARGIN).astype(np.float32)
         self._lines = aligned_zeros((2, grid.rows, len(centres)))
@@ -47,5 +47,8 @@ class BaseLayer:
     def lines(self, means: Array, edge: float, sharp: float, strips: Strips) -> Array:
         """Slope and offset from a pixel's log level to that of the base layer: for each block, in each row of cells."""
         self._grid.pool(means, strips)
-        base_lines(self._grid.layers, self._radius, edge, sharp, self._places, self._spare, self._sums, self._lines)
+        height, cell, smooth = 8 * len(means), self.cell, self._smooth
+        strips(smooth_cells, height, cell, self._grid.layers, self._radius, edge, smooth)
+        strips(weigh_windows, height, cell, smooth, sharp, self._windows)
+        strips(fit_lines, height, cell, self._windows, self._places, smooth, self._lines)
         return self._lines

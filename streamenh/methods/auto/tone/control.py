@@ -1,8 +1,10 @@
 """Automatic exposure: meters the scene when that is due, and follows it with the tone curve."""
 
+import functools
 import math
 
 from ....settings.auto_options import AutoOptions
+from ....simd.strips import Strips
 from ...base import Step
 from ..analysis import Analysis
 from ..faces.portrait import for_subject
@@ -28,16 +30,18 @@ class ExposureControl:
         if self._faces:
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
         interval = _STEADY_SECONDS if change.steady and not adaptation.is_misjudged else _METER_SECONDS
-        if change.restarts or change.brightening or adaptation.is_hurried or step.passes(interval):
-            self._meter(frame, deflicker, step)
+        if change.restarts or change.brightening or adaptation.is_hurried:
+            self._meter(frame, deflicker, step.strength, step.strips)
+        elif step.passes(interval):
+            step.later(functools.partial(self._meter, frame, deflicker, step.strength))
         return adaptation.follow(self._wanted, self._key, frame.cells.logs, change, outlook, step)
 
-    def _meter(self, frame: Analysis, deflicker: float, step: Step) -> None:
+    def _meter(self, frame: Analysis, deflicker: float, strength: float, strips: Strips) -> None:
         noise, options = frame.noise, self._options
-        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise, step.strips)
+        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise, strips)
         reading = meter(cells, noise, self._constants)
         wanted = curve_for(reading, noise, options, self._constants)
         if self._faces:
             wanted = for_subject(wanted, reading.peak, self._faces.subject)
-        self._wanted = wanted.at_strength(step.strength).capped(math.log2(options.max_gain), reading.key)
+        self._wanted = wanted.at_strength(strength).capped(math.log2(options.max_gain), reading.key)
         self._key = reading.key

@@ -5,6 +5,7 @@ the knee, which leaves headroom for their detail. From the knee on, the picture 
 """
 
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .curve_kernels import GIVEN_BACK, TOE, TOE_WIDTH
 
 _FIRST_STEPS = 1.2  # weak strengths get more than their share of the stops, which evens out the steps in brightness
 _STRONG = 0.35  # more stops, as a share, for each unit of strength over 1; the knee rises by twice as many stops
+_LOG_OF_BLACK = math.log2(DARK_OFFSET)
 _UNSEEN = 0.01  # stops
 _DIM_LEVEL = 20.0  # whose gain stands for that of a dark picture
 
@@ -32,8 +34,9 @@ class ToneCurve(NamedTuple):
 
     def stops_at(self, level: float) -> float:
         """Without the bend."""
-        for_shadows = self.stops - (1 - self.gamma) * above_black(level)
-        return max(min(for_shadows, (1 - self.highlight_gamma) * (self.knee - log_level(level))), 0)
+        log = log_level(level)
+        for_shadows = self.stops - (1 - self.gamma) * (log - _LOG_OF_BLACK)
+        return max(min(for_shadows, (1 - self.highlight_gamma) * (self.knee - log)), 0)
 
     def log_result(self, level: float) -> float:
         """About what a wide area of that level becomes, as a `log_level`."""
@@ -51,8 +54,8 @@ class ToneCurve(NamedTuple):
 
     def looks_like(self, other: "ToneCurve") -> bool:
         """So closely that no level comes out more than about one apart."""
-        stops, gamma, knee, highlight_gamma, _, black, stretch, detail_gain, saturation = (
-            abs(own - its) for own, its in zip(self, other, strict=True)
+        stops, gamma, knee, highlight_gamma, _, black, stretch, detail_gain, saturation = map(
+            abs, map(operator.sub, self, other)
         )
         shape = 4 * (gamma + highlight_gamma) + knee + black * 2**self.stops / 100
         return stops + shape + stretch + detail_gain + saturation < _UNSEEN
@@ -73,7 +76,7 @@ class ToneCurve(NamedTuple):
         return activity if activity > 0.004 else 0.0
 
     def toward(self, other: "ToneCurve", share: float) -> "ToneCurve":
-        return ToneCurve(*(between(old, new, share) for old, new in zip(self, other, strict=True)))
+        return ToneCurve._make([old + (new - old) * share for old, new in zip(self, other, strict=True)])
 
     def capped(self, stops: float, level: float) -> "ToneCurve":
         """With no more than that gain. The gamma gives way first, so that `level` keeps its gain if it can."""
@@ -103,4 +106,4 @@ def log_level(level: float) -> float:
 
 def above_black(level: float) -> float:
     """In stops."""
-    return log_level(level) - log_level(0)
+    return log_level(level) - _LOG_OF_BLACK

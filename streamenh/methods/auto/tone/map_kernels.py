@@ -18,6 +18,7 @@ from ..plane_kernels import (
     MEAN,
     RANGE,
     SHORT_LANES,
+    SKIPPED,
     SMOOTHED,
     TOP,
     UNIT,
@@ -142,7 +143,7 @@ def _flatness(state: PlaneState) -> _Layer:
 def draw_maps(
     top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float], maps: Maps
 ) -> None:
-    """`lines` is from `base_lines`. `bands` are for the luma and the chroma; with 0 it is not debanded."""
+    """`lines` is from `fit_lines`. `bands` are for the luma and the chroma; with 0 it is not debanded."""
     first, end = rows_of_cells(top, bottom, maps.base.cell)
     slopes, offsets = _Layer(lines[0], -WHOLE_SHARE, WHOLE_SHARE), _Layer(lines[1], LOG_STEPS, 0.0)
     _widen(first, end, slopes, offsets, 0, maps.base.values)
@@ -159,13 +160,13 @@ def draw_maps(
 
 
 @Kernel
-def list_stale(skipped: Floats2, means: Floats2, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
+def list_stale(top: int, bottom: int, grids: Floats3, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
     """Lists for `render_picture` the runs with a block that was not skipped, or whose base layer has changed.
 
-    `lines` and `lit` are from `base_lines`, for now and for the last full rendering; a row serves `side` rows.
+    `lines` and `lit` are from `fit_lines`, for now and for the last full rendering; a row serves `side` rows.
     """
-    (rows, pitch), layer, flags = skipped.shape, lines[0].size, scratch(1)
-    for row in range(rows):
+    skipped, means, pitch, layer, flags = grids[SKIPPED], grids[MEAN], grids.shape[2], lines[0].size, scratch(1)
+    for row in range(top >> 3, (bottom + 7) >> 3):
         count, end = 0, SHORT_LANES * (runs.shape[1] - 1)
         for x in range(0, end, 8 * LANES):
             at, cell = row * pitch + MARGIN + (x >> 3), row // side * pitch + MARGIN + (x >> 3)

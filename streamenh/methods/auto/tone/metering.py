@@ -16,7 +16,7 @@ from .constants import Constants
 from .metering_kernels import LAYERS, measure_cells
 
 _NEAR_BLACK = 5.5  # quanta: an area under this may be a surround, or hold nothing
-_BAR = 0.3  # levels: a row or column at the border that is mostly darker is a bar
+_BAR, _BAR_SHARE = 0.3, 0.6  # a row or column at the border is a bar, if that share of it is under that level
 _SURROUND_EDGE = (2.0, 4.0)  # the level beside a flat black over its own: from a shadow's soft edge to a surround's
 _SYMMETRY = (0.6, 0.8)  # the share of it that lies opposite itself: from a silhouette to a surround
 _EMPTY_SHARE = (0.1, 0.35)  # of the scene, from which the empty black sets the limits
@@ -61,13 +61,14 @@ def read_cells(picture: Picture, grid: CellGrid, flicker: Array, noise: Noise, s
     down, across = (grid.cell >> shift if picture.chroma else 0 for shift in picture.chroma_shift)
     told = (grid.cell, down, across), grid.layers, np.exp2(-flicker), math.sqrt(noise.chroma.bands.whole)
     strips(measure_cells, picture.luma.shape[0], three(picture.planes), *told, found)
+    strips.wait()
     level, ground, darkest, lead, blank = np.ascontiguousarray(found[..., : grid.columns])
     return Cells(level, ground, darkest, lead, blank > 0)
 
 
 def meter(cells: Cells, noise: Noise, constants: Constants) -> Reading:
     colour = np.maximum(cells.lead - constants.usual_lead * cells.level, 1e-3)
-    ground = np.clip(cells.ground + noise.sigma, 0, cells.level)
+    ground = np.minimum(np.maximum(cells.ground + noise.sigma, 0), cells.level)
     brightness = _without_lamps(cells.level + colour, ground + colour, noise)
     inside, structure = _inside_bars(cells.level), _structure(cells.level, noise)
     surround, sureness = _surround(cells.level, noise)
@@ -126,11 +127,11 @@ def _around(choose: np.ufunc, grid: Array) -> Array:
 def _inside_bars(levels: Array) -> Array:
     """Without the cells that a bar covers in part. A bar may hold a caption."""
     inside, black = np.ones(levels.shape, bool), levels < _BAR
-    if not black.any():
+    if max(map(np.count_nonzero, (black[0], black[-1], black[:, 0], black[:, -1]))) < _BAR_SHARE * min(black.shape):
         return inside
     for lines, shares in (inside, black.mean(axis=1)), (inside.T, black.mean(axis=0)):
         for order in (1, -1):
-            depth = int(np.argmax(shares[::order] < 0.6))
+            depth = int(np.argmax(shares[::order] < _BAR_SHARE))
             if 0 < depth < 0.4 * len(shares):
                 lines[::order][: depth + 1] = False
     return inside if inside.any() else ~inside

@@ -9,7 +9,7 @@ from ....settings.auto_options import AutoOptions
 from ....simd.pixels import aligned_zeros, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
 from ..measure.noise import Noise
-from ..plane_kernels import MEAN, PEAK, SHORT_LANES, SKIPPED, PlaneStates
+from ..plane_kernels import PEAK, SHORT_LANES, PlaneStates
 from ..ramps import ramp
 from .constants import Constants
 from .curve import ToneCurve
@@ -77,16 +77,16 @@ class Renderer:
         *,
         keep: bool = False,
     ) -> None:
-        """`lines` are from `BaseLayer.lines`. To `keep` the result costs a copy, and allows `render_changed`."""
-        self.has_kept, self._rendering = keep, rendering
-        if keep:
-            self._kept_lines = lines.copy()
+        """`lines` are from `BaseLayer.lines`.
+
+        To `keep` the result costs a copy. It allows `render_changed`, for as long as those lines stay as they are.
+        """
+        self.has_kept, self._rendering, self._kept_lines = keep, rendering, lines
         self._render_runs(states, lines, self._all_runs, target, strips)
 
     def render_changed(self, states: PlaneStates, lines: Array, target: Picture, strips: Strips) -> None:
         """Copies skipped blocks from the kept picture, and renders the rest with the same settings as that."""
-        grids = states[0].grids
-        list_stale(grids[SKIPPED], grids[MEAN], lines, self._kept_lines, self._side, self._stale_runs)
+        strips(list_stale, self._height, states[0].grids, lines, self._kept_lines, self._side, self._stale_runs)
         self._render_runs(states, lines, self._stale_runs, target, strips)
 
     def _render_runs(self, states: PlaneStates, lines: Array, runs: Array, target: Picture, strips: Strips) -> None:
