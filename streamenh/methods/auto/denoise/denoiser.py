@@ -52,7 +52,6 @@ class Denoiser:
     def start(self, frame: Analysis, amount: Amount, step: Step) -> History:
         """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
         history, strips, amount = self._memory, step.strips, at_strength(amount, self._strength)
-        strips.wait()
         for state in history.states:
             state.grids[:EDGE_STEP], state.grids[BACKWARD_VARIANCE] = 0, 1
         history.states[0].grids[LEVEL] = with_edges(frame.blocks.levels, frame.blocks.planes[0].width)

@@ -1,0 +1,41 @@
+"""`auto` queues its kernels. The picture must not depend on when they run."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pictures import luma, photo, worst
+
+from streamenh.jobs.file.lookahead import enhanced
+from streamenh.scenes.cameras import USUAL_CAMERAS, film_clip, handheld
+from streamenh.settings.groups import Settings
+from streamenh.simd import strips
+
+pytestmark = pytest.mark.portable
+
+TUNGSTEN = np.array([0.45, 0.9, 1.1])
+
+
+@pytest.fixture(scope="module")
+def shots():
+    """A fixed view in coloured light, with a walker, a flash and a fade; then a cut to a handheld camera."""
+    room = [luma(photo("coffee", (384, 272)))[..., None] * TUNGSTEN for _ in range(50)]
+    for number, scene in enumerate(room):
+        scene[100:160, 4 * number : 4 * number + 30] = 60
+        scene *= 2.2 if number in (22, 23) else np.interp(number, [35, 50], [1, 0.6])
+    scenes = [*room, *handheld(photo("astronaut", (500, 500)), (272, 384), 25)]
+    camera = replace(USUAL_CAMERAS["webcam"], codec="libx264", light=0.2, noise=0.5, key_interval=15)
+    return film_clip(scenes, camera, np.random.default_rng(2))
+
+
+def shown(shots, threads, lookahead):
+    look = Settings().updated({"threads": threads, "lookahead": lookahead}).look
+    return np.array([result.to_ndarray() for _, result in enhanced(shots, look, None)])
+
+
+@pytest.mark.parametrize("lookahead", [0, 0.2])
+def test_kernels_may_run_at_once_or_beside_the_python_or_as_late_as_can_be(shots, lookahead, monkeypatch):
+    at_once = shown(shots, 1, lookahead)
+    assert worst(shown(shots, 2, lookahead), at_once) == 0
+    monkeypatch.setattr(strips, "_ROWS_TO_WAKE", 10**6)  # with no helper, none runs until it is waited for
+    assert worst(shown(shots, 2, lookahead), at_once) == 0
