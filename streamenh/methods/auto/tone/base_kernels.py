@@ -67,8 +67,11 @@ def smooth_cells(top: int, bottom: int, cell: int, cells: Floats3, radius: int, 
     for row in range(*rows_of_cells(top, bottom, cell)):
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
             own, inside = load(cells, at), load(cells, 2 * layer + at)
+            if not any_positive(inside):
+                _store_layers(out, at, broadcast(0.0, 3))
+                continue
             sums, weights = broadcast(0.0, 1), broadcast(1e-6, 1)
-            for down in range(max(-row, -radius), min(rows - row, radius + 1) if any_positive(inside) else -radius):
+            for down in range(max(-row, -radius), min(rows - row, radius + 1)):
                 row_sums = row_weights = broadcast(0.0, 1)  # so that one row need not wait for the last
                 for other in range(at + down * pitch - radius, at + down * pitch + radius + 1):
                     step = load(cells, other) - own
