@@ -33,6 +33,23 @@ def test_a_pause_among_b_frames_does_not_lengthen_the_video(tmp_path, ending, af
     assert facts(out).times == pytest.approx(times)
 
 
+@pytest.mark.parametrize("before", [21, 22, 23, 24])
+def test_a_pause_before_the_last_frame_counts_whichever_frame_is_coded_last(tmp_path, before):
+    """A still picture gets runs of three B-frames, so most of these end in one from before the pause."""
+    times, source, out = [*(number / 25 for number in range(before)), 11], tmp_path / "a.mkv", tmp_path / "out.mp4"
+    with av.open(str(source), "w") as container:
+        stream = container.add_stream("ffv1", 25, width=64, height=64)
+        for time in times:
+            frame = av.VideoFrame.from_ndarray(np.full((96, 64), 128, np.uint8), "yuv420p")
+            frame.pts = round(25 * time)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode(None))
+    enhance_file(source, out)
+    with av.open(str(out)) as container:
+        assert container.duration / av.time_base == pytest.approx(11.04, abs=0.02)
+    assert facts(out).times == pytest.approx(times)
+
+
 def test_frames_before_the_first_key_frame_are_counted(tmp_path):
     data = make_clip(tmp_path / "a.ts", count=30, gop_size=10, max_b_frames=0).read_bytes()
     with av.open(str(tmp_path / "a.ts")) as container:

@@ -196,7 +196,9 @@ class VideoEncoder:
         last: Any = packets[-1] if packets else None
         if last and last.pts is not None and last.dts is not None:
             # Decoding times lag by two frames, and an MP4's length follows them, so a pause at the end would not count.
-            last.dts = max(last.dts, last.pts - 2 * last.duration)
+            lag, end = 2 * last.duration, max((packet.pts or 0) + (packet.duration or 0) for packet in packets)
+            last.dts = max(last.dts, last.pts - lag)
+            last.duration = max(last.duration, end - lag - last.dts)  # it may be a B-frame from before the pause
         return packets
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
