@@ -24,3 +24,7 @@ def shown_url(url: str) -> str:
 
 def scrub(text: str) -> str:
     return _LOGIN.sub("***@", _URL.sub(lambda found: shown_url(found[0]), text))
+
+
+def without_login(url: str) -> str:
+    return re.sub(r"(?<=://)[^/]*@", "", url, count=1)

@@ -96,6 +96,9 @@ class Live:
     original: str | None = declare(
         None, values.file_name_or_off, "Live: also record the source's own stream, unchanged, to this file.", "OUTPUT"
     )
+    camera_id: str | None = declare(
+        None, values.word, "Whose the segments are.  [default: by the camera's name, or its address]", "TEXT"
+    )
 
 
 @dataclass(frozen=True)
@@ -240,5 +243,5 @@ ENCODING = ("codec", "crf", "bitrate", "encoder_preset", "format")
 NETWORK = ("timeout", "tls_verify", "tls_ca")
 WORK = ("jobs", "scheduler", "resume")
 RETENTION = ("keep", "keep_size")
-RECORDING = ("original", "segment", *RETENTION)
+RECORDING = ("original", "segment", *RETENTION, "camera_id")
 FILE = (*PICTURE, "lookahead", *SHAPE, *PART, "side_by_side", *ENCODING, "overwrite", "keep_date", "compressed_domain")

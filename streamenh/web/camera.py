@@ -43,7 +43,7 @@ class Camera:
         self.job = job = LiveJob(
             source, replace(setup.settings, threads=self._threads or threads, duration=None), forever=True
         )
-        self.send_to(Outputs(job, outputs))
+        self.send_to(Outputs(job, outputs, setup.name if setup.is_named else None))
         self.viewers = 0
         self.broadcast = Broadcast(self.name, job)
         self._loop = asyncio.get_running_loop()

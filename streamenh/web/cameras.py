@@ -1,7 +1,6 @@
 """Makes a set of cameras that keep out of each other's way, and closes it."""
 
 import asyncio
-import itertools
 import time
 from collections.abc import Iterable, Sequence
 
@@ -18,10 +17,7 @@ _CLOSING = 1.2  # seconds for outputs to close
 def make_cameras(setups: Sequence[CameraSetup]) -> dict[str, Camera]:
     """Not yet started."""
     check_distinct_outputs(setups)
-    cameras = {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
-    for camera, other in itertools.permutations(cameras.values(), 2):
-        camera.outputs.keep_clear_of(other.outputs)
-    return cameras
+    return {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
 
 
 def threads_for_each(cameras: int) -> int:

@@ -53,6 +53,7 @@ class CameraSetup(NamedTuple):
     source: str
     outputs: list[str]
     settings: Settings
+    is_named: bool = True  # or else it was only given a number
 
 
 def read_setup(
@@ -76,9 +77,9 @@ def read_setup(
     shared = shared_settings(file, config, preset)
     cameras = cameras_in(file, config, shared, flags)
     for word in words:
-        name, source = name_and_source(word)
-        name = usual_name(source, [camera.name for camera in cameras]) if name is None else name
-        cameras.append(CameraSetup(name, source, [], shared.updated(flags)))
+        given, source = name_and_source(word)
+        name = usual_name(source, [camera.name for camera in cameras]) if given is None else given
+        cameras.append(CameraSetup(name, source, [], shared.updated(flags), is_named=given is not None))
         methods.build(cameras[-1].settings.look)
     if not cameras:
         raise UsageError(

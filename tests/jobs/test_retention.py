@@ -4,30 +4,42 @@ import os
 import shutil
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
-from clips import command, facts, make_clip
+from clips import command, facts
 from hypothesis import given
 from hypothesis import strategies as st
 from peers import eventually, free_port, streamenh
-from served import serving
 
 from streamenh import OutputError, UsageError
-from streamenh.media.live import ledger, retention
+from streamenh.media.live import ledger
 from streamenh.media.live.pattern import Pattern, name_at
 from streamenh.media.live.segments import Segments
 from streamenh.media.locations import output_location
 from streamenh.settings.groups import Settings
 
-DAY = 86400
+DAY, NOW = 86400, time.time()
+ZEROS = b'"size": 10, "digest": "de47c9b27eb8d300"'  # as `plant` writes them
 
 
-def segments(pattern, **settings):
-    return Segments(output_location(pattern), Settings().updated({"segment": 60, **settings}).live)
+def segments(pattern, owner="door", **settings):
+    return Segments(output_location(pattern), Settings().updated({"segment": 60, **settings}).live, owner)
 
 
 def sweep(pattern, **settings):
     segments(pattern, **settings).retention.sweep(())
+
+
+def clocks(days_ago=0, *, wrong_by=0, up_for=1000):
+    """The two clocks so many days ago, on a machine that has run for `up_for` days today."""
+    return mock.patch.object(ledger, "clocks", lambda: (NOW + (wrong_by - days_ago) * DAY, (up_for - days_ago) * DAY))
+
+
+@pytest.fixture(autouse=True)
+def _today():
+    with clocks():
+        yield
 
 
 def date(path, days):
@@ -41,18 +53,18 @@ def plant(path, days=100, size=10):
     return date(path, days)
 
 
-def write(maker, days=100, size=10):
-    with maker.create() as file:
-        file.write(os.urandom(size))
-    path = date(Path(file.name), days)
-    maker.finished(file)
-    return path
+def write(maker, days=100, size=10, **clock):
+    with clocks(days, **clock):
+        with maker.create() as file:
+            file.write(os.urandom(size))
+        maker.finished(file)
+    return Path(file.name)
 
 
-def record(pattern, ages, size=10, **settings):
+def record(pattern, ages, size=10, clock=None, **settings):
     """One run's segments, which it wrote so many days ago."""
     maker = segments(pattern, **settings)
-    paths = [write(maker, days, size) for days in ages]
+    paths = [write(maker, days, size, **clock or {}) for days in ages]
     maker.stop(10)
     return paths
 
@@ -62,41 +74,25 @@ def left(paths):
 
 
 @pytest.mark.portable
-def test_of_files_from_before_the_record_only_exact_names_are_adopted_and_only_once(tmp_path, caplog):
-    ours = ["2024-02-29/door 235959.mp4", "2020-01-01/door 000000.mp4"]
-    others = [
-        *(f"2020-01-01/{name}" for name in ("door 000000.mp4.keep", "door 000002.MP4", "door 000000xmp4")),
-        *(f"2020-01-01/{name}.mp4" for name in ("door 000000 burglar", "my door 000000", "yard 000000", "door 00000")),
-        *(f"2020-01-01/door {name}.mp4" for name in ("240000", "006000", "0000000", "000000_001", "031500_4711")),
-        *(f"2020-01-01/door {name}.mp4" for name in ("000000_0001", "000000_001_001", "\u0661" * 6)),
-        *(f"{folder}/door 000000.mp4" for folder in ("2023-02-29", "2020-13-01", "2020-1-1", "0001-01-01", "saved")),
-        *(f"{folder}/door 000000.mp4" for folder in (".", "2020-01-01/saved", "saved/2020-01-01", "2020-01-01 keep")),
-        "2020-01-01/door 000000.mp4\n" if os.name == "posix" else "notes.txt",
-        "2020-01-01/door 000001.mp4/inside.txt",
-    ]
-    for name in ours + others:
-        plant(tmp_path / "rec" / name)
-    (tmp_path / "rec" / "2019-01-01").mkdir()
-    record(pattern := tmp_path / "rec" / "%F" / "door %H%M%S.mp4", [0], keep="1d")
-    assert [name for name in ours + others if (tmp_path / "rec" / name).exists()] == others
-    assert [(tmp_path / "rec" / name).exists() for name in ("2024-02-29", "2019-01-01")] == [False, True]
-    restored = plant(tmp_path / "rec" / ours[0])
-    record(pattern, [0], keep="1d")
-    assert restored.exists()
-    assert caplog.text.count("adopted") == caplog.text.count("adopted 2 earlier") == 1
+def test_a_file_that_it_never_wrote_stays_although_the_pattern_could_give_its_name(tmp_path):
+    phone = plant(tmp_path / "20260301_031500.mp4")
+    paths = record(pattern := tmp_path / "%Y%m%d_%H%M%S.mp4", [9, 8, 0])
+    sweep(pattern, keep="1d", keep_size="1k")
+    assert (phone.exists(), left(paths)) == (True, [2])
 
 
-@pytest.mark.parametrize("name", ["door.mp4", "door %c.mp4"])
-def test_a_pattern_that_tells_no_names_adopts_nothing_and_still_removes_its_own(name, tmp_path):
-    mine = [plant(tmp_path / each) for each in ("door.mp4", "door_001.mp4", "door c.mp4")]
-    paths = record(tmp_path / name, [9, 8, 0], keep="1d")
-    assert (left(mine), len(list(tmp_path.glob("*.mp4"))), paths[-1].exists()) == ([0, 1, 2], 4, True)
-
-
-def test_a_field_that_comes_twice_must_agree_and_other_signs_are_text(tmp_path):
-    paths = [plant(tmp_path / name) for name in ("2020/[a]+%.2020.ts", "2020/[a]+%.2021.ts", "2020/aa%.2020.ts")]
-    record(tmp_path / "%Y" / "[a]+%%.%Y.ts", [0], keep="1d")
-    assert left(paths) == [1, 2]
+def test_a_camera_removes_none_of_anothers_segments_until_it_is_given_that_ones_id(tmp_path, caplog):
+    paths = record(pattern := tmp_path / "%Y.mp4", [9, 8], size=1000, owner="gate")
+    paths += record(pattern, [7, 0], size=1000, owner="shed")
+    sweep(pattern, owner="shed", keep_size="2k")
+    assert left(paths) == [0, 1, 2, 3]
+    sweep(pattern, owner="shed", keep="1d")
+    assert left(paths) == [0, 1, 3]
+    assert "2 segment(s) of another camera are never removed; if that is this one, set its camera-id to 'gate'" in (
+        caplog.text
+    )
+    sweep(pattern, owner="front gate", camera_id="gate", keep="1d")
+    assert left(paths) == [1, 3]
 
 
 @pytest.mark.portable
@@ -121,12 +117,17 @@ def test_the_record_holds_when_its_folder_is_copied_elsewhere(tmp_path):
 def test_no_link_is_followed_or_removed(tmp_path):
     (tmp_path / "disk").mkdir()
     (tmp_path / "rec").symlink_to(tmp_path / "disk")
-    moved = plant(tmp_path / "disk" / "2021" / "01.mp4")
-    old, linked, _ = record(pattern := tmp_path / "rec" / "%Y" / "%m.mp4", [9, 9, 0])
-    for path in moved.parent, linked:
-        path.symlink_to(path.rename(tmp_path / path.name))
+    pattern = tmp_path / "rec" / "%Y" / "%m.mp4"
+    old, linked, _ = record(pattern, [9, 9, 0])
+    linked.symlink_to(linked.rename(tmp_path / linked.name))
+    old.parent.symlink_to(old.parent.rename(tmp_path / "moved"))
     sweep(pattern, keep="1d")
-    assert left([moved, linked, old]) == [0, 1]  # the folder that the user named may be a link
+    assert left([old, linked]) == [0, 1]
+    old.parent.unlink()
+    old, linked, _ = record(pattern, [9, 9, 0])
+    linked.symlink_to(linked.rename(tmp_path / "another"))
+    sweep(pattern, keep="1d")
+    assert left([old, linked]) == [1]  # the folder that the user named may be a link
 
 
 @pytest.mark.portable
@@ -139,28 +140,40 @@ def test_the_oldest_go_first_and_no_more_than_needed_and_never_the_newest(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("ages", "settings", "staying"),
+    ("then", "staying"),
     [
-        ([-90, -91, 0, 0], {"keep_size": "3k"}, [1, 2, 3]),  # the clock has gone back
-        ([-90, -91, 9, 0], {"keep": "7d"}, [3]),  # and a week has passed since
-        ([-90, 1, 0], {"keep": "7d"}, [0, 1, 2]),
-        ([9, 2, 20000, 1, 0], {"keep": "7d"}, [1, 2, 3, 4]),  # one start was in 1970
+        ({}, [2, 3]),
+        ({"wrong_by": -20000}, [2, 3]),  # it was 1970, or today's clock is far ahead
+        ({"wrong_by": -5}, [2, 3]),
+        ({"wrong_by": 400}, [1, 2, 3]),  # the day across the jump back does not count
     ],
 )
-def test_the_order_of_writing_counts_whatever_the_clock_said(ages, settings, staying, tmp_path):
-    paths = record(tmp_path / "door.mp4", ages, size=1000)
-    sweep(tmp_path / "door.mp4", **settings)
+def test_a_clock_that_jumps_expires_nothing_early(then, staying, tmp_path):
+    paths = record(pattern := tmp_path / "door.mp4", [9, 7.5, 6, 1], clock=then)
+    sweep(pattern, keep="7d")
     assert left(paths) == staying
 
 
-def test_a_clock_that_is_set_forward_does_not_age_the_segments_of_this_run(tmp_path, monkeypatch):
-    maker = segments(tmp_path / "door.mp4", keep="7d")
-    paths = [write(maker, days=0) for _ in range(3)]
-    maker.stop(10)
-    later = time.time() + 20000 * DAY
-    monkeypatch.setattr(retention.time, "time", lambda: later)
-    maker.retention.sweep(())
-    assert left(paths) == [0, 1, 2]
+def test_across_a_restart_only_the_time_that_the_machine_has_run_counts(tmp_path):
+    paths = record(pattern := tmp_path / "door.mp4", [9, 6, 4, 3], clock={"wrong_by": -2000})
+    with clocks(up_for=2):
+        sweep(pattern, keep="7d")
+    assert left(paths) == [1, 2, 3]
+
+
+def test_a_files_date_does_not_count(tmp_path):
+    paths = record(pattern := tmp_path / "door.mp4", [9, 1, 1, 0])
+    for path, days in zip(paths, [0, 100, 100, 100], strict=True):
+        date(path, days)
+    sweep(pattern, keep="7d")
+    assert left(paths) == [1, 2, 3]
+
+
+def test_the_order_of_writing_counts_whatever_the_clock_said(tmp_path):
+    paths = record(pattern := tmp_path / "%H.mp4", [2, 1], size=1000, clock={"wrong_by": 400})
+    paths += record(pattern, [0, 0], size=1000)
+    sweep(pattern, keep_size="3k")
+    assert left(paths) == [1, 2, 3]
 
 
 def test_a_size_too_small_for_two_segments_is_an_error_and_removes_nothing(tmp_path):
@@ -173,29 +186,57 @@ def test_a_size_too_small_for_two_segments_is_an_error_and_removes_nothing(tmp_p
 def test_a_damaged_record_loses_only_its_damaged_lines_and_leads_nowhere_else(tmp_path):
     outside, paths = plant(tmp_path / "mine.mp4"), record(pattern := tmp_path / "rec" / "door.mp4", [9, 9])
     with open(next(tmp_path.glob("rec/.streamenh/*.jsonl")), "ab") as file:
-        file.write(b'\n{"name": "../mine.mp4", "size": 10}\n{"name": "%b", "size": 10}' % bytes(outside))
+        file.write(b'\n{"name": "../mine.mp4", %b}\n{"name": "%b", %b}' % (ZEROS, bytes(outside), ZEROS))
         file.write(b'\n[1]\n{"name": 5}\n\xff\0\n{"name": "door_0')
     paths += record(pattern, [9, 0])
     sweep(pattern, keep="1d")
     assert (left(paths), outside.exists()) == ([3], True)
 
 
-def test_a_record_of_version_1_is_read_and_a_later_one_stops_all_removing(tmp_path):
-    paths = [plant(tmp_path / f"{name}.mp4") for name in "abcd"]
+@pytest.fixture
+def version_1(tmp_path):
+    """One adopted file, and then segments of a day each. Two were cut off by a crash, and one of those was edited."""
+    ages = {"adopted": 300, "a": 5, "cut": 4, "edited": 3, "wrong date": 9000, "b": 1, "c": 0}
+    paths = [plant(tmp_path / f"{name}.mp4", days) for name, days in ages.items()]
     (path := tmp_path / ".streamenh" / "c7da72dcdc216103.jsonl").parent.mkdir()
-    text = """{"version": 1, "pattern": "%H.mp4"}
-{"name": "a.mp4", "size": 10}
-{"name": "b.mp4", "due": 4000000000}
-{"name": "c.mp4", "due": 5}
-{"name": "c.mp4", "size": 10, "digest": "de47c9b27eb8d300"}
-{"name": "d.mp4", "size": 10}"""
-    path.write_text(text.replace('"version": 1', '"version": 2'))
+    path.write_bytes(
+        b"""{"version": 1, "pattern": "%%H.mp4"}
+{"name": "adopted.mp4", "size": 10}
+{"name": "a.mp4", %b}
+{"name": "cut.mp4", "due": 4000000000}
+{"name": "edited.mp4", "due": 5}
+{"name": "wrong date.mp4", %b}
+{"name": "b.mp4", "due": 5}
+{"name": "b.mp4", %b}
+{"name": "c.mp4", %b}"""
+        % ((ZEROS,) * 4)
+    )
+    return path, paths
+
+
+def test_a_record_of_version_1_keeps_its_own_segments_and_forgets_the_adopted(version_1, tmp_path):
+    path, paths = version_1
+    sweep(tmp_path / "%H.mp4", segment=DAY, keep="7d")
+    assert left(paths) == list(range(7))
+    assert path.read_text().startswith('{"version": 2') and "adopted" not in path.read_text()
+    sweep(tmp_path / "%H.mp4", segment=DAY, keep="2.5d")
+    assert left(paths) == [0, 3, 4, 5, 6]
+    with clocks(-10):
+        sweep(tmp_path / "%H.mp4", segment=DAY, keep="7d")
+    assert left(paths) == [0, 3, 6]
+
+
+def test_a_camera_that_was_added_later_gets_no_segments_of_version_1(version_1, tmp_path):
+    sweep(tmp_path / "%H.mp4", segment=DAY, camera_id="1f2e3d4c", keep="1s")
+    assert left(version_1[1]) == list(range(7))
+
+
+def test_a_record_of_a_later_version_stops_all_removing(version_1, tmp_path):
+    path, paths = version_1
+    path.write_text(path.read_text().replace('"version": 1', '"version": 3'))
     with pytest.raises(OutputError, match="later release"):
-        sweep(tmp_path / "%H.mp4", keep="1d")
-    assert left(paths) == [0, 1, 2, 3]
-    path.write_text(text)
-    sweep(tmp_path / "%H.mp4", keep="1d")
-    assert left(paths) == [3]
+        sweep(tmp_path / "%H.mp4", keep="1s")
+    assert left(paths) == list(range(7))
 
 
 def test_old_segments_go_while_the_disk_is_too_full_for_the_record(tmp_path, monkeypatch):
@@ -217,7 +258,7 @@ def test_old_segments_go_while_the_disk_is_too_full_for_the_record(tmp_path, mon
 )
 def test_every_name_that_is_made_is_recognised(pieces, moment):
     text = "rec/x" + "".join(pieces).replace("/", "x/x") + ".mp4"
-    assert Pattern(text).could_make(name_at(text, moment))
+    assert Pattern(text).could_name(name_at(text, moment).relative_to(Pattern(text).root).as_posix())
 
 
 @pytest.mark.parametrize(
@@ -236,15 +277,17 @@ def test_what_could_be_misread_is_refused(settings, words):
 
 @pytest.mark.portable
 def test_a_run_removes_what_earlier_runs_left_only_when_asked(camera, tmp_path):
-    old, call = plant(tmp_path / "rec" / "2020" / "000000.mp4"), ["enhance", f"{camera.url}/mjpeg", "-o"]
-    call += [tmp_path / "rec" / "%Y" / "%H%M%S.mp4", "--duration", 1.5]
+    call = ["enhance", f"{camera.url}/mjpeg", "-o", tmp_path / "rec" / "%s" / "door.mp4", "--duration", 1.5]
     assert "need segment" in command(*call, "--keep", "1d").stderr
     assert command(*call, "--segment", 0.5).returncode == 0
-    assert old.exists()
+    old = min(tmp_path.glob("rec/*/door.mp4"))
     done = command(*call, "--segment", 0.5, "--keep-size", "1k")
     assert (done.returncode, "too small for two segments" in done.stderr, old.exists()) == (1, True, True)
-    assert command(*call, "--segment", 0.5, "--keep", "1d").returncode == 0
-    assert all(facts(path).frames for path in (tmp_path / "rec").glob("*/*.mp4")) and not old.parent.exists()
+    done = command(call[0], f"{camera.url}/mjpeg-esp32", *call[2:], "--segment", 0.5, "--keep", "1s")
+    assert (done.returncode, "of another camera" in done.stderr, old.exists()) == (0, True, True)
+    call[1] = call[1].replace("//", "//new:login@")
+    assert command(*call, "--segment", 0.5, "--keep", "1s").returncode == 0
+    assert all(facts(path).frames for path in tmp_path.glob("rec/*/*.mp4")) and not old.parent.exists()
 
 
 def test_a_run_that_never_connects_changes_nothing(tmp_path):
@@ -261,19 +304,18 @@ def test_one_process_owns_a_pattern_and_a_killed_one_leaves_it_free_with_its_seg
         done = command(*call, "--keep", "1s")
         assert (done.returncode, "another streamenh is recording there" in done.stderr) == (1, True)
         first.kill()
-    date(tmp_path / "door.mp4", 2)
-    assert command(*call, "--keep", "1d", "--duration", 1).returncode == 0
+    assert command(*call, "--keep", "1s", "--duration", 2).returncode == 0
     assert [path.name for path in tmp_path.glob("*.mp4")] == ["door_001.mp4"]
 
 
-def test_serve_spares_its_sources_and_refuses_to_remove_another_output(tmp_path):
-    source, old = make_clip(tmp_path / "000000.mp4"), plant(tmp_path / "000001.mp4")
-    os.utime(source, (0, 0))
-    config = f'segment = 60\n[cameras.a]\nsource = "{source.name}"\noutputs = "%H%M%S.mp4"\nkeep = "1d"\n'
-    (tmp_path / "a.toml").write_text(config + f'[cameras.b]\nsource = "{source.name}"\noutputs = "%H%M01.mp4"')
-    assert "would remove the files of %H%M01.mp4" in command("serve", "--config", "a.toml", cwd=tmp_path).stderr
-    assert old.exists()
-    (tmp_path / "a.toml").write_text(config)
-    with serving("--config", "a.toml", cwd=tmp_path):
-        eventually(lambda: not old.exists(), 60)
-    assert source.exists()
+@pytest.mark.parametrize("flags", [(), ("--segment", 600)])
+def test_a_recording_whose_folder_is_deleted_goes_on_in_a_new_file(camera, tmp_path, flags):
+    path = tmp_path / "rec" / "door.mkv"
+    with streamenh("enhance", f"{camera.url}/mjpeg", "-o", path, *flags) as job:
+        eventually(lambda: path.exists() and path.stat().st_size, 60)
+        shutil.rmtree(path.parent)
+        eventually(lambda: path.exists() and path.stat().st_size, 10)
+        job.terminate()
+        assert job.wait(10) == 0
+    assert facts(path).frames
+    assert [entry.size for entry in ledger.Ledger(Pattern(str(path))).read()] == [path.stat().st_size] * bool(flags)

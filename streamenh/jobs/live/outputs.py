@@ -9,13 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ...claim import tag_of
 from ...errors import OutputError, ReaderLeft, UsageError
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
 from ...media.live.copying import PLAIN_SAMPLES, CopyMuxer, codec_for_sound, holds_sound
 from ...media.live.feed import Sound
-from ...media.live.pattern import Pattern, has_time_fields, name_at, odd_fields
+from ...media.live.pattern import Pattern, has_time_fields, odd_fields
 from ...media.live.publisher import Publisher
 from ...media.live.receiver import KEY_FRAME_WAIT
 from ...media.live.recording import Recording
@@ -26,6 +27,7 @@ from ...media.live.tap import Coded
 from ...media.live.virtual_camera import VirtualCamera, virtual_camera_library
 from ...media.locations import Kind, Location, output_location
 from ...media.shaper import side_by_side
+from ...redact import without_login
 from ...settings.groups import Settings
 from ..file.job import check_outputs
 from .job import LiveJob
@@ -88,15 +90,15 @@ def original_in(settings: Settings) -> Location | None:
 class Outputs:
     """`locations` are the enhanced outputs and then the `original`, which the job's settings name."""
 
-    def __init__(self, job: LiveJob, enhanced: Sequence[Location]) -> None:
+    def __init__(self, job: LiveJob, enhanced: Sequence[Location], camera: str | None = None) -> None:
+        """Segments belong to the `camera` of that name, or else to the source's address."""
         settings = job.settings
         self._job, self._beside = job, settings.side_by_side
         self.enhanced, self.original = tuple(enhanced), original_in(settings)
         self.locations = (*enhanced, self.original) if self.original else self.enhanced
-        self._segments = self._checked_segments(settings)
+        self._segments = self._checked_segments(settings, camera or tag_of(without_login(job.source.text)))
         makers = [_sink_maker(output, settings, self._segments.get(output)) for output in enhanced]
         copier = self.original and _original_maker(self.original, settings, self._segments.get(self.original))
-        self.keep_clear_of(self)
         self._outlets: dict[Location, Outlet] = {}
         for output, maker in zip(enhanced, makers, strict=True):
             queue = FrameQueue(_RECORDING_QUEUE if output.kind is Kind.FILE else _STREAM_QUEUE, job.meter.drop)
@@ -109,14 +111,14 @@ class Outputs:
         self._reported: set[Location] = set()
         job.listeners.add(self._offer)
 
-    def _checked_segments(self, settings: Settings) -> dict[Location, Segments]:
+    def _checked_segments(self, settings: Settings, owner: str) -> dict[Location, Segments]:
         files = [output for output in self.locations if output.kind is Kind.FILE]
         if files and (settings.keep or settings.keep_size) and not settings.segment:
             raise UsageError(f"{files[0]}: keep and keep-size remove old segments, so they need segment")
         if self.original in self.enhanced:
             raise UsageError(f"{self.original}: is named twice as an output")
         segments = {
-            output: Segments(output, settings.live, KEY_FRAME_WAIT if output is self.original else 0)
+            output: Segments(output, settings.live, owner, KEY_FRAME_WAIT if output is self.original else 0)
             for output in files
             if settings.segment
         }
@@ -134,17 +136,6 @@ class Outputs:
     def _on_gap(self) -> None:
         self._gaps += 1
         _log.warning(f"{self.original}: the disk is {MOST_CODED // 2**20} MB behind the source, so frames are lost")
-
-    def keep_clear_of(self, other: "Outputs") -> None:
-        """Makes sure that our retention removes neither the source nor the recordings of `other`."""
-        for output, segments in self._segments.items():
-            if other._job.source.kind is Kind.FILE:
-                segments.retention.spared = (*segments.retention.spared, other._job.source.path)
-            for theirs in other.locations:
-                if not segments.removes or theirs.kind is not Kind.FILE or theirs is output:
-                    continue
-                if segments.pattern.could_make(name_at(theirs.text, time.time())):
-                    raise UsageError(f"{output}: keep would remove the files of {theirs} too; give each its own folder")
 
     def _offer(self, item: Shot | Sound) -> None:
         if self._beside and self.enhanced and isinstance(item, Shot):

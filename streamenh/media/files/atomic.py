@@ -67,7 +67,6 @@ def claim_on(output: Location) -> Claim:
     if not claim.take():
         raise OutputError(f"{output}: another run is writing it")
     with contextlib.suppress(OSError):
-        target.with_name(f"{stem}.part").unlink(missing_ok=True)  # as earlier releases named it
         for part in target.parent.glob(f"{stem}-*.part") if was_left else ():
             if part.is_dir() and not part.is_symlink():
                 remove_folder(part)

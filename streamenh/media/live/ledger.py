@@ -9,6 +9,8 @@ import hashlib
 import json
 import os
 import stat
+import sys
+import time
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -17,29 +19,39 @@ from ...claim import Claim, tag_of
 from ...errors import OutputError
 from .pattern import Pattern
 
-VERSION = 1
+VERSION = 2
 _FOLDER = ".streamenh"
 _SAMPLE = 4096  # bytes at each end of a segment
 
 
 class Entry(NamedTuple):
     name: str  # below the pattern's fixed folder, with / between its parts
+    owner: str = ""  # the camera's id. Version 1 had none
+    began: float = 0.0  # by the wall clock
+    uptime: float | None = None  # of the machine at that moment. Version 1 had none
+    seconds: float = 0.0  # how long it lasted. Until it is finished, the most that it may
     size: int | None = None  # None until it is finished
-    digest: str = ""  # of its ends. An adopted segment has none
-    due: float = 0.0  # the time by which it should be finished
+    digest: str = ""  # of its ends
 
 
-class Contents(NamedTuple):
-    entries: list[Entry]
-    has_header: bool  # or else the segments from before the record are still to be adopted
+_TYPES = (str, str, int | float, int | float | None, int | float, int | None, str)
 
 
-def finished_entry(root: Path, name: str) -> Entry:
-    """It goes by content, because dates change when a folder is copied or a disk is mounted in another time zone."""
-    with open(root / name, "rb") as file:
+def clocks() -> tuple[float, float]:
+    """The wall clock, and the machine's uptime, which nobody can set. Where it can, that includes sleep."""
+    if sys.platform == "win32":
+        uptime = time.monotonic()
+    else:
+        uptime = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    return round(time.time(), 3), round(uptime, 3)
+
+
+def with_content(root: Path, entry: Entry) -> Entry:
+    """A file is known by its content, as dates change when a folder is copied or a disk is mounted elsewhere."""
+    with open(root / entry.name, "rb") as file:
         head, size = file.read(_SAMPLE), file.seek(0, os.SEEK_END)
         file.seek(max(size - _SAMPLE, 0))
-        return Entry(name, size, hashlib.sha256(head + file.read(_SAMPLE)).hexdigest()[:16])
+        return entry._replace(size=size, digest=hashlib.sha256(head + file.read(_SAMPLE)).hexdigest()[:16])
 
 
 def status_of(root: Path, name: str) -> os.stat_result | None:
@@ -51,54 +63,62 @@ def status_of(root: Path, name: str) -> os.stat_result | None:
     return status if stat.S_ISREG(status.st_mode) else None
 
 
+def with_times(root: Path, entries: list[Entry], length: float) -> list[Entry]:
+    """Migrates the entries of version 1, which had no times. `length` is a segment's.
+
+    The last counts as finished just now. Each other is older than the next by what their files' dates say, but by no
+    more than `length`, so that a wrong date makes none expire early.
+    """
+    began, uptime = clocks()
+    later_date, dated = 0.0, []
+    for entry in reversed(entries):
+        if entry.uptime is not None:
+            began, uptime = entry.began, entry.uptime
+        elif status := status_of(root, entry.name):
+            if entry.size is None and status.st_mtime <= entry.began:
+                with contextlib.suppress(OSError):
+                    entry = with_content(root, entry)  # a crash has cut it off
+            step, later_date = min(max(later_date - status.st_mtime, 0), length), status.st_mtime
+            began, uptime = round(began - step, 3), round(uptime - step, 3)
+            entry = entry._replace(began=began, uptime=uptime)
+        if entry.uptime is not None and (entry.seconds or entry.digest):
+            dated.append(entry)
+    return dated[::-1]
+
+
 class Ledger:
     """Whoever writes to it holds its `claim`."""
 
     def __init__(self, pattern: Pattern) -> None:
-        self._names = pattern.below_root
-        self.path = pattern.root / _FOLDER / f"{tag_of(self._names)}.jsonl"
+        self.path = pattern.root / _FOLDER / f"{tag_of(pattern.below_root)}.jsonl"
         self.claim = Claim(self.path.with_suffix(".lock"))
+        self._header = json.dumps({"version": VERSION, "pattern": pattern.below_root})
         self._unsaved: list[Entry] = []  # while the disk is full
 
     def add(self, entries: Iterable[Entry]) -> None:
         self._unsaved += entries
         if self._unsaved:
             with contextlib.suppress(OSError):
-                _write(self.path, "a", ["", *map(_line, self._unsaved)])  # the empty one ends a line that was cut off
+                first = "" if self.path.exists() else self._header  # an empty one ends a line that was cut off
+                _write(self.path, "a", [first, *map(_line, self._unsaved)])
                 self._unsaved.clear()
 
     def replace(self, entries: Iterable[Entry]) -> None:
-        header, spare = json.dumps({"version": VERSION, "pattern": self._names}), self.path.with_suffix(".new")
-        _write(spare, "w", [header, *map(_line, entries)])
+        spare = self.path.with_suffix(".new")
+        _write(spare, "w", [self._header, *map(_line, entries)])
         os.replace(spare, self.path)
         self._unsaved.clear()
 
-    def read(self) -> Contents:
+    def read(self) -> list[Entry]:
         lines = _read(self.path)
-        versions = [line["version"] for line in lines if "version" in line]
-        if any(version != VERSION for version in versions):
+        if any(line.get("version", VERSION) not in (1, VERSION) for line in lines):
             raise OutputError(f"{self.path}: is from a later release, so no old segment is removed")
         entries: dict[str, Entry] = {}
         for entry in [*filter(None, map(_entry, lines)), *self._unsaved]:
             if entry.size is None:  # the name has come round again
                 entries.pop(entry.name, None)
             entries[entry.name] = entry
-        return Contents(list(entries.values()), bool(versions))
-
-    def names_of_others(self) -> set[str]:
-        """What the other patterns of this folder have written."""
-        others = set(self.path.parent.glob("*.jsonl")) - {self.path}
-        return {entry.name for path in others for entry in map(_entry, _read(path)) if entry}
-
-
-def disown(pattern: Pattern) -> None:
-    """Retention leaves the present segments alone from now on, unless another process is still recording them."""
-    ledger = Ledger(pattern)
-    if pattern.root.is_dir() and ledger.claim.take(patience=1):
-        try:
-            ledger.replace([])
-        finally:
-            ledger.claim.release()
+        return list(entries.values())
 
 
 def _line(entry: Entry) -> str:
@@ -107,9 +127,13 @@ def _line(entry: Entry) -> str:
 
 
 def _entry(line: dict[str, Any]) -> Entry | None:
-    """None for the header, and for a line that is damaged or leads out of the folder."""
-    entry = Entry(line.get("name", ""), line.get("size"), line.get("digest", ""), line.get("due", 0.0))
-    if not all(map(isinstance, entry, (str, int | None, str, int | float))) or "\0" in entry.name:
+    """None for the header, and for a line that is damaged or leads out of the folder.
+
+    Version 1 also listed files that it had only found. They have a size and no digest, and are not ours.
+    """
+    fields = {"name": "", "began": line.get("due", 0.0)} | {key: line[key] for key in Entry._fields if key in line}
+    entry = Entry(**fields)
+    if not all(map(isinstance, entry, _TYPES)) or "\0" in entry.name or (entry.size is not None and not entry.digest):
         return None
     path = Path(PurePosixPath(entry.name))
     return entry if path.parts and not path.anchor and ".." not in path.parts else None

@@ -100,10 +100,6 @@ class Pattern:
                 pieces.append(f"(?P<{field}>{_FIELDS[field]})")
         return "".join(pieces)
 
-    def could_make(self, path: Path) -> bool:
-        root, whole = Path(os.path.realpath(self.root)), Path(os.path.realpath(path))
-        return whole.is_relative_to(root) and self._fits(whole.relative_to(root).parts, len(self._by_depth) - 1)
-
     def could_name(self, name: str) -> bool:
         """Whether it gives this name below the root, perhaps with a number added."""
         return self._fields_in(name) is not None
@@ -122,13 +118,8 @@ class Pattern:
         found = self._by_depth[-1].fullmatch(name) or self._by_depth[-1].fullmatch(_NUMBER.sub("", name))
         return found.groupdict() if found else None
 
-    def names(self, below: tuple[str, ...] = (), *, strictly: bool = True) -> Iterator[str]:
-        """Of regular files below the root, through no link.
-
-        `strictly`, none that could be the user's own: none with a number added, and none at all with no time field.
-        """
-        if strictly and not self._seen:
-            return
+    def names(self, below: tuple[str, ...] = ()) -> Iterator[str]:
+        """Of regular files below the root, through no link."""
         try:
             with os.scandir(self.root.joinpath(*below)) as listing:
                 entries = list(listing)
@@ -136,24 +127,15 @@ class Pattern:
             return
         for entry in entries:
             parts = (*below, entry.name)
-            fits = self._fits(parts, len(below))
+            name = "/".join(parts)
             if len(parts) == len(self._by_depth):
-                fits = fits if strictly else self.could_name("/".join(parts))
-                if fits and entry.is_file(follow_symlinks=False):
-                    yield "/".join(parts)
-            elif fits and entry.is_dir(follow_symlinks=False) and not _is_junction(entry):
-                yield from self.names(parts, strictly=strictly)
-
-    def _fits(self, parts: tuple[str, ...], depth: int) -> bool:
-        found = self._by_depth[depth].fullmatch("/".join(parts))
-        if found is None:
-            return False
-        fields = found.groupdict()
-        if "m" in fields and "d" in fields:
-            return int(fields["d"]) <= calendar.monthrange(int(fields.get("Y", 2000)), int(fields["m"]))[1]
-        return True
+                if self.could_name(name) and entry.is_file(follow_symlinks=False):
+                    yield name
+            elif self._by_depth[len(below)].fullmatch(name) and _is_plain_folder(entry):
+                yield from self.names(parts)
 
 
-def _is_junction(entry: "os.DirEntry[str]") -> bool:
-    """Windows' other kind of link to a folder."""
-    return os.name == "nt" and bool(getattr(entry.stat(follow_symlinks=False), "st_reparse_tag", 0))
+def _is_plain_folder(entry: "os.DirEntry[str]") -> bool:
+    """Neither a link nor a junction, which is Windows' other kind of link."""
+    is_junction = os.name == "nt" and getattr(entry.stat(follow_symlinks=False), "st_reparse_tag", None)
+    return entry.is_dir(follow_symlinks=False) and not is_junction

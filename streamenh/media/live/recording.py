@@ -53,10 +53,9 @@ class Recording(Sink[Any]):
         except BaseException:
             self._close(file, failed=True)
             raise
-        self._closing = threading.Event()
-        self._syncer = threading.Thread(
-            target=self._keep_synced, args=(file, self._muxer, self._closing), name="streamenh-sync", daemon=True
-        )
+        self._closing, self._vanished = threading.Event(), threading.Event()
+        arguments = file, self._muxer, self._closing, self._vanished
+        self._syncer = threading.Thread(target=self._keep_synced, args=arguments, name="streamenh-sync", daemon=True)
         self._syncer.start()
 
     def _is_due(self, item: Any) -> bool:
@@ -79,13 +78,15 @@ class Recording(Sink[Any]):
     def _create_sequel(self) -> IO[bytes]:
         if is_stream(self._output):
             raise OutputError(f"{self._output}: the source has changed its format, which needs a new file")
-        paths = (numbered(self._output.path, number) for number in itertools.count(1))
+        paths = (numbered(self._output.path, number) for number in itertools.count())
         path = next(each for each in paths if not os.path.lexists(each))
-        _log.warning(f"{self._output}: the source has changed its format, so it goes on in {path.name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        reason = "was moved or deleted" if self._vanished.is_set() else "the source has changed its format"
+        _log.warning(f"{self._output}: {reason}, so it goes on in {path.name}")
         return open(path, "xb", buffering=0)
 
     def write(self, item: Any) -> None:
-        if item.is_key and (self._is_due(item) or not self._muxer.takes(item)):
+        if item.is_key and (self._is_due(item) or self._vanished.is_set() or not self._muxer.takes(item)):
             self._end_file()
             self._open(item)
         self._muxer.write(item)
@@ -108,14 +109,19 @@ class Recording(Sink[Any]):
         if self._claim:
             self._claim.release()
 
-    def _keep_synced(self, file: IO[bytes], muxer: Muxer[Any], closing: threading.Event) -> None:
+    def _keep_synced(
+        self, file: IO[bytes], muxer: Muxer[Any], closing: threading.Event, vanished: threading.Event
+    ) -> None:
         """In a thread of its own, as a slow disk must not cost frames."""
         last = False
         while not last:
             last = closing.wait(1)
             with contextlib.suppress(OSError):  # pipes and devices cannot be synced
                 os.fsync(file.fileno())
-        self._close(file, failed=muxer.write_error is not None or not _has_bytes(file))
+                if not Path(file.name).exists():
+                    vanished.set()
+        has_failed = muxer.write_error is not None or not _has_bytes(file)
+        self._close(file, failed=has_failed and not vanished.is_set())  # its name may be another file's by now
 
     def _close(self, file: IO[bytes], failed: bool) -> None:
         """A failure that left no frame in the file leaves no file."""

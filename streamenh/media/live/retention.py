@@ -1,125 +1,107 @@
-"""Removes a pattern's oldest segments: only those that its record lists, and that are as they were written."""
+"""Removes a camera's oldest segments: only those that the record lists as its own, and that are as it wrote them."""
 
 import contextlib
 import logging
 import os
 import threading
-import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import OutputError, cause
 from ...settings.groups import Live
-from .ledger import Entry, Ledger, finished_entry, status_of
+from . import ledger
+from .ledger import Entry, Ledger, status_of, with_content, with_times
 from .marks import is_kept, remove_unless_kept
 from .pattern import Pattern
 
 _RECENT = 10  # segments, the largest of which tells how much room one needs
-_CLOCK_SLACK = 60  # seconds by which a file server's clock may be ahead
 _log = logging.getLogger("streamenh")
 
 
 class _Segment(NamedTuple):
     entry: Entry
-    status: os.stat_result
+    size: int
 
 
 class Retention:
     """For one thread. It holds `folders` while it removes an empty one."""
 
-    def __init__(self, pattern: Pattern, live: Live, ledger: Ledger, folders: threading.Lock) -> None:
-        self._pattern, self._root, self._live = pattern, pattern.root, live
-        self._ledger, self._folders = ledger, folders
-        self.spared: Sequence[Path] = ()
+    def __init__(self, pattern: Pattern, live: Live, owner: str, record: Ledger, folders: threading.Lock) -> None:
+        self._pattern, self._root, self._live, self._owner = pattern, pattern.root, live, owner
+        self._ledger, self._folders = record, folders
         self._has_told = False
-        self._clock_offsets: dict[str, float] = {}  # when this run first saw each of its segments finished
 
     def sweep(self, writing: Collection[str]) -> None:
         """`writing` names the open segments. An OutputError says why old ones stay."""
         try:
-            listed, has_header = self._ledger.read()
-            adopted = [] if has_header else self._earlier({*writing, *(entry.name for entry in listed)})
+            listed = self._ledger.read()
+            entries = {each.name: self._owned(each) for each in with_times(self._root, listed, self._live.segment or 0)}
         except OSError as error:
             raise OutputError(f"{self._ledger.path}: is unreadable, so nothing is removed: {cause(error)}") from None
-        entries = {entry.name: entry for entry in (*adopted, *listed)}
         segments = list(self._unchanged(entries, writing))
+        self._tell_of([each.entry for each in segments if each.entry.owner not in ("", self._owner)])
         try:
-            self._remove(segments, writing, entries)
+            self._remove([each for each in segments if each.entry.owner == self._owner], writing, entries)
         finally:
-            if not has_header or list(entries.values()) != listed:
+            if list(entries.values()) != listed:
                 with contextlib.suppress(OSError):  # the next sweep finds the same again
                     self._ledger.replace(entries.values())
 
-    def note_finished(self, name: str) -> None:
-        if self._live.keep:
-            self._clock_offsets[name] = _clock_offset()
+    def _owned(self, entry: Entry) -> Entry:
+        """Version 1 named no owner. A camera with an id of its own came later, so those segments are not its own."""
+        return entry if entry.owner or self._live.camera_id else entry._replace(owner=self._owner)
 
-    def _earlier(self, known: set[str]) -> list[Entry]:
-        """The segments from before there was a record, by date."""
-        names = set(self._pattern.names()) - known - self._ledger.names_of_others()
-        found = [(status, name) for name in names if (status := status_of(self._root, name))]
-        found.sort(key=lambda each: (each[0].st_mtime, each[1]))
-        entries = [Entry(name, status.st_size) for status, name in found if not self._is_spared(status)]
-        if entries and not self._has_told:
+    def _tell_of(self, others: list[Entry]) -> None:
+        if others and (self._live.keep or self._live.keep_size) and not self._has_told:
             self._has_told = True
-            _log.warning(f"{self._pattern}: adopted {len(entries)} earlier segment(s), which keep and keep-size cover")
-        return entries
+            _log.warning(
+                f"{self._pattern}: {len(others)} segment(s) of another camera are never removed;"
+                f" if that is this one, set its camera-id to {others[-1].owner!r}"
+            )
 
     def _unchanged(self, entries: dict[str, Entry], writing: Collection[str]) -> Iterator[_Segment]:
         """Takes the others out of `entries`: what was moved or edited is the user's."""
         for name, entry in list(entries.items()):
             with contextlib.suppress(OSError):  # it stays listed until it can be read
-                status = status_of(self._root, name)
-                if status and entry.size is None and name not in writing and status.st_mtime <= entry.due:
-                    entries[name] = entry = finished_entry(self._root, name)  # a crash has cut it off
+                status, due = status_of(self._root, name), entry.began + entry.seconds
+                if status and entry.size is None and name not in writing and status.st_mtime <= due:
+                    entries[name] = entry = with_content(self._root, entry)  # a crash has cut it off
                 if status and (name in writing or status.st_size == entry.size):
-                    yield _Segment(entry, status)
+                    yield _Segment(entry, status.st_size)
                 else:
                     del entries[name]
 
     def _remove(self, segments: list[_Segment], writing: Collection[str], entries: dict[str, Entry]) -> None:
         """The newest segment stays. So do those that are marked to keep, whose size does not count."""
+        ages = _least_ages([each.entry for each in segments])
         segments = [each for each in segments if not is_kept(self._root / each.entry.name)]
-        finished = [each for each in segments[:-1] if each.entry.name not in writing]
-        sizes, limit, problem = [each.status.st_size for each in segments], self._live.keep_size, None
+        sizes, limit, problem = [each.size for each in segments], self._live.keep_size, None
         if limit and 2 * (largest := max(sizes[-_RECENT:], default=0)) > limit:
             problem = (
                 f"{self._pattern}: keep-size is {limit / 1e6:.3g} MB, too small for two segments of"
                 f" {largest / 1e6:.3g} MB, so it removes nothing; raise it, or lower segment"
             )
             limit = None
-        excess, expired = sum(sizes) - limit if limit else 0, self._count_expired(finished)
-        for index, (entry, status) in enumerate(finished):
-            if index >= expired and excess <= 0:
-                break
-            excess -= status.st_size  # even if it stays, or newer files would have to pay for it
+        excess = sum(sizes) - limit if limit else 0
+        for entry, size in segments[:-1]:
+            is_expired = self._live.keep and ages[entry.name] > self._live.keep
+            if entry.name in writing or not (is_expired or excess > 0):
+                continue
+            excess -= size  # even if it stays, or newer files would have to pay for it
             try:
-                if self._let_go(entry, status):
+                if self._let_go(entry):
                     del entries[entry.name]
             except OSError as error:
                 problem = f"{self._root / entry.name}: cannot remove this old segment: {cause(error)}"
-        self._clock_offsets = {name: offset for name, offset in self._clock_offsets.items() if name in entries}
         if problem:
             raise OutputError(problem)
 
-    def _count_expired(self, finished: list[_Segment]) -> int:
-        """A segment is no older than those before it, whatever the clock said. One from the future has no age."""
-        now, offset, count = time.time(), _clock_offset(), 0
-        for index, (entry, status) in enumerate(finished if self._live.keep else ()):
-            set_forward = max(offset - self._clock_offsets.get(entry.name, offset), 0)
-            age = now - status.st_mtime - set_forward
-            if age > (self._live.keep or 0):
-                count = index + 1
-            elif age > -_CLOCK_SLACK:
-                break
-        return count
-
-    def _let_go(self, entry: Entry, status: os.stat_result) -> bool:
+    def _let_go(self, entry: Entry) -> bool:
         """Removes it, unless it has become the user's. False if it was marked just now, and so stays listed."""
         path = self._root / entry.name
         is_linked = Path(os.path.realpath(path)) != Path(os.path.realpath(self._root), entry.name)
-        if is_linked or self._is_spared(status) or (entry.digest and finished_entry(self._root, entry.name) != entry):
+        if is_linked or with_content(self._root, entry) != entry:
             return True
         if not remove_unless_kept(path):
             return False
@@ -128,14 +110,20 @@ class Retention:
                 (self._root / folder).rmdir()
         return True
 
-    def _is_spared(self, status: os.stat_result) -> bool:
-        for path in self.spared:
-            with contextlib.suppress(OSError):
-                if os.path.samestat(path.stat(), status):
-                    return True
-        return False
 
+def _least_ages(entries: list[Entry]) -> dict[str, float]:
+    """The seconds that have surely passed since each one ended, by its name.
 
-def _clock_offset() -> float:
-    """It changes when the clock is set, as on a recorder that starts in 1970."""
-    return time.time() - time.monotonic()
+    From one segment to the next, time counts only as far as the wall clock and the machine's uptime both show it. A
+    clock that jumps thus adds nothing. Nor does the time while the machine is off, which looks just like a jump.
+    """
+    later_time, later_uptime = ledger.clocks()
+    passed, ages = 0.0, {}
+    for entry in reversed(entries):
+        uptime = entry.uptime or 0.0
+        has_restarted = later_uptime < uptime
+        running = later_uptime if has_restarted else later_uptime - uptime
+        step = max(min(later_time - entry.began, running), 0)
+        ages[entry.name] = passed + max(step - entry.seconds, 0)
+        passed, later_time, later_uptime = passed + step, entry.began, uptime
+    return ages

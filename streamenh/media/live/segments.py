@@ -13,7 +13,8 @@ from ...errors import OutputError
 from ...settings.groups import Live
 from ..files.atomic import check_name
 from ..locations import Location
-from .ledger import Entry, Ledger, finished_entry
+from . import ledger
+from .ledger import Entry, Ledger, with_content
 from .pattern import Pattern, name_at, numbered
 from .retention import Retention
 
@@ -25,15 +26,17 @@ _log = logging.getLogger("streamenh")
 class Segments:
     """Nothing is written or removed before the first `create`, so a run that never connects changes nothing."""
 
-    def __init__(self, output: Location, live: Live, key_interval: float = 0) -> None:
-        """A segment may last `key_interval` longer than it should."""
+    def __init__(self, output: Location, live: Live, owner: str, key_interval: float = 0) -> None:
+        """`owner` stands for a camera that has no id. A segment may last `key_interval` longer than it should."""
         assert live.segment
         check_name(output, name_at(output.text, time.time()))
         self.length, self.removes = live.segment, bool(live.keep or live.keep_size)
         self.pattern, self._output, self._overrun = Pattern(output.text), output, _OVERRUN + key_interval
         self._interval = min(_SWEEP_INTERVAL, max(1, live.keep or _SWEEP_INTERVAL))
         self._ledger, self._folders = Ledger(self.pattern), threading.Lock()
-        self.retention = Retention(self.pattern, live, self._ledger, self._folders)
+        self._owner = live.camera_id or owner
+        self.retention = Retention(self.pattern, live, self._owner, self._ledger, self._folders)
+        self._begun: dict[IO[bytes], Entry] = {}
         self.error: OutputError | None = None  # why old ones are not being removed
         self._newest: Path | None = None
         self._news: deque[tuple[Entry, bool]] = deque()  # for the record, each with whether its file is open
@@ -56,8 +59,9 @@ class Segments:
         try:
             with self._folders:
                 file = self._open(name_at(self._output.text, time.time()))
-                entry = Entry(self._name_of(file), due=round(time.time() + self.length + self._overrun))
-                self._news.append((entry, True))
+                name = Path(file.name).relative_to(self.pattern.root).as_posix()
+                self._begun[file] = Entry(name, self._owner, *ledger.clocks(), seconds=self.length + self._overrun)
+                self._news.append((self._begun[file], True))
                 return file
         finally:
             self._due.set()  # also after a failure, as a full disk is mended by it
@@ -81,14 +85,11 @@ class Segments:
         last = self._newest.stem.removeprefix(f"{path.stem}_") if self._newest else ""
         return int(last) + 1 if self._newest and last != self._newest.stem and last.isdecimal() else 0
 
-    def _name_of(self, file: IO[bytes]) -> str:
-        return Path(file.name).relative_to(self.pattern.root).as_posix()
-
     def finished(self, file: IO[bytes]) -> None:
-        try:
-            entry = finished_entry(self.pattern.root, self._name_of(file))
-        except OSError:
-            entry = Entry(self._name_of(file), due=time.time())
+        entry = self._begun.pop(file)
+        entry = entry._replace(seconds=round(ledger.clocks()[1] - (entry.uptime or 0), 3))
+        with contextlib.suppress(OSError):
+            entry = with_content(self.pattern.root, entry)
         self._news.append((entry, False))
         self._due.set()
 
@@ -118,7 +119,6 @@ class Segments:
                 self._writing.add(entry.name)
             else:
                 self._writing.discard(entry.name)
-                self.retention.note_finished(entry.name)
         self._ledger.add(entry for entry, _ in news)
 
     def _sweep(self) -> None:

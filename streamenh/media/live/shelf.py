@@ -30,7 +30,7 @@ class Shelf:
 
     def recordings(self) -> list[Recorded]:
         found = []
-        for name in {*self._pattern.names(strictly=False), *self._listed()}:
+        for name in {*self._pattern.names(), *self._listed()}:
             with contextlib.suppress(OSError):
                 if (status := status_of(self._pattern.root, name)) and status.st_size:
                     began, kept = self._pattern.time_of(name), is_kept(self._pattern.root / name)
@@ -55,6 +55,6 @@ class Shelf:
     def _listed(self) -> set[str]:
         """The record also knows those whose pattern has a field that cannot be read back."""
         try:
-            return {entry.name for entry in Ledger(self._pattern).read().entries}
+            return {entry.name for entry in Ledger(self._pattern).read()}
         except (OSError, OutputError):
             return set()

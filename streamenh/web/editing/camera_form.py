@@ -36,6 +36,8 @@ def write_form(draft: Draft, old: str | None, name: str, form: Mapping[str, Any]
             draft.toml.rename((*each, old), name)
     draft.toml.set((*keys, "source"), source_in(form, draft.table(*keys).get("source"), bounds))
     write_recording_form(draft, name, form, bounds)
+    if old != name:
+        draft.identify(name, old)
 
 
 def source_in(form: Mapping[str, Any], earlier: str | None, bounds: Bounds = _ANYTHING) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -105,7 +106,7 @@ class Config(Contents):
             raise OutputError(f"{self.path}: another process is changing it, so the change is not saved")
         try:
             stamp = _stamp_of(self.path)
-            text = read_text(self.path)[0] if os.path.lexists(self.path) else _HEADING
+            text = read_text(self.path) if os.path.lexists(self.path) else _HEADING
             draft = Draft(self.path, text, self._defaults)
             yield draft
             draft.check()
@@ -138,6 +139,7 @@ class Config(Contents):
             require_file(location)
         with self.editing() as draft:
             draft.toml.set(("cameras", name, "source"), escaped(source))
+            draft.identify(name)
 
     def _write(self, text: str, stamp: object) -> None:
         """Whole or not at all, and for its owner alone, as it may hold passwords."""
@@ -167,6 +169,11 @@ class Draft(Contents):
     def set_setting(self, keys: Keys, name: str, value: Any) -> None:
         """However its name is spelt."""
         self.toml.set(next(iter(self._spellings(keys, name)), (*keys, name)), value)
+
+    def identify(self, camera: str, old_name: str | None = None) -> None:
+        """Its segments then follow it to a new name, and it gets none of an earlier camera that had its name."""
+        if not self.settings("cameras", camera).camera_id:
+            self.toml.set(("cameras", camera, "camera_id"), escaped(old_name or secrets.token_hex(4)))
 
     def tune(self, keys: Keys, changes: Mapping[str, Any]) -> Settings:
         """Writes the picture's settings in which `changes` depart from the file, and returns them all."""

@@ -7,9 +7,8 @@ from typing import Any
 
 from aiohttp import web
 
-from ...errors import FieldError, InputLoginRefused, OutputError, UsageError, cause
+from ...errors import FieldError, InputLoginRefused, UsageError
 from ...jobs.live.probe import probe
-from ...media.live.ledger import disown
 from ...media.live.shelf import Shelf
 from ...media.locations import source_location
 from ...media.network.causes import LOGIN_IN_URL
@@ -23,7 +22,7 @@ from ..variables import expanded
 from .bounds import Bounds
 from .camera_form import form_of, source_in, write_form
 from .config import UNUSED, Config
-from .recording_form import fields_from, patterns_of, unused_patterns
+from .recording_form import fields_from, unused_patterns
 
 
 class CameraEditor:
@@ -97,15 +96,9 @@ class CameraEditor:
         async with self._changing:
             name = self._name(request)
             with self._config.editing() as draft:
-                patterns = patterns_of(draft, name)
                 for table in ("cameras",), *UNUSED:
                     draft.toml.remove((*table, name))
             await close_cameras([self.cameras.pop(name)])
-            for pattern in patterns:  # or a later camera in their folder would remove them
-                try:
-                    await asyncio.to_thread(disown, pattern)
-                except OSError as error:
-                    raise OutputError(f"{pattern}: cannot mark its recordings to stay: {cause(error)}") from None
 
     async def _save(self, old: str | None, body: dict[str, Any]) -> Camera:
         """Shielded, so that a page that is closed meanwhile leaves no camera half changed."""
@@ -136,9 +129,6 @@ class CameraEditor:
                 setups = draft.cameras()
                 check_distinct_outputs(setups)
                 camera = Camera(next(each for each in setups if each.name == name), threads_for_each(len(setups)))
-                for other in (each for key, each in self.cameras.items() if key != old):
-                    camera.outputs.keep_clear_of(other.outputs)
-                    other.outputs.keep_clear_of(camera.outputs)
         except BaseException:
             if camera:
                 camera.finish()

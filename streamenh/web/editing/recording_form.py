@@ -55,7 +55,7 @@ def write_recording_form(draft: Draft, name: str, form: Mapping[str, Any], bound
         bounds.require_writable(Pattern(each) for each in after[0] if after[1:] != before[1:] or each not in before[0])
 
 
-def patterns_of(config: Contents, name: str) -> list[Pattern]:
+def _patterns_of(config: Contents, name: str) -> list[Pattern]:
     """Those that a camera records to, or did before that was switched off."""
     if name not in config.table("cameras") or not config.settings("cameras", name).segment:
         return []
@@ -107,7 +107,7 @@ def _own_pattern(config: Contents, name: str, parent: str) -> str:
 
 def _of_others(config: Contents, name: str) -> set[str]:
     others = (other for other in config.table("cameras") if other != name)
-    return {str(pattern).casefold() for other in others for pattern in patterns_of(config, other)}
+    return {str(pattern).casefold() for other in others for pattern in _patterns_of(config, other)}
 
 
 def _set_main_pattern(draft: Draft, name: str, main: str, *, start: bool) -> None:
