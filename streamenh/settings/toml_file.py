@@ -1,7 +1,5 @@
 """Reads a TOML file as editors and people really save it."""
 
-import codecs
-import locale
 import logging
 import os
 import re
@@ -9,16 +7,12 @@ import tomllib
 from collections.abc import Iterator
 from typing import Any
 
+import webencodings
+
 from ..errors import UsageError, cause
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LARGEST = 2**20  # bytes; a video named by mistake is not read whole
 _QUOTED = r'''"""(?:\\.|[^\\])*?"""|\'{3}.*?\'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
 _QUOTED_OR_ODD_SPACE = re.compile(f"({_QUOTED})|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", re.DOTALL)
@@ -27,16 +21,17 @@ _log = logging.getLogger("streamenh")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
-    text, code_page = read_text(path)
+    text = read_text(path)
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
     for key, value in _texts(table):
         if re.search(r"[\b\t\n\f\r]", value.strip("\n")):
-            _log.warning(f"{path}: {key} holds a control character; {_BACKSLASHES}")
-        if code_page and not (key + value).isascii():
-            _log.warning(f"{path}: is not UTF-8, so {key} was read as {code_page}; if that is wrong, save it as UTF-8")
+            problem = f"{path}: {key} holds a control character; {_BACKSLASHES}"
+            if re.match("[A-Za-z]:(?!/)", value):  # a Windows path, which would name another place
+                raise UsageError(problem)
+            _log.warning(problem)
     return table
 
 
@@ -51,8 +46,8 @@ def output_at_home(name: str, *, is_pattern: bool) -> str:
     return (at_home(head).replace("%", "%%") if is_pattern and head.startswith("~") else at_home(head)) + slash + rest
 
 
-def read_text(path: PathLike) -> tuple[str, str | None]:
-    """With plain line ends and spaces, and the code page if one had to be assumed."""
+def read_text(path: PathLike) -> str:
+    """With plain line ends and spaces."""
     try:
         with open(os.fspath(path), "rb") as file:
             raw = file.read(_LARGEST + 1)
@@ -60,24 +55,15 @@ def read_text(path: PathLike) -> tuple[str, str | None]:
         raise UsageError(f"{path}: {cause(error)}") from None
     if len(raw) > _LARGEST:
         raise UsageError(f"{path}: too large for a config file")
-    code_page = None
     try:
-        text = raw.decode(_encoding(raw))
+        text, _ = webencodings.decode(raw, "utf-8", errors="strict")
     except UnicodeDecodeError as error:
-        if _encoding(raw) != "utf-8" or b"\0" in raw:
-            line = raw[: error.start].count(b"\n") + 1
-            raise UsageError(f"{path}: line {line} is not text; save the file as UTF-8") from None
-        code_page = "cp1252" if codecs.lookup(locale.getencoding()).name in ("utf-8", "ascii") else locale.getencoding()
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(code_page, "replace")
+        line = error.object[: error.start].count(b"\n") + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    if "\0" in text:
+        raise UsageError(f"{path}: is not text in UTF-8; save the file as UTF-8")
     text = re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    return _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text), code_page
-
-
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    return "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+    return _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
 
 
 def _hint(text: str, problem: str) -> str:

@@ -38,9 +38,7 @@ def test_presets_suit_any_method_and_have_an_example(preset):
     assert methods.build(example)[0].options != methods.build(Settings())[0].options
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "marked-be", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "marked-be"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_files_saved_by_windows(tmp_path, encoding, newline):
     text = TEXT.replace("\n", newline)
@@ -55,7 +53,11 @@ def test_files_saved_by_windows(tmp_path, encoding, newline):
         (b"strenght = 1", "unknown setting 'strenght'. Did you mean 'strength'"),
         (b"strength = true", "strength must be a number"),
         (b"strength = 1,5", "not valid TOML.*line 1"),
-        (b"\n# K\xfcche\0", "line 2 is not text"),
+        (b"\n# K\xfcche", "line 2 is not UTF-8; save the file as UTF-8"),
+        ("tls_ca = '\u7384\u95a2'".encode("cp932"), "line 1 is not UTF-8"),
+        ("strength = 1".encode("utf-16-le"), "is not text in UTF-8"),
+        ("strength = 1".encode("utf-32"), "is not text in UTF-8"),
+        (rb'tls_ca = "C:\new"', "tls_ca holds a control character.*single quotes"),
         (rb'tls_ca = "C:\Users\a.pem"', "not valid TOML.*single quotes"),
         ("size = \u201c720p\u201d".encode(), "not valid TOML.*curly quotes"),
         (b'overwrite = "no"', "overwrite must be true or false"),
@@ -98,11 +100,7 @@ def test_capitals_no_break_spaces_and_the_options_of_auto_at_the_top(tmp_path):
     assert methods.build(settings)[0].options.denoise == 2
 
 
-@pytest.mark.parametrize(
-    ("content", "value", "warning"),
-    [(b"tls_ca = 'K\xfcche'", "K\u00fcche", "read as cp1252"), (rb'tls_ca = "C:\new"', "C:\new", "single quotes")],
-)
-def test_a_value_that_may_be_misread_is_named(tmp_path, caplog, content, value, warning):
-    (tmp_path / "a.toml").write_bytes(content)
-    assert layered(None, tmp_path / "a.toml", {}).tls_ca == value
-    assert warning in caplog.text and "tls_ca" in caplog.text
+def test_an_escape_that_may_not_be_meant_is_named(tmp_path, caplog):
+    (tmp_path / "a.toml").write_bytes(rb'tls_ca = "a\tb"')
+    assert layered(None, tmp_path / "a.toml", {}).tls_ca == "a\tb"
+    assert "tls_ca holds a control character" in caplog.text
