@@ -1,4 +1,5 @@
 import os
+import secrets
 import shutil
 import signal
 import subprocess
@@ -25,6 +26,12 @@ def pytest_ignore_collect(collection_path, config):
     if wanted and collection_path.match("test_*.py"):
         return not any(mark in collection_path.read_text("utf-8") for mark in wanted)
     return None
+
+
+@pytest.fixture(autouse=True)
+def _own_certificates(tmp_path_factory, monkeypatch):
+    """A port comes round again, with another certificate."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state" / secrets.token_hex(4)))
 
 
 @pytest.fixture

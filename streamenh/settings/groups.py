@@ -111,7 +111,7 @@ class Network:
         "How long a server may take to answer, and a feed be silent.  [default: 15 and 5]",
         "SECONDS",
     )
-    tls_verify: bool = declare(False, values.switch, "Refuse a certificate that is not trusted, instead of warning.")
+    tls_verify: bool = declare(False, values.switch, "Refuse a certificate that is not trusted, even at first sight.")
     tls_ca: str | None = declare(None, values.file_name, "Also trust the certificates in this PEM file.", "FILE")
 
     @property

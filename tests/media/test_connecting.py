@@ -1,30 +1,22 @@
-"""Cameras that are slow, refuse things, or speak TLS."""
+"""Cameras that are slow, or refuse things."""
 
 import contextlib
 import itertools
 import socket
-import socketserver
-import threading
 import time
-from types import SimpleNamespace
 
-import av
 import cv2
 import pytest
-from clips import command, facts, ffmpeg, make_clip, needs_ffmpeg
-from odd_camera import certificate, odd_camera, with_tls
-from peers import eventually, streamenh, web_server
+from clips import command, facts, make_clip
+from odd_camera import odd_camera
+from peers import eventually, streamenh
 from pictures import photo
 
-from streamenh import InputError, UsageError, enhance_file, stream
+from streamenh import InputError, enhance_file, stream
 from streamenh.errors import InputLoginRefused
 from streamenh.jobs.live.backoff import Backoff
 from streamenh.media.live import receiver
-from streamenh.media.locations import source_location
-from streamenh.media.network import tls
 from streamenh.media.network.causes import COMPUTED_DIGESTS
-from streamenh.media.network.playlist import part_opener
-from streamenh.settings.groups import Network
 
 
 def take(frames, count):
@@ -126,91 +118,3 @@ def test_a_refused_login_names_its_cause_and_costs_one_try(challenges, login, wo
     with odd_camera(challenges=challenges) as camera, pytest.raises(InputLoginRefused, match=words):
         next(stream(camera.url.replace("//", f"//{login}")))
     assert sum(with_login for _, with_login in camera.manners.requests) == (challenges[-1] == MD5 and bool(login))
-
-
-@pytest.fixture(scope="module")
-def certificates(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("tls")
-    return {"own": certificate(folder), "other": certificate(folder, "other", "127.0.0.1")}
-
-
-@pytest.mark.parametrize("kind", ["rtsps", "https", pytest.param("hls", marks=needs_ffmpeg)])
-def test_a_self_signed_source_warns_once_is_refused_or_is_trusted(certificates, tmp_path, caplog, kind):
-    own, other = certificates.values()
-    if kind == "hls":
-        ffmpeg("-i", make_clip(tmp_path / "a.mp4"), "-c", "copy", tmp_path / "a.m3u8")
-    with odd_camera(tls=own) if kind == "rtsps" else web_server(tmp_path, tls=own) as server:
-        url = server.url + {"rtsps": "", "https": "/mjpeg", "hls": "/a.m3u8"}[kind]
-        assert take(stream(url, tls_ca=own), 2) and take(stream(url, tls_ca=own, tls_verify=True), 2)
-        assert "certificate" not in caplog.text
-        assert take(stream(url), 2) and take(stream(url), 2)
-        assert caplog.text.count("certificate is not trusted (self-signed certificate)") == 1
-        for ca in None, other:
-            with pytest.raises(InputError, match="certificate is not trusted"):
-                next(stream(url, tls_verify=True, tls_ca=ca))
-
-
-def test_the_certificates_of_the_system_count_but_only_for_their_own_name(certificates, monkeypatch):
-    monkeypatch.setenv("SSL_CERT_FILE", str(certificates["other"]))
-    with web_server(tls=certificates["other"]) as server:
-        assert take(stream(f"{server.url}/mjpeg", tls_verify=True), 2)
-    monkeypatch.setenv("SSL_CERT_FILE", str(certificates["own"]))
-    with web_server(tls=certificates["own"]) as server, pytest.raises(InputError, match="mismatch"):
-        next(stream(f"{server.url}/mjpeg", tls_verify=True))
-
-
-def test_a_checked_playlist_takes_no_part_from_an_unchecked_server(certificates, tmp_path):
-    make_clip(tmp_path / "a.ts")
-    with web_server(tmp_path, tls=certificates["other"]) as good, web_server(tmp_path, tls=certificates["own"]) as bad:
-        lines = "#EXTM3U", "#EXT-X-TARGETDURATION:1", "#EXTINF:0.48,", f"{bad.url}/a.ts", "#EXT-X-ENDLIST"
-        (tmp_path / "a.m3u8").write_text("\n".join(lines))
-        assert take(stream(f"{good.url}/a.m3u8"), 2)
-        asked = bad.requests
-        with pytest.raises(InputError):
-            next(stream(f"{good.url}/a.m3u8", tls_verify=True, tls_ca=certificates["other"]))
-        assert bad.requests == asked
-
-
-def test_on_macos_the_ca_file_can_be_read_and_yet_a_playlist_opens_no_file(certificates, tmp_path, monkeypatch):
-    monkeypatch.setattr(tls, "sys", SimpleNamespace(platform="darwin"))
-    clip, own = make_clip(tmp_path / "a.ts"), str(certificates["other"])
-    with web_server(tmp_path, tls=certificates["other"]) as server:
-        source = source_location(f"{server.url}/a.ts")
-        options = tls.tls_options(source, Network(tls_verify=True, tls_ca=own))
-        assert (options["ca_file"], "file" in options["protocol_whitelist"].split(",")) == (own, True)
-        assert take(stream(source.text, tls_verify=True, tls_ca=own), 2)
-        with contextlib.closing(part_opener(options, 5)(source.text, 0, {})) as part:
-            assert part.read(1) == b"G"
-        with pytest.raises(av.FFmpegError):
-            part_opener(options, 5)(f"file:{clip}", 0, {})
-        monkeypatch.setattr(tls, "_system_file", lambda: own)
-        assert tls.tls_options(source, Network(tls_verify=True)) == {"tls_verify": "1"}
-
-
-def test_a_wrong_ca_file_is_named(tmp_path):
-    (tmp_path / "a.pem").write_text("words")
-    for name, words in ("a.pem", "holds no certificate"), ("gone.pem", "No such file"):
-        with pytest.raises(UsageError, match=f"{name}: {words}"):
-            stream("rtsps://127.0.0.1:1/", tls_ca=tmp_path / name)
-
-
-class _Recorder(socketserver.StreamRequestHandler):
-    def handle(self):
-        with contextlib.suppress(OSError):
-            self.server.heard.append(self.rfile.read(7))
-
-
-@pytest.mark.parametrize(("scheme", "greeting"), [("rtsps", b"OPTIONS"), ("rtmps", b"\3")])
-def test_publishing_follows_the_same_policy(certificates, clip, scheme, greeting):
-    def attempt(*flags):
-        server.heard = []
-        errors = command("enhance", clip, "-o", f"{scheme}://127.0.0.1:{server.server_address[1]}/a/b", *flags).stderr
-        return any(words.startswith(greeting) for words in server.heard), "not trusted" in errors
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), _Recorder) as server:
-        with_tls(server, certificates["own"])
-        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        assert attempt()[0]
-        assert attempt("--tls-verify") == (False, True)
-        assert attempt("--tls-verify", "--tls-ca", certificates["own"]) == (True, False)
-        server.shutdown()

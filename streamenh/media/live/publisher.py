@@ -9,7 +9,8 @@ from ...errors import OutputError, OutputLoginRefused
 from ...settings.groups import Encoding, Network
 from ..encoders.containers import CONTAINERS
 from ..locations import Location
-from ..network.tls import warn_if_untrusted
+from ..network.causes import network_cause
+from ..network.tls import route_to
 from .feed import Sound
 from .relay import CONNECTED, LOGIN_REFUSED
 from .sinks import LiveMuxer, Shot, Sink
@@ -19,14 +20,19 @@ class Publisher(Sink[Shot | Sound]):
     """Encodes here and sends through a relay process, because PyAV holds the GIL while it connects to a server."""
 
     def __init__(self, output: Location, encoding: Encoding, network: Network, first: Shot) -> None:
-        self._output, self._network, self._relay = output, network, start_child("media.live.relay")
+        try:
+            url, tls = route_to(output, network)
+        except OSError as error:
+            raise OutputError(f"{output}: {network_cause(error, network.answer_timeout)}") from None
+        self._output, self._relay = output, start_child("media.live.relay")
         self.delivering = self._ended = False
         self._problem = ""
         self._said_all = threading.Event()
         self._answers, self._relay.stdout = self._relay.stdout, None
         threading.Thread(target=self._listen, name="streamenh-relay", daemon=True).start()
         assert self._relay.stdin
-        order = {"url": output.text, "format": encoding.format, "network": vars(network)}
+        tls = tls if output.uses_tls else {}
+        order = {"url": url, "tls": tls, "format": encoding.format, "network": vars(network)}
         try:
             self._relay.stdin.write(f"{json.dumps(order)}\0".encode())
             self._muxer = LiveMuxer(self._relay.stdin, CONTAINERS["nut"], first, encoding, output)
@@ -41,7 +47,6 @@ class Publisher(Sink[Shot | Sound]):
                 text = line.decode(errors="replace").strip()
                 if text == CONNECTED:
                     self.delivering = True
-                    warn_if_untrusted(self._output, self._network)
                 else:
                     self._problem = text
         self._said_all.set()

@@ -11,7 +11,6 @@ from ...settings.groups import Network
 from ..encoders.containers import LOW_DELAY
 from ..locations import PUBLISHED_AS, Location, output_location
 from ..network.causes import REFUSED_LOGIN, network_cause
-from ..network.tls import tls_options
 
 CONNECTED = "connected"  # any other line is why it failed
 LOGIN_REFUSED = 3  # an exit status
@@ -23,14 +22,13 @@ def _options(output: Location, network: Network) -> dict[str, str]:
         "rtsp": {"rtsp_transport": "tcp", "timeout": microseconds},
         "udp": {"pkt_size": "1316"},  # 7 transport packets, which receivers expect
     }
-    options = {"rw_timeout": microseconds} | LOW_DELAY | by_scheme.get(output.scheme.removesuffix("s"), {})
-    return options | (tls_options(output, network) if output.uses_tls else {})
+    return {"rw_timeout": microseconds} | LOW_DELAY | by_scheme.get(output.scheme.removesuffix("s"), {})
 
 
-def _relay(target: Location, format: str | None, network: Network) -> None:
+def _relay(target: Location, format: str | None, network: Network, tls: dict[str, str]) -> None:
     format = format or PUBLISHED_AS[target.scheme.removesuffix("s")]
     with av.open("pipe:0", "r", format="nut", options={"probesize": "32", "analyzeduration": "1"}) as source:
-        output = av.open(target.text, "w", format=format, container_options=_options(target, network))
+        output = av.open(target.text, "w", format=format, container_options=_options(target, network) | tls)
         streams = [output.add_stream_from_template(stream, opaque=True) for stream in source.streams]
         faulthandler.dump_traceback_later(network.answer_timeout + 1, exit=True)  # a watchdog that needs no GIL
         output.start_encoding()
@@ -56,6 +54,6 @@ def main() -> None:
     order = json.loads(b"".join(iter(lambda: os.read(0, 1) or b"\0", b"\0")))
     network = Network(**order["network"])
     try:
-        _relay(output_location(order["url"]), order["format"], network)
+        _relay(output_location(order["url"]), order["format"], network, order["tls"])
     except (av.FFmpegError, OSError, ValueError) as error:
         _fail(error, network)

@@ -19,7 +19,7 @@ from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
 from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_cause, network_cause, wrong_service
 from .playlist import HLS_OPTIONS, part_opener
-from .tls import Untrusted, check_ca_file, tls_options, warn_if_untrusted
+from .tls import Untrusted, check_ca_file, route_to
 
 _QUICK_START = {"analyzeduration": "1000000", "fpsprobesize": "0"}
 _UDP = {"buffer_size": "4000000"}  # a key frame comes in one burst
@@ -68,14 +68,13 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
         if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
             problem += "; write / ? and # in a password as %2F %3F and %23"
         raise InputError(f"{source}: {problem}") from None
-    warn_if_untrusted(source, network)
     return container
 
 
 def _wrong_service(source: Location, network: Network) -> str | None:
     start, hasty = b"", replace(network, timeout=min(network.answer_timeout, _SECOND_LOOK))
     if source.scheme.startswith("http"):
-        with contextlib.suppress(av.FFmpegError, OSError, Untrusted), _Url(source, hasty).open("data") as answer:
+        with contextlib.suppress(av.FFmpegError, OSError), _Url(source, hasty).open("data") as answer:
             start = b"".join(map(bytes, itertools.islice(answer.demux(), 2)))
     return wrong_service(source, hasty, start)
 
@@ -83,8 +82,8 @@ def _wrong_service(source: Location, network: Network) -> str | None:
 class _Url:
     def __init__(self, source: Location, network: Network) -> None:
         self._source, self._network = source, network
-        self._text = source.text.removesuffix("#udp") if source.scheme == "rtsp" else source.text
-        self._tls = tls_options(source, network)
+        url, self._tls = route_to(source, network)
+        self._text = url.removesuffix("#udp") if source.scheme == "rtsp" else url
         self._deadline = time.monotonic() + network.answer_timeout
 
     def open(self, format: str | None = None, io_open: Any = None, /, **more: str) -> InputContainer:
@@ -113,7 +112,7 @@ class _Url:
 
     def _http(self) -> InputContainer:
         try:
-            container = self.open(**limits("hls")) if self._network.tls_verify else self.open()
+            container = self.open(**limits("hls")) if self._tls["tls_verify"] == "1" else self.open()
         except (av.error.InvalidDataError, av.error.ArgumentError):
             if time.monotonic() > self._deadline:
                 raise

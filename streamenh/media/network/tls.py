@@ -1,5 +1,12 @@
-"""One TLS policy for every URL. PyAV 18 takes any certificate, and 19 checks against a file that Debian lacks."""
+"""One TLS policy for every URL: a certificate is vouched for by an authority, or it is the one that was seen first.
 
+FFmpeg can check only the first kind. It cannot be told to take one expired or nameless certificate and no other, so
+every other server is reached through a tunnel, each of whose connections is checked here.
+"""
+
+import contextlib
+import functools
+import hashlib
 import logging
 import os
 import re
@@ -8,23 +15,33 @@ import ssl
 import sys
 import urllib.parse
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import certifi
 
 from ...errors import UsageError, cause
 from ...settings.groups import Network
 from ..locations import Location
+from . import certificates
+from .certificates import VOUCHED_FOR, Address
+from .tunnel import Tunnel
 
 WEB_PROTOCOLS = "crypto,http,https,httpproxy,tcp,tls"
 _PORTS = {"http": 80, "https": 443, "rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443}
 _SIDE_TIMEOUT = 3.0  # seconds, for a connection that only serves a message
-_looked_at: set[tuple[object, ...]] = set()
+_LEGACY_SERVER_CONNECT = 0x4  # OpenSSL's option, which Python names from 3.12 on
 _log = logging.getLogger("streamenh")
 
 
 class Untrusted(OSError):
     """A server's certificate, with the reason."""
+
+
+class Route(NamedTuple):
+    """What FFmpeg is given for a URL."""
+
+    url: str
+    options: dict[str, str]
 
 
 def check_ca_file(network: Network) -> None:
@@ -37,97 +54,123 @@ def check_ca_file(network: Network) -> None:
             raise UsageError(f"tls-ca {network.tls_ca}: {cause(error)}") from None
 
 
-def tls_options(location: Location, network: Network) -> dict[str, str]:
-    """For FFmpeg. With `tls_verify`, a trial finds what vouches for the server, or raises an OSError."""
-    options = _policy(location, network)
-    if sys.platform != "darwin" or "ca_file" not in options:
-        return options
-    # Apple's library knows the system's certificates unless it is given a file, which it reads through a protocol.
-    if options["ca_file"] != network.tls_ca:
-        return {"tls_verify": "1"}
-    return options | ({"protocol_whitelist": f"{WEB_PROTOCOLS},file"} if location.scheme.startswith("http") else {})
-
-
-def _policy(location: Location, network: Network) -> dict[str, str]:
-    if not network.tls_verify:
-        return {"tls_verify": "0"}  # also for plain HTTP, which may redirect to HTTPS
+def route_to(location: Location, network: Network) -> Route:
+    """A trial finds what vouches for the server, or raises an OSError."""
+    # For where a redirect or a playlist leads, which gets no login. PyAV 19 would look for a file that Debian lacks.
+    elsewhere = _checking(network.tls_ca or _system_file(), location) if network.tls_verify else {"tls_verify": "0"}
     if not location.uses_tls:
-        return {"tls_verify": "1", "ca_file": network.tls_ca or _system_file()}
-    return {"tls_verify": "1"} | _trust(location, network, network.answer_timeout)
-
-
-def warn_if_untrusted(location: Location, network: Network) -> None:
-    """Once for each server. Call it after connecting, because some servers take one connection only."""
-    server = (location.scheme, _address(location), network.tls_ca) if location.uses_tls else None
-    if server is None or network.tls_verify or server in _looked_at:
-        return
-    _looked_at.add(server)
+        return Route(location.text, elsewhere)
+    address = _address(location)
     try:
-        _trust(location, network, _SIDE_TIMEOUT)
-    except Untrusted as error:
-        _log.warning(f"{location}: {error}; going on, but --tls-verify would refuse it")
+        connection, authority = _accepted(address, network, network.answer_timeout)
+        connection.close()
     except OSError as error:
-        _log.warning(f"{location}: its certificate could not be checked ({cause(error)}); going on")
+        if isinstance(error, Untrusted) or not os.environ.get("http_proxy"):  # FFmpeg may get there through that
+            raise
+        authority = _system_file()
+    if authority == _system_file():
+        return Route(location.text, _checking(authority, location))
+    login, at, host = urllib.parse.urlsplit(location.text).netloc.rpartition("@")
+    rest = location.text.removeprefix(f"{location.scheme}://{login}{at}{host}")
+    url = f"{location.scheme.removesuffix('s')}://{login}{at}{_tunnel(address, host, network).address}{rest}"
+    return Route(url, elsewhere | {"http_proxy": "none"})  # a proxy would get the login in the clear
 
 
 def connect(location: Location, network: Network) -> socket.socket:
     """A plain client connection under the same policy."""
-    options = _policy(location, network)
-    if not location.uses_tls:
-        return socket.create_connection(_address(location), _SIDE_TIMEOUT)
-    return _handshake(location, options.get("ca_file"), "verifyhost" not in options, _SIDE_TIMEOUT)
+    if location.uses_tls:
+        return _accepted(_address(location), network, _SIDE_TIMEOUT)[0]
+    return socket.create_connection(_address(location), _SIDE_TIMEOUT)
 
 
-def _trust(location: Location, network: Network, timeout: float) -> dict[str, str]:
-    reasons = []
-    for file in filter(None, (network.tls_ca, _system_file())):
+@functools.cache
+def _tunnel(address: Address, host: str, network: Network) -> Tunnel:
+    return Tunnel(lambda: _accepted(address, network, network.answer_timeout)[0], host)
+
+
+def _checking(ca_file: str, location: Location) -> dict[str, str]:
+    options = {"tls_verify": "1", "ca_file": ca_file}
+    if sys.platform != "darwin":
+        return options
+    # Apple's library knows the system's certificates unless it is given a file, which it reads through a protocol.
+    if ca_file == _system_file():
+        return {"tls_verify": "1"}
+    return options | ({"protocol_whitelist": f"{WEB_PROTOCOLS},file"} if location.scheme.startswith("http") else {})
+
+
+def _accepted(address: Address, network: Network, timeout: float) -> tuple[ssl.SSLSocket, str | None]:
+    """A connection on which nothing has been sent yet, with the file that vouches for it if it took one."""
+    known = certificates.remembered(address)
+    exact = _fingerprints_in(network.tls_ca)  # a camera's own certificate seldom names its address
+    if known and known != VOUCHED_FOR and not network.tls_verify:
+        exact.add(known)
+    if exact:
+        connection = _handshake(address, None, timeout)
+        if _fingerprint(connection) in exact:
+            certificates.remember(address, _fingerprint(connection))
+            return connection, None
+        connection.close()
+    for file in filter(None, (_system_file(), network.tls_ca)):
         try:
-            _handshake(location, file, True, timeout).close()
-            return {"ca_file": file}
-        except ssl.SSLCertVerificationError as error:
-            reasons.append(error.verify_message.rstrip("."))
-        if file == network.tls_ca and (name := _name_if_pinned(location, file, timeout)):
-            return {"ca_file": file, "verifyhost": name}
-    raise Untrusted(f"its certificate is not trusted ({reasons[0]}); --tls-ca FILE trusts one")
+            connection = _handshake(address, file, timeout)
+        except ssl.SSLError as error:
+            reason = getattr(error, "verify_message", None) or cause(error)
+        else:
+            certificates.remember(address, VOUCHED_FOR)
+            return connection, file
+    connection = _handshake(address, None, timeout)
+    problem = f"its certificate is not trusted ({reason.rstrip('.')})"
+    if network.tls_verify or known:
+        connection.close()
+        raise Untrusted(f"{problem}; --tls-ca FILE trusts one" if network.tls_verify else _changed(address))
+    certificates.remember(address, _fingerprint(connection))
+    _log.warning(f"{address[0]} port {address[1]}: {problem}; it is remembered, and another one will be refused")
+    return connection, None
 
 
-def _name_if_pinned(location: Location, file: str, timeout: float) -> str | None:
-    """A camera's own certificate seldom names its address. If the file holds that very one, its name is no matter."""
-    try:
-        with _handshake(location, file, False, timeout) as connection:
-            shown: Any = connection.getpeercert()
-            exact = connection.getpeercert(binary_form=True)
-    except ssl.SSLCertVerificationError:
-        return None
-    held = re.findall(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", Path(file).read_text("latin-1"), re.DOTALL)
-    if exact not in [ssl.PEM_cert_to_DER_cert(each) for each in held]:
-        return None
-    names = [name for kind, name in shown.get("subjectAltName", ()) if kind in ("DNS", "IP Address")]
-    names += [value for part in shown.get("subject", ()) for key, value in part if key == "commonName"]
-    return names[0].replace("*", "any") if names else None
+def _changed(address: Address) -> str:
+    return (
+        "its certificate has changed, so nothing was sent to it; if the camera was reset or replaced, trust the new one"
+        f" by deleting {certificates.file_of(address)}"
+    )
 
 
-def _handshake(location: Location, ca_file: str | None, check_name: bool, timeout: float) -> ssl.SSLSocket:
-    """With no `ca_file`, nothing is checked."""
+def _fingerprint(connection: ssl.SSLSocket) -> str:
+    return hashlib.sha256(connection.getpeercert(binary_form=True) or b"").hexdigest()
+
+
+def _fingerprints_in(file: str | None) -> set[str]:
+    text = Path(file).read_text("latin-1") if file else ""
+    held = re.findall(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", text, re.DOTALL)
+    return {hashlib.sha256(ssl.PEM_cert_to_DER_cert(each)).hexdigest() for each in held}
+
+
+def _handshake(address: Address, ca_file: str | None, timeout: float) -> ssl.SSLSocket:
+    """With no `ca_file`, nothing is checked, and an old camera's TLS is taken too."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname = check_name and ca_file is not None
     if ca_file is None:
-        context.verify_mode = ssl.CERT_NONE
+        context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        context.minimum_version = ssl.TLSVersion.MINIMUM_SUPPORTED
+        context.options |= _LEGACY_SERVER_CONNECT
+        with contextlib.suppress(ssl.SSLError):  # LibreSSL has no levels
+            context.set_ciphers("DEFAULT:@SECLEVEL=0")
     else:
         context.load_verify_locations(ca_file)
     if ca_file == _system_file():
         context.load_default_certs()  # Windows keeps them in a store, and not in a file
-    address = _address(location)
     with socket.create_connection(address, timeout) as plain:
         return context.wrap_socket(plain, server_hostname=address[0])
 
 
-def _address(location: Location) -> tuple[str, int]:
+def _address(location: Location) -> Address:
     try:
         parts = urllib.parse.urlsplit(location.text)
-        return parts.hostname or "", parts.port or _PORTS[location.scheme]
+        host = (parts.hostname or "").encode("idna").decode()
+        if host:
+            return host, parts.port or _PORTS[location.scheme]
     except (ValueError, KeyError):
-        raise OSError("the URL's host or port is malformed") from None
+        pass
+    raise OSError("the URL's host or port is malformed")
 
 
 def _system_file() -> str:
