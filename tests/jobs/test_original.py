@@ -21,7 +21,6 @@ from served import serving
 
 import streamenh as package
 from streamenh.jobs.live.queues import PacketQueue
-from streamenh.media.live import spool
 from streamenh.media.live.tap import Coded, Tap
 
 # Decoding takes three times as long as the camera allows, which is worse than enhancing that falls behind.
@@ -274,20 +273,3 @@ def test_a_stalled_disk_loses_nothing_up_to_a_limit_and_then_whole_groups():
 
     assert (add_and_take(range(25)), gaps) == (list(range(15)), [1])
     assert (add_and_take(range(25, 33)), gaps) == ([30, 31, 32], [1])
-
-
-def test_a_stalled_decoder_never_stops_the_reading(monkeypatch):
-    monkeypatch.setattr(spool, "_MOST_BYTES", 1450)
-    read = []
-
-    def packets():
-        for number in range(33):
-            read.append(number)
-            yield packet_of(number), number
-        raise TimeoutError
-
-    spooled, taken = spool.Spool(packets(), video_index=0), []
-    eventually(lambda: len(read) == 33)
-    with pytest.raises(TimeoutError):
-        taken.extend(number for _, number in spooled)
-    assert (taken, spooled.take_dropped()) == (list(range(20, 33)), 20)

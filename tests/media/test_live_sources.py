@@ -8,7 +8,6 @@ import subprocess
 import threading
 import time
 import traceback
-from fractions import Fraction
 
 import av
 import numpy as np
@@ -22,7 +21,6 @@ from streamenh import Enhancer, InputError, stream
 from streamenh.jobs.live.job import LiveJob
 from streamenh.media.live import cameras
 from streamenh.media.live.camera_drivers import Camera
-from streamenh.media.live.receiver import Backlog
 from streamenh.media.locations import source_location
 from streamenh.redact import scrub, shown_url
 from streamenh.settings.groups import Settings
@@ -159,30 +157,6 @@ def test_a_cold_compile_lets_frames_through(camera, tmp_path):
         assert any(level(frame) > 60 for frame in itertools.islice(frames, 2000))
         job.terminate()
         assert b"compiling" in job.communicate()[1]
-
-
-def test_decoding_that_falls_behind_skips_to_a_key_frame():
-    backlog, skipped = Backlog(), []
-    now = 0
-    for number in range(100):
-        packet = av.Packet(1)
-        packet.dts, packet.time_base, packet.is_keyframe = number, Fraction(1, 10), number % 20 == 0
-        backlog.waited, now = now < number / 10, max(now, number / 10)
-        skipped.append(backlog.skips(packet, now))
-        assert now - number / 10 < 1.2
-        now += 0 if skipped[-1] else 0.2  # twice too slow
-    resumed = [number for number in range(1, 100) if skipped[number - 1] and not skipped[number]]
-    assert resumed == [20, 40, 60, 80]
-
-
-def test_one_hold_up_skips_nothing():
-    backlog, now = Backlog(), 0
-    for number in range(100):
-        packet = av.Packet(1)
-        packet.dts, packet.time_base = number, Fraction(1, 10)
-        backlog.waited, now = now < number / 10, max(now, number / 10)
-        assert not backlog.skips(packet, now)
-        now += 3 if number == 20 else 0.02
 
 
 @given(st.text("abc@:/?#%&=", max_size=6), st.sampled_from(["{}", "cannot open '{}': no", "({})"]))

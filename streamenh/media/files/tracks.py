@@ -1,7 +1,6 @@
 """Carries a recording's sound and subtitles into an output: copied where it can be, else converted."""
 
 import contextlib
-import functools
 import io
 import math
 from abc import ABC, abstractmethod
@@ -49,14 +48,17 @@ class Cue:
     def __init__(self, packet: av.Packet) -> None:
         self.packet = packet
         self.undecodable = False
+        self._decoded: list[Any] | None = None
 
-    @functools.cached_property
+    @property
     def decoded(self) -> list[Any]:
-        try:
-            return self.packet.decode()
-        except av.FFmpegError:  # a damaged packet becomes a gap
-            self.undecodable = True
-            return []
+        """No cached_property, whose one lock would let one source decode at a time on Python 3.11."""
+        if self._decoded is None:
+            try:
+                self._decoded = self.packet.decode()
+            except av.FFmpegError:  # a damaged packet becomes a gap
+                self._decoded, self.undecodable = [], True
+        return self._decoded
 
 
 def ending_of(stream: Stream) -> Cue:

@@ -109,14 +109,15 @@ class Feed:
         for item in self._reader.items(self._sounds) if self._reader else self._incoming:
             if self._stopped.is_set():
                 return
+            arrived = time.monotonic() if self._paced else self._incoming.arrived
             if not isinstance(item, av.VideoFrame):
                 for frame in Cue(item).decoded:
-                    at = self._clock.sound(None if frame.pts is None else frame.time, time.monotonic(), last_length)
+                    at = self._clock.sound(None if frame.pts is None else frame.time, arrived, last_length)
                     last_length = frame.samples / frame.sample_rate
                     if at is not None:
                         yield Sound(frame, at)
                 continue
-            self.arrived = time.monotonic() if self._paced else self._incoming.arrived
+            self.arrived = arrived
             at = self._clock.video(item.time if self._timed and item.pts is not None else None, self.arrived)
             if self._paced:
                 if begun is None or time.monotonic() - begun - at > 0.25:  # starved or paused: go on from here

@@ -1,12 +1,8 @@
 """Takes packets from an open live source and decodes its video, without falling behind."""
 
 import contextlib
-import math
-import statistics
 import time
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from itertools import pairwise
 from typing import Any
 
 import av
@@ -24,7 +20,6 @@ from .tap import Tap
 KEY_FRAME_WAIT = 150  # seconds; smart codecs send one every 30 to 60
 _WORTH_SAYING = 3  # seconds of that wait
 _SOUND_ALONE = 3  # times the silence time-out
-_MOST_LAG = 1.0  # seconds behind the source at which decoding skips to the next key frame
 
 
 class Receiver:
@@ -47,10 +42,10 @@ class Receiver:
         self._video, self._tap = streams[0], tap
         self._packets = self._demux(container, streams)
         self._spool: Spool | None = None
-        self._backlog = None if container.format.name == "hls" else Backlog()
+        self._waits_to_be_read = container.format.name == "hls"
         self._last_video = self._last_picture = time.monotonic()
         self._said_so = False
-        self.arrived = time.monotonic()  # when the data of the latest frame came in
+        self.arrived = time.monotonic()  # when the latest packet came in
         self.skipped = 0
 
     def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[Received, None, None]:
@@ -77,46 +72,38 @@ class Receiver:
             self._tap.take(packet, now)
         if self._source.kind is Kind.URL and now - asked >= self._timeout:
             raise TimeoutError  # on a time-out FFmpeg gives what its parser held, and would then wait again
-        return packet, now
+        return Received(packet, now, packet.stream_index == self._video.index)
 
     def close(self) -> None:
         """It may hold one of a camera's buffers, which must go back before the camera closes."""
         (self._spool or self._packets).close()
 
     def __iter__(self) -> Iterator[av.VideoFrame | av.Packet]:
-        if self._tap and self._backlog:  # a playlist waits to be read
-            self._spool = Spool(self._packets, self._video.index)
-        asked = time.monotonic()
+        if not self._waits_to_be_read:
+            self._spool = Spool(self._packets)
         try:
-            for packet, arrived in self._spool or self._packets:
-                now = time.monotonic()
+            for packet, arrived, is_video in self._spool or self._packets:
+                self.arrived = arrived
                 if self._stopped():
                     return
-                if self._backlog:
-                    self._backlog.waited |= now - asked > 0.003
-                if packet.stream_index == self._video.index:
-                    self.arrived = arrived
-                    yield from self._pictures(packet, now)
-                else:
-                    yield packet
-                self._watch(now)
-                asked = time.monotonic()
+                if dropped := self._spool and self._spool.take_dropped():
+                    self.skipped += dropped
+                    self._last_video = self._last_picture = time.monotonic()
+                yield from self._pictures(packet) if is_video else [packet]
+                self._watch()
         except (av.FFmpegError, IndexError, TimeoutError) as error:
             raise InputError(f"{self._source}: {network_cause(error, self._timeout)}") from None
 
-    def _pictures(self, packet: av.Packet, now: float) -> list[av.VideoFrame]:
-        self._last_video = now
-        self.skipped += self._spool.take_dropped() if self._spool else 0
-        if self._backlog and self._backlog.skips(packet, now):
-            self.skipped += 1
-            return []
+    def _pictures(self, packet: av.Packet) -> list[av.VideoFrame]:
+        self._last_video = self.arrived
         pictures = Cue(packet).decoded
         if pictures:
-            self._last_picture, self._said_so = now, False
+            self._last_picture, self._said_so = self.arrived, False
         return pictures
 
-    def _watch(self, now: float) -> None:
-        if now - self._last_video > _SOUND_ALONE * self._timeout:
+    def _watch(self) -> None:
+        """It goes by when packets came, so that the camera is not blamed for a slow decoder."""
+        if self.arrived - self._last_video > _SOUND_ALONE * self._timeout:
             raise InputError(f"{self._source}: sound comes, but no video for {_SOUND_ALONE * self._timeout:g} seconds")
         waited, longest = self._last_video - self._last_picture, max(KEY_FRAME_WAIT, self._timeout)
         if waited > longest:
@@ -131,33 +118,3 @@ def _own_copy(packet: av.Packet) -> av.Packet:
     copy = copy_of_packet(packet)
     copy.stream = packet.stream
     return copy
-
-
-class Backlog:
-    """Notices when decoding cannot keep up, and skips packets until it has caught up at a key frame."""
-
-    def __init__(self) -> None:
-        self.waited = False  # having had to wait for a packet proves that none are queued up
-        self._least_lag, self._last = math.inf, -math.inf
-        self._lags: deque[float] = deque(maxlen=6)
-        self._skipping = False
-
-    def skips(self, packet: av.Packet, now: float) -> bool:
-        if packet.dts is None:
-            return False
-        stamp = float(packet.dts * packet.time_base)
-        lag = now - stamp
-        self._least_lag = lag if self.waited or stamp < self._last else min(self._least_lag, lag)
-        self.waited, self._last = False, stamp
-        self._lags.append(lag)
-        behind = lag - self._least_lag > _MOST_LAG
-        if self._skipping:
-            self._skipping = behind or not packet.is_keyframe
-        else:
-            self._skipping = behind and self._is_losing_ground()
-        return self._skipping
-
-    def _is_losing_ground(self) -> bool:
-        """One hold-up is soon made good, and the next key frame may be a minute away."""
-        changes = [later - earlier for earlier, later in pairwise(self._lags)]
-        return len(changes) >= 3 and statistics.median_low(changes) > 0

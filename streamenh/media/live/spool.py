@@ -1,25 +1,32 @@
-"""Reads a source's packets in a thread of its own, so that a slow decoder never holds up the reading."""
+"""Reads a source's packets in a thread of its own, and lets a decoder that has fallen behind jump ahead."""
 
 import contextlib
 import threading
+import time
 from collections import deque
 from collections.abc import Generator, Iterator
+from typing import NamedTuple
 
 import av
 
+_MOST_LAG = 1.0  # seconds that a packet may wait, if a later key frame waits too
 _MOST_BYTES = 32 * 2**20
 
-Received = tuple[av.Packet, float]  # with the time of its arrival
+
+class Received(NamedTuple):
+    packet: av.Packet
+    arrived: float
+    is_video: bool
 
 
 class Spool:
-    """Beyond a limit, what waits is dropped, and it goes on from the next key frame."""
+    """It drops only what a key frame has overtaken, unless it is full. A slow decoder thus always has work."""
 
-    def __init__(self, packets: Generator[Received, None, None], video_index: int) -> None:
-        self._video_index = video_index
+    def __init__(self, packets: Generator[Received, None, None]) -> None:
         self._waiting: deque[Received] = deque()
+        self._newest_key: Received | None = None  # of those that wait, unless it was jumped to
         self._bytes = self._dropped = 0
-        self._awaits_key = self._closed = False
+        self._awaits_key = self._is_jumping = self._closed = False
         self._end: BaseException | None = None
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._read, args=(packets,), name="streamenh-spool", daemon=True)
@@ -40,19 +47,18 @@ class Spool:
             self._changed.notify()
 
     def _add(self, received: Received) -> None:
-        packet = received[0]
-        is_video = packet.stream_index == self._video_index
         with self._changed:
             if self._bytes > _MOST_BYTES:
-                self._dropped += sum(each.stream_index == self._video_index for each, _ in self._waiting)
+                self._dropped += sum(each.is_video for each in self._waiting)
                 self._waiting.clear()
-                self._bytes, self._awaits_key = 0, True
-            self._awaits_key &= not (is_video and packet.is_keyframe)
-            if self._awaits_key and is_video:
+                self._bytes, self._awaits_key, self._newest_key = 0, True, None
+            if received.is_video and received.packet.is_keyframe:
+                self._awaits_key, self._newest_key = False, received
+            if self._awaits_key and received.is_video:
                 self._dropped += 1
                 return
             self._waiting.append(received)
-            self._bytes += packet.size
+            self._bytes += received.packet.size
             self._changed.notify()
 
     def take_dropped(self) -> int:
@@ -68,15 +74,33 @@ class Spool:
                 self._changed.wait_for(lambda: self._waiting or self._end)
                 if not self._waiting:
                     break
+                if self._newest_key and time.monotonic() - self._waiting[0].arrived > _MOST_LAG:
+                    self._jump()
                 received = self._waiting.popleft()
-                self._bytes -= received[0].size
+                self._bytes -= received.packet.size
+                self._is_jumping &= not received.is_video
+                if received is self._newest_key:
+                    self._newest_key = None
             yield received
         if self._end and type(self._end) is not EOFError:
             raise self._end
+
+    def _jump(self) -> None:
+        """The sound on the way is kept, unless that of the last jump is still not through."""
+        sound = []
+        while self._waiting[0] is not self._newest_key:
+            passed = self._waiting.popleft()
+            if passed.is_video or self._is_jumping:
+                self._dropped += passed.is_video
+                self._bytes -= passed.packet.size
+            else:
+                sound.append(passed)
+        self._waiting.extendleft(reversed(sound))
+        self._newest_key, self._is_jumping = None, True
 
     def close(self) -> None:
         """Waits until the source is no longer read, which a silent one delays until its time-out."""
         self._closed = True
         self._thread.join()
         self._waiting.clear()
-        self._end = EOFError()  # an error's traceback would tie the source in a cycle
+        self._newest_key, self._end = None, EOFError()  # an error's traceback would tie the source in a cycle
