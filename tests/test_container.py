@@ -13,7 +13,7 @@ import pytest
 from clips import facts, make_clip
 from odd_camera import odd_camera
 from peers import eventually, running
-from served import Server, logging_in
+from served import TOKEN, Server, logging_in
 
 IMAGE = os.environ.get("STREAMENH_IMAGE")
 pytestmark = pytest.mark.skipif(not IMAGE, reason="scripts/test-on container runs these")
@@ -71,9 +71,10 @@ def test_it_serves_records_tells_its_health_and_stops_cleanly(image, volumes, in
 
     @contextlib.contextmanager
     def started():
-        words = inside(*image["Entrypoint"], *image["Cmd"], "--host", "127.0.0.1", token="sesame")
+        words = inside(*image["Entrypoint"], *image["Cmd"], "--host", "127.0.0.1", token=TOKEN)
         with running(*words, stderr=subprocess.PIPE, text=True) as process:
-            server = Server(process, logging_in("sesame"))
+            server = Server(process)
+            server.headers |= logging_in((volumes["/config"] / "streamenh.edit-token").read_text().strip())
             (own,) = [each for each in psutil.Process(process.pid).children(True) if each.name() == "streamenh"]
             try:
                 assert own.uids().real == 1000
@@ -89,7 +90,7 @@ def test_it_serves_records_tells_its_health_and_stops_cleanly(image, volumes, in
         with started() as server:
             assert is_healthy()
             server.call("/api/cameras", "POST", name="door", source=camera.url, record=True, original=True)
-            with av.open("rtsp://any:sesame@127.0.0.1:8554/door", timeout=30) as stream:
+            with av.open(f"rtsp://any:{TOKEN}@127.0.0.1:8554/door", timeout=30) as stream:
                 eventually(lambda: next(stream.decode(video=0)).to_ndarray(format="gray").mean() > 60, 90)
         recordings = [*volumes["/recordings"].glob("door/*/*.mp4"), *volumes["/recordings"].glob("door/*/*/*.mkv")]
         assert [len(facts(path).frames) > 5 for path in recordings] == [True, True]

@@ -37,7 +37,7 @@ def serve(sources: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     streamenh serve door=rtsp://192.0.2.7/live desk=camera:0 --rtsp-port 8554
     """
     stop = stop_on_signals()
-    server_flags = {name: flags.pop(name) for name in declarations(ServerSettings)}
+    server_flags = {name: flags.pop(name, None) for name in declarations(ServerSettings)}
     config, preset, given = flags["config"], flags["preset"], given_settings(flags)
     if server_flags["edit"]:
         config = config or str(usual_config_path())

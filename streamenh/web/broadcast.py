@@ -31,7 +31,7 @@ class Subscription:
         self._encode, self.outlasts_outages = encode, outlasts_outages
         self._batches: asyncio.Queue[Batch | None] = asyncio.Queue()
         self._backlog = 0
-        self._is_playing = self._has_joined = False
+        self._is_playing = self._has_joined = self._is_closed = False
 
     async def description(self) -> list[list[str]] | None:
         """SDP for each track, once the first frame is encoded. None if the encode has ended before that."""
@@ -40,9 +40,10 @@ class Subscription:
 
     async def batches(self) -> AsyncIterator[Batch]:
         """From a key frame on, which is asked for. They end with the camera, or when the viewer is too far behind."""
-        self._is_playing = True
-        self._encode.key_wanted.set()
-        while batch := await self._batches.get():
+        if not self._is_playing:
+            self._is_playing = True
+            self._encode.key_wanted.set()
+        while not self._is_closed and (batch := await self._batches.get()):
             self._backlog -= batch.size
             yield batch
 
@@ -62,6 +63,7 @@ class Subscription:
             self.close()
 
     def close(self) -> None:
+        self._is_closed = True
         while not self._batches.empty():
             self._batches.get_nowait()
         self._batches.put_nowait(None)

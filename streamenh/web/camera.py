@@ -19,6 +19,7 @@ from ..media.live.jpeg import JpegEncoder
 from ..media.live.sinks import Shot
 from ..media.live.stand_ins import offline_jpeg
 from ..media.locations import Kind, output_location, source_location
+from ..media.network.tls import check_ca_file
 from ..settings.groups import Settings
 from .broadcast import Broadcast
 from .limits import FIRST_FRAME
@@ -37,13 +38,11 @@ class Camera:
         source, outputs = source_location(setup.source), [output_location(name) for name in setup.outputs]
         if any(each.kind is Kind.PIPE for each in (source, *outputs)):
             raise UsageError(f"camera {setup.name!r}: serve cannot use a pipe")
-        if source.kind is Kind.FILE:
-            require_file(source)
         self.name, self._threads = setup.name, setup.settings.threads
         self.job = job = LiveJob(
             source, replace(setup.settings, threads=self._threads or threads, duration=None), forever=True
         )
-        self.send_to(Outputs(job, outputs, setup.name if setup.is_named else None))
+        self.send_to(Outputs(job, outputs, setup.name if setup.is_named else None, may_fail=True))
         self.viewers = 0
         self.broadcast = Broadcast(self.name, job)
         self._loop = asyncio.get_running_loop()
@@ -51,6 +50,14 @@ class Camera:
         self.jpeg_encoders: dict[_Form, JpegEncoder] = {}
         self._jpegs: dict[_Form, tuple[float, asyncio.Future[bytes]]] = {}
         job.listeners.add(self._on_item)
+
+    def require_startable(self) -> None:
+        """One that is not can still be started. It then shows its problem, and looks for a missing file again."""
+        if self.job.source.kind is Kind.FILE:
+            require_file(self.job.source)
+        check_ca_file(self.job.settings.network)
+        if self.outputs.refusal:
+            raise self.outputs.refusal
 
     def _on_item(self, item: Shot | Sound) -> None:
         if isinstance(item, Shot):

@@ -1,20 +1,17 @@
 """What the routes share."""
 
 import asyncio
-import contextlib
-import os
 import re
-import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
-from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 from aiohttp import web
 
 from ..errors import UsageError
 from .camera import Camera
+from .limits import WHOLE_BODY
 
 CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 Result = TypeVar("Result")
@@ -28,8 +25,13 @@ def camera_in(request: web.Request, cameras: Mapping[str, Camera]) -> Camera:
 
 async def object_in(request: web.Request) -> dict[str, Any]:
     try:
-        body = await request.json()
-    except (ValueError, LookupError, RecursionError):
+        async with asyncio.timeout(WHOLE_BODY):
+            body = await request.json()
+    except TimeoutError:
+        refusal = web.HTTPRequestTimeout(text="the request's body is cut off\n")
+        refusal.force_close()
+        raise refusal from None
+    except (ValueError, LookupError, RecursionError, web.RequestPayloadError):
         body = None
     if not isinstance(body, dict):
         raise UsageError('the body must be a JSON object, such as {"strength": 1.2}')
@@ -57,21 +59,3 @@ async def in_background(work: Callable[..., Result], *arguments: Any) -> Result:
 
     threading.Thread(target=run, name="streamenh-app", daemon=True).start()
     return await asyncio.wrap_future(future)
-
-
-@contextlib.contextmanager
-def replacing(path: Path, line_end: str | None = None) -> Iterator[IO[str]]:
-    """A file for its owner alone, which takes the place of `path` if the block ends well."""
-    handle, spare = tempfile.mkstemp(dir=path.parent, prefix=".streamenh-", suffix=".part")
-    try:
-        with open(handle, "w", encoding="utf-8", newline=line_end) as file:
-            yield file
-        os.replace(spare, path)
-    finally:
-        Path(spare).unlink(missing_ok=True)
-
-
-def write_private(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with replacing(path) as file:
-        file.write(text)

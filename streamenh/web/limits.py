@@ -7,6 +7,7 @@ LARGEST_REQUEST = 16 * 2**10  # bytes of a body
 LONGEST_LINE = 8190  # bytes
 MOST_HEADERS = 128
 IDLE = 30  # seconds that a connection with no stream may say nothing
+WHOLE_BODY = 5  # seconds in which a request's body must come
 STALLED = 20  # seconds that a viewer may take nothing before it is cut off
 FIRST_FRAME = 8  # seconds to wait for a camera that is still connecting
 _SEND_BUFFER = 256 * 2**10

@@ -140,8 +140,8 @@ class Routes:
         return web.json_response(self._state(camera, request))
 
     async def _health(self, _request: web.Request) -> web.Response:
-        """A camera that is away is no reason to restart the server; a job that has died is."""
-        healthy = not any(camera.job.error for camera in self._cameras.values())
+        """A camera that is away is no reason to restart the server; a job that has crashed is."""
+        healthy = all(isinstance(camera.job.error, Error | None) for camera in self._cameras.values())
         return web.json_response({"status": "ok" if healthy else "failed"}, status=200 if healthy else 503)
 
     async def _metrics(self, _request: web.Request) -> web.Response:

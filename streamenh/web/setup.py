@@ -19,12 +19,12 @@ from ..settings.layers import SERVER_TABLES, with_table
 from ..settings.toml_file import at_home, output_at_home, read_toml
 from .variables import escaped, expanded
 
-TOKEN_VARIABLE = "STREAMENH_TOKEN"
+TOKEN_VARIABLE, EDIT_TOKEN_VARIABLE = "STREAMENH_TOKEN", "STREAMENH_EDIT_TOKEN"
 
 
 def _secret(value: Any) -> str:
     if not isinstance(value, str) or not value:
-        raise UsageError("token must be text in quotes, and not empty")  # without showing what was given
+        raise UsageError("a token must be text in quotes, and not empty")  # without showing what was given
     return value
 
 
@@ -45,6 +45,7 @@ class ServerSettings:
         None, values.integer(0, 65535), "Also offer each camera at rtsp://HOST:N/NAME; 0 takes a free port.", "N"
     )
     edit: bool = declare(False, values.switch, "Let the page add and change cameras, and save them in the config.")
+    edit_token: str | None = declare(None, _secret, "The password for changes.", "TEXT")
     recordings: str | None = declare(None, values.file_name, "With --edit: where the page may record.", "FOLDER")
 
 
@@ -97,7 +98,9 @@ def _server_in(file: Mapping[str, Any], config: str | None, flags: Mapping[str, 
     """The file's table, then the environment, then the flags."""
     table = expanded(_table(file.get("server", {}), f"{config}: server"), config)
     server = _server(ServerSettings(), table, f"{config}: ")
-    return _server(_server(server, {"token": os.environ.get(TOKEN_VARIABLE) or None}, ""), flags, "")
+    variables = {"token": TOKEN_VARIABLE, "edit_token": EDIT_TOKEN_VARIABLE}
+    server = _server(server, {key: os.environ.get(name) or None for key, name in variables.items()}, "")
+    return _server(server, flags, "")
 
 
 def shared_settings(

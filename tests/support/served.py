@@ -13,6 +13,8 @@ import numpy as np
 from peers import streamenh
 from prometheus_client.parser import text_string_to_metric_families
 
+TOKEN, EDIT_TOKEN = "open-sesame-1234", "close-sesame-5678"
+
 
 class Server:
     def __init__(self, process, headers=None):
@@ -60,10 +62,12 @@ def logging_in(token):
 
 
 @contextlib.contextmanager
-def serving(*words, token=None, **options):
-    """With a `token`, the server has it and its client gives it."""
+def serving(*words, token=None, edits=False, **options):
+    """With a `token`, the server has it and its client gives it. One that `edits` gives the edit token instead."""
+    if edits:
+        options["env"] = options.get("env", os.environ) | {"STREAMENH_EDIT_TOKEN": EDIT_TOKEN}
     with streamenh("serve", *words, *(["--token", token] if token else []), "--port", 0, **options) as process:
-        yield Server(process, token and logging_in(token))
+        yield Server(process, token and logging_in(EDIT_TOKEN if edits else token))
         process.terminate()
         assert process.wait(10) == (os.name == "nt")  # there, terminating is killing, with status 1
         assert "Traceback" not in process.stderr.read()

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 import urllib.parse
+from unittest import mock
 
 import pytest
 from apps import app_in
@@ -51,7 +52,7 @@ CHANGES = [
     (lambda draft: write_form(draft, "door", "door", form_of(draft, "door") | {"source": ""}), {}),
     (
         lambda draft: write_form(draft, None, 'a "b"', {"source": "camera:"}),
-        {("cameras", 'a "b"', "source"): "camera:"},
+        {("cameras", 'a "b"', "source"): "camera:", ("cameras", 'a "b"', "camera_id"): mock.ANY},
     ),
 ]
 
@@ -90,7 +91,9 @@ def test_renaming_and_removing_a_camera_leave_the_others(tmp_path_factory, text)
     folder, before = tmp_path_factory.mktemp("config"), flat(tomllib.loads(text))
     renamed = edited(folder, text, lambda draft: write_form(draft, "door", "front.1", {}))
     moved = {("cameras", "front.1", *keys[2:]) if keys[:2] == DOOR else keys: each for keys, each in before.items()}
-    assert (list(flat(tomllib.loads(renamed)).items()), comments(renamed)) == (list(moved.items()), comments(text))
+    after = flat(tomllib.loads(renamed))
+    assert after.pop(("cameras", "front.1", "camera_id")) == "door"
+    assert (list(after.items()), comments(renamed)) == (list(moved.items()), comments(text))
     removed = edited(folder, text, lambda draft: draft.toml.remove(DOOR))
     assert flat(tomllib.loads(removed)) == {keys: each for keys, each in before.items() if keys[:2] != DOOR}
     assert set(re.findall(r"(# note \d+) alone", text)) <= set(comments(removed))
@@ -109,8 +112,8 @@ def test_recording_is_switched_off_and_on_again_with_nothing_lost(tmp_path_facto
 @pytest.mark.parametrize(
     ("form", "earlier", "source"),
     [
-        ({"source": "rtsp://b/2"}, "rtsp://u:${P}@a/1", "rtsp://u:${P}@b/2"),
-        ({"source": "rtsp://b/2", "password": "q"}, "rtsp://u:p@a/1", "rtsp://u:q@b/2"),
+        ({"source": "rtsp://a/2"}, "rtsp://u:${P}@a/1", "rtsp://u:${P}@a/2"),
+        ({"source": "rtsp://a/2", "password": "q"}, "rtsp://u:p@a/1", "rtsp://u:q@a/2"),
         ({"source": "rtsp://v:q@b"}, "rtsp://u:p@a/1", "rtsp://v:q@b"),
         ({"source": "rtsp://@b"}, "rtsp://u:p@a/1", "rtsp://b"),
         ({"user": "u", "password": "${HOME}"}, "rtsp://a/x@y", "rtsp://u:%24%7BHOME%7D@a/x@y"),

@@ -13,13 +13,16 @@ from apps import environment_in
 from clips import command, make_clip
 from odd_camera import odd_camera
 from peers import eventually, free_port
-from served import serving
+from served import TOKEN, serving
+
+from streamenh import UsageError
+from streamenh.web.editing.camera_form import source_in
 
 
 @contextlib.contextmanager
 def editing(home, *words):
     environment = environment_in(home) | {"SECRET": "swordfish"}
-    with serving("--edit", "--config", "a.toml", *words, token="sesame", cwd=home, env=environment) as server:
+    with serving("--edit", "--config", "a.toml", *words, token=TOKEN, edits=True, cwd=home, env=environment) as server:
         yield server
 
 
@@ -102,9 +105,8 @@ def test_cameras_on_the_command_line_join_the_file_once(clip, tmp_path):
             assert [each["name"] for each in server.call("/api/cameras")["cameras"]] == ["door", "camera1"]
             refusal = server.call("/api/cameras/door/setup", "PUT", record=True)["error"]
     assert refusal == "to record from this page, start the server with --recordings FOLDER"
-    assert saved(tmp_path) == {
-        "cameras": {"door": {"source": str(clip)}, "camera1": {"source": "rtsp://127.0.0.1:1/a"}}
-    }
+    sources = {name: table["source"] for name, table in saved(tmp_path)["cameras"].items()}
+    assert sources == {"door": str(clip), "camera1": "rtsp://127.0.0.1:1/a"}
 
 
 @pytest.mark.parametrize(
@@ -165,9 +167,9 @@ def test_neither_a_variable_nor_a_stored_password_can_be_sent_elsewhere(tmp_path
     with http.server.HTTPServer(("127.0.0.1", 0), _Listener) as listener, editing(tmp_path) as server:
         listener.heard, url = [], f"http://127.0.0.1:{listener.server_port}"
         threading.Thread(target=listener.serve_forever, args=(0.05,), daemon=True).start()
-        again = {"error": "this is another server, so type the camera's password again", "field": "password"}
-        assert server.call("/api/test", "POST", editing="door", source=url, user="bob") == again
-        assert server.call("/api/cameras/door/setup", "PUT", source=url) == again
+        for typed, lacking in ({"user": "bob"}, "password"), ({"password": "new"}, "user"), ({}, "user"):
+            assert server.call("/api/test", "POST", editing="door", source=url, **typed)["field"] == lacking
+        assert "this is another server" in server.call("/api/cameras/door/setup", "PUT", source=url)["error"]
         assert listener.heard == []
         server.call("/api/test", "POST", source=f"{url}/${{SECRET}}")
         server.call("/api/cameras", "POST", name="b", source=f"{url}/b${{SECRET}}")
@@ -177,6 +179,38 @@ def test_neither_a_variable_nor_a_stored_password_can_be_sent_elsewhere(tmp_path
         server.call("/api/cameras/door/setup", "PUT", source=same)
         assert "ann:${SECRET}@" in saved(tmp_path)["cameras"]["door"]["source"]
         listener.shutdown()
+
+
+@pytest.mark.parametrize("earlier", ["rtsp://ann:secret@old/a", "rtsp://${LOGIN}@old/a"])
+def test_in_the_app_too_no_part_of_a_login_follows_a_camera_to_another_host(earlier):
+    for typed in {}, {"user": "bob"}, {"password": "new"}:
+        with pytest.raises(UsageError, match="another server"):
+            source_in({"source": "rtsp://new/a", **typed}, earlier)
+    assert source_in({"source": "rtsp://new/a", "user": "bob", "password": "p@"}, earlier) == "rtsp://bob:p%40@new/a"
+    assert source_in({"source": "rtsp://@new/a"}, earlier) == "rtsp://new/a"
+    assert source_in({"source": "rtsp://old/b"}, earlier) == earlier.replace("old/a", "old/b")
+
+
+def test_half_of_a_login_that_one_variable_holds_cannot_be_changed():
+    with pytest.raises(UsageError, match="type both its parts"):
+        source_in({"password": "new"}, "rtsp://${LOGIN}@old/a")
+
+
+def test_segments_follow_a_renamed_camera_and_not_its_name(camera, tmp_path):
+    table = f"source = '{camera.url}/mjpeg'\noutputs = ['rec/x/%Y-%m-%d/%H%M%S.mp4']\nsegment = 0.5"
+    (tmp_path / "a.toml").write_text(f"[cameras.door]\n{table}")
+    with editing(tmp_path, "--recordings", "rec") as server:
+        eventually(lambda: len(list(tmp_path.glob("rec/x/*/*.mp4"))) > 2)
+        server.call("/api/cameras/door/setup", "PUT", name="gate", files="y")
+        earlier = set(tmp_path.glob("rec/x/*/*.mp4"))
+        server.call(
+            "/api/cameras", "POST", name="door", source=f"{camera.url}/mjpeg", record=True, files="x", keep="1s"
+        )
+        eventually(lambda: server.state("door")["frames"] > 60)
+        assert all(path.exists() for path in earlier)
+        server.call("/api/cameras/door", "DELETE")
+        server.call("/api/cameras/gate/setup", "PUT", files="x", keep="1s")
+        eventually(lambda: not any(path.exists() for path in earlier))
 
 
 @pytest.mark.parametrize("files", ["{home}/outside", "../outside", "a/../../outside", "link", "link/a", ".streamenh"])
@@ -263,5 +297,5 @@ def test_folders_that_cannot_be_written_are_named_at_the_start(clip, tmp_path):
         (("--edit", "--config", tmp_path / "a.toml", "--recordings", clip), "recordings cannot be written there"),
         ((clip, "--recordings", tmp_path), "--recordings is where the page of --edit records"),
     ]:
-        done = command("serve", *words, "--token", "sesame", "--port", 0)
+        done = command("serve", *words, "--token", TOKEN, "--port", 0)
         assert (done.returncode > 0, message in done.stderr, done.stderr.count("\n")) == (True, True, 1)

@@ -12,7 +12,7 @@ from clips import make_clip
 from odd_camera import odd_camera
 from peers import eventually, free_port
 from selenium.webdriver import Keys
-from served import decoded, serving
+from served import EDIT_TOKEN, TOKEN, decoded, serving
 
 NAME = '<b>Door "1"'
 QUOTED = "%3Cb%3EDoor%20%221%22"
@@ -192,12 +192,15 @@ def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_
     with (
         odd_camera(challenges=['Basic realm="camera"']) as locked,
         odd_camera() as camera,
-        serving(*words, token="sesame", cwd=tmp_path, env=environment_in(tmp_path)) as server,
+        serving(*words, token=TOKEN, edits=True, cwd=tmp_path, env=environment_in(tmp_path)) as server,
     ):
-        page.browser.get(server.url.replace("//", "//any:sesame@"))
+        page.browser.get(server.url.replace("//", f"//any:{TOKEN}@"))
         page.press("Add a camera…")
         page.fill("[name=source]", locked.url)
         page.press("Test")
+        page.fill("#edit-token input", TOKEN + Keys.ENTER)
+        page.says("That is not the edit token.", "edit-token")
+        page.fill("#edit-token input", EDIT_TOKEN + Keys.ENTER)
         page.says("fill in User name and Password", "edit-login")
         assert page.browser.switch_to.active_element.get_attribute("name") == "user"
         page.fill("[name=source]", camera.url)
@@ -219,4 +222,8 @@ def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_
         eventually(lambda: page.browser.current_url.endswith("#cameras/Gate"))
         page.says("1 recording ·")  # though it records no more
         page.browser.get("about:blank")
-    assert list(tomllib.loads((tmp_path / "a.toml").read_text())["cameras"]["Gate"]) == ["source", "segment"]
+    assert list(tomllib.loads((tmp_path / "a.toml").read_text())["cameras"]["Gate"]) == [
+        "source",
+        "segment",
+        "camera_id",
+    ]

@@ -4,21 +4,29 @@ import asyncio
 import contextlib
 import itertools
 import random
+import re
 import socket
 import struct
 import subprocess
 import sys
 import time
 import urllib.parse
+from fractions import Fraction
 
 import numpy as np
 import psutil
 import pytest
-from clips import command, make_clip
+from clips import command, dark_frame, make_clip
 from peers import eventually, free_port, running, web_server
 from rtsp_client import TCP, Client, digest, udp_ports
 from served import Server, logging_in, serving
 
+from streamenh.media.clock import Pace
+from streamenh.media.live.sinks import Shot
+from streamenh.media.live.stand_ins import shown_again
+from streamenh.media.live.transport import TransportSink
+from streamenh.media.shaper import VideoInfo
+from streamenh.settings.groups import Encoding
 from streamenh.web.limits import LONGEST_LINE
 from streamenh.web.rtsp.messages import Refusal, read_request
 
@@ -91,6 +99,35 @@ def test_a_camera_that_sends_a_frame_every_three_seconds_does_not_keep_a_viewer_
     assert 0 < min(np.diff(times)) <= max(np.diff(times)) < 1.5
 
 
+def test_play_tells_each_tracks_first_packet_and_one_moment_on_both_clocks(server):
+    with Client(server.rtsp("door")) as client:
+        client.ask("DESCRIBE")
+        for track in 0, 1:
+            client.ask("SETUP", f"/trackID={track}", Transport=TCP.format(2 * track, 2 * track + 1))
+        told = re.findall(r"url=\S+?/door/trackID=(\d);seq=(\d+);rtptime=(\d+)", client.ask("PLAY").headers["RTP-Info"])
+        firsts = {}
+        while len(firsts) < 4:
+            firsts.setdefault(*client.packet())
+    moments = []
+    for (track, number, stamp), rate in zip((map(int, each) for each in told), (90000, 48000), strict=True):
+        assert int.from_bytes(firsts[2 * track][2:4]) == number
+        date, reported = struct.unpack(">QI", firsts[2 * track + 1][8:20])
+        moments.append(date / 2**32 - (reported - stamp) % 2**32 / rate)
+    assert moments[0] == pytest.approx(moments[1], abs=0.001)
+
+
+def test_a_frame_that_a_stand_in_has_overtaken_is_still_sent():
+    info, batches = (
+        VideoInfo.of(first := dark_frame().reformat(format="yuv420p"), Pace(Fraction(1), False, True), 1),
+        [],
+    )
+    shots = [shown_again(Shot(first, first, info, None), time) for time in (0, 1.1, 1, 2)]
+    with contextlib.closing(TransportSink(Encoding(), batches.append, shots[0])) as sink:
+        for shot in shots:
+            sink.write(shot)
+    assert len({packet.time for batch in batches for packet in batch.rtp}) == 4
+
+
 def test_a_viewer_stays_through_an_outage_and_is_told_of_it(tmp_path):
     port = free_port()
     with contextlib.ExitStack() as camera, serving(f"door=http://127.0.0.1:{port}/mjpeg", "--rtsp-port", 0) as server:
@@ -134,7 +171,7 @@ def test_the_token_is_the_password(looping):
         with Client(url) as client:
             assert client.ask("OPTIONS").status == 200
             answers = [client.ask(method, path) for method in ("DESCRIBE", "SETUP", "PLAY") for path in ("", "x")]
-        assert {(answer.status, "sesame" in answer.body) for answer in answers} == {(401, False)}
+        assert {(answer.status, answer.body) for answer in answers} == {(401, "")}
         challenge, basic = answers[0].headers.get_all("WWW-Authenticate")
         assert (challenge.split()[0], basic.split()[0]) == ("Digest", "Basic")
         right = digest(challenge, "DESCRIBE", url, "sesame")
@@ -303,8 +340,9 @@ def test_mangled_conversations_leave_nothing_behind(looping, token):
         with Client(url) as steady:
             assert steady.ask("DESCRIBE", **logging_in("sesame")).status == 200
             before = len(process.net_connections())
-            for data in mangled_conversations(url, 400):
-                with Client(url) as client, contextlib.suppress(OSError):
+            for number, data in enumerate(mangled_conversations(url, 400)):
+                # From many addresses, as one that keeps guessing is made to wait.
+                with Client(url, source=f"127.0.0.{2 + number % 200}") as client, contextlib.suppress(OSError):
                     client.socket.sendall(data)
                     client.socket.shutdown(socket.SHUT_WR)
                     client.is_cut_off()

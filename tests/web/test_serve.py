@@ -21,7 +21,7 @@ from selenium.webdriver.support.ui import Select
 from served import decoded, parts, serving
 
 from streamenh import UsageError
-from streamenh.web.access import guard
+from streamenh.web.access import check_tokens
 from streamenh.web.setup import ServerSettings, read_setup
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
@@ -182,8 +182,29 @@ def test_a_token_guards_every_route_but_the_health_check(looping):
 
 def test_other_addresses_need_a_token_or_a_waiver():
     with pytest.raises(UsageError, match="--open-to-anyone"):
-        guard(ServerSettings(host="0.0.0.0"))
-    assert guard(ServerSettings(host="0.0.0.0", open_to_anyone=True)) and guard(ServerSettings(host="::", token="x"))
+        check_tokens(ServerSettings(host="0.0.0.0"))
+    check_tokens(ServerSettings(host="0.0.0.0", open_to_anyone=True))
+    check_tokens(ServerSettings(host="::", token="twelve signs"))
+
+
+def test_a_camera_that_cannot_start_stops_no_other(looping, tmp_path):
+    (tmp_path / "there.mp4").write_bytes(b"mine")
+    tables = {
+        "gone": "source = 'later.mp4'",
+        "taken": f"source = '{looping}'\noutputs = 'there.mp4'",
+        "lost": "source = 'rtsps://127.0.0.1:1'\ntls_ca = 'gone.pem'",
+        "door": f"source = '{looping}'\noutputs = 'door.mkv'",
+    }
+    (tmp_path / "a.toml").write_text("\n".join(f"[cameras.{name}]\n{table}" for name, table in tables.items()))
+    with serving("--config", "a.toml", cwd=tmp_path) as server:
+        eventually(lambda: (tmp_path / "door.mkv").exists())
+        eventually(lambda: "later.mp4: No such file" in (server.state("gone")["problem"] or ""))
+        eventually(lambda: "gone.pem: No such file" in (server.state("lost")["problem"] or ""))
+        assert "exists already" in server.state("taken")["outputs"]["there.mp4"]
+        assert (server.picture("taken").shape, server.open("/healthz").status) == ((180, 320), 200)
+        os.link(looping, tmp_path / "later.mp4")
+        eventually(lambda: server.state("gone")["state"] == "online")
+    assert (tmp_path / "there.mp4").read_bytes() == b"mine"
 
 
 def test_a_config_file_gives_each_camera_its_settings_and_outputs(looping, tmp_path):

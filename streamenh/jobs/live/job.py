@@ -52,7 +52,8 @@ class LiveJob:
     ) -> None:
         if settings.start and source.kind is not Kind.FILE:
             raise UsageError(f"{source}: start needs a file, and this is live")
-        check_ca_file(settings.network)
+        if not forever:
+            check_ca_file(settings.network)
         self.source, self._opened, self._forever = source, opened, forever
         self.meter = Meter()
         self.listeners: Listeners[Shot | Sound] = Listeners()
@@ -250,9 +251,16 @@ class LiveJob:
                 self._deliver([shot for frame in work.frames for shot in self._shots(frame)][-1:])
             elif work:
                 self._deliver(self._shots(work.frame), arrived=work.time)
+            elif self._has_run_out():
+                self.request_stop()
             elif self.meter.idle > self.settings.silence_timeout + 2 / float(self.settings.fps or 1):
                 self._state.become(State.SILENT, f"{self.source}: it sends no picture")
         self._state.become(State.ENDED)
+
+    def _has_run_out(self) -> bool:
+        """The duration passes while the source is away, too."""
+        is_away = self.source.may_be_live and self.meter.frames > 0 and self.status.state is State.OFFLINE
+        return is_away and self.reached + self.meter.idle >= (self.settings.duration or float("inf"))
 
     def _shots(self, frame: av.VideoFrame) -> list[Shot]:
         assert self._shaper

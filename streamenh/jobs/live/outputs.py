@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...claim import tag_of
-from ...errors import OutputError, ReaderLeft, UsageError
+from ...errors import Error, OutputError, ReaderLeft, UsageError
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
@@ -90,26 +90,42 @@ def original_in(settings: Settings) -> Location | None:
 class Outputs:
     """`locations` are the enhanced outputs and then the `original`, which the job's settings name."""
 
-    def __init__(self, job: LiveJob, enhanced: Sequence[Location], camera: str | None = None) -> None:
-        """Segments belong to the `camera` of that name, or else to the source's address."""
-        settings = job.settings
-        self._job, self._beside = job, settings.side_by_side
-        self.enhanced, self.original = tuple(enhanced), original_in(settings)
+    def __init__(
+        self, job: LiveJob, enhanced: Sequence[Location], camera: str | None = None, *, may_fail: bool = False
+    ) -> None:
+        """Segments belong to the `camera` of that name, or else to the source's address.
+
+        Outputs that cannot begin are an error. With `may_fail`, that becomes their `refusal`, and their state.
+        """
+        self._job, self._beside = job, job.settings.side_by_side
+        self.enhanced, self.original = tuple(enhanced), original_in(job.settings)
         self.locations = (*enhanced, self.original) if self.original else self.enhanced
-        self._segments = self._checked_segments(settings, camera or tag_of(without_login(job.source.text)))
-        makers = [_sink_maker(output, settings, self._segments.get(output)) for output in enhanced]
-        copier = self.original and _original_maker(self.original, settings, self._segments.get(self.original))
+        self.refusal: Error | None = None
+        self._segments: dict[Location, Segments] = {}
         self._outlets: dict[Location, Outlet] = {}
-        for output, maker in zip(enhanced, makers, strict=True):
-            queue = FrameQueue(_RECORDING_QUEUE if output.kind is Kind.FILE else _STREAM_QUEUE, job.meter.drop)
-            self._outlets[output] = Outlet(maker, queue, retry=output.kind is Kind.URL or output in self._segments)
+        try:
+            self._segments = self._checked_segments(job.settings, camera or tag_of(without_login(job.source.text)))
+            self._open(job.settings)
+        except Error as error:
+            if not may_fail:
+                raise
+            self.refusal = error
+        self._gaps, self._has_packets = 0, False  # of the original
+        self._reported: set[Location] = set()
+        if not self.refusal:
+            job.listeners.add(self._offer)
+
+    def _open(self, settings: Settings) -> None:
+        makers = [_sink_maker(output, settings, self._segments.get(output)) for output in self.enhanced]
+        copier = self.original and _original_maker(self.original, settings, self._segments.get(self.original))
+        for output, maker in zip(self.enhanced, makers, strict=True):
+            depth = _RECORDING_QUEUE if output.kind is Kind.FILE else _STREAM_QUEUE
+            retry = output.kind is Kind.URL or output in self._segments
+            self._outlets[output] = Outlet(maker, FrameQueue(depth, self._job.meter.drop), retry=retry)
         if self.original and copier:
             outlet = Outlet(copier, PacketQueue(self._on_gap), retry=self.original in self._segments)
             self._outlets[self.original] = outlet
-            job.packet_listeners.add(self._offer_packet)
-        self._gaps, self._has_packets = 0, False  # of the original
-        self._reported: set[Location] = set()
-        job.listeners.add(self._offer)
+            self._job.packet_listeners.add(self._offer_packet)
 
     def _checked_segments(self, settings: Settings, owner: str) -> dict[Location, Segments]:
         files = [output for output in self.locations if output.kind is Kind.FILE]
@@ -166,10 +182,13 @@ class Outputs:
     def states(self) -> dict[str, OutputState]:
         """By the names that are shown. Two URLs of one server show alike, so the later ones are numbered."""
         states: dict[str, OutputState] = {}
-        for output, outlet in self._outlets.items():
+        for output in self.locations:
             name = f"{output} ({len(states) + 1})" if str(output) in states else str(output)
-            is_original = output is self.original
-            states[name] = OutputState(self._problem(output, outlet), outlet.failures + self._gaps * is_original)
+            if outlet := self._outlets.get(output):
+                failures = outlet.failures + self._gaps * (output is self.original)
+                states[name] = OutputState(self._problem(output, outlet), failures)
+            else:
+                states[name] = OutputState(str(self.refusal), 1)
         return states
 
     def _problem(self, output: Location, outlet: Outlet) -> str | None:

@@ -23,10 +23,18 @@ class RtpPacket(NamedTuple):
     track: int
     data: bytes
     time: float  # of its content, in seconds since 1970
+    rate: int  # of its track's stamps
 
     @property
     def payload_size(self) -> int:
         return len(self.data) - _HEADER_SIZE
+
+    @property
+    def sequence_number(self) -> int:
+        return int.from_bytes(self.data[2:4])
+
+    def stamp_at(self, time: float) -> int:
+        return (int.from_bytes(self.data[4:8]) + round((time - self.time) * self.rate)) % 2**32
 
 
 class _Datagrams(list[bytes]):
@@ -73,7 +81,7 @@ class Packetiser:
             stamp = int.from_bytes(data[4:8])
             self._ticks += 0 if self._last_stamp is None else (stamp - self._last_stamp) % 2**32
             self._last_stamp = stamp
-            packets.append(RtpPacket(self._track, data, self._first_time + self._ticks / self._rate))
+            packets.append(RtpPacket(self._track, data, self._first_time + self._ticks / self._rate, self._rate))
         self._datagrams.clear()
         return packets
 

@@ -17,8 +17,10 @@ from ..encoders.containers import CONTAINERS
 from .feed import Sound
 from .rtp import Packetiser, RtpPacket, audio_description, video_description
 from .sinks import LiveMuxer, Shot
+from .stand_ins import shown_again
 
 _PACKET = 188
+_CLOSEST_FRAMES = 0.001  # seconds
 _CLOSEST_KEYS = 0.3  # seconds; viewers who keep joining must not make every frame a key frame
 # So the table of programmes comes only before key frames, and marks the places to join.
 _CONTAINER = replace(CONTAINERS["mpegts"], stream_options={"pat_period": "3600"})
@@ -48,7 +50,7 @@ class _Drain(io.BytesIO):
 
 
 class TransportSink(LiveMuxer):
-    """Set `key_wanted` for a key frame soon. A frame that is no later than the one before is left out."""
+    """Set `key_wanted` for a key frame soon. A frame that a stand-in has overtaken follows that at once."""
 
     def __init__(
         self,
@@ -68,8 +70,8 @@ class TransportSink(LiveMuxer):
 
     def write(self, item: Shot | Sound) -> None:
         if isinstance(item, Shot):
-            if item.time <= self._last_frame:
-                return
+            if item.time < self._last_frame + _CLOSEST_FRAMES:
+                item = shown_again(item, self._last_frame + _CLOSEST_FRAMES)
             self._last_frame = item.time
             if self._key_wanted.is_set() and item.time >= self._last_key + _CLOSEST_KEYS:
                 self._key_wanted.clear()

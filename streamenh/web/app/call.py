@@ -81,7 +81,9 @@ class Call:
             job = self._camera and self._camera.job
             if not job or (job.source.text, job.settings.framing) != (source, settings.framing):
                 await self.close()
-                self._camera = Camera(CameraSetup("call", source, [], replace(settings, original=None)), threads=0)
+                camera = Camera(CameraSetup("call", source, [], replace(settings, original=None)), threads=0)
+                camera.require_startable()
+                self._camera = camera
                 self._camera.start()
             assert self._camera
             self._last_used = time.monotonic()

@@ -14,8 +14,8 @@ import platformdirs
 
 from ...claim import tag_of
 from ...errors import UsageError
+from ...private_files import write_private
 from ...settings.groups import Settings
-from ..common import write_private
 from .entry import Entry
 
 MOST_FILES = 1000

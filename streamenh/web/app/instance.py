@@ -14,7 +14,7 @@ import platformdirs
 
 from ...claim import Claim, tag_of
 from ...errors import Error, UsageError
-from ..common import write_private
+from ...private_files import write_private
 
 _STARTING = 30  # seconds that another app may take to tell its address
 _OPENING = 60  # seconds that it may take to open a file

@@ -16,7 +16,7 @@ from ...jobs.live.warm import Rehearsal
 from ...media.locations import Kind, source_location
 from ...simd.compiler import compilations
 from ..access import key_guard
-from ..cameras import TICK, close_cameras
+from ..cameras import TICK, close_cameras, start_problems, warn_of
 from ..common import object_in, text_in
 from ..editing.bounds import Bounds
 from ..editing.config import RECORDING, Config
@@ -120,6 +120,7 @@ async def _run(
         try:
             if kind is not Kind.FILE:
                 await recording.resume(None)
+            warn_of(start_problems(editor.cameras.values()))
             for camera in editor.cameras.values():
                 camera.start()
             if kind is not Kind.CAMERA:

@@ -28,8 +28,6 @@ def pattern_for(folder: str) -> str:
 class Bounds:
     """Texts that are returned are for the config file, where ${VAR} is filled in."""
 
-    moves_login = True  # to another host, when only the address is changed
-
     @property
     def folder(self) -> str | None:
         """Where cameras get a folder each."""
@@ -57,8 +55,6 @@ class Bounds:
 
 class RemoteBounds(Bounds):
     """For `serve --edit`. What is typed stays text, and never names a file or a variable of the host."""
-
-    moves_login = False  # or whoever may edit could have a password sent to a host of their own
 
     def __init__(self, recordings: str | None) -> None:
         self._root = os.path.abspath(at_home(recordings)) if recordings else None

@@ -15,6 +15,7 @@ from .recording_form import recording_form_of, write_recording_form
 
 _URL = re.compile(r"(?P<scheme>\w+://)(?:(?P<login>[^/]*)@)?(?P<place>.*)", re.DOTALL)
 _ANYTHING = Bounds()
+_ANOTHER_SERVER = "this is another server, so type its user name and password; if it has none, put @ before its host"
 
 
 def form_of(config: Contents, name: str, bounds: Bounds = _ANYTHING) -> dict[str, Any]:
@@ -53,11 +54,14 @@ def source_in(form: Mapping[str, Any], earlier: str | None, bounds: Bounds = _AN
         return source
     login = url["login"] or ""
     if url["login"] is None and earlier_url and earlier_url["login"]:
-        if not (bounds.moves_login or password or _server_of(url) == _server_of(earlier_url)):
-            raise FieldError("this is another server, so type the camera's password again", "password")
-        login = earlier_url["login"]
+        if _server_of(url) == _server_of(earlier_url):
+            login = earlier_url["login"]
+        elif not (user and password):
+            raise FieldError(_ANOTHER_SERVER, "password" if user else "user")
     if user or password:
-        old_user, _, old_password = login.partition(":")
+        old_user, colon, old_password = login.partition(":")
+        if "${" in login and not (colon or (user and password)):
+            raise FieldError("the login comes from a variable, so type both its parts", "password" if user else "user")
         login = f"{_quoted(user) or old_user}:{_quoted(password) or old_password}"
     return f"{url['scheme']}{login}{'@' * bool(login)}{url['place']}"
 

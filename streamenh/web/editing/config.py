@@ -16,12 +16,12 @@ from ...jobs.live.job import suited_to
 from ...jobs.tuning import tuned, tuning_of
 from ...media.inputs import require_file
 from ...media.locations import Kind, source_location
+from ...private_files import replacing
 from ...settings.groups import Settings
 from ...settings.layers import with_table
 from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
-from ..common import replacing
 from ..setup import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_original
 from ..variables import escaped, expanded
 

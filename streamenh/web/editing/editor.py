@@ -129,6 +129,7 @@ class CameraEditor:
                 setups = draft.cameras()
                 check_distinct_outputs(setups)
                 camera = Camera(next(each for each in setups if each.name == name), threads_for_each(len(setups)))
+                camera.require_startable()
         except BaseException:
             if camera:
                 camera.finish()

@@ -21,8 +21,34 @@ export async function get(path) {
 }
 
 export async function send(method, path, body = {}, seconds = 30) {
-  const headers = { "Content-Type": "application/json" };
-  return (await request(path, { method, headers, body: JSON.stringify(body), seconds })).json();
+  const token = sessionStorage.getItem("edit token") ?? "";
+  const headers = { "Content-Type": "application/json", "X-Edit-Token": encodeURIComponent(token) };
+  try {
+    return await (await request(path, { method, headers, body: JSON.stringify(body), seconds })).json();
+  } catch (error) {
+    if (error.field !== "edit_token" || !(await askForEditToken(Boolean(token)))) throw error;
+    return send(method, path, body, seconds);
+  }
+}
+
+// Whether one was typed. It is kept until the tab is closed.
+function askForEditToken(wasWrong) {
+  const dialog = document.getElementById("edit-token");
+  const [input, error] = [dialog.querySelector("input"), dialog.querySelector(".error")];
+  if (!dialog.open) {
+    sessionStorage.removeItem("edit token");
+    input.value = dialog.returnValue = "";
+    setText(error, wasWrong ? "That is not the edit token." : "");
+    dialog.querySelector(".close").onclick = () => dialog.close();
+    dialog.showModal();
+  }
+  return new Promise((resolve) => {
+    const onClose = () => {
+      if (dialog.returnValue) sessionStorage.setItem("edit token", input.value.trim());
+      resolve(Boolean(dialog.returnValue));
+    };
+    dialog.addEventListener("close", onClose, { once: true });
+  });
 }
 
 export const pathOf = (camera) => `/api/cameras/${encodeURIComponent(camera)}`;

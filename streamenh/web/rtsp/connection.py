@@ -29,6 +29,10 @@ class _Reply(NamedTuple):
     body: str = ""
 
 
+def _base_of(request: Request, camera: Camera) -> str:
+    return f"rtsp://{request.host}/{urllib.parse.quote(camera.name, safe='')}/"
+
+
 class Connection:
     def __init__(
         self,
@@ -63,7 +67,7 @@ class Connection:
             try:
                 request = await read_request(self._reader)
             except Refusal as refusal:
-                await write(self._writer, answer(refusal.status, refusal.headers, f"{refusal}\n"))
+                await write(self._writer, answer(refusal.status, refusal.headers, refusal.body))
                 return
             if request:
                 await write(self._writer, await self._answer(request))
@@ -84,22 +88,21 @@ class Connection:
         try:
             reply = await self._reply_to(request)
         except Refusal as refusal:
-            return answer(refusal.status, [sequence, *refusal.headers], f"{refusal}\n")
+            return answer(refusal.status, [sequence, *refusal.headers], refusal.body)
         session = [("Session", f"{self.session.id};timeout={SESSION_TIMEOUT}")] if self.session else []
         return answer(200, [sequence, *session, *reply.headers], reply.body)
 
     async def _reply_to(self, request: Request) -> _Reply:
         if request.method == "OPTIONS":
             return _Reply([("Public", _METHODS)])
-        self._admit(request)
+        await self._admit(request)
         match request.method:
             case "DESCRIBE":
                 return await self._describe(request)
             case "SETUP":
                 return await self._set_up(request)
             case "PLAY":
-                self._own_session(request).play(on_end=self.abort)
-                return _Reply([("Range", "npt=0.000-")])
+                return await self._play(request)
             case "TEARDOWN":
                 self._own_session(request)
                 self._end_session()
@@ -110,9 +113,9 @@ class Connection:
                 raise Refusal(405, "the cameras can only be played", [("Allow", _METHODS)])
         return _Reply()
 
-    def _admit(self, request: Request) -> None:
+    async def _admit(self, request: Request) -> None:
         if self._login:
-            self._login.check(request, self._peer)
+            await self._login.check(request, self._peer)
             self._login = None
         if not self._settings.token and not is_our_host(request.host or "localhost", self._settings):
             raise Refusal(403, UNKNOWN_HOST)
@@ -167,8 +170,20 @@ class Connection:
         lines += ["a=control:*", "a=range:npt=0-"]
         for number, track in enumerate(await self._tracks_of(camera)):
             lines += [*track, f"a=control:trackID={number}"]
-        base = f"rtsp://{request.host}/{urllib.parse.quote(camera.name, safe='')}/"
-        return _Reply([("Content-Type", "application/sdp"), ("Content-Base", base)], "\r\n".join([*lines, ""]))
+        headers = [("Content-Type", "application/sdp"), ("Content-Base", _base_of(request, camera))]
+        return _Reply(headers, "\r\n".join([*lines, ""]))
+
+    async def _play(self, request: Request) -> _Reply:
+        """By RTP-Info a client sets its clock, before the first reports come."""
+        session = self._own_session(request)
+        base, firsts = _base_of(request, session.camera), await session.first_packets()
+        origin = min((packet.time for packet in firsts), default=0.0)  # one moment, or the tracks would be out of step
+        starts = [
+            f"url={base}trackID={packet.track};seq={packet.sequence_number};rtptime={packet.stamp_at(origin)}"
+            for packet in firsts
+        ]
+        session.play(on_end=self.abort)
+        return _Reply([("Range", "npt=0.000-"), *[("RTP-Info", ",".join(starts))] * bool(starts)])
 
     async def _set_up(self, request: Request) -> _Reply:
         camera, track = self._target(request)

@@ -6,7 +6,7 @@ import re
 import secrets
 import time
 
-from ..access import is_token, offered_token
+from ..tokens import Guesses, is_token, offered_token
 from .messages import Refusal, Request
 
 _REALM = "streamenh"
@@ -15,25 +15,25 @@ _FIELD = re.compile(r'(\w{1,16})=(?:"([^"]*)"|([^\s,"]*))')
 
 
 class Login:
-    def __init__(self, token: str) -> None:
-        self._token, self._key = token, secrets.token_bytes(32)
+    def __init__(self, token: str, guesses: Guesses) -> None:
+        self._token, self._guesses, self._key = token, guesses, secrets.token_bytes(32)
 
-    def check(self, request: Request, peer: str) -> None:
+    async def check(self, request: Request, peer: str) -> None:
         """Raises a Refusal with the challenges. Any user name will do."""
         header = request.headers.get("authorization", "")
         scheme, _, rest = header.partition(" ")
         stale = ""
         if scheme.lower() == "digest":
             fields = {name.lower(): quoted or plain for name, quoted, plain in _FIELD.findall(rest)}
-            if self._is_right(request.method, fields):
+            if await self._guesses.judge(peer, lambda: self._is_right(request.method, fields)):
                 if self._is_fresh(fields.get("nonce", ""), peer):
                     return
                 stale = ", stale=true"
-        elif is_token(offered_token(header), self._token):
+        elif header and await self._guesses.judge(peer, lambda: is_token(offered_token(header), self._token)):
             return
         digest = f'Digest realm="{_REALM}", nonce="{self._nonce(round(time.monotonic()), peer)}"{stale}'
         challenges = [("WWW-Authenticate", each) for each in (digest, f'Basic realm="{_REALM}"')]
-        raise Refusal(401, "give the token as the password, with any user name", challenges)
+        raise Refusal(401, "", challenges)  # some clients would take a body for the next answer
 
     def _nonce(self, issued: int, peer: str) -> str:
         """It is good for one address alone, so a login that was overheard is of no use elsewhere."""

@@ -7,7 +7,7 @@ import urllib.parse
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..limits import LARGEST_REQUEST, LONGEST_LINE, MOST_HEADERS
+from ..limits import LARGEST_REQUEST, LONGEST_LINE, MOST_HEADERS, WHOLE_BODY
 
 _REQUEST_LINE = re.compile(r"([A-Z_]{1,32}) ([^\0- \x7f]+) RTSP/(\d\.\d)")
 _HEADER = re.compile(r"([\w-]+)[ \t]*:([^\0-\x08\n-\x1f]*)", re.ASCII)
@@ -19,6 +19,7 @@ _REASONS = {
     403: "Forbidden",
     404: "Not Found",
     405: "Method Not Allowed",
+    408: "Request Time-out",
     413: "Request Entity Too Large",
     451: "Parameter Not Understood",
     454: "Session Not Found",
@@ -37,7 +38,7 @@ class Refusal(Exception):
 
     def __init__(self, status: int, why: str, headers: Headers = ()) -> None:
         super().__init__(why)
-        self.status, self.headers = status, list(headers)
+        self.status, self.headers, self.body = status, list(headers), why and f"{why}\n"
 
 
 class Request(NamedTuple):
@@ -71,6 +72,14 @@ async def read_request(reader: asyncio.StreamReader) -> Request | None:
         return None
     if first in b"\r\n":
         return None
+    try:
+        async with asyncio.timeout(WHOLE_BODY):
+            return await _rest_of_request(reader, first)
+    except TimeoutError:
+        raise Refusal(408, "the request is cut off") from None
+
+
+async def _rest_of_request(reader: asyncio.StreamReader, first: bytes) -> Request:
     found = _REQUEST_LINE.fullmatch(await _line(reader, first))
     if found is None:
         raise Refusal(400, "this port speaks RTSP")

@@ -9,6 +9,7 @@ from ..camera import Camera
 from ..limits import LONGEST_LINE, STALLED, limit_send_buffer
 from ..listening import cannot_listen, url_of
 from ..setup import ServerSettings
+from ..tokens import Guesses
 from .connection import Connection
 from .login import Login
 
@@ -16,9 +17,9 @@ MOST_WAITING = 100  # connections with no session; the oldest gives way, so that
 
 
 class _Clients:
-    def __init__(self, cameras: Mapping[str, Camera], settings: ServerSettings) -> None:
+    def __init__(self, cameras: Mapping[str, Camera], settings: ServerSettings, guesses: Guesses) -> None:
         self._cameras, self._settings = cameras, settings
-        self._login = Login(settings.token) if settings.token else None
+        self._login = Login(settings.token, guesses) if settings.token else None
         self._running: dict[Connection, asyncio.Task[None]] = {}
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -49,10 +50,12 @@ def _tune(writer: asyncio.StreamWriter) -> None:
 
 
 @contextlib.asynccontextmanager
-async def listening_for_rtsp(cameras: Mapping[str, Camera], settings: ServerSettings) -> AsyncIterator[tuple[str, int]]:
+async def listening_for_rtsp(
+    cameras: Mapping[str, Camera], settings: ServerSettings, guesses: Guesses
+) -> AsyncIterator[tuple[str, int]]:
     """Yields its address and its port."""
     assert settings.rtsp_port is not None
-    clients = _Clients(cameras, settings)
+    clients = _Clients(cameras, settings, guesses)
     try:
         server = await asyncio.start_server(clients.accept, settings.host, settings.rtsp_port, limit=LONGEST_LINE)
     except OSError as error:

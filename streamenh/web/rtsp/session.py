@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from ...media.live.rtp import BOTH, Packetiser, RtpPacket, sender_report
 from ..broadcast import Subscription
 from ..camera import Camera
+from ..limits import FIRST_FRAME
 from .delivery import Datagram, Interleaved, Udp, Wish
 
 _REPORT_INTERVAL = 2.5  # seconds
+_OTHER_TRACK = 2.0  # seconds by which one track's first packet may follow the other's
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Session:
         self.id, self.camera, self.subscription, self.delivery = secrets.token_hex(8), camera, subscription, delivery
         self._name = secrets.token_hex(8).encode()
         self._tracks: dict[int, _Track] = {}
+        self._held: list[RtpPacket] = []  # until PLAY has been answered
         self._sending: asyncio.Task[None] | None = None
         camera.viewers += 1
 
@@ -40,6 +43,21 @@ class Session:
 
     def add_track(self, number: int, wish: Wish) -> None:
         self._tracks[number] = _Track(wish)
+
+    async def first_packets(self) -> list[RtpPacket]:
+        """The one with which each track will begin. A track that stays silent for a moment is not waited for."""
+        if self.is_playing or BOTH in self._tracks:
+            return []
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(FIRST_FRAME) as deadline:
+                async for batch in self.subscription.batches():
+                    if not self._held:
+                        deadline.reschedule(asyncio.get_running_loop().time() + _OTHER_TRACK)
+                    self._held += batch.rtp
+                    if {packet.track for packet in self._held} >= self._tracks.keys():
+                        break
+        firsts = {packet.track: packet for packet in reversed(self._held)}
+        return [firsts[track] for track in self._tracks if track in firsts]
 
     def play(self, on_end: Callable[[], None]) -> None:
         """`on_end` is called if the camera ends, or the viewer cannot keep up."""
@@ -51,6 +69,8 @@ class Session:
         on_end()
 
     async def _send_tracks(self) -> None:
+        held, self._held = self._held, []
+        await self.delivery.send(self._datagrams(held))
         async for batch in self.subscription.batches():
             await self.delivery.send(self._datagrams(batch.rtp))
 
