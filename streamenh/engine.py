@@ -16,13 +16,13 @@ from .media import frames
 from .media.ranges import RangeTagger
 from .methods.chain import Chain
 from .methods.convert import bgr_kernels
-from .methods.convert.hdr import HdrBridge, hlg_light, pq_light
+from .methods.convert.hdr import HdrBridge
 from .picture import Array, Picture, Plane
 from .settings.groups import Look
 from .simd.pixels import pixels
+from .transfer import HDR_CURVES
 
 _USUAL_RATE = 30
-HDR_CURVES = {frames.PQ: pq_light, frames.HLG: hlg_light}
 
 
 class Engine:

@@ -12,7 +12,7 @@ from streamenh import cli
 
 PACKAGE = Path(streamenh.__file__).parent
 FLOORS = [
-    "picture settings errors extras redact child claim private_files cores version",
+    "picture transfer settings errors extras redact child claim private_files cores version",
     "simd",
     "methods metrics",
     "enhancer engine media",

@@ -15,8 +15,8 @@ from pictures import photo, worst
 from streamenh import Enhancer, Error, UsageError
 from streamenh.media import frames
 from streamenh.methods import METHODS
-from streamenh.methods.convert.hdr import hlg_light, pq_light
 from streamenh.scenes.filming import film
+from streamenh.transfer import HDR_CURVES
 
 every_method = pytest.mark.parametrize("method", METHODS)
 
@@ -114,7 +114,7 @@ def test_frames_stored_bottom_up():
     assert worst(Enhancer()(flipped).to_ndarray(), Enhancer()(frames.copy_of(flipped)).to_ndarray()) == 0
 
 
-@pytest.mark.parametrize(("transfer", "light"), [(frames.PQ, pq_light), (frames.HLG, hlg_light)])
+@pytest.mark.parametrize(("transfer", "light"), HDR_CURVES.items())
 def test_hdr_is_lifted_to_paper_white_and_not_beyond(transfer, light):
     codes = np.linspace(0, 1, 1024)
 
@@ -131,6 +131,12 @@ def test_hdr_is_lifted_to_paper_white_and_not_beyond(transfer, light):
     assert after[2:6, 2:6].min() > 800
     before, after = enhanced_nits(400)
     assert np.median(after) == pytest.approx(np.median(before), rel=0.15)
+
+
+@pytest.mark.skipif("yaf32le" not in av.video.format.names, reason="this FFmpeg lacks the format")
+def test_a_format_that_would_abort_the_scaler_is_refused():
+    with pytest.raises(UsageError, match="cannot enhance frames in pixel format yaf32le"):
+        Enhancer()(av.VideoFrame(66, 38, "yaf32le"))
 
 
 def test_reset_and_a_new_size_forget_the_past():

@@ -18,6 +18,7 @@ from ..media.files.reader import no_frames
 from ..media.files.samples import read_run, run_starts
 from ..media.locations import Location
 from ..media.photos import stills
+from ..media.sdr import to_bgr
 from ..metrics import blockiness, cef, colorfulness, cpbd, entropy, entropy_ratio, flicker, jpqm, psnr, ssim, wbqm
 from ..picture import Array
 from ..settings.groups import Framing, Settings
@@ -97,7 +98,7 @@ def compare(
 
 
 def _bgr(frame: av.VideoFrame) -> Array:
-    return frames.to_bgr(VideoReformatter(), frame)
+    return to_bgr(VideoReformatter(), frame)
 
 
 def _truth(reference: Location, start: float, framing: Framing, run: list[av.VideoFrame]) -> Array:

@@ -1,5 +1,6 @@
 """Views of an av.VideoFrame's planes, and new frames that carry another's time and colour tags."""
 
+import errno
 import functools
 import re
 from collections.abc import Callable
@@ -18,7 +19,6 @@ Fact = TypeVar("Fact")
 LIMITED, FULL = 1, 2  # FFmpeg's numbers, here and below
 UNSPECIFIED = 2
 RGB_MATRIX, BT709_MATRIX, BT601_MATRIX = 0, 1, 6
-PQ, HLG = 16, 18
 
 _MATRICES = {BT709_MATRIX: BT709, 9: BT2020, 10: BT2020}
 _SCALER_MATRICES = {BT709_MATRIX: Colorspace.ITU709, 9: Colorspace.BT2020, 10: Colorspace.BT2020}
@@ -77,6 +77,11 @@ def has_alpha(format: av.VideoFormat) -> bool:
 @_by_name
 def is_grey(format: av.VideoFormat) -> bool:
     return not is_rgb(format) and len(format.components) < 3
+
+
+def aborts_scaler(format: av.VideoFormat) -> bool:
+    """FFmpeg takes these on, and then ends the process."""
+    return format.name.startswith("yaf32")
 
 
 def is_full_range(frame: av.VideoFrame) -> bool:
@@ -215,6 +220,8 @@ def convert(
     same = (format, width, height, full) == (frame.format.name, frame.width, frame.height, was_full)
     if same and (to_rgb or _MATRICES.get(matrix) == _MATRICES.get(frame.colorspace)):
         return frame
+    if aborts_scaler(frame.format):
+        raise av.error.ArgumentError(errno.EINVAL, "Operation not supported")
     out = scaler.reformat(
         frame,
         width,
@@ -250,8 +257,3 @@ def copy_pixels(frame: av.VideoFrame, target_frame: av.VideoFrame) -> None:
             np.copyto(_view(target, length, _BYTE), _view(source, length, _BYTE))
         else:  # a palette
             target.update(bytes(source))
-
-
-def to_bgr(scaler: VideoReformatter, frame: av.VideoFrame, size: tuple[int, int] | None = None) -> Array:
-    """A new array. Works on a copy, because converting changes a frame's tags for a moment, and it may be shared."""
-    return np.ascontiguousarray(plane_array(convert(scaler, copy_of(frame), "bgr24", size=size), 0, 3))

@@ -14,10 +14,10 @@ from streamenh import enhance_file
 from streamenh.jobs.file.playback import Playback, Sizer
 from streamenh.jobs.file.screen import Screen
 from streamenh.jobs.file.trial import Trial
-from streamenh.media import frames
 from streamenh.media.files.sound import RATE
 from streamenh.media.locations import source_location
 from streamenh.settings.groups import Framing, Look, Settings
+from streamenh.transfer import PQ
 
 
 def trial_of(path):
@@ -117,5 +117,5 @@ def test_hdr_is_shown_as_an_sdr_screen_needs_it(tmp_path):
     ffmpeg("-i", tmp_path / "a.png", "-vf", f"format=gbrp,{steps}", "-c:v", "ffv1", tmp_path / "a.mkv")
     with av.open(str(tmp_path / "a.mkv")) as container:
         frame = next(container.decode(video=0))
-    assert frame.color_trc == frames.PQ
+    assert frame.color_trc == PQ
     assert cv2.PSNR(Screen().bgr(frame), picture) > 23 > cv2.PSNR(frame.to_ndarray(format="bgr24"), picture)

@@ -37,7 +37,7 @@ def test_the_colours_hold_when_the_tags_change_midway(view, height):
                 assert np.abs(shown(encoder, frame) - COLOURS).max() <= 5, (format, matrix, full_range)
 
 
-@pytest.mark.parametrize(("primaries", "transfer"), [(0, 0), (5, 5), (9, frames.HLG), (22, 13)])
+@pytest.mark.parametrize(("primaries", "transfer"), [(0, 0), (5, 5), (9, 14), (22, 13)])
 def test_odd_primaries_change_nothing(primaries, transfer):
     frame = bars(32, "yuv420p", frames.BT709_MATRIX, full_range=False)
     frame.color_primaries, frame.color_trc = primaries, transfer

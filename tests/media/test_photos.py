@@ -107,6 +107,14 @@ def test_a_deep_heic_keeps_its_depth_and_colour_tags_or_names_their_loss(tmp_pat
     assert (info["bit_depth"], info["nclx_profile"].items() >= tags.items()) == (10, True)
 
 
+def test_an_hdr_photo_is_converted_for_a_format_with_no_tags(tmp_path):
+    greys = np.repeat(np.array([0.15, 0.58]) * 65535, 64 * 32 * 3).astype(np.uint16)  # 1 and 203 cd/m2
+    tags = {"color_primaries": 9, "transfer_characteristics": 16, "matrix_coefficients": 9, "full_range_flag": 1}
+    pillow_heif.encode("RGB;16", (64, 64), greys.tobytes(), tmp_path / "a.heic", **tags)
+    enhance_file(tmp_path / "a.heic", tmp_path / "b.jpg", strength=0)
+    assert np.asarray(opened(tmp_path / "b.jpg"))[[10, 50], 10, 1] == pytest.approx([25, 213], abs=4)
+
+
 XMP = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
 <rdf:Description xmlns:xmp="http://ns.adobe.com/xap/1.0/" xmlns:GCamera="http://ns.google.com/photos/1.0/camera/"
  xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" xmlns:Container="http://ns.google.com/photos/1.0/container/"

@@ -59,15 +59,10 @@ def test_rgb_planes_and_back(case):
 
 
 def test_hdr_tables(case):
-    source, before, after, out = case.plane(), case.plane(), case.plane(), case.blank()
-    table = (0.5 * np.arange(255 * hdr_kernels.TABLE_STEPS + 2) / hdr_kernels.TABLE_STEPS + 20).astype("f4")
-    old, low, high = (each.levels() for each in (source, before, after))
-    planes = pixels(source), pixels(before), pixels(after)
-    STRIPS(hdr_kernels.to_sdr, case.shape[0], planes[0], planes[0], table, False, pixels(out))
-    case.agrees(out, 0.5 * old + 20)
-    STRIPS(hdr_kernels.luma_to_hdr, case.shape[0], *planes, table, 150, pixels(out))
-    lifted = old + 0.5 * (high - low)
-    over = np.maximum(lifted - np.maximum(old, 150), 0)
-    case.agrees(out, lifted - over * (1 - np.clip((255 - old) / 105, 0, 1) / 10))
-    STRIPS(hdr_kernels.chroma_to_hdr, case.shape[0], *planes, hdr_kernels.Lumas(*planes[1:]), table, pixels(out))
-    case.agrees(out, (old * (0.5 * low + 20) + high - low) / (0.5 * high + 20))
+    codes, before, after = case.plane(), case.plane(), case.plane()
+    table = (0.5 * np.arange(255 * hdr_kernels.TABLE_STEPS + 1) / hdr_kernels.TABLE_STEPS + 20).astype("f4")
+    old, low, high = (each.levels() for each in (codes, before, after))
+    STRIPS(hdr_kernels.add_change, case.shape[0], pixels(codes), pixels(before), pixels(after), table)
+    case.agrees(codes, old + 0.5 * (high.clip(0, 255) - low.clip(0, 255)))
+    STRIPS(hdr_kernels.through_table, case.shape[0], pixels(before), table)
+    case.agrees(before, 0.5 * low.clip(0, 255) + 20)

@@ -11,13 +11,14 @@ from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from ...engine import Engine
-from ...media import frames
 from ...media.files.atomic import AtomicFile
 from ...media.locations import Location
 from ...media.photos.photo import Photo
 from ...media.photos.reading import read_photo
 from ...media.photos.writing import photo_format, write_photo
+from ...media.sdr import to_bgr
 from ...settings.groups import Settings
+from ...transfer import HDR_CURVES
 from ..summary import Summary
 from .coefficients import run_on_coefficients
 from .moment import moment_of
@@ -53,5 +54,5 @@ def run_photo(
 
 
 def _as_photo(frame: av.VideoFrame) -> Photo:
-    is_hdr = frame.color_trc in (frames.PQ, frames.HLG)
-    return Photo(frames.to_bgr(VideoReformatter(), frame)[..., ::-1], {}, ("its HDR colour tags",) if is_hdr else ())
+    dropped = ("its HDR range",) if frame.color_trc in HDR_CURVES else ()
+    return Photo(to_bgr(VideoReformatter(), frame)[..., ::-1], {}, dropped)

@@ -159,4 +159,4 @@ class _Painter:
 
     def paint(self, frame: av.VideoFrame) -> bytes:
         before = self._screen.shrunk(frame, self.pixels)
-        return self._encoder.encode_both(self._screen.in_sdr(before), self._screen.in_sdr(self._enhance(before)))
+        return self._encoder.encode_both(before, self._enhance(before))

@@ -18,6 +18,7 @@ from ...media.live.sinks import Shot
 from ...media.live.window import CLOSED, Window
 from ...media.locations import Location
 from ...media.photos.reading import as_video
+from ...media.sdr import to_bgr
 from ...methods import METHODS
 from ...picture import Array
 from ...settings.groups import Settings
@@ -120,10 +121,10 @@ class _Preview:
 
     def _picture(self, shot: Shot) -> Array:
         view = _VIEWS[self._view]
-        picture = frames.to_bgr(self._scaler, shot.original if view == "before" else shot.enhanced)
+        picture = to_bgr(self._scaler, shot.original if view == "before" else shot.enhanced)
         if view == "split":
             middle = picture.shape[1] // 2
-            picture[:, :middle] = frames.to_bgr(self._scaler, shot.original)[:, :middle]
+            picture[:, :middle] = to_bgr(self._scaler, shot.original)[:, :middle]
             picture[:, middle] = 255
         return picture
 

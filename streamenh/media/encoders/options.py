@@ -103,7 +103,7 @@ def _effort(codec: av.Codec, preset: str | None, live: bool) -> dict[str, str]:
 
 
 def hdr_parameters(sample: av.VideoFrame) -> list[str]:
-    """The mastering screen and the light levels, from FFmpeg's structs into x265's words."""
+    """The mastering screen, from FFmpeg's struct into x265's words."""
     found, words = frames.side_data(sample), []
     if packed := found.get("MASTERING_DISPLAY_METADATA"):
         *pairs, has_colours, has_light = struct.unpack("22i", packed[:88])
@@ -115,6 +115,4 @@ def hdr_parameters(sample: av.VideoFrame) -> list[str]:
             words.append(
                 f"master-display=G{green}B{blue}R{red}WP{white}L({numbers[9] * 1e4:.0f},{numbers[8] * 1e4:.0f})"
             )
-    if packed := found.get("CONTENT_LIGHT_LEVEL"):
-        words.append("max-cll={},{}".format(*struct.unpack("2I", packed[:8])))
     return words

@@ -20,6 +20,7 @@ _DOLBY_VISION = "Dolby Vision metadata"
 _STALE = {
     "DOVI_METADATA": _DOLBY_VISION,
     "DOVI_RPU_BUFFER": _DOLBY_VISION,
+    "CONTENT_LIGHT_LEVEL": "the light levels MaxCLL and MaxFALL",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
     "DYNAMIC_HDR_VIVID": "HDR Vivid metadata",
     "AMBIENT_VIEWING_ENVIRONMENT": "the HDR viewing environment",

@@ -41,7 +41,8 @@ class JpegEncoder:
     def _plain(self, frame: av.VideoFrame) -> av.VideoFrame:
         if self._width and self._width < frame.width:
             size = fitted((frame.width, frame.height), (self._width, frame.height))
-            frame = frames.convert(self._shrinker, frames.copy_of(frame), "yuv420p", size=size, quickly=True)
+            planar = "yuv420p" if frames.depth(frame.format) <= 8 else "yuv420p10le"
+            frame = frames.convert(self._shrinker, frames.copy_of(frame), planar, size=size, quickly=True)
         return self._recolour(frame)
 
     def _encoded(self, frame: av.VideoFrame) -> bytes:

@@ -1,4 +1,4 @@
-"""Brings live frames into BT.601, for JPEGs and virtual cameras, whose readers assume it."""
+"""Brings live frames into SDR and BT.601, for JPEGs and virtual cameras, whose readers assume it."""
 
 import av
 from av.video.reformatter import VideoReformatter
@@ -6,6 +6,7 @@ from av.video.reformatter import VideoReformatter
 from ...picture import BT601, BT709
 from .. import frames
 from ..filters import Filters
+from ..sdr import in_sdr
 
 _MATRIX_NAMES = {BT601: "smpte170m", BT709: "bt709"}
 
@@ -15,7 +16,7 @@ class Recolouring:
 
     def __init__(self, *, full_range: bool) -> None:
         self._full_range, self._format = full_range, "yuvj420p" if full_range else "yuv420p"
-        self._scaler = VideoReformatter()
+        self._scaler, self._from_hdr = VideoReformatter(), VideoReformatter()
         changed = (BT601, BT709) if full_range else (BT709,)
         self._filters = {matrix: self._filters_from(matrix) for matrix in changed}
 
@@ -27,7 +28,8 @@ class Recolouring:
 
     def __call__(self, frame: av.VideoFrame, size: tuple[int, int] | None = None) -> av.VideoFrame:
         """A new frame. It works on a copy, as `frame` may be shared."""
-        frame, filters = frames.copy_of(frame), self._filters.get(frames.matrix_of(frame))
+        frame = frames.copy_of(in_sdr(self._from_hdr, frame))
+        filters = self._filters.get(frames.matrix_of(frame))
         usual = frame.format.name == "yuv420p" and not frames.is_full_range(frame)
         even = frame.width % 2 == frame.height % 2 == 0
         if not (filters and usual and even and size in (None, (frame.width, frame.height))):

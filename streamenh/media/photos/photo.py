@@ -5,10 +5,12 @@ from typing import Any
 
 import av
 import numpy as np
+from av.video.reformatter import VideoReformatter
 from PIL import Image
 
 from ...picture import Array
-from .. import frames
+from ...transfer import HDR_CURVES
+from .. import frames, sdr
 from ..shaper import fitted
 
 DEEP_FORMATS = {1: "gray16", 3: "rgb48", 4: "rgba64"}
@@ -36,7 +38,15 @@ class Photo:
         samples_of(frame, self.colours)[:] = self.samples[..., : self.colours]
         if deep and "nclx_profile" in self.extras:  # so that HDR is enhanced as light
             frame.color_trc = self.extras["nclx_profile"]["transfer_characteristics"]
+            frame.color_primaries = self.extras["nclx_profile"]["color_primaries"]
         return frame
+
+    def in_sdr(self) -> "Photo":
+        """For a format with no HDR tags. It keeps the type of its samples."""
+        if "nclx_profile" not in self.extras or (frame := self.frame()).color_trc not in HDR_CURVES:
+            return self
+        levels = samples_of(sdr.in_sdr(VideoReformatter(), frame), 3)[..., : self.colours].astype(np.uint16)
+        return replace(self, samples=np.dstack([levels * 257, self.samples[..., self.colours :]]))
 
     def with_frame(self, frame: av.VideoFrame) -> "Photo":
         return replace(self, samples=np.dstack([samples_of(frame, self.colours), self.samples[..., self.colours :]]))

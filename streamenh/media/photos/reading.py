@@ -14,6 +14,7 @@ from PIL import ExifTags, Image, UnidentifiedImageError
 from ...errors import InputError, cause
 from ...picture import Array
 from ...settings.values import MOST_PIXELS
+from ...transfer import HDR_CURVES
 from .. import frames
 from ..inputs import require_file, require_size
 from ..locations import Location
@@ -114,7 +115,7 @@ def _with_metadata(samples: Array, info: Any, exif: Image.Exif, data: bytes, mor
     elif info.get("xmp"):
         dropped.append("malformed XMP data")
     tags = info.get("nclx_profile")
-    if tags and (tags["color_primaries"] > 2 or tags["transfer_characteristics"] in (frames.PQ, frames.HLG)):
+    if tags and (tags["color_primaries"] > 2 or tags["transfer_characteristics"] in HDR_CURVES):
         extras["nclx_profile"] = tags  # it is not sRGB
     return Photo(samples, extras, tuple(dropped))
 

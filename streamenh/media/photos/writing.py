@@ -51,7 +51,8 @@ def photo_format(output: Location) -> str:
 
 def write_photo(photo: Photo, output: Location, path: Path) -> list[str]:
     """Returns what the format could not hold."""
-    format, samples, dropped = photo_format(output), photo.samples, list(photo.dropped)
+    format, dropped = photo_format(output), list(photo.dropped)
+    samples = (photo if "nclx_profile" in _HOLDS[format] else photo.in_sdr()).samples
     if samples.shape[2] > photo.colours and format in ("JPEG", "BMP"):
         if samples[..., -1].min() < np.iinfo(samples.dtype).max:
             dropped.append("transparency")
