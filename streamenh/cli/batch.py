@@ -74,8 +74,8 @@ def batch(
     if not rows:
         raise InputError("; ".join([f"{', '.join(paths)}: no videos or photos found", *notes]))
     pending = [row for row in rows if row.status == "pending"]
-    if pending and not dry_run:
-        with progress_bar(quiet) as update:
+    if not dry_run:
+        with progress_bar(quiet or not pending) as update:
             shown = _Shown(pending, update)
             run_batch(rows, Path(folder), settings, None, shown.ended, shown.advance)
 

@@ -99,7 +99,7 @@ class Shaper:
             self._cropper = Filters([("crop", window)])
         self._scaler = VideoReformatter()
         self.decimator = Decimator(self._fps, source.pace.rate) if self._fps else None
-        self._stored = source.width, source.height
+        self._stored, self._is_anamorphic = (source.width, source.height), source.pixel_aspect != 1
         self._size, aspect = self._stored, source.pixel_aspect
         if framing.size:
             box = framing.size[::-1] if source.sideways else framing.size
@@ -152,7 +152,8 @@ class Shaper:
         self.resized |= (frame.width, frame.height) != self._stored
         stretch = frame.width / self._stored[0], frame.height / self._stored[1]
         size = self._size
-        if abs(stretch[0] / stretch[1] - 1) > 0.03:  # another shape gets bars
+        # Another shape gets bars. A broadcast keeps its shape, and changes that of its pixels.
+        if abs(stretch[0] / stretch[1] - 1) > 0.03 and not self._is_anamorphic:
             size = fitted((size[0] * stretch[0], size[1] * stretch[1]), size)
         if size == self._size:
             return frames.convert(self._scaler, frame, frames.working_format(frame.format), size=size)

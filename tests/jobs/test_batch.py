@@ -17,6 +17,7 @@ from peers import dask_cluster, eventually, free_port, streamenh
 from pictures import photo
 
 from streamenh import UsageError, __version__, enhance_batch
+from streamenh.claim import tag_of
 from streamenh.jobs.batch.worker import run_task
 from streamenh.scenes.filming import film
 
@@ -175,7 +176,47 @@ def test_a_rerun_notices_changed_settings_and_inputs(archive, tmp_path):
     assert set(outdated(denoise=2).values()) == set(outdated(denoise="2", threads=1).values()) == {None}
     assert set(outdated(strength=1.5).values()) == {"the settings have changed (denoise, strength)"}
     os.utime(archive / "b.JPG", (0, 0))
-    assert outdated(denoise=2) == {"b.JPG": "the input has changed", "a.MP4": None, "a.mpg": None}
+    assert outdated(denoise=2) == {"b.JPG": "the input's date has changed", "a.MP4": None, "a.mpg": None}
     errors = command("batch", archive, "-o", tmp_path / "out", "--denoise", 2).stderr
-    assert "b.JPG: skipped, but the input has changed; delete an output to redo it, or give --overwrite" in errors
+    assert "b.JPG: skipped, but the input's date has changed; delete an output to redo it" in errors
     assert set(outdated(overwrite=True).values()) == set(outdated().values()) == {None}
+
+
+def test_another_cards_clip_of_the_same_name_gets_an_output_of_its_own(tmp_path):
+    def run(light, **settings):
+        """Each card is mounted at one place."""
+        shutil.copy(tmp_path / f"{light}.mp4", tmp_path / "card" / "GOPR0001.mp4")
+        (row,) = enhance_batch(tmp_path / "card", tmp_path / "out", **settings)
+        return Path(row.output).name, row.status
+
+    (tmp_path / "card").mkdir()
+    for light in 0.1, 0.2:
+        make_clip(tmp_path / f"{light}.mp4", light=light)
+    assert run(0.1) == ("GOPR0001.mp4", "done")
+    first = (tmp_path / "out" / "GOPR0001.mp4").read_bytes()
+    assert [run(0.2), run(0.2), run(0.1)] == [
+        ("GOPR0001-2.mp4", "done"),
+        ("GOPR0001-2.mp4", "skipped"),
+        ("GOPR0001.mp4", "skipped"),
+    ]
+    assert run(0.2, overwrite=True) == ("GOPR0001-2.mp4", "done")
+    assert (tmp_path / "out" / "GOPR0001.mp4").read_bytes() == first
+
+
+def test_a_record_of_version_1_is_read_from_the_cache(tmp_path, monkeypatch):
+    def planned():
+        (row,) = enhance_batch(source, output.parent, dry_run=True)
+        return Path(row.output).name, row.status, row.outdated
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    source, output = tmp_path / "a.mp4", tmp_path / "out" / "a.mp4"
+    record = tmp_path / "streamenh" / "batches" / f"{tag_of(os.path.realpath(output.parent))}.jsonl"
+    for path in source, output, record:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("four")
+        os.utime(path, (100, 100))
+    assert planned() == ("a.mp4", "skipped", "there is no record of what it was made from")
+    record.write_text('["a.mp4", {"input": [4, 100.0], "output": [4, 100.0], "settings": {"strength": 1.5}}]\n')
+    assert planned() == ("a.mp4", "skipped", "the settings have changed (strength)")
+    source.write_text("other")
+    assert planned() == ("a-2.mp4", "pending", None)

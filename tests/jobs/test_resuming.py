@@ -7,6 +7,7 @@ import re
 import resource
 import shutil
 import signal
+from pathlib import Path
 
 import psutil
 import pytest
@@ -15,7 +16,9 @@ from peers import dask_cluster, eventually, streamenh
 from recordings import assert_same_video, recoded, write_dusk
 
 from streamenh import Error, InputError, enhance_batch, enhance_file
+from streamenh.jobs.input_state import require_unchanged, state_of
 from streamenh.jobs.pieces import job as pieces_job
+from streamenh.media.locations import source_location
 
 pytestmark = needs_ffmpeg
 
@@ -229,3 +232,50 @@ def test_a_batch_resumes_and_runs_whole_what_cannot_be_cut(night, tmp_path, capl
     assert "a.mp4: going on from" in caplog.text
     assert "b.ts: runs whole, and cannot be resumed, because its timestamps jump" in caplog.text
     assert sorted(os.listdir(tmp_path / "out")) == ["a.mp4", "b.ts"]
+
+
+def test_an_input_that_changes_during_the_join_is_an_error_and_its_pieces_stay(night, tmp_path, monkeypatch):
+    def join_while_cut(job, orders, state):
+        list(orders.in_order())
+        os.truncate(source, source.stat().st_size // 3)
+        return join(job, orders, state)
+
+    source, join = Path(shutil.copy(night[0], tmp_path)), pieces_job._join
+    monkeypatch.setattr(pieces_job, "_join", join_while_cut)
+    with pytest.raises(InputError, match="has changed while"):
+        enhance_file(source, tmp_path / "out.mp4", resume=True, jobs=2)
+    assert (len(pieces_in(tmp_path)) > 2, (tmp_path / "out.mp4").exists()) == (True, False)
+
+
+def test_an_input_that_is_cut_short_under_a_whole_run_is_an_error(night, tmp_path):
+    source = Path(shutil.copy(night[0], tmp_path))
+    with pytest.raises(InputError, match="has changed while"):
+        enhance_file(source, tmp_path / "out.mp4", progress=lambda *_: os.truncate(source, 50_000))
+    assert not (tmp_path / "out.mp4").exists()
+
+
+def test_a_file_server_that_drops_a_dates_fraction_changes_nothing(clip):
+    os.utime(clip, (100.9, 100.9))
+    state = state_of(clip)
+    os.utime(clip, (100, 100))
+    require_unchanged(source_location(clip), state)
+    clip.write_bytes(clip.read_bytes()[::-1])
+    os.utime(clip, (100, 100))
+    with pytest.raises(InputError):
+        require_unchanged(source_location(clip), state)
+
+
+def test_pieces_that_outlived_their_output_go_and_those_of_a_later_run_stay(night, output):
+    (output.parent / "in").mkdir()
+    source = shutil.copy(night[0], output.parent / "in" / "out.mp4")
+    shutil.copy(night[1], output)
+    os.utime(output, (100, 100))
+    assert enhance_batch(source, output.parent)[0].status == "skipped" and pieces_in(output.parent)
+    os.utime(output)
+    assert enhance_batch(source, output.parent)[0].status == "skipped"
+    assert sorted(path.name for path in output.parent.iterdir()) == ["in", "out.mp4"]
+
+
+def test_pieces_go_when_their_output_is_made_as_a_later_one(night, output):
+    enhance_file(night[0], [output.with_suffix(".mkv"), output], duration=2)
+    assert sorted(path.name for path in output.parent.iterdir()) == ["out.mkv", "out.mp4"]

@@ -10,6 +10,7 @@ import pytest
 from clips import STREAMENH, as_shown, command, facts, ffmpeg, make_clip, needs_ffmpeg
 
 from streamenh import enhance_file
+from streamenh.media import frames
 
 
 def enhanced(source, ending=".mp4", **settings):
@@ -304,19 +305,19 @@ def test_odd_sizes_layouts_and_depths(tmp_path, pixels):
     assert usual.level == pytest.approx(exact.level, abs=3)
 
 
-def test_a_size_that_changes_is_fitted_into_the_first(tmp_path):
+def test_a_size_that_changes_is_fitted_into_the_largest(tmp_path):
     parts = [
         make_clip(tmp_path / f"{n}.h264", size=size, count=5)
         for n, size in enumerate([(160, 120), (320, 240), (120, 160)])
     ]
     (source := tmp_path / "a.h264").write_bytes(b"".join(part.read_bytes() for part in parts))
     out = enhanced(source)
-    assert [(frame.width, frame.height) for frame in out.frames] == [(160, 120)] * 15
-    assert out.frames[-1].to_ndarray(format="gray")[:, :24].max() < 12
+    assert [(frame.width, frame.height) for frame in out.frames] == [(320, 240)] * 15
+    assert out.frames[-1].to_ndarray(format="gray")[:, :48].max() < 12
 
 
 @needs_ffmpeg
-def test_hdr_keeps_its_depth_tags_and_mastering_data(tmp_path):
+def test_hdr_keeps_its_depth_tags_and_mastering_data_but_not_its_old_light_levels(tmp_path):
     master = "master-display=G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50):max-cll=1000,400"
 
     def prepare(_, video):
@@ -326,8 +327,12 @@ def test_hdr_keeps_its_depth_tags_and_mastering_data(tmp_path):
     source = make_clip(tmp_path / "a.mp4", "libx265", pixels="yuv420p10le", light=0.3, prepare=prepare, **tags)
     before, after = facts(source).frames[0], enhanced(source).frames[0]
     assert (after.format.name, after.color_trc, after.color_primaries) == ("yuv420p10le", 16, 9)
-    for kind in ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL"):
-        assert bytes(after.side_data[kind]) == bytes(before.side_data[kind])
+    kind = "MASTERING_DISPLAY_METADATA"
+    assert bytes(after.side_data[kind]) == bytes(before.side_data[kind])
+    assert ("CONTENT_LIGHT_LEVEL" in frames.side_data(before), "CONTENT_LIGHT_LEVEL" in frames.side_data(after)) == (
+        True,
+        False,
+    )
 
 
 def combing(frame):

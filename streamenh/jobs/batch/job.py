@@ -12,11 +12,13 @@ from ...cores import core_count
 from ...enhancer import settings_from_keywords
 from ...errors import OutputError, UsageError, cause
 from ...media.encoders.video import encoder_named
+from ...media.locations import output_location
 from ...settings.groups import FILE, JOBS_ARE_LOCAL, WORK, Settings
 from ...settings.toml_file import PathLike
+from ..pieces.store import clear_up_after
 from .plan import Plan, Row, plan
 from .pool import MOST_SUBMITTED, open_pool
-from .record import Record, outdated_notes
+from .record import Record
 from .run import Run
 from .stragglers import stragglers
 
@@ -61,9 +63,8 @@ def enhance_batch(
 
 def plan_batch(paths: Sequence[Path], folder: Path, settings: Settings) -> tuple[Plan, list[str]]:
     """With warnings of what is passed over or out of date."""
-    planned = plan(paths, folder, settings.format, settings.overwrite)
-    Record(folder, settings).mark_outdated(planned.rows)
-    return planned, [*filter(None, [planned.passed_over_note()]), *outdated_notes(planned.rows)]
+    planned = plan(paths, folder, settings.format, settings.overwrite, Record(folder, settings))
+    return planned, [*filter(None, [planned.passed_over_note()]), *planned.outdated_notes()]
 
 
 def run_batch(
@@ -77,6 +78,9 @@ def run_batch(
     """Fills in the pending rows. `advance` is told how far a video in pieces is, from another thread."""
     if settings.codec:
         encoder_named(settings.codec)
+    for row in rows:
+        if row.status == "skipped":
+            clear_up_after(output_location(Path(row.output)))
     pending = [row for row in rows if row.status == "pending"]
     if not pending:
         return

@@ -1,5 +1,6 @@
 """Which files a batch holds, and the output of each."""
 
+import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from ...media.encoders.containers import ENDINGS
 from ...media.locations import PHOTO_ENDINGS, RAW_PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS, with_written_ending
 from ...media.raw_photos import REFUSAL, is_raw_photo
+from .record import Record
 
 
 @dataclass(slots=True)
@@ -37,8 +39,20 @@ class Plan(NamedTuple):
         counts = ", ".join(f"{count} {ending}" for ending, count in self.passed_over.most_common())
         return f"passed over, as neither video nor photo: {counts}; a file that is named is tried" if counts else None
 
+    def outdated_notes(self) -> list[str]:
+        """One for each reason, naming a few files."""
+        by_reason: dict[str, list[str]] = {}
+        for row in self.rows:
+            if row.outdated:
+                by_reason.setdefault(row.outdated, []).append(row.output)
+        return [
+            f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if len(names) > 3 else ''}: skipped, but {reason};"
+            " delete an output to redo it, or give --overwrite to redo all"
+            for reason, names in by_reason.items()
+        ]
 
-def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: bool) -> Plan:
+
+def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: bool, record: Record) -> Plan:
     """One folder's contents go straight into `folder`; of several paths, each keeps its own name."""
     ending = format and _ending_of(format)
     if folder.exists() and not folder.is_dir():
@@ -50,8 +64,10 @@ def plan(paths: Sequence[Path], folder: Path, format: str | None, overwrite: boo
             if (real := os.path.abspath(file)) in seen:
                 continue
             seen.add(real)
-            output = _unused(with_written_ending(folder / place / file.relative_to(path), ending), taken)
-            rows.append(_row(file, output, problem, overwrite))
+            plain = with_written_ending(folder / place / file.relative_to(path), ending)
+            output = _output_for(file, plain, taken, record, overwrite)
+            taken.add(str(output).casefold())
+            rows.append(_row(file, output, problem, overwrite, record))
     inputs = {_identity(row.input) for row in rows}
     for row in rows:
         if _identity(row.output) in inputs:
@@ -111,22 +127,28 @@ def _is_raw(file: Path) -> bool:
     return file.suffix.lower() in RAW_PHOTO_ENDINGS and is_raw_photo(file)
 
 
-def _unused(output: Path, taken: set[str]) -> Path:
-    """Also on a disk that ignores case."""
-    name, number = output, 1
-    while str(name).casefold() in taken:
-        number += 1
-        name = output.with_stem(f"{output.stem}-{number}")
-    taken.add(str(name).casefold())
-    return name
+def _output_for(file: Path, plain: Path, taken: set[str], record: Record, overwrite: bool) -> Path:
+    """Names are numbered past those of this batch, also on a disk that ignores case, and past other inputs' outputs.
+
+    Cameras number their files anew on each card.
+    """
+    numbered = (plain.with_stem(f"{plain.stem}-{number}") for number in itertools.count(2))
+    names = (name for name in itertools.chain([plain], numbered) if str(name).casefold() not in taken)
+    first = name = next(names)
+    while os.path.isfile(name):
+        is_own = record.is_made_from(name, file)
+        if is_own or (is_own is None and name is first):
+            return name
+        name = next(names)
+    return first if overwrite else name
 
 
-def _row(file: Path, output: Path, problem: str | None, overwrite: bool) -> Row:
+def _row(file: Path, output: Path, problem: str | None, overwrite: bool, record: Record) -> Row:
     row = Row(str(file), str(output))
     try:
         row.bytes = file.stat().st_size
         if not overwrite and output.is_file() and output.stat().st_size:  # an output exists only once it is whole
-            row.status = "skipped"
+            row.status, row.outdated = "skipped", record.why_outdated(row.input, row.output)
         elif _is_raw(file):  # so that a dry run tells too
             problem = REFUSAL
     except OSError as error:

@@ -1,9 +1,8 @@
-"""Remembers what each output of a batch was made from, so that a rerun can tell which are out of date."""
+"""Remembers what each output of a batch was made from, so that a rerun can tell its own from another input's."""
 
 import contextlib
 import json
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,71 +10,64 @@ import platformdirs
 
 from ...claim import tag_of
 from ...settings.groups import Settings
-from .plan import Row
-
-_CLOCK_SLACK = 2  # seconds; FAT keeps only even ones
+from ..input_state import DATE_SLACK, digest_of
 
 
 class Record:
-    """It lies in the user's cache folder, so that the output folder holds outputs alone. Losing it loses no work."""
+    """It lies among the user's own files, so that the output folder holds outputs alone.
+
+    Each line is an output's name and its facts. Version 1 lay in the cache folder, and had no digest of the input.
+    """
 
     def __init__(self, folder: Path, settings: Settings) -> None:
-        self._folder = folder
-        name = tag_of(os.path.realpath(folder))
-        self._path = platformdirs.user_cache_path("streamenh", appauthor=False) / "batches" / f"{name}.jsonl"
-        self._settings = settings.effect()
+        self._folder, self._settings = folder, settings.effect()
+        name = Path("batches", f"{tag_of(os.path.realpath(folder))}.jsonl")
+        self._path = platformdirs.user_state_path("streamenh", appauthor=False) / name
+        self._known = _read(platformdirs.user_cache_path("streamenh", appauthor=False) / name) | _read(self._path)
 
-    def add(self, row: Row) -> None:
+    def add(self, source: str, output: str) -> None:
         with contextlib.suppress(OSError):
-            facts = {"input": _state(row.input), "output": _state(row.output), "settings": self._settings}
+            facts = {"input": _state(source), "digest": digest_of(source), "output": _state(output)}
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with open(self._path, "a", encoding="ascii") as file:
-                print(json.dumps([self._name(row), facts]), file=file)
+                print(json.dumps([self._name(output), facts | {"settings": self._settings}]), file=file)
 
-    def mark_outdated(self, rows: Iterable[Row]) -> None:
-        """Gives each skipped row that a run would now make otherwise its reason."""
-        known = self._read()
-        for row in rows:
-            if row.status == "skipped":
-                with contextlib.suppress(OSError):
-                    row.outdated = self._reason(row, known.get(self._name(row)))
+    def is_made_from(self, output: Path, source: Path) -> bool | None:
+        """None if that is not known. A copy of an input counts as that input."""
+        with contextlib.suppress(OSError):
+            if facts := self._known.get(self._name(output)):
+                state = _state(source)
+                if state == facts["input"]:
+                    return True
+                return state[0] == facts["input"][0] and digest_of(source) == facts.get("digest")
+        return None
 
-    def _reason(self, row: Row, facts: Any) -> str | None:
-        source, output = _state(row.input), _state(row.output)
-        if facts is None or facts["output"] != output:  # made elsewhere, so only the dates can tell
-            return "the input has changed" if source[1] > output[1] + _CLOCK_SLACK else None
-        if facts["input"] != source:
-            return "the input has changed"
+    def why_outdated(self, source: str, output: str) -> str | None:
+        """Of an output that is skipped."""
+        facts = self._known.get(self._name(output))
+        if facts is None or facts["output"] != _state(output):
+            is_newer = _state(source)[1] > _state(output)[1] + DATE_SLACK
+            return "the input has changed" if is_newer else "there is no record of what it was made from"
+        if facts["input"] != _state(source):
+            return "the input's date has changed"
         then, now = facts["settings"], self._settings
         changed = sorted(key for key in then.keys() | now.keys() if then.get(key) != now.get(key))
         return f"the settings have changed ({', '.join(changed)})" if changed else None
 
-    def _name(self, row: Row) -> str:
-        return os.path.relpath(row.output, self._folder)
-
-    def _read(self) -> dict[str, Any]:
-        known = {}
-        with contextlib.suppress(OSError), open(self._path, "rb") as file:
-            for line in file:
-                with contextlib.suppress(ValueError, TypeError):  # cut off by a kill
-                    name, facts = json.loads(line)
-                    known[name] = facts
-        return known
+    def _name(self, output: Path | str) -> str:
+        return os.path.relpath(output, self._folder)
 
 
-def _state(path: str) -> list[float]:
+def _read(path: Path) -> dict[str, Any]:
+    known = {}
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        for line in file:
+            with contextlib.suppress(ValueError, TypeError):  # cut off by a kill
+                name, facts = json.loads(line)
+                known[name] = facts
+    return known
+
+
+def _state(path: Path | str) -> list[float]:
     status = os.stat(path)
     return [status.st_size, status.st_mtime]
-
-
-def outdated_notes(rows: Iterable[Row]) -> list[str]:
-    """One for each reason, naming a few files."""
-    by_reason: dict[str, list[str]] = {}
-    for row in rows:
-        if row.outdated:
-            by_reason.setdefault(row.outdated, []).append(row.output)
-    return [
-        f"{', '.join(names[:3])}{f' and {len(names) - 3} more' if len(names) > 3 else ''}: skipped, but {reason};"
-        " delete an output to redo it, or give --overwrite to redo all"
-        for reason, names in by_reason.items()
-    ]

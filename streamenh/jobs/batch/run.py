@@ -77,7 +77,7 @@ class Run:
         else:
             _fill(row, result)
             if row.status == "done":
-                self._record.add(row)
+                self._record.add(row.input, row.output)
             self._progress(row)
 
     def _in_pieces(self, row: Row) -> dict[str, Any]:

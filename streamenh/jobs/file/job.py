@@ -21,7 +21,7 @@ from ...settings.groups import FILE, NETWORK, WORK, Settings
 from ...settings.toml_file import PathLike
 from ..batch.pool import Pool, open_pool
 from ..pieces.job import require_cuttable, run_in_pieces
-from ..pieces.store import kept_folder
+from ..pieces.store import clear_up_after, kept_folder
 from ..summary import Summary
 from .photo import run_photo
 from .video import Progress, VideoJob
@@ -73,6 +73,9 @@ def run_file(
     pool: Pool | None = None,
 ) -> Summary:
     """With a batch's `pool`, a video is run in pieces on it, or else `Uncuttable` is raised."""
+    for output in outputs:
+        if output.kind is Kind.FILE and not settings.overwrite:
+            clear_up_after(output)
     check_outputs(source, outputs, settings.overwrite)
     stills = [output for output in outputs if output.is_photo and not settings.format]
     if source.is_photo and is_animated(source) and _wants_motion(source, outputs, settings):
@@ -104,12 +107,14 @@ def _run_video(
 ) -> Summary:
     with contextlib.ExitStack() as cleanup:
         job = VideoJob(source, outputs, settings, opened, cleanup)
-        kept = None if is_stream(outputs[0]) else kept_folder(outputs[0])
-        if kept and kept.exists() and not settings.resume:
-            _log.warning(f"{outputs[0]}: starting anew; --resume would go on from the pieces in {kept}")
+        kept = {output: kept_folder(output) for output in outputs if not is_stream(output)}
+        for output, folder in kept.items():
+            if folder.exists() and not (settings.resume and output is outputs[0]):
+                remedy = "--resume" if output is outputs[0] else "--resume, with the outputs as they were,"
+                _log.warning(f"{output}: starting anew; {remedy} would go on from the pieces in {folder}")
         summary = _in_pieces(job, progress, pool) or job.run(progress)
-        if kept:
-            remove_folder(kept)
+        for folder in kept.values():
+            remove_folder(folder)
         return summary
 
 

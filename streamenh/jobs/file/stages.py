@@ -12,6 +12,7 @@ from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import tags_pixel_shape
 from ...media.files.reader import Reader
+from ...media.files.size_survey import Shape, largest_shape
 from ...media.locations import Location
 from ...media.shaper import Shaper, side_by_side
 from ...settings.groups import Settings
@@ -31,7 +32,9 @@ class Stages:
         settings: Settings,
         opened: InputContainer | None,
         cleanup: contextlib.ExitStack,
+        shape: Shape | None = None,
     ) -> None:
+        """`shape` is the recording's largest, if that is known already."""
         self._settings = settings
         self._threads: list[Ahead[Item]] = []
         self._notes: list[str] = []
@@ -43,8 +46,9 @@ class Stages:
         cleanup.callback(self._close)
         # Matroska has a tag for rotation that many players ignore, so only a source that relied on it keeps it.
         tagged = all(each.turns or each.muxer == reader.format for each in self.containers)
+        self.shape = width, height, pixel_aspect = shape or largest_shape(reader)
         self.shaper = Shaper(
-            reader.info,
+            replace(reader.info, width=width, height=height, pixel_aspect=pixel_aspect),
             settings.framing,
             upright=settings.side_by_side or not tagged,
             square=square,

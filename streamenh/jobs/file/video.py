@@ -12,8 +12,9 @@ from ...media.files.reader import no_frames
 from ...media.files.sound_survey import changing_tracks
 from ...media.files.tracks import Cue, ending_of
 from ...media.files.writer import Writer
-from ...media.locations import Location
+from ...media.locations import Kind, Location
 from ...settings.groups import Settings
+from ..input_state import has_changed
 from ..summary import Summary
 from .stages import Stages
 
@@ -43,7 +44,7 @@ class VideoJob:
         self.tracks = [stream for stream in reader.container.streams if stream.index in wanted]
 
     def run(self, progress: Progress | None) -> Summary:
-        count, end, total = 0, 0.0, self.reader.seconds
+        count, end, total, size = 0, 0.0, self.reader.seconds, _size_of(self.source)
         for item in self.stages.start(self.reader.items(self.tracks)):
             if isinstance(item, av.VideoFrame):
                 at, length = frames.time_and_length(item)
@@ -54,6 +55,8 @@ class VideoJob:
                     progress(count, end, total)
             else:
                 self.write_cue(Cue(item))
+        if size and (left := _size_of(self.source)) is not None and left < size:
+            raise has_changed(self.source)  # one that only grows or is moved has given all that it had
         return self.finish(count, end, self.stages.notes() + self.reader.warnings())
 
     def write_cue(self, cue: Cue) -> None:
@@ -78,3 +81,9 @@ class VideoJob:
         names, method, info = tuple(map(str, self.outputs)), ",".join(self.settings.method), self.stages.info
         seconds = time.monotonic() - self._began
         return Summary(str(self.source), names, method, info.width, info.height, count, end, seconds, tuple(warnings))
+
+
+def _size_of(source: Location) -> int | None:
+    with contextlib.suppress(OSError):
+        return source.path.stat().st_size if source.kind is Kind.FILE else None
+    return None

@@ -18,10 +18,11 @@ from ...media.files.tracks import Cue
 from ...media.locations import Kind
 from ..batch.pool import Pool
 from ..file.video import Progress, VideoJob
+from ..input_state import require_unchanged, state_of
 from ..summary import Summary
 from .orders import Orders
 from .plan import piece_count, plan
-from .store import Store, state_of, version
+from .store import Store, version
 
 _log = logging.getLogger("streamenh")
 
@@ -56,6 +57,7 @@ def run_in_pieces(job: VideoJob, pool: Pool, progress: Progress | None, *, even_
         task = {
             "input": os.path.abspath(job.source.path),
             "input_state": state,
+            "shape": [*job.stages.shape[:2], str(job.stages.shape[2])],
             "build": version(),
             "outputs": [os.path.abspath(output.path) for output in job.outputs],
             "settings": pool.settings_for_worker(settings),
@@ -63,7 +65,7 @@ def run_in_pieces(job: VideoJob, pool: Pool, progress: Progress | None, *, even_
         }
         orders = Orders(pieces, task, store, pool, _seconds(found), progress)
         with _telling(job, store, orders, len(pieces)):
-            return _join(job, orders)
+            return _join(job, orders, state)
 
 
 def _seconds(found: Survey) -> float:
@@ -101,7 +103,7 @@ def _telling(job: VideoJob, store: Store, orders: Orders, count: int) -> Iterato
         orders.cancel()
 
 
-def _join(job: VideoJob, orders: Orders) -> Summary:
+def _join(job: VideoJob, orders: Orders, state: list[Any]) -> Summary:
     """The recording is read once more for its other tracks. Its own video tells where among them the new one goes."""
     coded, written = _coded(job, orders), float("-inf")
 
@@ -116,6 +118,7 @@ def _join(job: VideoJob, orders: Orders) -> Summary:
         else:
             job.write_cue(Cue(packet))
     write_up_to(float("inf"))
+    require_unchanged(job.source, state)
     facts = [file.facts for file in orders.finished]
     damage = Tally(*map(sum, zip(*(each["damage"] for each in facts), strict=True)))
     notes = dict.fromkeys([*job.stages.notes(), *(note for each in facts for note in each["notes"])])

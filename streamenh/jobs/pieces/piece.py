@@ -7,12 +7,13 @@ import os
 import secrets
 import socket
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
 
-from ...errors import Error, InputError, cannot_write
+from ...errors import Error, cannot_write
 from ...media import frames
 from ...media.encoders.video import VideoEncoder
 from ...media.files.damage import Tally
@@ -22,8 +23,9 @@ from ...media.locations import Location, output_location, source_location
 from ...settings.groups import Settings
 from ..batch.progress_file import ProgressFile
 from ..file.stages import Item, Stages
+from ..input_state import require_unchanged
 from .plan import Piece
-from .store import state_of, version
+from .store import version
 
 _FRAMES_PAST_THE_END = 12  # for the deinterlacer, which holds some back
 
@@ -40,8 +42,7 @@ def make_piece(task: dict[str, Any], settings: Settings) -> None:
             with open(part, "xb") as file:
                 writer = PieceWriter(file)
                 writer.finish(_encode(source, outputs, settings, task, writer, cleanup))
-            if state_of(source.path) != task["input_state"]:
-                raise InputError(f"{source}: has changed while it was being enhanced")
+            require_unchanged(source, task["input_state"])
             os.replace(part, task["output"])
     except (av.FFmpegError, OSError) as error:
         raise cannot_write(outputs[0], error) from None
@@ -56,7 +57,9 @@ def _encode(
     cleanup: contextlib.ExitStack,
 ) -> dict[str, Any]:
     """Returns the piece's facts."""
-    piece, stages = Piece(*task["piece"]), Stages(source, outputs, settings, None, cleanup)
+    width, height, pixel_aspect = task["shape"]
+    piece = Piece(*task["piece"])
+    stages = Stages(source, outputs, settings, None, cleanup, (width, height, Fraction(pixel_aspect)))
     stages.shaper.range_tagger.found |= task["full_range"]
     if stages.shaper.decimator:
         stages.shaper.decimator.next_slot = piece.next_slot

@@ -14,7 +14,7 @@ from typing import Any
 
 import av
 
-from ...claim import tag_of
+from ...claim import Claim, tag_of
 from ...errors import OutputError, cause
 from ...media.files.atomic import claim_on, hidden_beside, remove_folder
 from ...media.locations import Location
@@ -23,13 +23,6 @@ from ...version import __version__
 _FORMAT = 1
 _RECIPE = "recipe.json"
 _DIFFERENCES = {"input": "another input", "settings": "other settings", "version": "another version"}
-
-
-def state_of(path: Path) -> list[int]:
-    with contextlib.suppress(OSError):
-        status = path.stat()
-        return [status.st_size, status.st_mtime_ns]
-    return []
 
 
 def kept_folder(output: Location) -> Path:
@@ -42,6 +35,20 @@ def discard_pieces(output: Location) -> None:
         if kept_folder(output).exists():
             claim = claim_on(output)
             remove_folder(kept_folder(output))
+            claim.release()
+
+
+def clear_up_after(output: Location) -> None:
+    """What a run that was killed at its very end has left beside a whole output.
+
+    Pieces that are newer than the output belong to a run that is to replace it, and stay.
+    """
+    with contextlib.suppress(OSError, OutputError):
+        made, kept = output.path.stat().st_mtime, kept_folder(output)
+        if kept.exists() or Claim.beside(output.path).path.exists():
+            claim = claim_on(output)
+            if all(piece.stat().st_mtime <= made for piece in kept.glob("*/*.piece")):
+                remove_folder(kept)
             claim.release()
 
 

@@ -72,6 +72,19 @@ def whole_sets_in(key_frame: av.Packet, codec: str, header: bytes | None) -> byt
     return sets if {(unit[0] >> shift) & mask for unit in units_in(sets)} == set(set_types) else b""
 
 
+def sets_before_picture(key_frame: av.Packet, codec: str, header: bytes | None) -> bytes:
+    """Those that it carries, whether its units have start codes or, as `header` says, lengths."""
+    data = bytes(memoryview(key_frame)[:_HEAD])
+    if header and not header.startswith(b"\0\0"):
+        units, at = [], 0
+        while at + 4 < len(data):
+            end = at + 4 + int.from_bytes(data[at : at + 4])
+            units.append(_START + data[at + 4 : end])
+            at = end
+        data = b"".join(units)
+    return sets_in(data, codec)
+
+
 def units_in(data: bytes) -> list[bytes]:
     return _UNIT.findall(data)
 

@@ -59,17 +59,48 @@ def video_extensions(header: bytes) -> dict[bytes, bytes]:
     return {}
 
 
+def sample_entries(path: Path) -> dict[int, bytes]:
+    """Each track's first one, whole, by the track's id."""
+    found = {}
+    with open(path, "rb") as file:
+        for chain in _descriptions(file):
+            headers = [box for box in _boxes(file, chain[1].body, chain[1].end) if box.kind == b"tkhd"]
+            for header, entry in zip(headers, _entries(file, chain[-1]), strict=False):
+                head = _bytes_of(file, header)[header.body - header.start :]
+                at = 20 if head.startswith(b"\1") else 12  # after two dates, whose width goes by the version
+                found[int.from_bytes(head[at : at + 4])] = _bytes_of(file, entry)
+    return found
+
+
+def _bytes_of(file: IO[bytes], box: Box) -> bytes:
+    file.seek(box.start)
+    return file.read(box.end - box.start)
+
+
 def extend_video_entry(path: Path, more: bytes) -> None:
-    """Adds boxes to the first track's sample entry. The index must follow the media, so that no offset moves."""
+    """Adds boxes to the first track's sample entry."""
     with open(path, "r+b") as file:
         chain = next(_descriptions(file))
         entry = _entries(file, chain[-1])[0]
         inside = list(_boxes(file, entry.body + _VIDEO_ENTRY_HEAD, entry.end))
         place = inside[-1].end if inside else entry.end
-        file.seek(place)
-        rest = file.read()
-        file.seek(place)
-        file.write(more + rest)
-        for box in (*chain, entry):
-            file.seek(box.start)
-            file.write(struct.pack(">I", box.end - box.start + len(more)))
+        _splice(file, (*chain, entry), place, place, more)
+
+
+def replace_entry(path: Path, track: int, entry: bytes) -> None:
+    """`track` counts from 0."""
+    with open(path, "r+b") as file:
+        chain = list(_descriptions(file))[track]
+        _splice(file, chain, chain[-1].body + _DESCRIPTIONS_HEAD, chain[-1].end, entry)
+
+
+def _splice(file: IO[bytes], around: tuple[Box, ...], start: int, end: int, new: bytes) -> None:
+    """The index must follow the media, so that no offset moves."""
+    file.seek(end)
+    rest = file.read()
+    file.seek(start)
+    file.write(new + rest)
+    file.truncate()
+    for box in around:
+        file.seek(box.start)
+        file.write(struct.pack(">I", box.end - box.start + len(new) - (end - start)))

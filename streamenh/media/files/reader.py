@@ -15,7 +15,7 @@ from av.stream import Stream
 from ...errors import InputError, cause
 from ...settings.groups import Framing
 from ..clock import USUAL_RATE, FrameClock, Joins, Pace, fine_base, kind_of, measure_pace, packet_time, stated_rates
-from ..frames import fraction
+from ..frames import aborts_scaler, fraction
 from ..inputs import open_input, require_size, video_of
 from ..locations import Kind, Location
 from ..shaper import VideoInfo
@@ -130,6 +130,8 @@ class Reader:
         first = first or next(iter(self._decode(None)), None)
         if first is None:
             raise InputError(f"{self.source}: no frame of its video can be decoded: it is damaged, or too large")
+        if aborts_scaler(first.format):
+            raise InputError(f"{self.source}: its pixel format, {first.format.name}, cannot be converted")
         require_size(self.source, first.width, first.height)
         pace, self._first_time = measure_pace(times, stated_rates(self.video)), min(times, default=Fraction())
         if self.source.is_numbered or (self._is_raw and self.framing.input_fps):

@@ -1,4 +1,4 @@
-"""Carries a recording's sound and subtitles into an output: copied where it can be, else converted."""
+"""Carries a recording's sound, subtitles and telemetry into an output: copied where it can be, else converted."""
 
 import contextlib
 import io
@@ -30,6 +30,7 @@ _QUICKTIME_LANGUAGES = {
     "isl": "ice",
     "fas": "per",
 }
+_TRANSPORTED_DATA = ("klv", "timed_id3", "bin_data")
 _STALE_TAGS = (
     "encoder",
     "duration",
@@ -103,6 +104,9 @@ def add_track(
 
     `late` says that it starts after time 0, and `changing` is the widest format of sound that has several.
     """
+    if source.type == "data" and container.muxer == source.container.format.name == "mpegts":
+        is_known = source.name in _TRANSPORTED_DATA
+        return _Copied(output.add_stream_from_template(source)) if is_known else None
     if source.codec_context is None:
         return None
     codec = source.codec_context.codec.canonical_name
@@ -112,12 +116,12 @@ def add_track(
         if changing and not (container.muxer == source.container.format.name == "mpegts"):
             expected = False
         if expected and not (late and container.constant_rate) and muxer_takes(container, source):
-            track = _Copied(output, source)
+            track = _Copied(output.add_stream_from_template(source))
         else:
             track = _Sound(output, container, source, changing)
     elif source.type == "subtitle":
         if codec in container.copied_subtitles and muxer_takes(container, source):
-            track = _Copied(output, source)
+            track = _Copied(output.add_stream_from_template(source))
         elif container.subtitles and source.codec_context.codec.text_sub:
             track = _Text(output, container.subtitles, source)
     if track:
@@ -126,6 +130,16 @@ def add_track(
             track.stream.metadata["language"] = _QUICKTIME_LANGUAGES[source.language]
         track.stream.disposition = source.disposition
     return track
+
+
+def add_telemetry(output: OutputContainer, source: Stream) -> Track:
+    """To an MP4 or a MOV. Either muxer can describe only a GoPro's, and the first takes no other."""
+    stream = (
+        output.add_data_stream("bin_data") if output.format.name == "mp4" else output.add_stream_from_template(source)
+    )
+    stream.time_base = source.time_base
+    stream.metadata.update(kept_tags(source.metadata))
+    return _Copied(stream)
 
 
 def muxer_takes(container: Container, source: Stream) -> bool:
@@ -141,8 +155,8 @@ def muxer_takes(container: Container, source: Stream) -> bool:
 
 
 class _Copied(Track):
-    def __init__(self, output: OutputContainer, source: Stream) -> None:
-        self.stream = output.add_stream_from_template(source)
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
         self._last: int | None = None
         self._next = 0
 
@@ -161,7 +175,7 @@ class _Copied(Track):
         self._last, self._next = stamp, stamp + (source.duration or 0)
         packet = copy_of_packet(source)
         packet.pts, packet.dts, packet.is_keyframe = stamp, stamp, True
-        if self.stream.type == "subtitle" and stamp < 0:  # it was already showing at --start
+        if self.stream.type != "audio" and stamp < 0:  # it was already showing at --start
             packet.pts, packet.dts, packet.duration = 0, 0, max(0, (source.duration or 0) + stamp)
         packet.stream = self.stream
         yield packet

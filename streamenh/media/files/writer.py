@@ -20,10 +20,23 @@ from ..locations import Kind, Location, ffmpeg_name
 from ..shaper import VideoInfo
 from .annotations import annotations_of
 from .atomic import AtomicFile, is_stream
-from .boxes import extend_video_entry
+from .boxes import extend_video_entry, replace_entry, sample_entries
 from .reader import Reader
 from .sound_survey import SoundFormat
-from .tracks import Cue, Track, add_track, kept_tags
+from .tracks import Cue, Track, add_telemetry, add_track, kept_tags
+
+# Time codes, hints for streaming, a GoPro's means of repair, and an iPhone's notes on the old picture.
+_NO_TELEMETRY = (b"tmcd", b"rtp ", b"fdsc", b"mebx")
+
+
+def _telemetry_of(reader: Reader) -> dict[int, bytes]:
+    """The sample entries of an MP4's data tracks, such as GPS, by the stream's index."""
+    streams, source = reader.container.streams.data, reader.source
+    if not (streams and reader.format == "mov" and source.kind is Kind.FILE and source.path.is_file()):
+        return {}
+    entries = sample_entries(source.path)
+    unwanted = (*_NO_TELEMETRY, *[b"text", b"tx3g"] * bool(reader.container.chapters()))
+    return {each.index: entry for each in streams if (entry := entries.get(each.id)) and entry[4:8] not in unwanted}
 
 
 class Writer:
@@ -45,6 +58,7 @@ class Writer:
         annotations = annotations_of(reader.video, reader.sample)
         keeps_projection = self._file and container.turns and not settings.side_by_side
         self._projection = annotations.projection if keeps_projection else b""
+        self._telemetry = _telemetry_of(reader) if self._file and container.muxer in ("mp4", "mov") else {}
         options = self._options(reader)
         name = "pipe:1" if output.kind is Kind.PIPE else ffmpeg_name(path)
         self._output = av.open(name, "w", format=container.muxer, container_options=options, **LENIENT_TAGS)
@@ -77,11 +91,14 @@ class Writer:
 
     def _options(self, reader: Reader) -> dict[str, str]:
         options = dict(self._container.file_options if self._file else self._container.stream_options)
-        if self._projection:
+        if self._projection or self._entries_to_mend():
             del options["movflags"]  # the index stays at the end, where it can grow
         if self._container.turns and any("." in name for name in reader.container.metadata):
             options["movflags"] = options.get("movflags", "") + "+use_metadata_tags"  # a phone maker's own
         return options
+
+    def _entries_to_mend(self) -> dict[int, bytes]:
+        return {index: entry for index, entry in self._telemetry.items() if entry[4:8] != b"gpmd"}
 
     def losses(self) -> list[str]:
         """What was left out. Ask after `finish`."""
@@ -98,7 +115,9 @@ class Writer:
 
     def _add(self, stream: Stream, origin: Fraction, changing: SoundFormat | None) -> None:
         late = (stream.start_time or 0) * (fraction(stream.time_base) or 0) - origin > 0.03
-        if track := add_track(self._output, self._container, stream, late, changing):
+        if stream.index in self._telemetry:
+            self.tracks[stream.index] = add_telemetry(self._output, stream)
+        elif track := add_track(self._output, self._container, stream, late, changing):
             self.tracks[stream.index] = track
         elif stream.type == "attachment" and self._container.muxer == "matroska":
             self._output.add_stream_from_template(stream)
@@ -174,6 +193,10 @@ class Writer:
             self._output.close()
             if self._file and self._projection:
                 extend_video_entry(self._file.path, self._projection)
+            for index, entry in self._entries_to_mend().items():
+                if self._file and index in self._written:  # the muxer leaves an empty track out
+                    written = [each for each in self.tracks if each in self._written]
+                    replace_entry(self._file.path, 1 + written.index(index), entry)
 
     def commit(self) -> None:
         if self._file:
