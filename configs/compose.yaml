@@ -11,7 +11,9 @@ services:
     image: streamenh
     restart: unless-stopped
     environment:
-      STREAMENH_TOKEN: ${STREAMENH_TOKEN:?set it to the password for the page and for RTSP}
+      STREAMENH_TOKEN: ${STREAMENH_TOKEN:?set it to the password for watching, of 12 or more characters}
+      # For changes. Left empty, one is made in /config/streamenh.edit-token.
+      STREAMENH_EDIT_TOKEN: ${STREAMENH_EDIT_TOKEN:-}
       # Recordings are named in local time.
       TZ: ${TZ:-UTC}
     ports:

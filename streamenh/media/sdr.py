@@ -11,8 +11,12 @@ from ..picture import Array
 from ..transfer import GAMMA, HDR_CURVES, folded_levels
 from . import frames
 
-_BT709_PRIMARIES = 1
-_TO_BT709 = np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]])  # BT.2407
+# From linear BT.2020 and Display P3, by the number of their primaries.
+_TO_BT709 = {
+    9: np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]),
+    12: np.array([[1.2249, -0.2249, 0.0], [-0.0421, 1.0421, 0.0], [-0.0196, -0.0786, 1.0982]]),
+}
+_USUAL_IN_HDR = 9
 _GRID = 33
 
 
@@ -22,7 +26,15 @@ def in_sdr(scaler: VideoReformatter, frame: av.VideoFrame) -> av.VideoFrame:
         return frame
     deep = frames.convert(scaler, frames.copy_of(frame), "rgb48le")
     image = Image.fromarray(_levels(frame.color_trc).take(frames.plane_array(deep, 0, 3)))
-    return av.VideoFrame.from_image(image if frame.color_primaries == _BT709_PRIMARIES else image.filter(_gamut()))
+    primaries = _USUAL_IN_HDR if frame.color_primaries == frames.UNSPECIFIED else frame.color_primaries
+    return av.VideoFrame.from_image(image.filter(_gamut(primaries)) if primaries in _TO_BT709 else image)
+
+
+def in_bt709(rgb: Array, primaries: int) -> Array:
+    """Of coded values from 0 to 1. Primaries that are near BT.709's, or not known, stay."""
+    if primaries not in _TO_BT709:
+        return rgb
+    return (rgb**GAMMA @ _TO_BT709[primaries].T.astype(np.float32)).clip(0, 1) ** (1 / GAMMA)
 
 
 def to_bgr(scaler: VideoReformatter, frame: av.VideoFrame) -> Array:
@@ -37,8 +49,7 @@ def _levels(transfer: int) -> Array:
 
 
 @functools.cache
-def _gamut() -> ImageFilter.Color3DLUT:
-    """From BT.2020's primaries, in linear light."""
-    blue, green, red = np.meshgrid(*[np.linspace(0, 1, _GRID) ** GAMMA] * 3, indexing="ij")
-    light = np.stack([red, green, blue], axis=-1) @ _TO_BT709.T
-    return ImageFilter.Color3DLUT(_GRID, (light.clip(0, 1) ** (1 / GAMMA)).astype(np.float32))
+def _gamut(primaries: int) -> ImageFilter.Color3DLUT:
+    """`in_bt709`, quick enough for video."""
+    blue, green, red = np.meshgrid(*[np.linspace(0, 1, _GRID, dtype=np.float32)] * 3, indexing="ij")
+    return ImageFilter.Color3DLUT(_GRID, in_bt709(np.stack([red, green, blue], axis=-1), primaries))

@@ -329,10 +329,8 @@ def test_hdr_keeps_its_depth_tags_and_mastering_data_but_not_its_old_light_level
     assert (after.format.name, after.color_trc, after.color_primaries) == ("yuv420p10le", 16, 9)
     kind = "MASTERING_DISPLAY_METADATA"
     assert bytes(after.side_data[kind]) == bytes(before.side_data[kind])
-    assert ("CONTENT_LIGHT_LEVEL" in frames.side_data(before), "CONTENT_LIGHT_LEVEL" in frames.side_data(after)) == (
-        True,
-        False,
-    )
+    levels = [frames.side_data(each).get("CONTENT_LIGHT_LEVEL", b"") for each in (before, after)]
+    assert [any(each) for each in levels] == [True, False]  # 0 stands for unknown
 
 
 def combing(frame):

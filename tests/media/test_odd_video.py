@@ -86,6 +86,13 @@ def test_360_and_stereo_tags_are_kept_in_mp4_and_else_named(tmp_path):
         assert frames.side_data(out.frames[0]).keys() >= {"SPHERICAL", "STEREO3D"}
 
 
+def test_dolby_vision_with_nothing_beneath_it_is_refused(tmp_path):
+    extend_video_entry(source := make_clip(tmp_path / "a.mp4"), box(b"dvcC", b"\1\0\x0a\x25\0", bytes(19)))
+    with pytest.raises(InputError, match="is Dolby Vision profile 5"):
+        enhance_file(source, tmp_path / "out.mp4")
+    assert list(tmp_path.iterdir()) == [source]
+
+
 def test_dolby_vision_and_hdr10_plus_are_named(tmp_path):
     source = make_clip(tmp_path / "a.mp4")
     extend_video_entry(source, box(b"dvvC", b"\1\0\x12\x25\x20", bytes(19)))

@@ -112,7 +112,7 @@ def test_an_hdr_photo_is_converted_for_a_format_with_no_tags(tmp_path):
     tags = {"color_primaries": 9, "transfer_characteristics": 16, "matrix_coefficients": 9, "full_range_flag": 1}
     pillow_heif.encode("RGB;16", (64, 64), greys.tobytes(), tmp_path / "a.heic", **tags)
     enhance_file(tmp_path / "a.heic", tmp_path / "b.jpg", strength=0)
-    assert np.asarray(opened(tmp_path / "b.jpg"))[[10, 50], 10, 1] == pytest.approx([25, 213], abs=4)
+    assert np.asarray(opened(tmp_path / "b.jpg"), int)[[10, 50], 10, 1] == pytest.approx([25, 213], abs=4)
 
 
 XMP = b"""<x:xmpmeta xmlns:x="adobe:ns:meta/"><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
@@ -146,3 +146,20 @@ def test_captions_and_comments_are_kept_or_named(tmp_path):
     Image.fromarray(DARK[..., 0].astype(np.uint16) * 257).save(tmp_path / "a.png", pnginfo=texts)
     enhance_file(tmp_path / "a.png", tmp_path / "b.png")
     assert (Image.open(tmp_path / "b.png").text, Image.open(tmp_path / "b.png").mode) == ({"Title": "Night"}, "I;16")
+
+
+def test_a_wide_gamut_photo_keeps_its_colours_in_a_format_with_no_tags(tmp_path):
+    in_p3 = np.full((64, 64, 3), (186, 106, 63), np.uint8)  # (200, 100, 50) in sRGB
+    tags = {"color_primaries": 12, "transfer_characteristics": 13, "matrix_coefficients": 6, "full_range_flag": 1}
+    pillow_heif.encode("RGB", (64, 64), in_p3.tobytes(), tmp_path / "a.heic", **tags)
+    enhance_file(tmp_path / "a.heic", tmp_path / "b.png", strength=0)
+    assert np.asarray(opened(tmp_path / "b.png"), int)[9, 9] == pytest.approx([200, 100, 50], abs=5)
+
+
+def test_a_deep_tiff_keeps_its_colour_profile(tmp_path):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    deep = DARK[..., 1].astype(np.uint16) * 257
+    Image.fromarray(deep).save(tmp_path / "a.tiff", icc_profile=profile)
+    enhance_file(tmp_path / "a.tiff", tmp_path / "b.tiff", strength=0)
+    out = opened(tmp_path / "b.tiff")
+    assert (out.info["icc_profile"], np.array_equal(np.asarray(out), deep)) == (profile, True)

@@ -17,6 +17,7 @@ from . import boxes
 _TO_VIDEO = (0x18538067, 0x1654AE6B, 0xAE, 0xE0)  # Matroska's Segment, Tracks, TrackEntry and Video
 _CROPS = (0x54CC, 0x54BB, 0x54DD, 0x54AA)  # left, top, right and bottom
 _DOLBY_VISION = "Dolby Vision metadata"
+_DOLBY_PROFILE_AT, _DOLBY_ALONE = 10, 5  # a byte of its box, and the profile that is neither HDR10 nor HLG beneath
 _STALE = {
     "DOVI_METADATA": _DOLBY_VISION,
     "DOVI_RPU_BUFFER": _DOLBY_VISION,
@@ -32,6 +33,7 @@ class Annotations(NamedTuple):
     projection: bytes  # MP4 boxes that say how to show it: 360° and stereo
     in_projection: tuple[str, ...]  # their names
     lost: tuple[str, ...]  # names of what no output can keep
+    needs_dolby: bool  # without Dolby's own decoder, its colours are purple and green
 
 
 def crop_of(video: Any, width: int, height: int) -> tuple[int, int, int, int] | None:
@@ -49,8 +51,8 @@ def annotations_of(video: Any, sample: av.VideoFrame) -> Annotations:
     found = boxes.video_extensions(_header(video, "mp4", {"strict": "unofficial", "movflags": "empty_moov"}))
     side_data = frames.side_data(sample)
     lost = [name for kind, name in _STALE.items() if kind in side_data]
-    if found.keys() & {b"dvcC", b"dvvC", b"dvwC"}:
-        lost.append(_DOLBY_VISION)
+    dolby = [found[kind] for kind in found.keys() & {b"dvcC", b"dvvC", b"dvwC"}]
+    lost += [_DOLBY_VISION] * bool(dolby)
     if video.disposition & Disposition.multilayer:
         lost.append("the second eye's view")
     kept: list[str] = []
@@ -58,7 +60,9 @@ def annotations_of(video: Any, sample: av.VideoFrame) -> Annotations:
         (kept if b"sv3d" in found else lost).append("the 360° tag")
     if any(side_data.get("STEREO3D", b"")[:4]):  # its first field is 0 for a flat picture
         (kept if b"st3d" in found else lost).append("the stereo tag")
-    return Annotations(found.get(b"st3d", b"") + found.get(b"sv3d", b""), tuple(kept), tuple(dict.fromkeys(lost)))
+    projection = found.get(b"st3d", b"") + found.get(b"sv3d", b"")
+    needs_dolby = any(box[_DOLBY_PROFILE_AT] >> 1 == _DOLBY_ALONE for box in dolby)
+    return Annotations(projection, tuple(kept), tuple(dict.fromkeys(lost)), needs_dolby)
 
 
 def _header(video: Any, muxer: str, options: dict[str, str]) -> bytes:

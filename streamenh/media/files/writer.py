@@ -8,7 +8,7 @@ from typing import Any
 import av
 from av.stream import Disposition, Stream
 
-from ...errors import UsageError, cannot_write
+from ...errors import InputError, UsageError, cannot_write
 from ...settings.groups import Settings
 from ..clock import packet_time
 from ..encoders.containers import Container
@@ -56,6 +56,10 @@ class Writer:
         self._file = None if is_stream(output) else cleanup.enter_context(AtomicFile(output, encoding.overwrite))
         path = self._file.path if self._file else output.path
         annotations = annotations_of(reader.video, reader.sample)
+        if annotations.needs_dolby:
+            raise InputError(
+                f"{reader.source}: is Dolby Vision profile 5, whose colours cannot be read; convert it to HDR10"
+            )
         keeps_projection = self._file and container.turns and not settings.side_by_side
         self._projection = annotations.projection if keeps_projection else b""
         self._telemetry = _telemetry_of(reader) if self._file and container.muxer in ("mp4", "mov") else {}

@@ -41,12 +41,17 @@ class Photo:
             frame.color_primaries = self.extras["nclx_profile"]["color_primaries"]
         return frame
 
-    def in_sdr(self) -> "Photo":
-        """For a format with no HDR tags. It keeps the type of its samples."""
-        if "nclx_profile" not in self.extras or (frame := self.frame()).color_trc not in HDR_CURVES:
+    def without_colour_tags(self) -> "Photo":
+        """The same picture, for a format whose readers will take it for sRGB."""
+        tags, top = self.extras.get("nclx_profile"), np.iinfo(self.samples.dtype).max
+        if tags and tags["transfer_characteristics"] in HDR_CURVES:
+            plain = samples_of(sdr.in_sdr(VideoReformatter(), self.frame()), 3)[..., : self.colours] / np.float32(255)
+        elif tags and self.colours == 3 and "icc_profile" not in self.extras:
+            plain = sdr.in_bt709(self.samples[..., :3] / np.float32(top), tags["color_primaries"])
+        else:
             return self
-        levels = samples_of(sdr.in_sdr(VideoReformatter(), frame), 3)[..., : self.colours].astype(np.uint16)
-        return replace(self, samples=np.dstack([levels * 257, self.samples[..., self.colours :]]))
+        colours = np.rint(plain * top).astype(self.samples.dtype)
+        return replace(self, samples=np.dstack([colours, self.samples[..., self.colours :]]))
 
     def with_frame(self, frame: av.VideoFrame) -> "Photo":
         return replace(self, samples=np.dstack([samples_of(frame, self.colours), self.samples[..., self.colours :]]))

@@ -117,6 +117,8 @@ def _with_metadata(samples: Array, info: Any, exif: Image.Exif, data: bytes, mor
     tags = info.get("nclx_profile")
     if tags and (tags["color_primaries"] > 2 or tags["transfer_characteristics"] in HDR_CURVES):
         extras["nclx_profile"] = tags  # it is not sRGB
+        if tags["transfer_characteristics"] in HDR_CURVES and samples.dtype == np.uint8:
+            samples = samples * np.uint16(257)  # only deep frames are enhanced as light
     return Photo(samples, extras, tuple(dropped))
 
 

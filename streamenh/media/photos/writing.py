@@ -7,7 +7,7 @@ from typing import Any
 
 import av
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image, PngImagePlugin, TiffImagePlugin, TiffTags
 
 from ...errors import UsageError, cannot_write
 from ...picture import Array
@@ -52,7 +52,7 @@ def photo_format(output: Location) -> str:
 def write_photo(photo: Photo, output: Location, path: Path) -> list[str]:
     """Returns what the format could not hold."""
     format, dropped = photo_format(output), list(photo.dropped)
-    samples = (photo if "nclx_profile" in _HOLDS[format] else photo.in_sdr()).samples
+    samples = (photo if "nclx_profile" in _HOLDS[format] else photo.without_colour_tags()).samples
     if samples.shape[2] > photo.colours and format in ("JPEG", "BMP"):
         if samples[..., -1].min() < np.iinfo(samples.dtype).max:
             dropped.append("transparency")
@@ -60,14 +60,14 @@ def write_photo(photo: Photo, output: Location, path: Path) -> list[str]:
     if samples.dtype == np.uint16 and format not in ("PNG", "TIFF", "HEIF"):
         samples = ((samples.astype(np.uint32) + 128) // 257).astype(np.uint8)
         dropped.append("depth beyond 8 bits")
-    held = set() if format == "TIFF" and samples.dtype == np.uint16 else _HOLDS[format]
+    held = {"icc_profile"} if format == "TIFF" and samples.dtype == np.uint16 else _HOLDS[format]
     dropped += [name for key, name in _NAMES.items() if key in photo.extras and key not in held]
     extras = {key: value for key, value in photo.extras.items() if key in held or key == "dpi"}
     try:
         path.write_bytes(_encoded(np.ascontiguousarray(samples), format, extras))
     except (OSError, ValueError, RuntimeError, av.FFmpegError) as error:
         raise cannot_write(output, error) from None
-    return dropped
+    return list(dict.fromkeys(dropped))
 
 
 def _encoded(samples: Array, format: str, extras: dict[str, Any]) -> bytes:
@@ -110,7 +110,20 @@ def _deep_file(samples: Array, format: str, extras: dict[str, Any]) -> bytes:
     encoder: Any = av.CodecContext.create(format.lower(), "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, frame.format.name
     data = b"".join(map(bytes, encoder.encode(frame) + encoder.encode(None)))
-    return data[:_PNG_HEAD] + _png_chunks(extras) + data[_PNG_HEAD:] if format == "PNG" else data
+    if format == "PNG":
+        return data[:_PNG_HEAD] + _png_chunks(extras) + data[_PNG_HEAD:]
+    return _tiff_with_profile(data, extras["icc_profile"]) if "icc_profile" in extras else data
+
+
+def _tiff_with_profile(tiff: bytes, profile: bytes) -> bytes:
+    """The profile goes at the end, followed by a copy of the directory with one more tag. FFmpeg's is little-endian."""
+    (directory,) = struct.unpack_from("<I", tiff, 4)
+    (count,) = struct.unpack_from("<H", tiff, directory)
+    entries = tiff[directory + 2 : directory + 2 + 12 * count]
+    tiff += bytes(len(tiff) % 2)
+    entries += struct.pack("<HHII", TiffImagePlugin.ICCPROFILE, TiffTags.UNDEFINED, len(profile), len(tiff))
+    tiff += profile + bytes(len(profile) % 2)
+    return tiff[:4] + struct.pack("<I", len(tiff)) + tiff[8:] + struct.pack("<H", count + 1) + entries + bytes(4)
 
 
 def _png_chunks(extras: dict[str, Any]) -> bytes:
