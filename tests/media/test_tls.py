@@ -201,3 +201,24 @@ def test_publishing_follows_the_same_policy(certificates, clip, scheme, greeting
         assert attempt("--tls-verify") == (False, True)
         assert attempt("--tls-verify", "--tls-ca", certificates["own"]) == (True, False)
         server.shutdown()
+
+
+@pytest.mark.parametrize("scheme", ["rtsps", "rtmps"])
+@pytest.mark.parametrize("publishes", [False, True])
+def test_a_server_that_passes_the_trial_is_checked_again(certificates, clip, tmp_path, monkeypatch, scheme, publishes):
+    class Switching(_Recorder):
+        def setup(self):
+            path = certificates["own" if next(count) else "other"]
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(path, path.with_suffix(".key"))
+            self.request = context.wrap_socket(self.request, server_side=True)
+            super().setup()
+
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificates["other"]))
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Switching) as server:
+        server.heard, server.handle_error, count = [], lambda *_: None, itertools.count()
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        url = f"{scheme}://ann:secret@127.0.0.1:{server.server_address[1]}/a/b"
+        command("enhance", *((clip, "-o", url) if publishes else (url, "-o", tmp_path / "a.mp4")))
+        server.shutdown()
+    assert (next(count) > 1, any(server.heard)) == (True, False)
