@@ -5,6 +5,7 @@ import io
 import av
 import numpy as np
 import pytest
+from av.video.reformatter import VideoReformatter
 from clips import ffmpeg, needs_ffmpeg
 from pictures import photo
 from PIL import Image
@@ -13,6 +14,7 @@ from streamenh import Enhancer, enhance_file
 from streamenh.media import frames
 from streamenh.media.live.jpeg import JpegEncoder
 from streamenh.media.live.sinks import Shot
+from streamenh.media.sdr import to_bgr
 from streamenh.transfer import HLG, PQ, hlg_light, pq_light
 
 SDR = 1
@@ -82,3 +84,11 @@ def test_a_still_and_a_live_jpeg_show_the_scene_as_an_sdr_screen_needs_it(transf
     live = JpegEncoder("enhanced").encode(Shot(frame, frame, None, None))
     for shown in tmp_path / "b.png", io.BytesIO(live):
         assert np.abs(np.asarray(Image.open(shown)) - picture * (230 / 255)).mean() < 5
+
+
+@both_curves
+def test_a_bright_orange_lamp_stays_orange_in_sdr(transfer):
+    frame = frame_of(np.full((16, 16, 3), (800, 300, 60)), transfer, "yuv444p10le")
+    frame.color_primaries = 1
+    blue, green, red = to_bgr(VideoReformatter(), frame)[8, 8].astype(float)
+    assert (green / red, blue / red) == pytest.approx(((300 / 800) ** (1 / 2.4), (60 / 800) ** (1 / 2.4)), abs=0.05)

@@ -8,7 +8,7 @@ from av.video.reformatter import VideoReformatter
 from PIL import Image, ImageFilter
 
 from ..picture import Array
-from ..transfer import GAMMA, HDR_CURVES, folded_levels
+from ..transfer import GAMMA, HDR_CURVES, folded_levels, sdr_levels
 from . import frames
 
 # From linear BT.2020 and Display P3, by the number of their primaries.
@@ -17,7 +17,7 @@ _TO_BT709 = {
     12: np.array([[1.2249, -0.2249, 0.0], [-0.0421, 1.0421, 0.0], [-0.0196, -0.0786, 1.0982]]),
 }
 _USUAL_IN_HDR = 9
-_GRID = 33
+_GRID = 65
 
 
 def in_sdr(scaler: VideoReformatter, frame: av.VideoFrame) -> av.VideoFrame:
@@ -27,14 +27,14 @@ def in_sdr(scaler: VideoReformatter, frame: av.VideoFrame) -> av.VideoFrame:
     deep = frames.convert(scaler, frames.copy_of(frame), "rgb48le")
     image = Image.fromarray(_levels(frame.color_trc).take(frames.plane_array(deep, 0, 3)))
     primaries = _USUAL_IN_HDR if frame.color_primaries == frames.UNSPECIFIED else frame.color_primaries
-    return av.VideoFrame.from_image(image.filter(_gamut(primaries)) if primaries in _TO_BT709 else image)
+    return av.VideoFrame.from_image(image.filter(_colours(frame.color_trc, primaries)))
 
 
 def in_bt709(rgb: Array, primaries: int) -> Array:
-    """Of coded values from 0 to 1. Primaries that are near BT.709's, or not known, stay."""
+    """Of gamma-coded values, which may then pass 1. Primaries that are near BT.709's, or not known, stay."""
     if primaries not in _TO_BT709:
         return rgb
-    return (rgb**GAMMA @ _TO_BT709[primaries].T.astype(np.float32)).clip(0, 1) ** (1 / GAMMA)
+    return (rgb**GAMMA @ _TO_BT709[primaries].T.astype(np.float32)).clip(0) ** (1 / GAMMA)
 
 
 def to_bgr(scaler: VideoReformatter, frame: av.VideoFrame) -> Array:
@@ -49,7 +49,13 @@ def _levels(transfer: int) -> Array:
 
 
 @functools.cache
-def _gamut(primaries: int) -> ImageFilter.Color3DLUT:
-    """`in_bt709`, quick enough for video."""
-    blue, green, red = np.meshgrid(*[np.linspace(0, 1, _GRID, dtype=np.float32)] * 3, indexing="ij")
-    return ImageFilter.Color3DLUT(_GRID, in_bt709(np.stack([red, green, blue], axis=-1), primaries))
+def _colours(transfer: int, primaries: int) -> ImageFilter.Color3DLUT:
+    """Each channel was folded by itself, which turns an orange lamp yellow. This folds all three as the brightest."""
+    nits = HDR_CURVES[transfer](np.linspace(0, 1, 2**12))
+    plain, folded = sdr_levels(nits), folded_levels(nits)
+    blue, green, red = np.meshgrid(*[np.interp(np.linspace(0, 255, _GRID), folded, plain)] * 3, indexing="ij")
+    rgb = in_bt709(np.stack([red, green, blue], axis=-1), primaries)
+    brightest = np.maximum(rgb.max(axis=-1, keepdims=True), 1)
+    return ImageFilter.Color3DLUT(
+        _GRID, (rgb * np.interp(brightest, plain, folded) / brightest / 255).astype(np.float32)
+    )

@@ -47,7 +47,7 @@ class Photo:
         if tags and tags["transfer_characteristics"] in HDR_CURVES:
             plain = samples_of(sdr.in_sdr(VideoReformatter(), self.frame()), 3)[..., : self.colours] / np.float32(255)
         elif tags and self.colours == 3 and "icc_profile" not in self.extras:
-            plain = sdr.in_bt709(self.samples[..., :3] / np.float32(top), tags["color_primaries"])
+            plain = sdr.in_bt709(self.samples[..., :3] / np.float32(top), tags["color_primaries"]).clip(0, 1)
         else:
             return self
         colours = np.rint(plain * top).astype(self.samples.dtype)
