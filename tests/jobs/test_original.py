@@ -8,6 +8,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from fractions import Fraction
 
 import av
@@ -20,8 +21,13 @@ from peers import eventually, free_port, needs_rtsp, rtsp_camera, rtsp_server, r
 from served import serving
 
 import streamenh as package
+from streamenh.jobs.live.job import LiveJob
+from streamenh.jobs.live.outputs import Outputs
 from streamenh.jobs.live.queues import PacketQueue
+from streamenh.media.live.feed import Sound
 from streamenh.media.live.tap import Coded, Tap
+from streamenh.media.locations import source_location
+from streamenh.settings.groups import Settings
 
 # Decoding takes three times as long as the camera allows, which is worse than enhancing that falls behind.
 OVERLOADED = """
@@ -273,3 +279,20 @@ def test_a_stalled_disk_loses_nothing_up_to_a_limit_and_then_whole_groups():
 
     assert (add_and_take(range(25)), gaps) == (list(range(15)), [1])
     assert (add_and_take(range(25, 33)), gaps) == ([30, 31, 32], [1])
+
+
+def test_a_camera_that_nobody_watches_decodes_no_sound_and_still_records_it(tmp_path):
+    heard = []
+    with odd_camera(sound=lambda _: A_LAW_TONE) as camera:
+        job = LiveJob(source_location(camera.url), Settings(original=str(tmp_path / "a.mkv")))
+        outputs = Outputs(job, [])
+        job.allow_rest(True)
+        with job.listening(heard.append), job:
+            eventually(lambda: job.reached > 3)
+            assert heard == []
+            job.wake()
+            sound = eventually(lambda: [each for each in heard if isinstance(each, Sound)])[0]
+            assert sound.time == pytest.approx(job.reached, abs=0.5)
+        outputs.finish()
+        assert outputs.join(time.monotonic() + 10, stopped=True) == []
+    assert facts(tmp_path / "a.mkv").audio_seconds[0] > 2.5

@@ -188,7 +188,17 @@ class LiveJob:
         if self.source.kind is Kind.CAMERA and self._device is self.source:
             self._device = by_name(self.source)
         tap = self._tap if self.packet_listeners else None
-        feed = Feed(self._device, framing, network, self._clock, self._stopped, opened, self._on_wait, tap)
+        feed = Feed(
+            self._device,
+            framing,
+            network,
+            self._clock,
+            self._stopped,
+            opened,
+            self._on_wait,
+            tap,
+            lambda: not self.resting,
+        )
         with contextlib.closing(feed):
             first = True
             for item in feed:

@@ -43,7 +43,8 @@ class Outlet:
         with self._changed:
             if self.alive and time.monotonic() >= self._resting_until:
                 self._queue.add(item)
-                self._changed.notify()
+                if not self._queue.gathers_for:
+                    self._changed.notify()
 
     def _take(self, *, first: bool) -> Any:
         """None once it is finished."""
@@ -51,7 +52,7 @@ class Outlet:
             while not (self._deadline and time.monotonic() > self._deadline):
                 if (item := self._queue.take(first=first)) or self._deadline:
                     return item
-                self._changed.wait()
+                self._changed.wait(self._queue.gathers_for)
             return None
 
     def _run(self) -> None:

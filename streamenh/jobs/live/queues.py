@@ -14,6 +14,8 @@ MOST_CODED = 128 * 2**20  # bytes: four minutes of a usual camera
 class FrameQueue:
     """Holds at most `depth` frames, and drops the oldest."""
 
+    gathers_for: float | None = None
+
     def __init__(self, depth: int, on_drop: Callable[[], None]) -> None:
         self._depth, self._on_drop = depth, on_drop
         self._shots: deque[Shot] = deque()
@@ -40,6 +42,8 @@ class FrameQueue:
 
 class PacketQueue:
     """Holds all that a stalled disk delays, up to a limit. There it tells `on_gap`, and goes on from a key frame."""
+
+    gathers_for: float | None = 0.25  # seconds, as waking a thread costs more than writing a packet
 
     def __init__(self, on_gap: Callable[[], None], most: int = MOST_CODED) -> None:
         self._on_gap, self._most = on_gap, most

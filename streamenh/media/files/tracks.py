@@ -83,12 +83,12 @@ class Track(ABC):
         return [f"{self.damaged} damaged packet(s)"] if self.damaged else []
 
 
-def copy_of_packet(source: av.Packet) -> av.Packet:
+def copy_of_packet(source: av.Packet, *, with_side_data: bool = True) -> av.Packet:
     packet: av.Packet = av.Packet(source.size)
     packet.update(bytes(source))
     packet.pts, packet.dts, packet.duration = source.pts, source.dts, source.duration or 0
     packet.time_base, packet.is_keyframe = source.time_base, source.is_keyframe
-    for side_data in source.iter_sidedata():
+    for side_data in source.iter_sidedata() if with_side_data else ():
         packet.set_sidedata(side_data)
     return packet
 

@@ -10,7 +10,7 @@ from ...errors import UsageError
 from ..encoders.audio import AudioEncoder
 from ..encoders.containers import Container
 from ..encoders.parameter_sets import whole_sets_in
-from ..files.tracks import copy_of_packet, muxer_takes
+from ..files.tracks import muxer_takes
 from ..limits import PIXEL_LIMIT
 from .feed import TIME_BASE
 from .sinks import SILENCE_FILLED, Muxer
@@ -85,7 +85,7 @@ class CopyMuxer(Muxer[Coded]):
 
     def _placed(self, item: Coded, stream: Any) -> av.Packet:
         """Sound from just before the file's first frame is squeezed in after it, so that none is lost."""
-        packet = copy_of_packet(item.packet)
+        packet = item.packet  # which nobody else holds
         ticks = max(round((item.time - self._origin) / TIME_BASE), self._last_ticks[item.is_video] + _LEAST_STEP)
         self._last_ticks[item.is_video] = ticks
         packet.stream, packet.time_base, packet.duration = stream, TIME_BASE, round(item.length / TIME_BASE)

@@ -43,10 +43,11 @@ class Receiver:
         self._packets = self._demux(container, streams)
         self._spool: Spool | None = None
         self._waits_to_be_read = container.format.name == "hls"
-        self._last_video = self._last_picture = time.monotonic()
+        self._video_awaited, self._last_picture = 0.0, time.monotonic()
         self._said_so = False
         self.arrived = time.monotonic()  # when the latest packet came in
         self.skipped = 0
+        self.wants_sound: Callable[[], bool] = lambda: True
 
     def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[Received, None, None]:
         """AVFoundation answers "try again" whenever no frame is ready."""
@@ -56,7 +57,8 @@ class Receiver:
             try:
                 with contextlib.closing(packets):
                     for packet in packets:
-                        yield self._received(packet, asked)
+                        if received := self._received(packet, asked):
+                            yield received
                         asked = time.monotonic()
                 return
             except BlockingIOError:
@@ -64,15 +66,20 @@ class Receiver:
                     raise TimeoutError from None
                 time.sleep(0.003)
 
-    def _received(self, packet: av.Packet, asked: float) -> Received:
-        now = time.monotonic()
+    def _received(self, packet: av.Packet, asked: float) -> Received | None:
+        """None for sound that nobody hears."""
+        now, is_video = time.monotonic(), packet.stream_index == self._video.index
+        is_decoded = is_video or self.wants_sound()
         if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
             packet = _own_copy(packet)
         if self._tap:
-            self._tap.take(packet, now)
+            self._tap.take(packet, now, is_shared=is_decoded)
         if self._source.kind is Kind.URL and now - asked >= self._timeout:
             raise TimeoutError  # on a time-out FFmpeg gives what its parser held, and would then wait again
-        return Received(packet, now, packet.stream_index == self._video.index)
+        self._video_awaited = 0 if is_video else self._video_awaited + now - asked
+        if self._video_awaited > _SOUND_ALONE * self._timeout:
+            raise InputError(f"{self._source}: sound comes, but no video for {_SOUND_ALONE * self._timeout:g} seconds")
+        return Received(packet, now, is_video) if is_decoded else None
 
     def close(self) -> None:
         """It may hold one of a camera's buffers, which must go back before the camera closes."""
@@ -88,24 +95,22 @@ class Receiver:
                     return
                 if dropped := self._spool and self._spool.take_dropped():
                     self.skipped += dropped
-                    self._last_video = self._last_picture = time.monotonic()
+                    self._last_picture = time.monotonic()
                 yield from self._pictures(packet) if is_video else [packet]
-                self._watch()
         except (av.FFmpegError, IndexError, TimeoutError) as error:
             raise InputError(f"{self._source}: {network_cause(error, self._timeout)}") from None
 
     def _pictures(self, packet: av.Packet) -> list[av.VideoFrame]:
-        self._last_video = self.arrived
         pictures = Cue(packet).decoded
         if pictures:
             self._last_picture, self._said_so = self.arrived, False
+        else:
+            self._await_key_frame()
         return pictures
 
-    def _watch(self) -> None:
+    def _await_key_frame(self) -> None:
         """It goes by when packets came, so that the camera is not blamed for a slow decoder."""
-        if self.arrived - self._last_video > _SOUND_ALONE * self._timeout:
-            raise InputError(f"{self._source}: sound comes, but no video for {_SOUND_ALONE * self._timeout:g} seconds")
-        waited, longest = self._last_video - self._last_picture, max(KEY_FRAME_WAIT, self._timeout)
+        waited, longest = self.arrived - self._last_picture, max(KEY_FRAME_WAIT, self._timeout)
         if waited > longest:
             raise InputError(f"{self._source}: video comes, but no key frame for {longest:g} seconds")
         if waited > _WORTH_SAYING and not self._said_so:

@@ -85,11 +85,14 @@ class Tap:
         self._stamp_opening()
         self._deliver_held()
 
-    def take(self, packet: av.Packet, arrived: float) -> None:
+    def take(self, packet: av.Packet, arrived: float, *, is_shared: bool = True) -> None:
+        """PyAV hands the GIL over several times for each copy, and with many cameras that is most of the work."""
         is_video, is_first = packet.stream.type == "video", self._began is None and not self._opening
         if not packet.size or (is_first and not (is_video and packet.is_keyframe)):
             return
-        taken = _Taken(copy_of_packet(packet), is_video, arrived)
+        if is_shared:  # a transport stream's only side data is of no use here
+            packet = copy_of_packet(packet, with_side_data=not packet.has_sidedata("mpegts_stream_id"))
+        taken = _Taken(packet, is_video, arrived)
         if not (self._opening or (is_first and self._timed and packet.pts is None)):
             self._add(taken)
             return
