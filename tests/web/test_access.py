@@ -1,5 +1,6 @@
 """Who may watch and who may change, and what a wrong guess or a broken request gets."""
 
+import base64
 import json
 import os
 import socket
@@ -14,7 +15,40 @@ from peers import eventually
 from rtsp_client import Client
 from served import EDIT_TOKEN, TOKEN, logging_in, serving
 
+from streamenh import UsageError
+from streamenh.web.access import check_tokens
+from streamenh.web.setup import ServerSettings
+
 EDIT = "--edit", "--config", "a.toml"
+
+
+def test_a_token_guards_every_route_but_the_health_check(clip):
+    def basic(password):
+        return "Basic " + base64.b64encode(f"any:{password}".encode()).decode()
+
+    with serving(f"door={clip}", env=os.environ | {"STREAMENH_TOKEN": "sé:same"}) as server:
+        for path in (
+            "/",
+            "/page.js",
+            "/api/cameras",
+            "/metrics",
+            "/cameras/door/snapshot.jpg",
+            "/cameras/door/stream.mjpg",
+            "/cameras/door/stream.ts",
+        ):
+            offers = "", "Basic !!", basic("wrong"), basic("sé:same"), "Bearer sé:same".encode()
+            assert [server.open(path, Authorization=offer, Host="nvr.example").status for offer in offers] == [
+                401
+            ] * 3 + [200] * 2
+        assert server.open("/healthz").status == 200
+        assert server.change("door", {}, Authorization=basic("sé:same"), Origin="http://other.example").status == 403
+
+
+def test_other_addresses_need_a_token_or_a_waiver():
+    with pytest.raises(UsageError, match="--open-to-anyone"):
+        check_tokens(ServerSettings(host="0.0.0.0"))
+    check_tokens(ServerSettings(host="0.0.0.0", open_to_anyone=True))
+    check_tokens(ServerSettings(host="::", token="twelve signs"))
 
 
 def test_the_token_watches_and_plays_but_changes_nothing(clip, tmp_path):

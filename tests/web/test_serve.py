@@ -1,6 +1,5 @@
 """`streamenh serve`, over real sockets and in a real browser."""
 
-import base64
 import contextlib
 import itertools
 import json
@@ -21,8 +20,7 @@ from selenium.webdriver.support.ui import Select
 from served import decoded, parts, serving
 
 from streamenh import UsageError
-from streamenh.web.access import check_tokens
-from streamenh.web.setup import ServerSettings, read_setup
+from streamenh.web.setup import read_setup
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
 
@@ -156,35 +154,6 @@ def test_a_camera_that_dies_shows_a_card_and_comes_back():
             with web_server(port=port):
                 assert next(picture for picture in pictures if picture.mean() > 60).shape == (240, 320)
                 assert server.metric("reconnects_total", "door") == 1
-
-
-def test_a_token_guards_every_route_but_the_health_check(looping):
-    def basic(password):
-        return "Basic " + base64.b64encode(f"any:{password}".encode()).decode()
-
-    with serving(f"door={looping}", env=os.environ | {"STREAMENH_TOKEN": "sé:same"}) as server:
-        for path in (
-            "/",
-            "/page.js",
-            "/api/cameras",
-            "/metrics",
-            "/cameras/door/snapshot.jpg",
-            "/cameras/door/stream.mjpg",
-            "/cameras/door/stream.ts",
-        ):
-            offers = "", "Basic !!", basic("wrong"), basic("sé:same"), "Bearer sé:same".encode()
-            assert [server.open(path, Authorization=offer, Host="nvr.example").status for offer in offers] == [
-                401
-            ] * 3 + [200] * 2
-        assert server.open("/healthz").status == 200
-        assert server.change("door", {}, Authorization=basic("sé:same"), Origin="http://other.example").status == 403
-
-
-def test_other_addresses_need_a_token_or_a_waiver():
-    with pytest.raises(UsageError, match="--open-to-anyone"):
-        check_tokens(ServerSettings(host="0.0.0.0"))
-    check_tokens(ServerSettings(host="0.0.0.0", open_to_anyone=True))
-    check_tokens(ServerSettings(host="::", token="twelve signs"))
 
 
 def test_a_camera_that_cannot_start_stops_no_other(looping, tmp_path):

@@ -5,6 +5,7 @@ import selectors
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable
 
 _CHUNK = 2**16  # bytes; more than a TLS record, so that none stays half read
@@ -23,8 +24,11 @@ class Tunnel:
 
     def _accept_all(self) -> None:
         while True:
-            with contextlib.suppress(ConnectionError):
+            try:
                 client = self._listener.accept()[0]
+            except OSError:  # such as too many open files, which passes
+                time.sleep(0.1)
+            else:
                 threading.Thread(target=self._carry, args=(client,), name="streamenh-tunnel", daemon=True).start()
 
     def _carry(self, client: socket.socket) -> None:
