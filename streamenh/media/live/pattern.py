@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...errors import UsageError
+
 _DIRECTIVE = re.compile(r"%.?", re.DOTALL)
 _FIELD = r"%[-_0^#]?[A-Za-z%]"
 _NUMBER = re.compile(r"_\d{3,}(?=(\.[^./]*)?$)")  # as `numbered` adds it
@@ -49,8 +51,14 @@ def odd_fields(text: str) -> list[str]:
 
 def name_at(text: str, moment: float) -> Path:
     """Field by field, because strftime garbles some characters of a name, on Windows above all."""
-    local = time.localtime(moment)
-    return Path(re.sub(_FIELD, lambda found: time.strftime(found[0], local), text))
+
+    def filled(found: re.Match[str]) -> str:
+        try:
+            return str(int(moment)) if found[0] == "%s" else time.strftime(found[0], time.localtime(moment))
+        except ValueError:  # Windows knows fewer fields, and no %s
+            raise UsageError(f"{text}: this system has no time field {found[0]}") from None
+
+    return Path(re.sub(_FIELD, filled, text))
 
 
 def numbered(path: Path, number: int) -> Path:
