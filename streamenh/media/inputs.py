@@ -75,7 +75,7 @@ def require_file(source: Location) -> None:
 def _why_unreadable(source: Location, error: av.FFmpegError) -> str:
     if isinstance(error, PermissionError):
         return cause(error)
-    if source.kind is Kind.FILE and source.path.is_file():
+    if source.is_plain_file:
         with open(source.text, "rb") as file:
             if file.read(8)[4:] in (b"ftyp", b"mdat", b"wide"):
                 return "the MP4 has no index (moov atom), as when a recording is cut off; untrunc may rebuild it"

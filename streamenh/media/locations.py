@@ -67,6 +67,11 @@ class Location:
         return self.kind in (Kind.URL, Kind.CAMERA)
 
     @property
+    def is_plain_file(self) -> bool:
+        """One that can be read twice, unlike a named pipe."""
+        return self.kind is Kind.FILE and self.path.is_file()
+
+    @property
     def is_photo(self) -> bool:
         return self.kind is Kind.FILE and self.path.suffix.lower() in PHOTO_ENDINGS and not self.is_numbered
 

@@ -1,6 +1,7 @@
 """Remembers what each output of a batch was made from, so that a rerun can tell its own from another input's."""
 
 import contextlib
+import functools
 import json
 import os
 from pathlib import Path
@@ -21,9 +22,12 @@ class Record:
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings.effect()
-        name = Path("batches", f"{tag_of(os.path.realpath(folder))}.jsonl")
-        self._path = platformdirs.user_state_path("streamenh", appauthor=False) / name
-        self._known = _read(platformdirs.user_cache_path("streamenh", appauthor=False) / name) | _read(self._path)
+        self._place = Path("batches", f"{tag_of(os.path.realpath(folder))}.jsonl")
+        self._path = platformdirs.user_state_path("streamenh", appauthor=False) / self._place
+
+    @functools.cached_property
+    def _known(self) -> dict[str, Any]:
+        return _read(platformdirs.user_cache_path("streamenh", appauthor=False) / self._place) | _read(self._path)
 
     def add(self, source: str, output: str) -> None:
         with contextlib.suppress(OSError):

@@ -15,7 +15,6 @@ from ...media.files.atomic import is_stream
 from ...media.files.damage import Tally
 from ...media.files.survey import Survey, Uncuttable, survey
 from ...media.files.tracks import Cue
-from ...media.locations import Kind
 from ..batch.pool import Pool
 from ..file.video import Progress, VideoJob
 from ..input_state import require_unchanged, state_of
@@ -32,7 +31,7 @@ def require_cuttable(job: VideoJob) -> None:
     source = job.source
     if source.is_numbered or source.is_photo:
         raise Uncuttable("it is made of pictures")
-    if source.kind is not Kind.FILE or not source.path.is_file():
+    if not source.is_plain_file:
         raise Uncuttable("it is not a plain file")
     if job.reader.format in ("gif", "apng"):
         raise Uncuttable("each of its frames builds on all before")

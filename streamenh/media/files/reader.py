@@ -112,7 +112,7 @@ class Reader:
         packets, kept, size = self._demux(), [], 0
         times: list[Fraction] = []
         first, seen = None, 0
-        can_reopen = self.source.kind is Kind.FILE and self.source.path.is_file() and not self.source.is_photo
+        can_reopen = self.source.is_plain_file and not self.source.is_photo
         for packet in packets:
             size += packet.size + _PACKET_COST
             if size <= _PROBE_BYTES or not can_reopen:

@@ -11,7 +11,6 @@ from ...settings.groups import Framing
 from ..clock import packet_time
 from ..encoders.parameter_sets import CODECS, sets_before_picture
 from ..frames import fraction
-from ..locations import Kind
 from .reader import Reader
 
 _MAY_CHANGE = (*CODECS, "av1", "vp8", "vp9", "mpeg2video", "mpeg4", "mjpeg", "flv1", "h263")
@@ -26,7 +25,7 @@ def largest_shape(opened: Reader) -> Shape:
     source, framing, info = opened.source, opened.framing, opened.info
     shapes = [(info.width, info.height, info.pixel_aspect)]
     may_change = opened.video.codec_context.codec.canonical_name in _MAY_CHANGE and not info.crop
-    if may_change and source.kind is Kind.FILE and source.path.is_file():
+    if may_change and source.is_plain_file:
         reader = Reader(source, _with_lead(framing))
         with reader.container:
             shapes += _shapes(reader)

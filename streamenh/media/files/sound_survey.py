@@ -8,7 +8,7 @@ from av.container import InputContainer
 
 from ...settings.groups import Framing
 from ..inputs import open_input
-from ..locations import Kind, Location
+from ..locations import Location
 from . import boxes
 
 _MARGIN = 10  # seconds past the wanted part
@@ -29,7 +29,7 @@ def changing_tracks(source: Location, framing: Framing, opened: InputContainer) 
     suspects = [stream for stream in opened.streams.audio if _may_change(stream, source)]
     if not suspects:
         return {}
-    if source.kind is not Kind.FILE or not source.path.is_file():
+    if not source.is_plain_file:
         # There is no reading ahead in a pipe. Broadcasts, where changes are usual, come as transport streams.
         broadcast = suspects if opened.format.name == "mpegts" else []
         return {stream.index: format_of(stream) for stream in broadcast}
@@ -48,7 +48,7 @@ def _may_change(stream: Any, source: Location) -> bool:
         return False
     format = stream.container.format.name.partition(",")[0]
     if format == "mov":
-        return source.kind is Kind.FILE and source.path.is_file() and boxes.has_several_descriptions(source.path)
+        return source.is_plain_file and boxes.has_several_descriptions(source.path)
     return format != "matroska"
 
 

@@ -32,7 +32,7 @@ _NO_TELEMETRY = (b"tmcd", b"rtp ", b"fdsc", b"mebx")
 def _telemetry_of(reader: Reader) -> dict[int, bytes]:
     """The sample entries of an MP4's data tracks, such as GPS, by the stream's index."""
     streams, source = reader.container.streams.data, reader.source
-    if not (streams and reader.format == "mov" and source.kind is Kind.FILE and source.path.is_file()):
+    if not (streams and reader.format == "mov" and source.is_plain_file):
         return {}
     entries = sample_entries(source.path)
     unwanted = (*_NO_TELEMETRY, *[b"text", b"tx3g"] * bool(reader.container.chapters()))

@@ -48,8 +48,8 @@ class Feed:
         stopped: threading.Event,
         opened: InputContainer | None,
         on_wait: Callable[[str], None],
-        tap: Tap | None = None,
-        wants_sound: Callable[[], bool] = lambda: True,
+        tap: Tap | None,
+        wants_sound: Callable[[], bool],
     ) -> None:
         self._source, self._clock, self._stopped, self._tap = source, clock, stopped, tap
         self._container = opened or open_input(source, framing, network)
@@ -81,8 +81,9 @@ class Feed:
             self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, stopped, tap)
         else:
             streams = [video, *self._sounds]
-            self._incoming = Receiver(source, network, self._container, streams, stopped.is_set, on_wait, tap)
-            self._incoming.wants_sound = wants_sound
+            self._incoming = Receiver(
+                source, network, self._container, streams, stopped.is_set, on_wait, tap, wants_sound
+            )
         if self._reader and tap:
             self._reader.on_packet = lambda packet: tap.take(packet, time.monotonic())
         self.arrived = time.monotonic()  # when the data of the latest frame came in

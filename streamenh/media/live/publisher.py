@@ -21,7 +21,7 @@ class Publisher(Sink[Shot | Sound]):
 
     def __init__(self, output: Location, encoding: Encoding, network: Network, first: Shot) -> None:
         try:
-            url, tls = route_to(output, network)
+            url, tls = route_to(output, network) if output.uses_tls else (output.text, {})
         except OSError as error:
             raise OutputError(f"{output}: {network_cause(error, network.answer_timeout)}") from None
         self._output, self._relay = output, start_child("media.live.relay")
@@ -31,7 +31,6 @@ class Publisher(Sink[Shot | Sound]):
         self._answers, self._relay.stdout = self._relay.stdout, None
         threading.Thread(target=self._listen, name="streamenh-relay", daemon=True).start()
         assert self._relay.stdin
-        tls = tls if output.uses_tls else {}
         order = {"url": url, "tls": tls, "format": encoding.format, "network": vars(network)}
         try:
             self._relay.stdin.write(f"{json.dumps(order)}\0".encode())

@@ -37,9 +37,10 @@ class Receiver:
         stopped: Callable[[], bool],
         on_wait: Callable[[str], None],
         tap: Tap | None,
+        wants_sound: Callable[[], bool],
     ) -> None:
         self._source, self._timeout, self._stopped, self._on_wait = source, network.silence_timeout, stopped, on_wait
-        self._video, self._tap = streams[0], tap
+        self._video, self._tap, self._wants_sound = streams[0], tap, wants_sound
         self._packets = self._demux(container, streams)
         self._spool: Spool | None = None
         self._waits_to_be_read = container.format.name == "hls"
@@ -47,7 +48,6 @@ class Receiver:
         self._said_so = False
         self.arrived = time.monotonic()  # when the latest packet came in
         self.skipped = 0
-        self.wants_sound: Callable[[], bool] = lambda: True
 
     def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[Received, None, None]:
         """AVFoundation answers "try again" whenever no frame is ready."""
@@ -69,7 +69,7 @@ class Receiver:
     def _received(self, packet: av.Packet, asked: float) -> Received | None:
         """None for sound that nobody hears."""
         now, is_video = time.monotonic(), packet.stream_index == self._video.index
-        is_decoded = is_video or self.wants_sound()
+        is_decoded = is_video or self._wants_sound()
         if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
             packet = _own_copy(packet)
         if self._tap:
