@@ -1,14 +1,19 @@
 """The direction of imports, the public names, and what loads when."""
 
 import ast
+import dataclasses
 import importlib.util
+import inspect
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import streamenh
 from streamenh import cli
+from streamenh.methods import METHODS, options_of
 
 PACKAGE = Path(streamenh.__file__).parent
 FLOORS = [
@@ -59,14 +64,76 @@ def test_jobs_do_not_import_the_top_of_the_package():
         assert not [name for name in imports_of(path) if re.fullmatch(r"streamenh(\.\w+)?", name)], path
 
 
-def test_the_public_names_and_the_flags_are_those_of_the_manual():
+@pytest.mark.parametrize(
+    ("owner", "names"),
+    [
+        (streamenh.Enhancer, "method preset config"),
+        (streamenh.Enhancer.__call__, "time"),
+        (streamenh.enhance_file, "preset config progress"),
+        (streamenh.enhance_batch, "executor jobs dry_run preset config progress"),
+        (streamenh.stream, "preset config"),
+    ],
+)
+def test_the_keywords_that_the_docs_show(owner, names):
+    assert set(names.split()) <= set(inspect.signature(owner).parameters)
+
+
+def test_released_names(tmp_path):
+    def holds(found, names):
+        return set(names.split()) <= set(found)
+
+    assert (
+        " ".join(streamenh.__all__)
+        == "Enhancer Error InputError OutputError Summary UsageError enhance_batch enhance_file stream"
+    )
+    assert all(getattr(streamenh, name).__doc__ for name in streamenh.__all__)
+    assert holds(
+        streamenh.metrics.__all__, "blockiness cef colorfulness cpbd entropy entropy_ratio flicker jpqm psnr ssim wbqm"
+    )
+    rows = streamenh.enhance_batch(__file__, tmp_path, dry_run=True)
+    summary, row = ([field.name for field in dataclasses.fields(each)] for each in (streamenh.Summary, rows[0]))
+    assert holds(
+        summary, "input outputs method width height frames duration seconds warnings dropped reconnects delay_p99_ms"
+    )
+    assert holds(row, "input output status error warnings frames seconds bytes")
+    assert {name: " ".join(options_of(name)) for name in METHODS}.items() >= {
+        "auto": "denoise detail color max_gain highlights faces contrast warmth",
+        "band-contrast": "factor",
+        "adaptive-contrast": "factor falloff",
+        "dc-scaling": "",
+        "color-scaling": "k threshold",
+        "perceptual": "alpha_max distance",
+        **dict.fromkeys(["weber-blocks", "weber-morph", "weber-reconstruction"], "radius"),
+        "alpha-root": "alpha",
+        "histeq": "",
+        "clahe": "clip tiles",
+        "unsharp": "amount sigma",
+        "retinex": "spread",
+    }.items()
+
+
+PICTURE = "preset config strength smoothing set threads quiet"
+FILE = f"{PICTURE} method output json size fps deinterlace start duration side-by-side overwrite compressed-domain"
+ENCODING = "codec crf bitrate encoder-preset format"
+RELEASED_FLAGS = {
+    "enhance": f"{FILE} {ENCODING} segment",
+    "batch": f"{FILE} {ENCODING} jobs scheduler dry-run",
+    "preview": f"{PICTURE} method size fps deinterlace start duration",
+    "serve": f"{PICTURE} method size fps crf bitrate host port token open-to-anyone allowed-hosts max-viewers",
+    "compare": f"{PICTURE} output methods reference json size fps start duration overwrite",
+    "demo": f"{PICTURE} method output overwrite",
+    "app": "no-browser port config",
+    "methods": "json",
+    "cameras": "json",
+}
+
+
+@pytest.mark.parametrize("name", RELEASED_FLAGS)
+def test_released_flags_are_there_and_in_the_docs(name):
+    flags = {flag for parameter in cli.streamenh.commands[name].params for flag in parameter.opts if flag[:2] == "--"}
+    assert {f"--{flag}" for flag in RELEASED_FLAGS[name].split()} <= flags
     manual = "".join(path.read_text() for path in (Path(__file__).parents[1] / "docs").glob("*.md"))
-    commands = cli.streamenh.commands.values()
-    flags = {
-        flag for command in commands for parameter in command.params for flag in parameter.opts if flag[:2] == "--"
-    }
     assert flags - {"--output"} <= set(re.findall(r"--[a-z-]+", manual))
-    assert all(name in manual and getattr(streamenh, name).__doc__ for name in streamenh.__all__)
 
 
 def loaded_by(program):
