@@ -20,6 +20,7 @@ from .methods.convert.hdr import HdrBridge
 from .picture import Array, Picture, Plane
 from .settings.groups import Look
 from .simd.pixels import pixels
+from .stats import StatsFile
 from .transfer import HDR_CURVES
 
 _USUAL_RATE = 30
@@ -40,7 +41,9 @@ class Engine:
         live: bool = False,
         eager: bool = False,
         input_range: str = "auto",
+        stats: StatsFile | None = None,
     ) -> None:
+        self.stats = stats
         self._range_tagger = RangeTagger(input_range, detects=False)
         self._look, self._fps, self._live, self._eager = look, fps, live, eager
         self._busy = threading.Lock()  # two threads in one stream's memory could crash the kernels
@@ -105,12 +108,18 @@ class Engine:
             self._chain.time = time
         return self._interval
 
+    def _apply(self, source: Picture, target: Picture, elapsed: float, ahead: Sequence[Any] = ()) -> None:
+        time = self._chain.time
+        self._chain.apply(source, target, elapsed, ahead)
+        if self.stats:
+            self.stats.write({"time": time, **self._chain.stats()})
+
     def _enhance_array(self, image: Array, elapsed: float) -> Array:
         if not self._look.strength:
             return image.copy()
         out = np.empty(image.shape, np.uint8)
         if image.ndim == 2:
-            self._chain.apply(Picture(Plane(image)), Picture(Plane(out)), elapsed)
+            self._apply(Picture(Plane(image)), Picture(Plane(out)), elapsed)
         else:
             self._enhance_bgr(image, out, elapsed)
         return out
@@ -129,7 +138,7 @@ class Engine:
     def _enhance_bgr(self, image: Array, out: Array, elapsed: float, ahead: Sequence[Any] = ()) -> None:
         chain, height, packed = self._chain, len(image), pixels(Plane(image))
         source, target = self._planes_of(image)
-        chain.apply(source, target, elapsed, ahead)
+        self._apply(source, target, elapsed, ahead)
         if chain.half_chroma:
             chain.strips(bgr_kernels.from_half_planes, height, *map(pixels, target.planes), packed, pixels(Plane(out)))
         else:
@@ -166,10 +175,10 @@ class Engine:
         if bridge := self._bridge_for(frame):
             before = bridge.to_sdr(source, self._chain.strips)
             after = before.blank()
-            self._chain.apply(before, after, elapsed, ahead)
+            self._apply(before, after, elapsed, ahead)
             bridge.carry_back(source, before, after, target, self._chain.strips)
         else:
-            self._chain.apply(source, target, elapsed, ahead)
+            self._apply(source, target, elapsed, ahead)
         if frames.has_alpha(frame.format):
             np.copyto(frames.plane_array(out, 3), frames.plane_array(frame, 3))
         return out

@@ -9,6 +9,7 @@ from .methods import build, options_of
 from .settings.groups import PICTURE, Settings
 from .settings.layers import layered
 from .settings.toml_file import PathLike
+from .stats import stats_file
 
 
 def settings_from_keywords(
@@ -31,8 +32,8 @@ class Enhancer(Engine):
     """Enhances the frames of one stream, in order. It remembers the frames before; `reset` forgets them.
 
     Keywords: `strength`, `smoothing`, `threads`, `fps` (the rate of frames that have no time; 30 unless given),
-    `input_range` ("full" or "limited" overrides the tag of an av.VideoFrame), and the method's own options, by name or
-    in an `options` mapping. `preset` and `config` supply values beneath these.
+    `input_range` ("full" or "limited" overrides the tag of an av.VideoFrame), `stats` with `overwrite`, and the
+    method's own options, by name or in an `options` mapping. `preset` and `config` supply values beneath these.
     """
 
     def __init__(
@@ -44,6 +45,6 @@ class Enhancer(Engine):
         **settings: Any,
     ) -> None:
         chosen = settings_from_keywords(
-            preset, config, {"method": method, **settings}, (*PICTURE, "fps", "input_range")
+            preset, config, {"method": method, **settings}, (*PICTURE, "fps", "input_range", "stats", "overwrite")
         )
-        super().__init__(chosen.look, chosen.fps, eager=True, input_range=chosen.input_range)
+        super().__init__(chosen.look, chosen.fps, eager=True, input_range=chosen.input_range, stats=stats_file(chosen))

@@ -20,7 +20,7 @@ FLOORS = [
     "picture transfer settings errors extras redact child claim private_files cores version",
     "simd",
     "methods metrics",
-    "enhancer engine media",
+    "enhancer engine stats media",
     "scenes",
     "jobs",
     "cli web report __main__",
@@ -97,7 +97,7 @@ def test_released_names(tmp_path):
     )
     assert holds(row, "input output status error warnings frames seconds bytes")
     assert {name: " ".join(options_of(name)) for name in METHODS}.items() >= {
-        "auto": "denoise detail color max_gain highlights faces contrast warmth",
+        "auto": "denoise detail color max_gain highlights faces contrast warmth tint",
         "band-contrast": "factor",
         "adaptive-contrast": "factor falloff",
         "dc-scaling": "",

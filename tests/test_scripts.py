@@ -14,7 +14,6 @@ from clips import make_clip, needs_ffmpeg
 from pictures import photo
 
 from streamenh.methods.auto.denoise.network import FITTED
-from streamenh.methods.auto.tone.constants import fitted
 from streamenh.scenes.cameras import handheld
 from streamenh.scenes.filming import film
 
@@ -86,46 +85,17 @@ def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
         assert 0 < change.max() < 0.1
 
 
-@pytest.fixture
-def pairs(tmp_path):
-    """Their lit twins are far brighter than the shipped constants would make them."""
-    for folder, light in ("low", 0.12), ("high", 1.6):
-        (tmp_path / "pairs" / folder).mkdir(parents=True)
-        for name in "astronaut", "coffee", "chelsea":
-            cv2.imwrite(str(tmp_path / "pairs" / folder / f"{name}.png"), film(photo(name, (160, 120)) * light))
-    return tmp_path / "pairs"
-
-
-def fit_tone(*words):
-    """Each figure's mean on what was fitted, and on what was held out."""
-    done = script("fit-tone", *words)
-    rows = re.findall(r"\| ([^|]+) \| (\S+) \(\S+\) \| (?:(\S+) \(\S+\))? \|", done.stdout)
-    assert rows, done.stderr
-    return {name: [float(mean) for mean in means if mean] for name, *means in rows}
-
-
-def test_fit_tone_comes_nearer_its_footage_and_what_it_held_out(pairs, tmp_path):
-    output, figure = tmp_path / "constants.json", "pairs in pairs, PSNR"
-    before, after = (fit_tone("--pairs", pairs, "--rounds", rounds, "--output", output)[figure] for rounds in (0, 5))
-    assert len(after) == 2
-    assert np.all(np.subtract(after, before) > 1)
-    assert json.loads(output.read_text()).keys() == fitted()._asdict().keys()
-
-
-def test_fit_tone_scores_each_kind_of_footage(lit):
-    clips = sorted(lit.iterdir())
-    figures = fit_tone("--night", *clips, "--lit", *clips, "--filmed", *clips, "--backlit", *clips, "--rounds", 0)
-    assert figures["well lit, SSIM with itself"][0] > 0.95
-    assert figures["room, gain of the shadows"][0] > 2 > 1.1 > figures["room, gain of the window"][0]
-    assert {"level of the darkest 1%", "filmed in the dark, PSNR", "back light, gain of the shadows"} < figures.keys()
-
-
-def test_fit_tone_names_what_is_missing(pairs):
-    (twin := pairs / "high" / "coffee.png").unlink()
-    assert script("fit-tone", "--pairs", pairs).stderr.endswith(
-        f"{twin}: missing, so {pairs / 'low' / twin.name} has no lit twin\n"
-    )
-    assert script("fit-tone").stderr.startswith("no footage found")
+def test_evaluate_on_night_clips(tmp_path):
+    with av.open(str(tmp_path / "lane.mp4"), "w") as output:
+        stream = output.add_stream("libx264", 30, {"crf": "18"}, width=360, height=240)
+        for _ in range(6):
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(film(photo() * 0.5), format="bgr24")))
+        output.mux(stream.encode(None))
+    rows = script("evaluate", tmp_path, "--night").stdout.splitlines()[2:]
+    clahe, mild, firm = (float(row.split("|")[2]) for row in rows)
+    assert 1.2 < clahe < firm > mild > 1.2
+    (tmp_path / "notes.txt").write_text("no clip")
+    assert script("evaluate", tmp_path, "--night").stderr == f"{tmp_path / 'notes.txt'}: is no video\n"
 
 
 @pytest.mark.parametrize(("name", "flag"), [("fit", "--hold-out"), ("evaluate", "--only")])

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     shell_complete=offer_files,
     help="May be given several times.  [default: NAME-enhanced.EXT beside a file]",
 )
-@setting_flags([*FILE, *WORK, *RECORDING, *NETWORK])
+@setting_flags([*FILE, "stats", *WORK, *RECORDING, *NETWORK])
 @quiet_flag
 @json_flag
 def enhance(inputs: tuple[str, ...], outputs: tuple[str, ...], quiet: bool, as_json: bool, **flags: Any) -> int:
@@ -95,7 +95,9 @@ def _hand_to_batch(
     for name in names[1:]:
         if not os.path.exists(name):
             raise UsageError(f"{name}: no such input; an output needs -o before it")
-    flags = {name: value for name, value in flags.items() if name not in (*RECORDING, *NETWORK)}
+    if flags["stats"]:
+        raise UsageError("--stats is for one input at a time")
+    flags = {name: value for name, value in flags.items() if name not in ("stats", *RECORDING, *NETWORK)}
     if len(outputs) == 1 and outputs[0] != "-" and (_is_folder(outputs[0]) or not Path(outputs[0]).suffix):
         call = {"paths": names, "folder": outputs[0], "quiet": quiet, "as_json": as_json}
         return click.get_current_context().invoke(batch, **call, **flags)

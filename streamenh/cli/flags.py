@@ -48,9 +48,9 @@ def flag_for(name: str, owner: type = Settings) -> Decorator:
         return click.option(f"--{flag}/--no-{flag}", name, default=None, help=help)
     if default:
         help += f"  [default: {','.join(default) if isinstance(default, tuple) else default}]"
-    completion = {"method": offer(methods.METHODS), "tls_ca": offer_files, "original": offer_files}.get(name)
+    completions = {"method": offer(methods.METHODS), **dict.fromkeys(["tls_ca", "original", "stats"], offer_files)}
     return click.option(
-        f"--{flag}", *["-j"] * (name == "jobs"), name, metavar=metavar, help=help, shell_complete=completion
+        f"--{flag}", *["-j"] * (name == "jobs"), name, metavar=metavar, help=help, shell_complete=completions.get(name)
     )
 
 

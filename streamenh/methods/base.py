@@ -74,6 +74,10 @@ class Method(ABC):
         """
         raise NotImplementedError
 
+    def stats(self) -> dict[str, float]:
+        """What it measured and decided for the last picture, always under the same names."""
+        return {}
+
     def apply_to_coefficients(self, planes: list[Array], sampling: list[tuple[int, int]]) -> list[Array]:
         """New planes of a JPEG's blocks. Methods that work on 8x8 blocks override this.
 

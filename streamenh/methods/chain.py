@@ -31,6 +31,10 @@ class Chain:
             if ahead and method.looks_ahead:
                 step.ahead = ()
 
+    def stats(self) -> dict[str, float]:
+        """Of the last picture."""
+        return {name: value for method in self._methods for name, value in method.stats().items()}
+
     def foresee(self, source: Picture, elapsed: float, *, in_full: bool) -> Any:
         """The notes of the first method that looks ahead, as `Method.foresee` tells."""
         step = self._step_for(source, elapsed, ())

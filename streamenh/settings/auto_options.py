@@ -16,3 +16,4 @@ class AutoOptions:
     faces: bool = declare(False, values.on_or_off, "Expose for faces. On for a webcam unless told otherwise.")
     contrast: float = declare(1.0, values.number(0, 2), "Local contrast and depth of black; 0 uses one plain curve.")
     warmth: float = declare(0.0, values.number(-1, 1), "Cooler or warmer than the automatic white balance.")
+    tint: float = declare(0.0, values.number(-1, 1), "Greener or more magenta than the automatic white balance.")

@@ -143,6 +143,11 @@ class Work:
 class Settings(Work, Network, Live, Encoding, Framing, Look):
     """All that a job is told. It hands each of its parts the group that the part needs."""
 
+    _: KW_ONLY
+    stats: str | None = declare(
+        None, values.csv_name, "Write what was measured and decided in each frame to this file.", "FILE.csv"
+    )
+
     @property
     def look(self) -> Look:
         return self._group(Look)

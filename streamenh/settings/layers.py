@@ -46,7 +46,7 @@ def with_table(
         if preset is None:
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
-        own |= {key: at_home(own[key]) for key in ("tls_ca", "tls-ca") if isinstance(own.get(key), str)}
+        own |= {key: at_home(own[key]) for key in ("tls_ca", "tls-ca", "stats") if isinstance(own.get(key), str)}
         if isinstance(original := own.get("original"), str):
             own["original"] = output_at_home(original, is_pattern="%" in original)
         of_auto = [key for key in own if key.replace("-", "_") in declarations(AutoOptions)]

@@ -176,6 +176,13 @@ def file_name_or_off(value: Any) -> str:
     return "" if value == "off" else file_name(value)
 
 
+def csv_name(value: Any) -> str:
+    """With that ending it cannot be a video, which it might replace."""
+    if not (name := file_name(value)).lower().endswith(".csv"):
+        raise ValueError("a file's name that ends in .csv")
+    return name
+
+
 def file_name(value: Any) -> str:
     name = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(name, str) or not name or "\0" in name:

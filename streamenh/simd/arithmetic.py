@@ -219,6 +219,24 @@ def max_of_parts(_: Node, vector: Node) -> Node:
 
 
 @intrinsic
+def running_minimum(_: Node, vector: Node) -> Node:
+    """For each lane, the smallest of it and all after it, through all parts."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        parts: list[Node] = []
+        for part in reversed(parts_of(context, builder, vector, values[0])):
+            for step in (1 << power for power in range(LANES.bit_length() - 1)):
+                later = INTS([min(lane + step, LANES - 1) for lane in range(LANES)])
+                part = _smaller(builder, part, builder.shuffle_vector(part, part, later))
+            if parts:
+                part = _smaller(builder, part, builder.shuffle_vector(parts[0], part, INTS([0] * LANES)))
+            parts.insert(0, part)
+        return cgutils.pack_array(builder, parts)
+
+    return vector(vector), lower
+
+
+@intrinsic
 def likely(_: Node, condition: Node) -> Node:
     """Tells LLVM to keep registers for this path, and to spill on the other."""
 

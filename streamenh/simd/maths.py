@@ -32,11 +32,3 @@ def exp2(value: Vector) -> Vector:
     """To within 0.02%."""
     t = value - floor(value)
     return from_bits((value + 127.0 - t * (1.0 - t) * (0.30410988 + t * 0.07924491)) * _ONE)
-
-
-@inline
-def quadratic_log2(value: Vector) -> Vector:
-    """Of a positive value, to within 0.008."""
-    rough = linear_log2(value)
-    t = rough - floor(rough)
-    return rough + t * (0.3466 - t * 0.3466)

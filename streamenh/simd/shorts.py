@@ -69,14 +69,6 @@ def filled(_: Node, sample: Node) -> Node:
 
 
 @intrinsic
-def concatenate(_: Node, first: Node, second: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return joined(builder, list(values))
-
-    return ShortsType(2 * first.count)(first, first), lower
-
-
-@intrinsic
 def store_halves(_: Node, first: Node, second: Node, shorts: Node) -> Node:
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
         for address, half in zip(values[:2], registers_of(builder, values[2], 8), strict=True):

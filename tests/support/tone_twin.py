@@ -1,20 +1,20 @@
-"""The tone mapping and colour correction of `auto` in plain NumPy, from denoised planes to the output's levels.
+"""The kernels of `auto`'s metering, tone mapping and colour correction in plain NumPy.
 
-Metering and the choice of the curve are NumPy in the product already. Maps are read once for each 2x2 pixels.
+The choice of the curves is NumPy in the product already. Maps and curves are read once for each two rows.
 """
 
 import numpy as np
 from harness import blocks, spread
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from streamenh.methods.auto.tone import curve_kernels as formulas
-from streamenh.methods.auto.tone.detail_kernels import MOST_SHARPENED
-from streamenh.methods.auto.tone.map_kernels import BLOCK_STEP, FLAT, TOLERANCE
-
-
-def log_level(levels):
-    return np.log2(np.maximum(levels, 0) + 2)
+from streamenh.methods.auto.measure.timeline_kernels import SETTLED
+from streamenh.methods.auto.tone import flicker_kernels, metering_kernels
+from streamenh.methods.auto.tone.band_kernels import BLOCK_STEP, FLAT, TOLERANCE
+from streamenh.methods.auto.tone.colour_kernels import TINY
+from streamenh.methods.auto.tone.curve import NODES, WHITE
+from streamenh.methods.auto.tone.detail_kernels import CAPTION_FADE, CAPTION_LIFT, CAPTION_WHITE, MOST_SHARPENED
+from streamenh.methods.auto.tone.mesh_kernels import OVERSHOOT
+from streamenh.methods.auto.tone.render import differences
 
 
 def block_means(levels):
@@ -30,24 +30,48 @@ def at_squares(grid, cell, shape):
     return ndimage.map_coordinates(grid, places, order=1, mode="nearest")
 
 
-def base_lines(means, side, edge, sharp):
-    """Slope and offset from log luma to the base layer, for each block in each row of cells."""
-    logs = np.pad(log_level(means), [(0, -length % side) for length in means.shape], constant_values=np.nan)
-    own = np.nanmean(blocks(logs, side), axis=(2, 3))
-    radius = max(1, round(min(own.shape) / 10))
-    around = sliding_window_view(np.pad(own, radius, constant_values=99), (2 * radius + 1,) * 2)
-    weights = np.maximum(1 - ((around - own[..., None, None]) / edge) ** 2, 0) ** 2
-    base = np.average(around, weights=weights, axis=(2, 3))  # a bilateral filter
+def node_shares(levels):
+    return np.maximum(1 - np.abs(np.interp(levels, NODES, range(len(NODES)))[..., None] - range(len(NODES))), 0)
 
-    def mean(grid):
-        return ndimage.uniform_filter(grid, 3, mode="constant") / ndimage.uniform_filter(
-            own * 0 + 1, 3, mode="constant"
+
+def counts_of(luma, brightness, limits, changed, tiles):
+    """For each tile: the histograms of texture, flatness and area; and the sums of samples, contrast, rise and fall."""
+    around = ndimage.uniform_filter(luma, 3, mode="nearest")
+    steps = np.abs(luma - around)
+    textured = np.clip((steps - limits.noise) / (limits.noise + limits.step + limits.share * around), 0, 1)
+    texture = ndimage.uniform_filter(textured * (around < metering_kernels.BURNT), 3, mode="nearest")
+    contrast = np.minimum(steps, metering_kernels.MOST_CONTRAST * around + NODES[1]) * texture
+    inside = luma > limits.surround
+    weights = [texture * inside, np.maximum(1 - texture * limits.flatness, 0), inside]
+    histograms = [node_shares(brightness) * weight[..., None] for weight in weights]
+    votes = (
+        np.dstack([*histograms, luma, contrast * inside, changed > SETTLED, changed < -SETTLED])
+        * (luma > metering_kernels.BAR)[..., None]
+    )
+    votes[..., -4] = 1
+    nearest = [
+        ((np.arange(size) + 0.5) * (count - 1) / size + 0.5).astype(int)
+        for size, count in zip(luma.shape, tiles, strict=True)
+    ]
+    counts = np.zeros((*tiles, votes.shape[-1]))
+    np.add.at(counts, np.ix_(*nearest), votes)
+    return counts
+
+
+def flicker_of(clip, rate):
+    """In the last of these grids of log levels."""
+    mean, bias, size = clip[0], 0, 0
+    for logs in clip[1:]:
+        deviation, window = logs - mean, (1, 2 * flicker_kernels.REACH + 1)
+        mean = mean + deviation * rate
+        lowest, highest = (
+            each(deviation, window, mode="nearest") for each in (ndimage.minimum_filter, ndimage.maximum_filter)
         )
-
-    edginess = (mean(base * base) - mean(base) ** 2) ** 2  # a guided filter, whose windows count by their variance
-    lines = np.array([mean(edginess), mean(mean(base)) * sharp**4]) / (mean(edginess) + sharp**4)
-    centres = (np.arange(means.shape[1]) + 0.5) / side - 0.5
-    return np.array([[np.interp(centres, np.arange(len(row)), row) for row in line] for line in lines])
+        shared = np.maximum(lowest, 0) + np.minimum(highest, 0)
+        bias, size = bias + (shared - bias) * rate, size + (np.abs(shared) - size) * rate
+    swing = ndimage.minimum_filter(size - 2 * np.abs(bias) - flicker_kernels.UNSEEN, (3, 1), mode="nearest")
+    limit = np.clip(swing * flicker_kernels.PEAK, 0, flicker_kernels.MOST)
+    return np.clip(deviation, -limit, limit)
 
 
 def find_bands(plane, band):
@@ -70,81 +94,86 @@ def banding(levels, plane, band, cell):
     return flatness * residual * np.clip(1.5 * (1 - (residual / band) ** 2), 0, 1)
 
 
-def eased(value, width):
-    return np.maximum(value, np.clip(value + width, 0, 2 * width) ** 2 / (4 * width))
-
-
-def stops_for(y, lead, base, tone, least):
-    """And how far each square is lifted."""
-    detail = np.clip(log_level(y) - base, -2 * formulas.MOST_DETAIL, formulas.MOST_DETAIL)
-    base = log_level(y) - tone.local * detail
-    colourfulness = np.log2(1 + np.maximum(lead / (by_squares(y) + 2) - tone.usual_lead, 0))
-    for_shadows = np.maximum(tone.stops - (1 - tone.gamma) * (base - 1), 0)
-    allowed, scale = (1 - tone.highlight_gamma) * (tone.knee - base - colourfulness), min(tone.stops, 1) + 1e-6
-    stops = for_shadows - eased(for_shadows - allowed, tone.bend * scale)
-    stops = np.minimum(eased(stops, formulas.KNEE_BEND * scale), for_shadows)
-    lifted = np.clip(by_squares(stops), least, 1)
-    stops += lifted * (tone.detail_gain - 1) * np.maximum(detail, -formulas.MOST_DETAIL)
-    return np.minimum(stops, tone.most_stops), lifted
-
-
-def beside_caption(y, gain, tone):
-    darkest, brightest = (
-        spread(choose(y, 6, mode="nearest")[1::2, 1::2], 2, y.shape)
-        for choose in (ndimage.minimum_filter, ndimage.maximum_filter)
+def mesh_of(guide, cell, curves, flicker, limits):
+    """The curve at each corner of the cells."""
+    count = 2 if cell == 8 else 4
+    corners = [np.arange(-(-size // cell) + 1) * cell for size in guide.shape]
+    around = np.arange(count) * (cell // count) + (cell // count - cell) // 2
+    places = [
+        np.clip(each[:, None] + around, 0, size - 1).ravel() for each, size in zip(corners, guide.shape, strict=True)
+    ]
+    found = differences(guide[np.ix_(*places)]).reshape(len(corners[0]), count, -1, count, len(NODES)).mean(axis=(1, 3))
+    for axis in 0, 1:
+        found = ndimage.convolve1d(found, [0.25, 0.5, 0.25], axis, mode="nearest")
+    for axis, (each, size) in enumerate(zip(corners, guide.shape, strict=True)):
+        tiles = np.arange(curves.shape[axis])
+        weights = np.maximum(1 - np.abs(np.minimum(each / size, 1)[:, None] * tiles[-1] - tiles), 0)
+        curves = np.moveaxis(np.tensordot(weights, curves, (1, axis)), 0, axis)
+    stops = ndimage.uniform_filter(np.pad(flicker, [(0, 1)] * 2, "edge"), 2, mode="nearest")
+    levels = (
+        curves[:, :, 0]
+        + np.minimum(curves[:, :, 1] * found, (WHITE + OVERSHOOT - curves[:, :, 0]) / 2)
+        - curves[:, :, 2] * stops[..., None]
     )
-    lift = np.maximum(np.minimum(darkest, formulas.CAPTION_WHITE[0]) * (2**tone.stops - 1), formulas.CAPTION_LIFT)
-    mixed = 1 + lift * np.maximum(1 - y / 255, 0) / (y + 1e-3)
-    return gain - np.maximum(gain - mixed, 0) * np.interp(brightest, formulas.CAPTION_WHITE, [0, 1])
+    return np.minimum.accumulate(levels.clip(*limits)[..., ::-1], axis=2)[..., ::-1]
 
 
-def without_black(y, black):
-    slope = formulas.TOE if black > 0 else -formulas.GIVEN_BACK
-    return (1 - slope) * y + slope * eased(y - black / slope, min(black / slope, formulas.TOE_WIDTH) + 1e-6)
-
-
-def under_shoulder(brightness, gain, shoulder):
-    start = np.clip(brightness, shoulder, 254)
-    over = np.maximum(brightness * gain - start, 0) / (255 - start)
-    return np.where(over > 0, (255 - (255 - start) / (1 + over + over**2 / 2)) / brightness, gain)
+def most_lift(luma, gain):
+    darkest, brightest = (
+        each(luma, (4, 3), mode="nearest")[1::2].repeat(2, 0)
+        for each in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    return np.maximum(darkest * round(gain - 1), CAPTION_LIFT) + CAPTION_FADE * np.maximum(CAPTION_WHITE - brightest, 0)
 
 
 def lead_of(cb, cr):
     return np.max([1.402 * cr, 1.772 * cb, -0.344136 * cb - 0.714136 * cr], axis=0)
 
 
-def render(planes, shift, side, edges, rendering):
-    """`planes` are levels of luma and any chroma, and `side` is that of a cell in blocks."""
-    (tone, finish, colour), (luma, *chroma), (down, across) = rendering, planes, shift
-    shape = [length + length % 2 for length in luma.shape]
+def recoloured(cb, cr, before, after, colour):
+    gain, darkness = (after + TINY) / (before + TINY), 2 * before / colour.tinted
+    of_black, of_light = np.clip(np.minimum(2 - darkness, before), 0, 1), np.minimum(darkness, 1) * before
+    colours = [
+        c - (of_light * cast + of_black * tint) * np.clip(gain - 1, 0, 1)
+        for c, cast, tint in zip((cb, cr), colour.cast, colour.tint, strict=True)
+    ]
+    lead = lead_of(*colours)
+    believed = (before + 2 * lead) ** 2 / ((before + 2 * lead) ** 2 + colour.floor**2)
+    gain = np.minimum(gain, 1) + np.maximum(gain - 1, 0) * believed * colour.saturation
+    gain = np.minimum(gain, np.maximum(255 - after, lead) / (lead + TINY))
+    return [c * gain + after * balance for c, balance in zip(colours, colour.balance, strict=True)]
+
+
+def render(planes, shift, cell, curves, flicker, limits, finish, colour, usual_lead):
+    """`planes` are levels of luma and any chroma."""
+    (luma, *chroma), (down, across), share = planes, shift, finish.share / 32768
+    shape, inside = [length + length % 2 for length in luma.shape], np.s_[: luma.shape[0], : luma.shape[1]]
 
     def whole(levels, repeats=(1, 1)):
         return np.pad(levels.repeat(repeats[0], 0).repeat(repeats[1], 1), [(0, 2)] * 2, "edge")[: shape[0], : shape[1]]
 
-    y, colours = np.maximum(whole(luma), 0), [whole(plane, (1 + down, 1 + across)) for plane in chroma]
-    lead = (lead_of(*map(by_squares, colours)) if chroma else 0) + 1e-3
-    slope, offset = (at_squares(line, (8 * side, 8), shape) for line in base_lines(block_means(luma), side, *edges))
-    stops, lifted = stops_for(y, lead, slope * log_level(y) + offset, tone, finish.least)
-    gain = beside_caption(y, 2**stops, tone) * tone.stretch
+    def guide_of(levels, lead):
+        levels = np.clip(levels, 0, WHITE)
+        return np.minimum(np.maximum(levels, lead + levels * (1 - usual_lead)), WHITE)
 
-    around = ndimage.convolve(whole(luma), np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
-    sharpened = np.clip(whole(luma) - around, -MOST_SHARPENED, MOST_SHARPENED)
-    y = whole(luma) + finish.sharpening * lifted * sharpened
-    y = np.maximum(y - lifted * banding(y, luma, finish.band, (8, 8)), 0)
-    before = by_squares(y)
-    y = y + lifted * (without_black(y, tone.black) - y)
-    y = y * under_shoulder(y + lead * (by_squares(y) + 0.01) / (before + 0.01), gain, tone.shoulder)
-    after, results = by_squares(y), [y[: luma.shape[0], : luma.shape[1]]]
+    colours = [whole(plane, (1 + down, 1 + across)) for plane in chroma]
+    lead = np.maximum(np.maximum(1.772 * colours[0], 1.402 * colours[1]), 0) if chroma else np.zeros(shape)
+    mesh = mesh_of(guide_of(luma, lead[:, ::2].repeat(2, 1)[inside]), cell, curves, flicker, limits)
 
-    signal, luma_gain = np.maximum(before + lead - colour.black, 0), (after + 0.01) / (before + 0.01)
-    believed = colour.saturation * signal**2 / (signal**2 + colour.noise_floor**2)
-    gain = np.minimum(luma_gain, 1) + np.maximum(luma_gain - 1, 0) * believed
-    for index, plane in enumerate(chroma):
-        c = colours[index] - lifted * banding(colours[index], plane, finish.chroma_band, (8 << down, 8 << across))
-        blackness = np.maximum(1 - (before / formulas.TINTED_LEVEL) ** 2, 0)
-        cast = lifted * (before * colour.cast[index] + blackness * colour.tint[index])
-        colours[index] = (c - np.clip(cast, np.minimum(c, 0), np.maximum(c, 0))) * gain + after * colour.warmth[index]
-    for plane, c in zip(chroma, colours, strict=True):
-        in_gamut = np.minimum(np.maximum(255 - after, lead) / (lead_of(*colours) + 1e-3), 1)
-        results.append((c * in_gamut)[:: 1 + down, :: 1 + across][: plane.shape[0], : plane.shape[1]])
-    return results
+    y, lead = whole(luma), spread(lead[::2, ::2], 2, shape)
+    around = ndimage.convolve(y, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
+    y = y + finish.sharpening * share * np.clip(y - around, -MOST_SHARPENED, MOST_SHARPENED)
+    y = np.maximum(y - share * banding(y, luma, finish.band, (8, 8)), 0)
+    before, (rows, columns) = by_squares(y), np.indices(shape)
+    places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(guide_of(y, lead), NODES, range(len(NODES)))
+    offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest")
+    offsets *= np.minimum((before + TINY) / (guide_of(before, lead) + TINY), 1)
+    y = np.maximum(y + np.minimum(offsets, most_lift(whole(luma), finish.gain)), 0)
+    if not chroma:
+        return [y[inside]]
+    cell = 8 << down, 8 << across
+    colours = [
+        c - share * banding(c, plane, finish.chroma_band, cell) for c, plane in zip(colours, chroma, strict=True)
+    ]
+    results = recoloured(*colours, before, by_squares(y), colour)
+    return [y[inside], *(c[:: 1 + down, :: 1 + across][: len(chroma[0]), : chroma[0].shape[1]] for c in results)]

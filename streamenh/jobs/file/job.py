@@ -45,7 +45,7 @@ def enhance_file(
     seconds in all or None. Warnings are logged to the `streamenh` logger, and are in the summary.
     """
     names = output if isinstance(output, list | tuple) else [output]
-    chosen = settings_from_keywords(preset, config, settings, (*FILE, *WORK, *NETWORK))
+    chosen = settings_from_keywords(preset, config, settings, (*FILE, "stats", *WORK, *NETWORK))
     summary = run_file(source_location(input), [output_location(name) for name in names], chosen, progress)  # type: ignore[arg-type]
     for warning in summary.warnings:
         _log.warning(warning)

@@ -15,6 +15,7 @@ from ...engine import Engine
 from ...media import frames
 from ...methods import method_class
 from ...settings.groups import Look
+from ...stats import StatsFile
 
 Item = TypeVar("Item")
 
@@ -28,9 +29,11 @@ def _can_look_ahead(look: Look) -> bool:
     return bool(look.strength and look.smoothing) and any(method_class(name).looks_ahead for name in look.method)
 
 
-def enhanced(items: Iterable[Item], look: Look, fps: Fraction | None) -> Iterator[tuple[Item, av.VideoFrame | None]]:
+def enhanced(
+    items: Iterable[Item], look: Look, fps: Fraction | None, stats: StatsFile | None = None
+) -> Iterator[tuple[Item, av.VideoFrame | None]]:
     """Each item in order, and its result if it is a video frame."""
-    engine = Engine(look, fps)
+    engine = Engine(look, fps, stats=stats)
     if not (look.lookahead and _can_look_ahead(look)):
         for item in items:
             yield item, engine(item) if isinstance(item, av.VideoFrame) else None

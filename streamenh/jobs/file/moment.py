@@ -12,6 +12,7 @@ from ...media.files.reader import no_frames
 from ...media.files.samples import shaped_frames
 from ...media.locations import Location
 from ...settings.groups import Settings
+from ...stats import StatsFile
 from .lookahead import enhanced
 
 RUN_UP = 1.0  # seconds
@@ -35,6 +36,7 @@ def moment_of(
     settings: Settings,
     opened: InputContainer | None = None,
     warn: Callable[[str], None] | None = None,
+    stats: StatsFile | None = None,
 ) -> tuple[av.VideoFrame, av.VideoFrame]:
     """The first frame from `start` on, before and after."""
     lead = min(RUN_UP, settings.start)
@@ -43,7 +45,7 @@ def moment_of(
     shaped = shaped_frames(source, framing, opened, detect_range=settings.strength > 0, warn=warn)
     with contextlib.closing(shaped):
         needed = _up_to(lead + look.lookahead, shaped)
-        for frame, result in enhanced(needed, look, settings.fps):
+        for frame, result in enhanced(needed, look, settings.fps, stats):
             if result and has_reached(frame, lead):
                 return frame, result
     raise no_frames(source, replace(settings.framing, duration=None))

@@ -18,6 +18,7 @@ from ...media.photos.reading import read_photo
 from ...media.photos.writing import photo_format, write_photo
 from ...media.sdr import to_bgr
 from ...settings.groups import Settings
+from ...stats import stats_file
 from ...transfer import HDR_CURVES
 from ..summary import Summary
 from .coefficients import run_on_coefficients
@@ -27,7 +28,7 @@ from .moment import moment_of
 def run_photo(
     source: Location, outputs: Sequence[Location], settings: Settings, opened: InputContainer | None = None
 ) -> Summary:
-    began, warnings = time.monotonic(), []
+    began, warnings, stats = time.monotonic(), [], stats_file(settings)
     for output in outputs:
         photo_format(output)
     if settings.compressed_domain:
@@ -37,9 +38,9 @@ def run_photo(
         if source.is_photo:
             photo = read_photo(source)
             photo = photo.fitted_into(settings.size) if settings.size else photo
-            result = photo.with_frame(Engine(settings.look)(photo.frame()))
+            result = photo.with_frame(Engine(settings.look, stats=stats)(photo.frame()))
         else:
-            moment = moment_of(source, settings, opened, lambda note: warnings.append(f"{source}: {note}"))
+            moment = moment_of(source, settings, opened, lambda note: warnings.append(f"{source}: {note}"), stats)
             photo, result = map(_as_photo, moment)
         if settings.side_by_side:
             result = replace(result, samples=np.hstack([photo.samples, result.samples]))

@@ -16,6 +16,7 @@ from ...media.files.size_survey import Shape, largest_shape
 from ...media.locations import Location
 from ...media.shaper import Shaper, side_by_side
 from ...settings.groups import Settings
+from ...stats import stats_file
 from .ahead import Ahead
 from .lookahead import enhanced
 
@@ -67,7 +68,7 @@ class Stages:
         # The encoder keeps the cores busy already, and threads that wait for each other waste them.
         look = replace(settings.look, threads=max(1, (settings.threads or core_count()) // 2))
         self._threads.append(Ahead(_shaped(items, self.shaper), "decode"))
-        pairs = enhanced(self._threads[0], look, settings.fps)
+        pairs = enhanced(self._threads[0], look, settings.fps, stats_file(settings))
         self._threads.append(Ahead(_results(pairs, settings.side_by_side), "enhance"))
         return self._threads[1]
 

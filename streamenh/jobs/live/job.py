@@ -22,6 +22,7 @@ from ...media.locations import Kind, Location
 from ...media.network.tls import check_ca_file
 from ...media.shaper import Shaper, VideoInfo
 from ...settings.groups import Settings
+from ...stats import StatsFile
 from .backoff import Backoff
 from .inbox import Arrival, Inbox, RunUp
 from .listeners import Listeners
@@ -48,7 +49,13 @@ class LiveJob:
     """
 
     def __init__(
-        self, source: Location, settings: Settings, *, opened: InputContainer | None = None, forever: bool = False
+        self,
+        source: Location,
+        settings: Settings,
+        *,
+        opened: InputContainer | None = None,
+        forever: bool = False,
+        stats: StatsFile | None = None,
     ) -> None:
         if settings.start and source.kind is not Kind.FILE:
             raise UsageError(f"{source}: start needs a file, and this is live")
@@ -71,7 +78,7 @@ class LiveJob:
         self._shaper: Shaper | None = None
         self.sound_format: tuple[int, str] | None = None
         # The enhancing thread's.
-        self._enhance = WarmEnhancer(suited_to(source, settings))
+        self._enhance = WarmEnhancer(suited_to(source, settings), stats)
         self._source_size: tuple[int, int] | None = None
 
     @property

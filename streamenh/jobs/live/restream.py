@@ -9,6 +9,7 @@ from av.container import InputContainer
 
 from ...media.locations import Location
 from ...settings.groups import Settings
+from ...stats import stats_file
 from ..summary import Summary
 from .job import LiveJob
 from .outputs import Outputs
@@ -23,7 +24,9 @@ def run_live(
     opened: InputContainer | None = None,
 ) -> Summary:
     began = time.monotonic()
-    job = LiveJob(source, settings if outputs else replace(settings, strength=0.0), opened=opened)
+    job = LiveJob(
+        source, settings if outputs else replace(settings, strength=0.0), opened=opened, stats=stats_file(settings)
+    )
     sinks, meter = Outputs(job, outputs), job.meter
     sinks.require_unclaimed()
     job.allow_rest(not outputs)

@@ -14,6 +14,7 @@ from ...media.live.sinks import Shot
 from ...media.locations import source_location
 from ...settings.groups import NETWORK, PART, PICTURE, RECORDING, SHAPE
 from ...settings.toml_file import PathLike
+from ...stats import stats_file
 from .job import LiveJob
 from .outputs import Outputs
 
@@ -31,9 +32,9 @@ def stream(
     and `tls_ca`. `original` records the source's own packets meanwhile, and heeds `segment`, `keep`, `keep_size` and
     `overwrite`. Unlike `Enhancer`, it detects full-range samples that are not tagged so.
     """
-    accepted = (*PICTURE, *SHAPE, *PART, *NETWORK, *RECORDING, "overwrite")
+    accepted = (*PICTURE, *SHAPE, *PART, *NETWORK, *RECORDING, "stats", "overwrite")
     chosen = settings_from_keywords(preset, config, settings, accepted)
-    return _newest_frames(LiveJob(source_location(source), chosen))
+    return _newest_frames(LiveJob(source_location(source), chosen, stats=stats_file(chosen)))
 
 
 def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:

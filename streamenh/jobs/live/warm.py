@@ -12,6 +12,7 @@ from ...errors import Error
 from ...media import frames
 from ...settings.groups import Settings
 from ...simd.compiler import compilations
+from ...stats import StatsFile
 from .turns import shared_turns
 
 _LONGEST_LOAD = 3.0  # seconds; a cache that takes longer is being filled by another process
@@ -52,8 +53,8 @@ class Rehearsal(threading.Thread):
 class WarmEnhancer:
     """Until new kernels are ready, frames get the settings from before, or pass through untouched."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, stats: StatsFile | None = None) -> None:
+        self.settings, self._stats = settings, stats
         self._ready: Engine | None = None
         self.used: tuple[str, ...] = ()  # the method of the ready one
         self.problem: str | None = None  # why the wanted method cannot run
@@ -96,4 +97,5 @@ class WarmEnhancer:
         self.problem = str(rehearsal.error) if rehearsal.error else None
         if not rehearsal.error:
             self._ready, self.used = rehearsal.enhancer, rehearsal.method
+            self._ready.stats = self._stats
         self._rehearsal = None

@@ -29,6 +29,8 @@ _log = logging.getLogger("streamenh")
 def require_cuttable(job: VideoJob) -> None:
     """As far as can be told without reading through it."""
     source = job.source
+    if job.settings.stats:
+        raise Uncuttable("its stats go into one file")
     if source.is_numbered or source.is_photo:
         raise Uncuttable("it is made of pictures")
     if not source.is_plain_file:

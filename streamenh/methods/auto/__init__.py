@@ -34,6 +34,9 @@ class Auto(Method):
         stream, source = self._stream_for(source, step)
         return stream.foresee(source, step, in_full=in_full)._replace(spare_bits=self._spare_bits or 0)
 
+    def stats(self) -> dict[str, float]:
+        return self._stream.stats() if self._stream else {}
+
     def _stream_for(self, source: Picture, step: Step) -> tuple[Stream, Picture]:
         """With the picture at its own bit depth."""
         if self._spare_bits is None or self._spare_bits:

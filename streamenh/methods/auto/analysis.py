@@ -6,13 +6,13 @@ from ...picture import Array, Picture
 from ..base import Step
 from .history import History
 from .measure.blocks import BlockAnalyser, Blocks
+from .measure.cells import CellGrid
 from .measure.meter import NoiseMeter
 from .measure.noise import Noise
 from .measure.static import Skipping, SkipPlanner, release_stale_blocks
 from .measure.timeline import Change, Timeline
 from .motion.estimation import Motion, MotionEstimator
 from .motion.light import light_ratio, relit
-from .tone.base_layer import CellGrid
 
 
 class Analysis(NamedTuple):
@@ -39,7 +39,7 @@ class Analyser:
     def __init__(self, layout: Picture) -> None:
         shape = layout.luma.shape
         self._blocks, self._cells = BlockAnalyser(layout), CellGrid(shape)
-        self._timeline = Timeline(self._cells.layers[0], self._cells.columns)
+        self._timeline = Timeline(self._cells.with_margins, self._cells.columns)
         self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(shape)
         self._motion = self._estimator.no_motion
         self._planner = SkipPlanner(shape, self._motion)

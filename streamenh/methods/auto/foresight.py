@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .denoise.merge import Backward
-from .tone.adaptation import BLACK, FLASH_SECONDS, NO_OUTLOOK, Outlook
+from .tone.adaptation import Outlook
+from .tone.tuning import Tuning
 
+_BLACK = 2.6  # the mean log level of a light that has gone out
 _LASTING = 0.15  # stops by which a light that lasts may fall
 _SETTLED = 0.03  # stops by which one that has settled may vary
 
@@ -30,9 +32,9 @@ def outlook_of(ahead: Sequence[Foresight]) -> Outlook:
             break
         seconds += frame.seconds
     if len(lights) < 4:
-        return NO_OUTLOOK
+        return Outlook()
     last = lights[-max(len(lights) // 3, 3) :]
     return Outlook(
-        lasts=seconds >= FLASH_SECONDS and min(lights) > lights[0] - _LASTING,
-        settles=max(last) - min(last) < _SETTLED and min(last) > BLACK,
+        lasts=seconds >= Tuning.flash and min(lights) > lights[0] - _LASTING,
+        settles=max(last) - min(last) < _SETTLED and min(last) > _BLACK,
     )

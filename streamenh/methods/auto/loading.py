@@ -11,6 +11,7 @@ from .denoise.deblock_kernels import finish_planes
 from .denoise.filter_kernels import add_under_window, filter_planes
 from .denoise.merge_kernels import average_into, copy_unskipped
 from .measure.block_kernels import reduce_plane, release_stale
+from .measure.cell_kernels import pool_blocks, spread_gains
 from .measure.noise_kernels import sample_blocks
 from .measure.spectrum_kernels import judge_sample
 from .measure.static_kernels import find_static
@@ -19,10 +20,12 @@ from .motion.compensation_kernels import compensate_planes, share_with_chroma
 from .motion.light_kernels import light_quartiles, scale_history
 from .motion.search_kernels import find_motion, smooth_field
 from .motion.warp_kernels import take_moved
-from .tone.base_kernels import fit_lines, pool_blocks, smooth_cells, spread_gains, weigh_windows
-from .tone.map_kernels import draw_maps, list_stale
-from .tone.metering_kernels import measure_cells
+from .tone.band_kernels import draw_maps
+from .tone.flicker_kernels import find_flicker
+from .tone.mesh_kernels import fill_mesh, sample_corners
+from .tone.metering_kernels import count_levels, spread_and_turn, take_samples
 from .tone.render_kernels import render_picture
+from .tone.solver_kernels import solve_curves
 
 # The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
@@ -35,11 +38,13 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(find_static),
     judge_sample,
     in_strips(blend_matching_chroma),
-    in_strips(measure_cells),
+    count_levels,
     in_strips(draw_maps),
-    in_strips(fit_lines),
-    in_strips(smooth_cells),
-    in_strips(weigh_windows),
+    in_strips(fill_mesh),
+    in_strips(sample_corners),
+    solve_curves,
+    in_strips(find_flicker),
+    take_samples,
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),
@@ -51,7 +56,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(scale_history),
     in_strips(copy_unskipped),
     in_strips(average_into),
-    in_strips(list_stale),
+    spread_and_turn,
     light_quartiles,
     in_strips(release_stale),
     spread_gains,

@@ -41,10 +41,9 @@ POSTERIOR = 9  # the statistics, for the blocks of the filter's shifted grid
 EDGE_STEP = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
 MEAN = 14
 RANGE = 15  # from its darkest pixel to its brightest
-PEAK = 16  # its brightest pixel
-SMOOTHED = 17  # the mean, without banding
-FLATNESS = 18
-LAYERS = 19
+SMOOTHED = 16  # the mean, without banding
+FLATNESS = 17
+LAYERS = 18
 
 
 class PlaneState(NamedTuple):

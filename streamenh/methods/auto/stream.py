@@ -7,25 +7,24 @@ from ...settings.auto_options import AutoOptions
 from ...simd.strips import Strips
 from ..base import Step
 from .analysis import Analyser, Analysis
+from .colour import NO_CAST
 from .denoise.denoiser import Denoiser
-from .denoise.filter_kernels import Amount
 from .denoise.merge import Merger, denoise_backward
 from .foresight import Foresight, outlook_of
 from .history import History
 from .loading import load_kernels
 from .measure.visibility import NoiseWatch
 from .output import Output
-from .tone.control import ExposureControl
-from .tone.curve import ToneCurve
+from .stats import stats_of
+from .tone.control import Exposure, ExposureControl
 
 _UNSEEN = 0.02
-_SHADOW_UNDER_KNEE = 0.7  # stops: all that is darker is denoised in full
 
 
 class _Plan(NamedTuple):
-    curve: ToneCurve
+    exposure: Exposure
     noisiness: float
-    amount: Amount
+    amount: float  # of denoising
     is_changed: bool  # or else the frame passes through
     needs_history: bool
 
@@ -56,7 +55,7 @@ class Stream:
                 chore(self._alone)
 
     def _enhance(self, source: Picture, target: Picture, step: Step) -> None:
-        frame, plan = self._plan(source, step)
+        frame, plan = self._last = self._plan(source, step)
         self._history = history = self._denoiser.denoise(frame, plan.amount, step) if plan.needs_history else None
         backward = step.ahead[0].denoised if step.ahead else None
         was_merged, self._was_merged = self._was_merged, bool(plan.is_changed and backward)
@@ -67,7 +66,14 @@ class Stream:
             self._merger = self._merger or Merger(source, self._options.denoise)
             history = self._merger.merge(frame, history, backward, plan.amount, step.strips, continues=was_merged)
         self._output = self._output or Output(source, self._options)
-        self._output.render(frame, history, plan.curve, target, step)
+        self._output.render(frame, history, plan.exposure, target, step)
+
+    def stats(self) -> dict[str, float]:
+        """After `apply`."""
+        frame, plan = self._last
+        return stats_of(
+            frame, self._exposure, plan.exposure, plan.amount, self._output.cast if self._output else NO_CAST
+        )
 
     def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
         """For frames in reverse order. Only `in_full` does it keep the denoised frame."""
@@ -87,23 +93,14 @@ class Stream:
         frame = self._analyser.analyse(
             source, self._history, step, deflicker=self._deflicker, may_lag=may_lag, gain=self._gain
         )
-        curve = self._exposure.follow(frame, self._deflicker, outlook_of(step.ahead), step)
-        noisiness, needs_motion = self._noise_watch.follow(frame.noise, curve.activity, step)
+        exposure = self._exposure.follow(frame, outlook_of(step.ahead), step)
+        noisiness, needs_motion = self._noise_watch.follow(frame.noise, exposure.activity, step)
         if step.ahead:
             noisiness = max(noisiness, step.ahead[0].noisiness)
-        self._activity, self._noisiness = curve.activity, noisiness * min(step.strength, 1) * (options.denoise > 0)
-        self._gain = curve.usual_gain
+        self._activity, self._noisiness = exposure.activity, noisiness * min(step.strength, 1) * (options.denoise > 0)
+        self._gain = exposure.gain
         if frame.change.restarts:
             self._deflicker = 0.0
-        amount = _amount_for(curve, self._noisiness)
-        is_changed = bool(amount.most or self._deflicker > _UNSEEN or _changes_lit_pictures(options))
-        return frame, _Plan(curve, noisiness, amount, is_changed, is_changed or needs_motion)
-
-
-def _changes_lit_pictures(options: AutoOptions) -> bool:
-    return bool(options.warmth) or options.contrast > 1
-
-
-def _amount_for(curve: ToneCurve, noisiness: float) -> Amount:
-    most = max(curve.activity, noisiness)
-    return Amount(max(curve.dehazing, noisiness / (most or 1)), most, 2 ** (curve.knee - _SHADOW_UNDER_KNEE))
+        amount = max(exposure.activity, self._noisiness)
+        is_changed = bool(amount or self._deflicker > _UNSEEN or options.warmth or options.tint)
+        return frame, _Plan(exposure, noisiness, amount, is_changed, is_changed or needs_motion)

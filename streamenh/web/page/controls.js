@@ -9,6 +9,7 @@ const NAMES = {
   "auto.contrast": "Contrast",
   "auto.color": "Colour",
   "auto.warmth": "Warmth",
+  "auto.tint": "Tint",
   "auto.max_gain": "Gain limit",
   "auto.highlights": "Protect lights",
   "auto.faces": "Expose for faces",

@@ -12,6 +12,7 @@ from streamenh.scenes.filming import film
 
 ROOM = photo("chelsea", (240, 160))
 STEADY = np.s_[:, :, 215:]  # where a light on a part of the view does not reach
+REACHED = np.s_[:, :, :140]
 
 
 def part(share):
@@ -41,8 +42,8 @@ ARRIVALS = {
 @pytest.mark.parametrize("arrival", ARRIVALS)
 def test_light_that_arrives_does_not_overshoot(arrival):
     """Each frame is held against the brightest that a steady light, up to its own, would be shown."""
-    clip, numbers = shown(ARRIVALS[arrival]), np.arange(12, 90, 3)
-    alone = [shown(lambda _, n=n: ARRIVALS[arrival](n), 1).mean() for n in numbers]
+    clip, numbers = shown(ARRIVALS[arrival])[REACHED], np.arange(12, 90, 3)
+    alone = [shown(lambda _, n=n: ARRIVALS[arrival](n), 1)[REACHED].mean() for n in numbers]
     assert (means(clip)[numbers] - np.maximum.accumulate(alone)).max() < 12
     assert means(clip).max() < means(clip)[-1] + 35
     assert means(clip)[-1] == pytest.approx(alone[-1], rel=0.06)

@@ -194,7 +194,7 @@ def told(frame, history, index):
 
 @pytest.mark.parametrize("share", [1, 0.4])
 def test_denoising_is_its_twin(case, share):
-    sources, history, amount = list(drifting(case, 7)), None, IN_FULL._replace(most=share)
+    sources, history, amount = list(drifting(case, 7)), None, share
     analyser, denoiser = Analyser(sources[0]), Denoiser(sources[0], 1)
     for source in sources:
         frame = analyser.analyse(source, history, STEP)._replace(row_gains=np.float32([1.1]))

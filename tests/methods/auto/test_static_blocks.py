@@ -6,14 +6,11 @@ from harness import STRIPS, blocks, padded
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
-from streamenh.methods.auto import plane_kernels
 from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.block_kernels import LAYERS, MEANS, UNCHANGED
 from streamenh.methods.auto.measure.static_kernels import STATIC, UNMOVED, Limits, find_static
-from streamenh.methods.auto.tone.map_kernels import list_stale
 from streamenh.scenes.filming import film
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
-from streamenh.simd.vector import LANES
 
 FAINT = 0.6  # levels of noise
 
@@ -50,7 +47,7 @@ def test_how_many_frames_are_partial(noise, rate, share, random):
     assert repeats(clip).mean() == pytest.approx(share, abs=0.1)
 
 
-@pytest.mark.parametrize("settings", [{"denoise": 0}, {"denoise": 0.5}, {"max_gain": 1.5}])
+@pytest.mark.parametrize("settings", [{"denoise": 0}, {"denoise": 0.5}, {"strength": 0.02}])
 def test_grain_that_is_kept_moves_in_every_frame(settings, random):
     assert not repeats(enhanced([film(room(), random, FAINT) for _ in range(30)], **settings)).any()
 
@@ -128,15 +125,3 @@ def test_find_static(case):
     for layer, limit in (STATIC, 1), (UNMOVED, 1.5):
         clear = np.abs(excess - limit) > 0.2  # the kernel works in 128ths of a level
         assert np.array_equal(cells(out[layer], width)[clear], ((excess < limit) & ~moving)[clear])
-
-
-@pytest.mark.kernels
-def test_list_stale():
-    grids, (lines, lit) = new_grid((32, 300), plane_kernels.LAYERS), new_grid((16, 300), 2, 2)
-    grids[plane_kernels.SKIPPED], grids[plane_kernels.MEAN], skipped = 1, 14, grids[plane_kernels.SKIPPED]
-    run, runs = 2 * LANES, np.zeros((4, 1 + block_count(300, 2 * LANES)), np.int32)
-    skipped[0, MARGIN + 4] = skipped[0, MARGIN + 37] = 0
-    lines[1, 1, MARGIN + 12] = 0.1
-    lines[:, 1, MARGIN + 20] = 0.03, -0.12  # turns about the block's own level, and hardly changes its light
-    STRIPS(list_stale, 32, grids, lines, lit, 2, runs)
-    assert [row[1 : 1 + row[0]].tolist() for row in runs] == [[32, 296 // run * run], [], [96], [96]]

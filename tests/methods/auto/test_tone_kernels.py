@@ -1,29 +1,28 @@
-"""The kernels of tone mapping and colour correction, against their twin in plain NumPy."""
+"""The kernels of metering, tone mapping and colour correction, against their twin in plain NumPy."""
 
 import numpy as np
 import pytest
 import tone_twin
-from harness import STRIPS, Case, blocks, fill_border, means_of
+from harness import STRIPS, Case, blocks, fill_border, means_of, padded
 from pictures import photo, worst
+from scipy import ndimage, optimize
 
 from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
-from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, PEAK, RANGE, SMOOTHED, TOP, PaddedPlane
-from streamenh.methods.auto.tone import base_kernels, map_kernels
-from streamenh.methods.auto.tone.base_layer import BaseLayer
-from streamenh.methods.auto.tone.curve import ToneCurve
-from streamenh.methods.auto.tone.curve_kernels import Colour, Finish, Rendering, Tone
+from streamenh.methods.auto.measure.cell_kernels import pool_blocks, spread_gains
+from streamenh.methods.auto.measure.cells import CellGrid
+from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SMOOTHED, TOP, PaddedPlane
+from streamenh.methods.auto.tone import band_kernels, flicker_kernels, metering_kernels, solver
+from streamenh.methods.auto.tone.colour_kernels import Colour
+from streamenh.methods.auto.tone.curve import NODES, WHITE, WIDTHS, lifted, with_layers
 from streamenh.methods.auto.tone.render import Renderer
+from streamenh.methods.auto.tone.render_kernels import Finish
+from streamenh.methods.auto.tone.tuning import Tuning
 from streamenh.picture import Picture
 from streamenh.scenes.cameras import planes_of
-from streamenh.simd.pixels import aligned_zeros, cells, grid_pitch
+from streamenh.simd.pixels import aligned_zeros, cells, grid_pitch, three
 
 pytestmark = pytest.mark.kernels
-
-CURVES = {
-    "lit": ToneCurve(2, 0.8, 5.5, 0.3, 0.4, black=1, stretch=1.1, detail_gain=1.2),
-    "dark": ToneCurve(2, 0.9, 11, 0.15, 0.4, black=-1, detail_gain=0.9),
-}
 
 
 def as_history(picture):
@@ -32,81 +31,144 @@ def as_history(picture):
         history.planes[index].plane.set_levels(plane.levels())
         history.means(index)[:] = means_of(plane)
         cells(history.states[index].grids[RANGE], plane.shape[1])[:] = np.ptp(blocks(plane.levels()), axis=(2, 3))
-        cells(history.states[index].grids[PEAK], plane.shape[1])[:] = blocks(plane.levels()).max(axis=(2, 3))
         fill_border(history.planes[index].pixels)
     return history
 
 
-def rendered_both_ways(source, target, curve, band):
-    rendering = Rendering(
-        Tone(*curve, local=0.9, most_stops=3.5, usual_lead=0.3, shoulder=200),
-        Finish(least=0.3, sharpening=0.2, band=band, chroma_band=3 * band),
-        Colour(0.8, 0.5, 3, (1.0, 0.5), (-0.02, 0.03), (-0.04, 0.03), source.matrix),
+def rendered_both_ways(source, target, band):
+    random, grid, history = np.random.default_rng(2), CellGrid(source.luma.shape), as_history(source)
+    curves = with_layers(lifted(NODES, random.uniform(0.8, 4, (3, 4, 1))), random.uniform(0, 1, (3, 4, len(NODES))))
+    grid.logs[:] = random.uniform(-0.1, 0.1, grid.logs.shape)
+    finish, colour = (
+        Finish(26000, 0.2, band, 3 * band, 3.0),
+        Colour(0.8, 3.0, 26.0, (1.0, 0.5), (-0.02, 0.03), (-0.04, 0.03)),
     )
-    shift, base = source.chroma_shift, BaseLayer(source.luma.shape)
-    history = as_history(source)
-    lines = base.lines(history.states[0].grids[MEAN], 1.5, 0.4, STRIPS)
-    Renderer(source, base.cell).render(history.states, lines, rendering, target, STRIPS)
-    levels = [padded.plane.levels().astype(float) for padded in history.planes]
-    return tone_twin.render(levels, shift, base.cell // 8, (1.5, 0.4), rendering)
+    Renderer(source, 3.5).render(history.states, curves, grid.with_margins, finish, colour, target, STRIPS)
+    limits = solver.least_curve().clip(NODES / 3.5, NODES), 3.5 * NODES
+    levels = [each.plane.levels().astype(float) for each in history.planes]
+    told = curves, grid.logs, limits, finish, colour, Tuning.usual_lead
+    return tone_twin.render(levels, source.chroma_shift, grid.cell, *told)
 
 
 @pytest.mark.parametrize("side", [1, 3])
 def test_pool_blocks(case, side):
-    logs = tone_twin.log_level(means_of(plane := case.plane()))
-    padded = np.pad(logs, [(0, -length % side) for length in logs.shape], constant_values=np.nan)
-    mean, square = (np.nanmean(blocks(each, side), axis=(2, 3)) for each in (padded, padded**2))
-    rows, columns = mean.shape
-    pooled = aligned_zeros((3, rows, grid_pitch(8 * columns)))
-    STRIPS(
-        base_kernels.pool_blocks,
-        plane.shape[0],
+    logs = np.log2(np.maximum(means_of(plane := case.plane()), 0) + 2)
+    whole = np.pad(logs, [(0, -length % side) for length in logs.shape], constant_values=np.nan)
+    mean = np.nanmean(blocks(whole, side), axis=(2, 3))
+    pooled, means = (
+        aligned_zeros((len(mean), grid_pitch(8 * mean.shape[1]))),
         as_history(Picture(plane)).states[0].grids[MEAN],
-        logs.shape[1],
-        side,
-        pooled,
     )
-    assert worst(cells(pooled, 8 * columns)[:2], np.array([mean, square])) < 0.01
+    STRIPS(pool_blocks, plane.shape[0], means, logs.shape[1], side, pooled)
+    assert worst(cells(pooled, 8 * mean.shape[1]), mean) < 0.01
 
 
-def test_the_mean_range_and_peak_of_each_denoised_block(case):
+def test_the_mean_and_range_of_each_denoised_block(case):
     history = as_history(Picture(plane := case.plane()))
     denoised = history.states[0]
-    expected = cells(denoised.grids[[MEAN, RANGE, PEAK]], case.shape[1])
-    denoised.grids[[MEAN, RANGE, PEAK, EDGE_STEP]] = 0
+    expected = cells(denoised.grids[[MEAN, RANGE]], case.shape[1])
+    denoised.grids[[MEAN, RANGE, EDGE_STEP]] = 0
     finish_plane(0, plane.shape[0], denoised.history, denoised.grids, (0, 0), False)
-    assert worst(cells(denoised.grids[[MEAN, RANGE, PEAK]], case.shape[1]), expected) < 0.02
-
-
-@pytest.mark.parametrize("shape", [None, (800, 780)])
-def test_the_base_layer(case, shape):
-    plane = case.plane(shape)
-    base = BaseLayer(plane.shape)
-    lines = cells(base.lines(as_history(Picture(plane)).states[0].grids[MEAN], 1, 0.3, STRIPS), plane.shape[1])
-    assert worst(lines, tone_twin.base_lines(means_of(plane), base.cell // 8, 1, 0.3)) < 0.01
+    assert worst(cells(denoised.grids[[MEAN, RANGE]], case.shape[1]), expected) < 0.02
 
 
 def test_spread_gains():
     stops, gains = np.float32([0.1, -0.2, 0.3]), np.zeros(56, "f4")
-    base_kernels.spread_gains(stops, -0.5, 24, gains)
+    spread_gains(stops, -0.5, 24, gains)
     assert worst(gains, np.interp(np.arange(56) + 0.5, [12, 36, 60], 2 ** (-0.5 * stops))) < 1e-6
+
+
+def test_take_samples(case):
+    picture, side = case.picture(), min(2, *case.shape)
+    quarter, (rows, columns) = padded(picture.luma), (length // side for length in case.shape)
+    out = np.zeros((metering_kernels.SAMPLE_LAYERS, rows, columns), "f4")
+    chroma = three(picture.planes)[1:]
+    metering_kernels.take_samples(quarter.pixels, side, np.float32([0.9]), chroma, (1.4, 1.8, 0.1, 2.0), out)
+    luma = (0.9 * blocks(quarter.plane.levels(), side).mean(axis=(2, 3))[:rows, :columns]).clip(0, WHITE)
+    cb, cr = (plane.levels() for plane in (picture.chroma or [picture.luma] * 2))
+    places = np.ix_(
+        *(
+            ((np.arange(count) + 0.5) * size / count).astype(int)
+            for count, size in zip(luma.shape, cb.shape, strict=True)
+        )
+    )
+    lead = np.maximum(1.4 * cr, 1.8 * cb)[places]
+    assert worst(out[:2], np.array([luma, np.minimum(luma + np.maximum(lead - 0.1 * luma - 2, 0), WHITE)])) < 0.01
+
+
+def test_count_levels(case):
+    luma = case.plane().levels().clip(0, WHITE)
+    samples = np.float32([luma, np.minimum(luma * 1.2, WHITE), luma, luma])
+    limits, changed = metering_kernels.Thresholds(0.5, 0.3, 0.02, 1.5, 2.5), np.float32([[1], [-1], [0]])
+    counts = np.ones((3, 4, metering_kernels.COUNTS), "f4")
+    metering_kernels.count_levels(samples, limits, changed, counts)
+    in_cells = changed[np.arange(len(luma)) * 3 // len(luma)] + 0 * luma
+    expected = tone_twin.counts_of(*samples[:2].astype(float), limits, in_cells, (3, 4))
+    assert counts[..., : expected.shape[-1]] == pytest.approx(expected, rel=0.002, abs=0.01)
+
+
+def test_spread_and_turn():
+    counts = np.random.default_rng(1).random((5, 3, metering_kernels.COUNTS), "f4")
+    out = np.empty((3, 5, metering_kernels.COUNTS), "f4")
+    metering_kernels.spread_and_turn(counts, np.float32([3, 2, 1]), out)
+    assert worst(out.swapaxes(0, 1), ndimage.convolve1d(counts, [1, 2, 3, 2, 1], 0, mode="constant")) < 1e-5
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_curve_is_the_best_within_its_limits(seed):
+    random = np.random.default_rng(seed)
+    levels, weights, shares = random.uniform(0, 250, 16), random.uniform(0.01, 3, 16), random.uniform(0, 0.1, 16)
+    slopes, stiffness = random.uniform(0, 3, 15), random.uniform(1e-6, 1e-3, 15)
+    (low, high), common = Tuning.least_slope, np.minimum((shares[1:] + shares[:-1]) / 2 / Tuning.common, 1)
+    least = (low + (high * (1 + ((NODES[1:] - WIDTHS / 2) / WHITE) ** 4) - low) * common) * WIDTHS
+    curve = solver.solved([(levels, weights)], slopes, stiffness, shares)
+
+    def cost(each):
+        return (
+            weights * solver.visibility(levels) @ (each - levels) ** 2
+            + stiffness @ (np.diff(each) - slopes * WIDTHS) ** 2
+        )
+
+    bounds = [(0, 0), *((low, None) for low in solver.least_curve()[1:-1]), (WHITE, WHITE)]
+    steep = optimize.LinearConstraint(np.diff(np.eye(16), axis=0), least)
+    best = optimize.minimize(
+        cost,
+        NODES.astype(float),
+        method="SLSQP",
+        bounds=bounds,
+        constraints=steep,
+        options={"maxiter": 999, "ftol": 1e-12},
+    )
+    assert worst(curve, best.x) < 1.5  # a limit gives a little
+    assert np.diff(curve).min() > -0.5
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (9, 37)])
+def test_find_flicker(shape):
+    random = np.random.default_rng(3)
+    clip = [4 + 0.15 * np.sin(2 * n + np.indices(shape)[0] / 2) + random.normal(0, 0.02, shape) for n in range(15)]
+    logs = aligned_zeros((shape[0], grid_pitch(8 * shape[1])))
+    state = aligned_zeros((flicker_kernels.LAYERS, *logs.shape))
+    for number, each in enumerate(clip):
+        cells(logs, 8 * shape[1])[:] = each
+        flicker_kernels.find_flicker(0, 1, logs, shape[1], 0.3 if number else 1.0, state)
+    expected = tone_twin.flicker_of(clip, 0.3)
+    assert worst(cells(state[flicker_kernels.FLICKER], 8 * shape[1]), expected) < 1e-4 < np.abs(expected).max()
 
 
 def test_find_bands(case):
     plane = case.plane()
     grids, band = as_history(Picture(plane)).states[0].grids, float(np.ptp(plane.levels())) / 1.4 + 1
-    map_kernels.find_bands(0, grids.shape[1], grids, means_of(plane).shape[1], band)
+    band_kernels.find_bands(0, grids.shape[1], grids, means_of(plane).shape[1], band)
     found = cells(grids[[SMOOTHED, FLATNESS]], case.shape[1])
     assert worst(found, np.array(tone_twin.find_bands(plane.levels(), band))) < 0.02
 
 
-@pytest.mark.parametrize("curve", CURVES)
-def test_rendering_is_its_twin(case, curve):
+def test_rendering_is_its_twin(case):
     source = case.picture()
     target = case.blank_like(source)
-    steps = 1.2 + 6 * (case.depth > 8)  # the kernel's power is good to 0.3%
-    for plane, levels in zip(target.planes, rendered_both_ways(source, target, CURVES[curve], 5), strict=True):
-        case.agrees(plane, levels, steps)
+    for plane, levels in zip(target.planes, rendered_both_ways(source, target, 5.0), strict=True):
+        case.agrees(plane, levels, 1.2 + 2 * (case.depth > 8))
 
 
 def test_sharpening_a_lamp_at_the_top_of_the_historys_range_leaves_it_white():
@@ -114,13 +176,12 @@ def test_sharpening_a_lamp_at_the_top_of_the_historys_range_leaves_it_white():
     source.luma.set_levels(np.full((16, 32), 200.0))
     source.luma.samples[8, 8] = TOP
     target = Picture(Case("gentle", (16, 32)).blank())
-    rendered_both_ways(source, target, CURVES["lit"], 0)
+    rendered_both_ways(source, target, 0.0)
     assert target.luma.samples[8, 8] == 255
 
 
-@pytest.mark.parametrize("curve", CURVES)
-def test_the_whole_stage_is_its_twin_on_a_room_with_bands_a_window_and_a_caption(curve):
-    scene = photo("astronaut", (600, 520)) * 0.15
+def test_the_whole_stage_is_its_twin_on_a_room_with_bands_a_window_and_a_caption():
+    scene = photo("astronaut", (1100, 780)) * 0.15
     scene[:200, :300] = np.rint(np.linspace(5, 12, 300))[:, None]
     scene[260:420, 380:560] = photo(size=(180, 160))
     scene[480:500:3, 40:200:2] = 250
@@ -130,5 +191,5 @@ def test_the_whole_stage_is_its_twin_on_a_room_with_bands_a_window_and_a_caption
         planes[-1].set_levels(levels)
     source = Picture(planes[0], tuple(planes[1:]))
     target = case.blank_like(source)
-    for plane, levels in zip(target.planes, rendered_both_ways(source, target, CURVES[curve], 1), strict=True):
+    for plane, levels in zip(target.planes, rendered_both_ways(source, target, 1.0), strict=True):
         case.agrees(plane, levels, 1.5)

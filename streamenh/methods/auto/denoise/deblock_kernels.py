@@ -30,7 +30,6 @@ from ....simd.vector import LANES, Vector
 from ..plane_kernels import (
     EDGE_STEP,
     MEAN,
-    PEAK,
     RANGE,
     SHORT_LANES,
     UNIT,
@@ -129,14 +128,13 @@ def _describe_blocks(tile: int, stride: int, grids: Floats3, at: int) -> None:
         store_u16(highest + part, max_u16(max_u16(max_u16(a, b), max_u16(c, d)), max_u16(max_u16(e, f), max_u16(g, h))))
     store(grids[MEAN], at, sum_of_parts(unpack(means, 8, 16)) * (1 / (8 * UNIT)) - (ZERO + _ROUNDED_UP) / UNIT)
     store(grids[RANGE], at, (most_of_eight(highest) - least_of_eight(lowest)) * (1 / UNIT))
-    store(grids[PEAK], at, (most_of_eight(highest) - ZERO) * (1 / UNIT))
 
 
 @Kernel
 def finish_plane(
     top: int, bottom: int, plane: Pixels, grids: Floats3, grid: tuple[int, int], all_changed: bool
 ) -> None:
-    """Deblocks, fills the border, and takes the mean, range and peak of each 8x8 block that may have changed.
+    """Deblocks, fills the border, and takes the mean and range of each 8x8 block that may have changed.
 
     EDGE_STEP in `grids` is the largest step, in levels, that each block of `grid` may have left.
     """

@@ -13,10 +13,10 @@ from ..ramps import between
 from . import grids
 from .blend_kernels import blend_matching_chroma
 from .filter import CHROMA, LUMA, Filter, finished
-from .filter_kernels import Amount, add_under_window
+from .filter_kernels import add_under_window
 from .network import AllWeights, Networks
 
-IN_FULL = Amount(least=1, most=1, shadow=1)
+IN_FULL = 1.0  # as an amount of denoising
 LONGEST_MEMORY = 4.0  # smoothing times: the temporal filter's time constant is at most this
 
 
@@ -25,9 +25,9 @@ def noise_factor(strength: float) -> float:
     return math.sqrt(strength) if strength > 1 else between(0.8, 1, strength)
 
 
-def at_strength(amount: Amount, strength: float) -> Amount:
+def at_strength(amount: float, strength: float) -> float:
     """Under 1, some of the grain is kept."""
-    return Amount(amount.least, amount.most * (1 - max(1 - strength, 0) ** 2), amount.shadow)
+    return amount * (1.0 - max(1 - strength, 0) ** 2)
 
 
 def predicted(history: History, frame: Analysis, step: Step) -> History:
@@ -44,19 +44,19 @@ class Denoiser:
             Networks(kind, noise_factor(strength), weights) for kind in ("spatial", "temporal")
         )
 
-    def denoise(self, frame: Analysis, amount: Amount, step: Step) -> History:
+    def denoise(self, frame: Analysis, amount: float, step: Step) -> History:
         if frame.history is None:
             return self.start(frame, amount, step)
         return self.update(predicted(frame.history, frame, step), frame, amount, step)
 
-    def start(self, frame: Analysis, amount: Amount, step: Step) -> History:
+    def start(self, frame: Analysis, amount: float, step: Step) -> History:
         """For a frame with no history. With no amount it only copies the frame, which one grid does as well as four."""
         history, strips, amount = self._memory, step.strips, at_strength(amount, self._strength)
         for state in history.states:
             state.grids[:EDGE_STEP], state.grids[BACKWARD_VARIANCE] = 0, 1
         history.states[0].grids[LEVEL] = with_edges(frame.blocks.levels, frame.blocks.planes[0].width)
         spatial = Filter(frame.blocks.planes, frame.row_gains, self._spatial.tuned(frame.noise, frame.traits), amount)
-        all_grids = grids.AT_ONCE if amount.most else grids.AT_ONCE[:1]
+        all_grids = grids.AT_ONCE if amount else grids.AT_ONCE[:1]
         for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
             if planes == CHROMA:
                 strips(share_with_chroma, frame.blocks.planes[0].height, history.states, frame.blocks.levels)
@@ -70,7 +70,7 @@ class Denoiser:
             state.grids[EDGE_STEP] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
         return finished(history, strips)
 
-    def update(self, history: History, frame: Analysis, amount: Amount, step: Step) -> History:
+    def update(self, history: History, frame: Analysis, amount: float, step: Step) -> History:
         """`history` is as `predicted` gives it."""
         most_history = 1 - step.rate(LONGEST_MEMORY * max(self._strength, 1))
         networks = self._temporal.tuned(frame.noise, frame.traits, most_history)

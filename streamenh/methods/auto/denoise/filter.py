@@ -9,7 +9,7 @@ from ..history import History
 from ..plane_kernels import NO_GAIN
 from . import grids
 from .deblock_kernels import finish_planes
-from .filter_kernels import Amount, filter_planes
+from .filter_kernels import filter_planes
 from .network_kernels import Network
 
 LUMA, CHROMA = (0, 1), (1, 3)  # ranges of planes
@@ -19,7 +19,7 @@ class Filter(NamedTuple):
     sources: tuple[Pixels, Pixels, Pixels]
     row_gains: Array  # for the luma
     networks: tuple[Network, Network]  # for the luma, and the chroma
-    amount: Amount
+    amount: float  # from 0 to 1
 
     def run(self, history: History, planes: tuple[int, int], grid: tuple[int, int], strips: Strips) -> None:
         """Into the history's planes; or, with networks that take no history, into its spares."""

@@ -43,14 +43,6 @@ _DENSE = 0.7 * LANES  # blocks to filter in a tile, from which it is cheaper to 
 _BLACK = 0.02  # levels
 
 
-class Amount(NamedTuple):
-    """Of denoising, from 0 to 1. Shadows, which will be lifted, may need more than lit parts."""
-
-    least: float
-    most: float
-    shadow: float  # it rises to the most from twice this level down to it
-
-
 class _Overlap(NamedTuple):
     """The places in a grid of the stored blocks that LANES shifted blocks overlap."""
 
@@ -83,16 +75,15 @@ def _padded_noise(start: Vector, length: int) -> Vector:
 
 @inline
 def _block_at(
-    grids: Floats3, overlap: _Overlap, priors: Vector, skipped: Vector, noisier: Vector, amount: Amount
+    grids: Floats3, overlap: _Overlap, priors: Vector, skipped: Vector, noisier: Vector, amount: float
 ) -> Block:
-    level, darkest = _around(grids, LEVEL, overlap)
+    level = _around(grids, LEVEL, overlap)[0]
     side_info, least_side_info = _around(grids, SIDE_INFO, overlap)
-    share = clamp(2.0 - darkest * (1 / amount.shadow), amount.least, 1.0) * amount.most
     # Black that stands still has no noise, and soon it is skipped: any trace of its history would stay for good.
     still_black = where_above(level, _BLACK, 0.0, least_side_info)
     speed, backward_variance = _around(grids, SPEED, overlap)[0], _around(grids, BACKWARD_VARIANCE, overlap)[0]
     context = join((priors, side_info, speed, backward_variance, level))
-    return Block(context, noisier, skipped, where_above(1.0, still_black, share, 0.0))
+    return Block(context, noisier, skipped, where_above(1.0, still_black, amount, 0.0))
 
 
 @inline
@@ -108,7 +99,7 @@ def filter_plane(
     row_gains: Floats,
     grids: Floats3,
     network: Network,
-    amount: Amount,
+    amount: float,
     grid: tuple[int, int],
     history: Pixels,
 ) -> None:
@@ -165,7 +156,7 @@ def filter_planes(
     which: tuple[int, int],
     row_gains: Floats,
     network: Network,
-    amount: Amount,
+    amount: float,
     grid: tuple[int, int],
 ) -> None:
     """Those in the range `which`, into their histories; or, for a network that takes none, into the spare planes."""

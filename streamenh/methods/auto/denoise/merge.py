@@ -15,7 +15,6 @@ from ..measure.noise import Noise
 from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, NO_GAIN, POSTERIOR, PRIOR, SIDE_INFO, SKIPPED, STATISTICS
 from .denoiser import Denoiser, at_strength, noise_factor, predicted
 from .filter import CHROMA, LUMA, Filter, finished
-from .filter_kernels import Amount
 from .merge_kernels import average_into, copy_unskipped
 from .network import AllWeights, Networks
 
@@ -31,7 +30,7 @@ class Backward(NamedTuple):
     noise: Noise
 
 
-def denoise_backward(denoiser: Denoiser, frame: Analysis, amount: Amount, step: Step) -> tuple[History, Backward]:
+def denoise_backward(denoiser: Denoiser, frame: Analysis, amount: float, step: Step) -> tuple[History, Backward]:
     """The forward run has this frame's own noise too, so the copy lies half-way from the history to the result."""
     if frame.history is None:
         history = denoiser.start(frame, amount, step)
@@ -60,7 +59,7 @@ class Merger:
         self._networks = Networks("merging", noise_factor(strength), weights)
 
     def merge(
-        self, frame: Analysis, forward: History, backward: Backward, amount: Amount, strips: Strips, *, continues: bool
+        self, frame: Analysis, forward: History, backward: Backward, amount: float, strips: Strips, *, continues: bool
     ) -> History:
         """If it `continues`, the frame before was merged too, and skipped blocks stay as they were there."""
         result = self._memory

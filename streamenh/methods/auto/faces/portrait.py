@@ -1,10 +1,13 @@
-"""Exposes for a face instead of the whole scene. Only the tone curve changes, so the face gets no outline."""
+"""Exposes for a face instead of the whole scene. One curve serves all of the picture, so the face gets no outline."""
 
 import math
 
-from ..ramps import ramp
-from ..tone.curve import ToneCurve, above_black, log_level
-from .watch import Subject
+import numpy as np
+
+from ....picture import Array
+from ...block_kernels import DARK_OFFSET
+from ..ramps import between, ramp
+from ..tone.curve import NODES, WHITE
 
 _WHITE = 238.0  # a dark room is first brought up until its brightest part is here
 _BRIGHTEST_FACE = 152.0  # but that takes no face beyond this
@@ -14,24 +17,31 @@ _MOST_FOR_A_FACE = 2.0  # stops, beyond those for the room
 _BRIGHT_SIDE = 1.5  # a face's lit side over its mean; it gets the whole gain too, so that the face keeps its shape
 _FILL = 0.15  # the fall of the gamma for a face in shade, which softens it as a fill light would
 _ROOM_STOPS = 1.0  # for the shadows around a face that is lit already
-# No black point and no gain for the detail, which would harden skin, and a tight bend, which leaves a face its gain.
-_PORTRAIT = ToneCurve(stops=0, gamma=1, knee=0, highlight_gamma=0.32, bend=0.35)
+_FALL = 0.68  # stops of gain that are given up for each stop above what gets all of it
+_SHOULDER, _LEAST_SLOPE = 215.0, 0.15  # from this level on the curve bends toward white, but never more flatly
+_LOGS = np.log2(NODES + DARK_OFFSET)
 
 
-def for_subject(scene: ToneCurve, peak: float, subject: Subject) -> ToneCurve:
-    """`peak` is the level of the picture's brightest part."""
-    face = max(subject.level, 1)
+def portrait_curve(scene_gain: float, peak: float, face: float) -> Array:
+    """`scene_gain` is the most that the scene itself would get, and `peak` is the level of its brightest part."""
+    face, scene_stops = max(face, 1), math.log2(scene_gain)
     for_room = math.log2(max(min(_WHITE / (peak + 1), _BRIGHTEST_FACE / face), 1))
-    for_room = min(for_room, scene.stops + 0.3)  # a blank wall is no white
+    for_room = min(for_room, scene_stops + 0.3)  # a blank wall is no white
     for_face = min(_SHARE_OF_THE_WAY * max(math.log2(_LIT_FACE / face) - for_room, 0), _MOST_FOR_A_FACE)
     stops, fill = for_room + for_face, _FILL * min(for_face, 1)
-    knee = _knee_for(face * _BRIGHT_SIDE, stops)
-    knee += max(_knee_for(peak, for_room) - knee, 0) * ramp(for_room, 0.2, 1)  # a dark room has no window
-    lifted = _PORTRAIT._replace(stops=stops + fill * above_black(face), gamma=1 - fill, knee=knee)
-    around = _PORTRAIT._replace(stops=min(scene.stops, _ROOM_STOPS), knee=math.log2(0.7 * face))
-    return scene.toward(around.toward(lifted, ramp(stops, 0, 0.15)), subject.presence)
+    knee = _log(face * _BRIGHT_SIDE) + stops / _FALL
+    knee += max(_log(peak) + for_room / _FALL - knee, 0) * ramp(for_room, 0.2, 1)  # a dark room has no window
+    lifted = _under(knee, stops + fill * (_log(face) - _LOGS))
+    around = _under(math.log2(0.7 * face), min(scene_stops, _ROOM_STOPS))
+    curve = NODES * 2 ** between(around, lifted, ramp(stops, 0, 0.15))
+    over, room = np.maximum(curve - _SHOULDER, 0), WHITE - _SHOULDER
+    return np.clip(curve - over + room * np.tanh(over / room), NODES, between(WHITE, NODES, _LEAST_SLOPE))
 
 
-def _knee_for(level: float, stops: float) -> float:
-    """The knee that allows that gain at this level."""
-    return log_level(level) + stops / (1 - _PORTRAIT.highlight_gamma)
+def _log(level: float) -> float:
+    return math.log2(level + DARK_OFFSET)
+
+
+def _under(knee: float, stops: Array | float) -> Array:
+    """Those stops, falling to none at the `knee`, which is a log level."""
+    return np.maximum(np.minimum(stops, _FALL * (knee - _LOGS)), 0)

@@ -18,7 +18,8 @@ from .apart import FaceFinderApart
 from .finder import Face, FaceFinder, model_path
 
 _SEARCH_SECONDS = 0.3
-_FOLLOW_SECONDS = 1.5  # the time constant of the level
+_FOLLOW_SECONDS = 5.0  # the time constant of the level
+_RELIT = (0.6, 1.0)  # stops by which it changes: from a turn of the head, or another person, to another light
 _GONE_SECONDS = (5.0, 9.0)  # a face that is turned or covered for less is still there; then it fades
 _SMALLEST = (0.002, 0.008)  # shares of the picture: from a face on a poster to one that counts in full
 _MIDDLE = (0.25, 0.7), (0.38, 0.62)  # where a face usually is, down and across
@@ -107,9 +108,8 @@ class FaceWatch:
         weights = [count * math.sqrt(face.size) for count, face in zip(counts, faces, strict=True)]
         level = float(np.exp(np.average(np.log([max(face.level, 1) for face in faces]), weights=weights)))
         # A new face sets the level at once, and a doubtful glimpse of a known one hardly moves it.
-        rate = between(
-            1, (1 - math.exp(-_SEARCH_SECONDS / _FOLLOW_SECONDS)) * sureness, min(old.presence / sureness, 1)
-        )
+        pace = max(1 - math.exp(-_SEARCH_SECONDS / _FOLLOW_SECONDS), ramp(abs(math.log2(level / old.level)), *_RELIT))
+        rate = between(1, pace * sureness, min(old.presence / sureness, 1))
         self.subject = Subject(between(old.level, level, rate), max(old.presence, sureness))
         self._unseen = 0.0
 

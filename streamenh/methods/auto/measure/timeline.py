@@ -29,7 +29,7 @@ class Change(NamedTuple):
     rise: float = 0.0  # of the median cell, since the frame before
     drifted: float = 1.0  # the share of the cells that differ from their recent past
     brightening: float = 0.0  # from 0 to 1: light is arriving on most of the view
-    dimming: float = 0.0  # or leaving it, as in a fade to black
+    dimming: bool = False  # it is leaving as in a fade to black, and not slowing down as when a camera settles
     fading: bool = False  # the light changes all over, so that a skipped block would follow it in steps
 
     @property
@@ -74,7 +74,7 @@ class Timeline:
         before = self._last.copy()
         self._cells[LAST] = self._cells[RECENT] = self._logs
         self._flicker[:] = 0
-        self._speed = self._slow_speed = self._fade_age = 0.0
+        self._speed = self._slow_speed = self._fade_age = self._fade_speed = 0.0
         self._has_history, self._afterglow = True, _FADE_SECONDS * same_view
         return Change(self._flicker, before, cut=not same_view, jump=same_view)
 
@@ -98,12 +98,13 @@ class Timeline:
         self._speed += (common / step.elapsed - self._speed) * share
         self._slow_speed += (mean / step.elapsed - self._slow_speed) * share  # a codec's noise biases the median
         self._fade_age = self._fade_age + step.elapsed if self._speed < -_FADE_SPEED else 0.0
+        self._fade_speed = min(self._fade_speed, self._speed) if self._fade_age else 0.0
         return Change(
             self._flicker,
             self._recent,
             rise=common,
             drifted=drifted,
             brightening=ramp(self._speed, _FADE_SPEED / 3, _FADE_SPEED),
-            dimming=ramp(-self._speed, _FADE_SPEED / 3, _FADE_SPEED),
+            dimming=self._speed < min(self._fade_speed, -_FADE_SPEED) * 2 / 3,
             fading=abs(self._slow_speed) > _SLOW_SPEED,
         )

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ....simd.arithmetic import absolute, broadcast, maximum, minimum, split, where_above
+from ....simd.arithmetic import absolute, broadcast, clamp, maximum, minimum, split, where_above
 from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import gather, load, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN
@@ -18,7 +18,8 @@ LAYERS = 5
 FLICKER, _COMMON, _SPREAD, _TRUST, _BANDS = range(5)
 ROW_LAYERS = 5
 
-_SETTLED = 0.15  # a cell this far from its recent past has changed
+SETTLED = 0.15  # a cell this far from its recent past has changed
+_MOST_DRIFT = 0.5  # that enters that past, so that a passer-by leaves no trail in it
 _FLICKER_LIMIT = math.log2(1.25)  # more would take white past what a padded plane holds
 _BLACK = 1.3  # cells that stay under this, such as a letterbox, say nothing either way
 _AGREEMENT = 0.04  # cells of a row that differ by more than this, plus a part of their change, are moving
@@ -67,7 +68,7 @@ def _note_changes(logs: Floats2, columns: int, cells: Floats3, black: float) -> 
             store(cells, _LIT * logs.size + at, where_above(counts, 0.0, change, ABSENT))
             store(cells, _SIZE * logs.size + at, where_above(counts, 0.0, absolute(change), ABSENT))
             lit += counts
-            brighter += where_above(change, _SETTLED, counts, 0.0)
+            brighter += where_above(change, SETTLED, counts, 0.0)
     return int(sum_of_lanes(lit)), int(sum_of_lanes(brighter))
 
 
@@ -126,8 +127,8 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
             now, recent = load(logs, at), load(cells, RECENT * logs.size + at)
             drift = _inside(first, columns, now - by_row[FLICKER, row] - recent, 0.0)
             store(cells, LAST * logs.size + at, now)
-            store(cells, RECENT * logs.size + at, recent + drift * rates.forget)
-            drifted += where_above(absolute(drift), _SETTLED, 1.0, 0.0)
+            store(cells, RECENT * logs.size + at, recent + clamp(drift, -_MOST_DRIFT, _MOST_DRIFT) * rates.forget)
+            drifted += where_above(absolute(drift), SETTLED, 1.0, 0.0)
             change = load(cells, _CHANGE * logs.size + at)
-            changes += where_above(absolute(change), _SETTLED, 0.0, change)
+            changes += where_above(absolute(change), SETTLED, 0.0, change)
     return sum_of_lanes(drifted) / (rows * columns), sum_of_lanes(changes) / (rows * columns)

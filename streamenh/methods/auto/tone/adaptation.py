@@ -1,7 +1,8 @@
-"""Follows the wanted tone curve in time, as a limiter does: quickly down when light arrives, and slowly up."""
+"""Follows the wanted curves in time. Each tile has a state, so light that changes on a part moves that part alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -9,174 +10,128 @@ import numpy as np
 from ....picture import Array
 from ...base import Step
 from ..measure.timeline import Change
-from ..ramps import between, ramp
-from .curve import UNTOUCHED, ToneCurve, log_level
-from .recent import RecentCurves
+from ..ramps import between
+from .curve import LEVELS, WHITE, mean_under
+from .metering import Reading
+from .solver import DARK
+from .tuning import Tuning
 
-FLASH_SECONDS = 0.4  # light that stays for longer is no flash
-_BEACON_SECONDS = 2.0  # unless it comes this soon after another, and stays for half as long at most
-_FLASH_STOPS = 0.35  # by which a flash on the whole view comes out brighter than a steady light would
-_LAG_STOPS = 0.06  # and light that arrives gradually; a curve that is this close is right
-_MOST_FOR_A_RISE = 2.0  # stops by which the exposure may fall at once, for each stop of light
-_ATTACK, _RELEASE = 0.3, 2.0  # time constants, in smoothing times; the release first waits as long
-_FORGETTING = 2.5  # the time constant toward what the last seconds have asked for
-_PATIENCE = (5.0, 16.0)  # smoothing times: what stays this long is no longer passing by
-_WIDE = (0.4, 0.7)  # shares of the view that have changed: from something passing by to a new light
-_STEADY_SHARE = 0.12  # of the view: if this much keeps its light, it keeps its gain
-BLACK = log_level(4)  # cells that stay under this say nothing of the light
+
+class State(Enum):
+    """A tile is in the first that applies."""
+
+    SWITCHED = "its light has gone out, or is known to stay on"
+    NEW = "the shot has only just begun, or a face has just been found"
+    FADING = "the whole view is getting darker, as in a fade to black"
+    FLASH = "its light has only just changed, and may change back"
+    RELIT = "its light has changed"
+    RIGHT = "its curve is about the wanted one"
+    WAITING = "its light is as it was, and another curve is wanted because of something elsewhere"
+    SINKING = "that has lasted, and it is far too bright, as a yard is beside a porch light"
+    DRIFTING = "that has lasted"
+
+
+# The time constant toward the wanted curve, in smoothing times.
+PACES = {
+    State.SWITCHED: 0.0,
+    State.NEW: 0.3,
+    State.FADING: math.inf,
+    State.FLASH: math.inf,
+    State.RELIT: 0.3,
+    State.RIGHT: 2.0,
+    State.WAITING: math.inf,
+    State.SINKING: 20.0,
+    State.DRIFTING: 1.0,
+}
 
 
 class Outlook(NamedTuple):
     """What later frames tell of the light."""
 
-    lasts: bool  # it stays at least as bright as now, for longer than a flash
-    settles: bool  # it is soon steady, and has not gone out
-
-
-NO_OUTLOOK = Outlook(lasts=False, settles=False)
-
-
-@dataclass
-class _Flash:
-    """Light that has just arrived, and may leave again."""
-
-    before: Array  # each cell's log level
-    allowance: float  # stops
-    seconds_left: float
-    holds: bool  # whether the gain stays as it is if a part of the view does
-    peak: float = 0.0  # of the median rise
-    rises: int = 0  # frames in a row with a new peak
+    lasts: bool = False  # it stays at least as bright as now, for longer than a flash
+    settles: bool = False  # it is soon steady, and has not gone out
 
 
 class Adaptation:
-    def __init__(self) -> None:
-        self._restart(UNTOUCHED)
+    """From a cut on. All arrays have a value, or a curve, for each tile."""
 
-    def _restart(self, curve: ToneCurve) -> None:
-        self.curve = self._settled = curve  # they differ during a flash
-        self._flash: _Flash | None = None
-        self._recent = RecentCurves()
-        self._frames, self._too_dark_for, self._misjudged_for, self._since_flash = 1, 0.0, 0.0, math.inf
-        self._light_is_new = False  # it has changed for good, and the curve has yet to catch up
-        self._dims_for_good = False  # it is known to settle lower, so the gain need not wait
-
-    @property
-    def is_hurried(self) -> bool:
-        """Whether it needs a new reading in every frame."""
-        return self._flash is not None or self._dims_for_good
+    def __init__(self, wanted: Array) -> None:
+        self._settled, self._gliding = wanted.copy(), wanted.copy()
+        self._cap: Array | None = None  # on the levels, while light arrives
+        self._since_cut = self._since_reading = 0.0
+        self._since_jump, self._since_relit = math.inf, np.full(wanted.shape[:2], math.inf)
+        self._excess, self._too_dark_for, self._too_bright_for = np.zeros((3, *wanted.shape[:2]))
+        self.states = np.full(wanted.shape[:2], list(State).index(State.NEW))  # as indices of `State`
 
     @property
-    def is_misjudged(self) -> bool:
-        return self._misjudged_for > 0
+    def is_busy(self) -> bool:
+        """Whether a tile's light has changed of late."""
+        return bool(self._since_relit.min() < Tuning.relit_for)
 
-    def follow(
-        self, wanted: ToneCurve, key: float, logs: Array, change: Change, outlook: Outlook, step: Step
-    ) -> ToneCurve:
-        """`key` is the scene's level, and `logs` holds each cell's log level."""
-        if change.cut:
-            self._restart(wanted)
-            return wanted
-        self._frames += 1
-        self._since_flash += step.elapsed
-        self._recent.add(wanted, step)
-        if not self._flash:
-            self._meet(change, wanted, key, logs, outlook)
-        self._dims_for_good = outlook.settles and (self._dims_for_good or change.dimming > 0.5)
-        if self._flash and (shown := self._during(self._flash, wanted, key, logs, step)):
-            self.curve = shown
-        elif self._since_flash < FLASH_SECONDS and _excess(self._settled, wanted, key) > 0:  # its afterglow
-            self.curve = self._settled
-        else:
-            self._forget(wanted, key, change, step)
-            self.curve = self._settled = self._settle(wanted, key, change, step)
-        return self.curve
+    def renew(self) -> None:
+        """As after a cut, but gliding."""
+        self._since_cut = -self._since_reading
 
-    def _meet(self, change: Change, wanted: ToneCurve, key: float, logs: Array, outlook: Outlook) -> None:
-        again, long = self._since_flash < _BEACON_SECONDS, _BEACON_SECONDS / 2
-        rises = change.jump and np.median(logs - change.before) > 0
-        if rises and outlook.lasts and not again and _everywhere(change.before, logs) > 0.5:
-            self._settled, self._light_is_new = wanted, True
-        elif rises:
-            self._flash = _Flash(change.before, _FLASH_STOPS, long if again else FLASH_SECONDS, holds=True)
-        elif change.jump and self._since_flash > FLASH_SECONDS:  # a light went out
-            everywhere = _everywhere(logs, change.before)
-            self._settled, self._light_is_new = self._settled.toward(wanted, everywhere), True
-            self._too_dark_for, self._since_flash = 0.0, math.inf if everywhere > 0.5 else 0.0
-        elif change.brightening > 0.5 and not self._light_is_new and _excess(self._settled, wanted, key) > _LAG_STOPS:
-            # The first sweep of a beacon looks like a door that opens.
-            self._flash = _Flash(change.before.copy(), _LAG_STOPS, long, holds=again)
+    def is_hurried(self, change: Change) -> bool:
+        """Whether this frame needs a reading of its own."""
+        return change.jump or change.brightening > 0.5 or self._cap is not None
 
-    def _during(self, flash: _Flash, wanted: ToneCurve, key: float, logs: Array, step: Step) -> ToneCurve | None:
-        """The curve for a frame of the flash, or None once that is over."""
-        rise = _rise(flash.before, logs, 0.5)
-        flash.rises = flash.rises + 1 if rise > flash.peak + _LAG_STOPS else 0
-        flash.peak = max(flash.peak, rise)
-        if rise <= flash.peak / 5:
-            self._flash, self._since_flash = None, 0.0
-            return None
-        if flash.seconds_left <= 0:
-            self._flash, self._settled, self._light_is_new, self._since_flash = None, self.curve, True, math.inf
-            return None
-        flash.seconds_left -= step.elapsed
-        if flash.rises > 2:  # a fade
-            flash.allowance = between(flash.allowance, _LAG_STOPS, 0.5)
-        # What the rise does not explain is the meter's own jitter, or was there before.
-        explained = _MOST_FOR_A_RISE * max(rise - _LAG_STOPS / 2, 0)
-        allowance = max(flash.allowance, _excess(self._settled, wanted, key) - explained)
-        limited = _limited(self._settled, wanted, key, allowance)
-        return self._settled.toward(limited, _everywhere(flash.before, logs) if flash.holds else 1)
+    def advance(self, step: Step) -> Array:
+        """The curves for this frame, as a new array."""
+        self._since_reading += step.elapsed
+        self._gliding = curves = between(self._gliding, self._settled, step.rate(Tuning.glide))
+        if self._cap is not None:
+            curves = curves.copy()
+            np.minimum(curves[:, :, LEVELS], self._cap, out=curves[:, :, LEVELS])
+        return curves
 
-    def _forget(self, wanted: ToneCurve, key: float, change: Change, step: Step) -> None:
-        """Small errors would stay for minutes: the first frames would decide the look, and dusk would come in steps."""
-        usual = self._recent.usual
-        if usual and abs(_excess(usual, wanted, key)) < abs(_excess(self._settled, wanted, key)) + _LAG_STOPS:
-            self._settled = self._settled.toward(usual, step.rate(_FORGETTING) * (1 - change.dimming))
+    def take(self, wanted: Array, reading: Reading, change: Change, outlook: Outlook, step: Step) -> None:
+        step, self._since_reading = replace(step, elapsed=self._since_reading), 0.0
+        self._since_cut += step.elapsed
+        self._since_jump = 0.0 if change.jump else self._since_jump + step.elapsed
+        self._since_relit = np.where(reading.changed > Tuning.relit, 0, self._since_relit + step.elapsed)
+        relit = self._since_relit < Tuning.relit_for
+        self.states = self._states(wanted, reading, relit, change, outlook, step)
+        rates = np.array([step.rate(PACES[state]) if PACES[state] else 1 for state in State], np.float32)
+        self._settled += (wanted - self._settled) * rates[self.states][..., None, None]
+        self._gliding[self.states == 0] = wanted[self.states == 0]
+        self._limit(wanted[:, :, LEVELS], relit, change)
 
-    def _settle(self, wanted: ToneCurve, key: float, change: Change, step: Step) -> ToneCurve:
-        excess = _excess(self._settled, wanted, key)
-        self._misjudged_for = self._misjudged_for + step.elapsed if abs(excess) > 2 * _LAG_STOPS else 0.0
-        self._too_dark_for = self._too_dark_for + step.elapsed if excess < -_LAG_STOPS / 2 else 0.0
-        self._light_is_new &= abs(excess) > _LAG_STOPS / 4 or change.brightening > 0
-        # One frame is a poor guide, so the first ones after a cut are averaged.
-        early = 1 / self._frames if self._frames * step.elapsed < step.smoothing else 0.0
-        patience = ramp(self._misjudged_for / step.smoothing, *_PATIENCE) / 2
-        pace = max(0.005 + ramp(change.drifted, *_WIDE), patience, self._light_is_new)
-        if excess > 0:
-            self._dims_for_good = False
-            curve = self._settled.toward(wanted, max(early, step.rate(_ATTACK / pace)))
-            if self._light_is_new and change.brightening:  # no further behind than it was
-                lag = max(_excess(curve, wanted, key) - change.rise, _LAG_STOPS)
-                curve = _limited(curve, wanted, key, lag)
-            return curve
-        if self._dims_for_good:
-            self._dims_for_good = excess < -_LAG_STOPS / 4 or change.dimming > 0
-            return self._settled.toward(wanted, step.rate(_ATTACK))
-        released = step.rate(_RELEASE / pace) * ramp(self._too_dark_for / step.smoothing, _RELEASE / 2, _RELEASE)
-        return self._settled.toward(wanted, max(early, released) * (1 - change.dimming))
+    def _states(
+        self, wanted: Array, reading: Reading, relit: Array, change: Change, outlook: Outlook, step: Step
+    ) -> Array:
+        ratios = (self._settled[:, :, LEVELS] + DARK / 4) / (wanted[:, :, LEVELS] + DARK / 4)
+        last, excess = self._excess, mean_under(np.sqrt(reading.tiles.area), np.log2(ratios))
+        too_dark, too_bright, self._excess = excess < -Tuning.right, excess > Tuning.right, excess
+        # Time counts from the first reading that is wrong. It runs back while they are right, as between flashes.
+        longest = max(Tuning.patience) * step.smoothing + Tuning.flash
+        for seconds, sign in (self._too_dark_for, -1), (self._too_bright_for, 1):
+            is_so = np.minimum(sign * excess, sign * last) > Tuning.right
+            np.clip(seconds + np.where(is_so, step.elapsed, -step.elapsed), 0, longest, out=seconds)
+        wrong_for = np.where(excess < 0, self._too_dark_for, self._too_bright_for)
+        patience = np.where(excess < 0, *Tuning.patience) * step.smoothing
+        conditions = {
+            State.SWITCHED: relit & change.jump & (too_dark | outlook.lasts),
+            State.NEW: np.full_like(relit, self._since_cut < step.smoothing and not change.jump),
+            State.FADING: (excess < 0) & (change.dimming and not outlook.settles),
+            State.FLASH: relit & (too_dark | too_bright) & (wrong_for < Tuning.flash) & (not outlook.settles),
+            State.RELIT: relit,
+            State.RIGHT: ~(too_dark | too_bright),
+            State.WAITING: wrong_for < patience,
+            State.SINKING: excess > Tuning.far_too_bright,
+            State.DRIFTING: too_dark | too_bright,
+        }
+        return np.argmax([conditions[state] for state in State], axis=0)
 
-
-def _excess(curve: ToneCurve, wanted: ToneCurve, key: float) -> float:
-    """In stops: how much too bright the curve makes the key."""
-    return curve.log_result(key) - wanted.log_result(key)
-
-
-def _everywhere(darker: Array, brighter: Array) -> float:
-    """From 0, if a part of the view has the same light in both, to 1."""
-    return ramp(_rise(darker, brighter, _STEADY_SHARE) / max(_rise(darker, brighter, 0.5), _LAG_STOPS), 0.15, 0.5)
-
-
-def _rise(before: Array, after: Array, share: float) -> float:
-    """In stops: the most by which all but that share of the view has grown brighter."""
-    rises = np.sort((after - before)[after > BLACK])
-    return float(rises[math.floor(share * len(rises))]) if len(rises) else 0.0
-
-
-def _limited(curve: ToneCurve, wanted: ToneCurve, key: float, stops: float) -> ToneCurve:
-    """Moved toward `wanted` until it makes the key at most that much brighter."""
-    most, near, far = wanted.log_result(key) + stops, 0.0, 1.0
-    if curve.log_result(key) <= most:
-        return curve
-    for _ in range(8):
-        middle = between(near, far, 0.5)
-        near, far = (middle, far) if curve.toward(wanted, middle).log_result(key) > most else (near, middle)
-    return curve.toward(wanted, far)
+    def _limit(self, wanted: Array, relit: Array, change: Change) -> None:
+        """Like a limiter, it lets no arriving light overshoot. Once that is no flash, the curves stay so."""
+        is_flash = self._since_jump < Tuning.flash
+        if self._cap is not None and not is_flash:
+            for curves in self._settled, self._gliding:
+                np.minimum(curves[:, :, LEVELS], self._cap, out=curves[:, :, LEVELS])
+        self._cap = None
+        if sureness := max(is_flash, change.brightening):
+            more = 2 ** between(Tuning.flash_shown * is_flash, Tuning.right, change.brightening)
+            allowed = wanted * more / (1 + (more - 1) * wanted / WHITE)
+            self._cap = between(self._gliding[:, :, LEVELS], allowed, (relit * sureness)[..., None])
+            self._cap = np.maximum(self._cap, allowed).astype(np.float32)

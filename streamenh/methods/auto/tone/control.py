@@ -1,47 +1,93 @@
-"""Automatic exposure: meters the scene when that is due, and follows it with the tone curve."""
+"""Automatic exposure: meters the scene when that is due, and follows it with a curve for each tile."""
 
 import functools
-import math
+from typing import NamedTuple
 
+import numpy as np
+
+from ....picture import Array
 from ....settings.auto_options import AutoOptions
 from ....simd.strips import Strips
 from ...base import Step
 from ..analysis import Analysis
-from ..faces.portrait import for_subject
-from ..faces.watch import FaceWatch
+from ..faces.portrait import portrait_curve
+from ..faces.watch import NOBODY, FaceWatch, Subject
+from ..measure.noise import Noise
+from ..ramps import between, ramp
 from .adaptation import Adaptation, Outlook
-from .constants import fitted
-from .curve import UNTOUCHED, ToneCurve
-from .exposure import curve_for
-from .metering import meter, read_cells
+from .curve import DETAIL, LEVELS, NODES, gains_of, mean_under, with_layers
+from .exposure import Scene, scene_of, whole_curve
+from .metering import Reading, meter
+from .tiles import tile_curves
 
-_METER_SECONDS, _STEADY_SECONDS = 0.3, 0.6  # how often the scene is metered, unless the curve must keep up with it
+_METER_SECONDS, _STEADY_SECONDS = 0.25, 0.5  # how often the scene is metered, unless the curves must keep up with it
+_ACTIVE = (0.005, 0.5)  # stops by which a tile is changed: from unseen, to enough that it needs all the denoising
+
+
+class Exposure(NamedTuple):
+    curves: Array  # of the tiles, before `max_gain` limits them
+    activity: float  # 0 where they change nothing, up to 1
+    gain: float  # the usual one of the picture's dim parts
+
+
+def wanted_curves(
+    reading: Reading, scene: Scene, subject: Subject, noise: Noise, options: AutoOptions, strength: float
+) -> Array:
+    """`contrast` runs from the whole picture's curve to mild tiles at 1, and on to firm ones."""
+    curves = np.broadcast_to(NODES, reading.tiles.area.shape)
+    detail, firm = np.zeros_like(curves), max(options.contrast - 1, 0)
+    whole = between(NODES, whole_curve(reading, scene, noise, options, strength), scene.need) if scene.need else NODES
+    if local := min(options.contrast, 1) * max(scene.need, firm):
+        curves, detail = tile_curves(whole, reading, scene, noise, firm)
+    curves, detail = between(whole, curves, local), detail * local
+    if subject.presence:
+        portrait = portrait_curve(float(gains_of(whole).max()), reading.peak, subject.level)
+        curves, detail = between(curves, portrait, subject.presence), detail * (1 - subject.presence)
+    share = min(strength, 1)
+    return with_layers(between(NODES, curves, share), detail * share)
 
 
 class ExposureControl:
     def __init__(self, options: AutoOptions) -> None:
-        self._options, self._constants, self._adaptation = options, fitted(), Adaptation()
+        self._options, self.max_gain = options, options.max_gain
         self._faces = FaceWatch() if options.faces else None
-        self._wanted, self._key = UNTOUCHED, 0.0
+        self.adaptation: Adaptation  # these three are there from the first frame, which is a cut
+        self.reading: Reading
+        self.scene: Scene
+        self._is_new = False  # the reading
 
-    def follow(self, frame: Analysis, deflicker: float, outlook: Outlook, step: Step) -> ToneCurve:
-        """`deflicker` is the share of the flicker that is removed."""
-        change, adaptation = frame.change, self._adaptation
+    @property
+    def subject(self) -> Subject:
+        return self._faces.subject if self._faces else NOBODY
+
+    def follow(self, frame: Analysis, outlook: Outlook, step: Step) -> Exposure:
+        change = frame.change
         if self._faces:
+            was_empty = not self.subject.presence
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
-        interval = _STEADY_SECONDS if change.steady and not adaptation.is_misjudged else _METER_SECONDS
-        if change.restarts or change.brightening or adaptation.is_hurried:
-            self._meter(frame, deflicker, step.strength, step.strips)
-        elif step.passes(interval):
-            step.later(functools.partial(self._meter, frame, deflicker, step.strength))
-        return adaptation.follow(self._wanted, self._key, frame.cells.logs, change, outlook, step)
+            if was_empty and self.subject.presence and not change.cut:
+                self.adaptation.renew()
+        is_urgent = change.cut or self.adaptation.is_hurried(change)
+        if is_urgent:
+            self._read(frame, outlook, step, step.strips)
+        elif step.passes(_STEADY_SECONDS if change.steady and not self.adaptation.is_busy else _METER_SECONDS):
+            step.later(functools.partial(self._read, frame, outlook, step))
+        curves = self.adaptation.advance(step)
+        if self._is_new:
+            self._is_new, self._effect = False, self._effect_of(curves)
+        return Exposure(curves, *self._effect)
 
-    def _meter(self, frame: Analysis, deflicker: float, strength: float, strips: Strips) -> None:
-        noise, options = frame.noise, self._options
-        cells = read_cells(frame.source, frame.cells, frame.change.flicker * deflicker, noise, strips)
-        reading = meter(cells, noise, self._constants)
-        wanted = curve_for(reading, noise, options, self._constants)
-        if self._faces:
-            wanted = for_subject(wanted, reading.peak, self._faces.subject)
-        self._wanted = wanted.at_strength(strength).capped(math.log2(options.max_gain), reading.key)
-        self._key = reading.key
+    def _read(self, frame: Analysis, outlook: Outlook, step: Step, _strips: Strips) -> None:
+        self.reading, self._is_new = meter(frame), True
+        self.scene = scene_of(self.reading, frame.noise)
+        wanted = wanted_curves(self.reading, self.scene, self.subject, frame.noise, self._options, step.strength)
+        if frame.change.cut:
+            self.adaptation = Adaptation(wanted)
+        else:
+            self.adaptation.take(wanted, self.reading, frame.change, outlook, step)
+
+    def _effect_of(self, curves: Array) -> tuple[float, float]:
+        gains, area = gains_of(curves[:, :, LEVELS]), self.reading.tiles.area
+        changes = mean_under(area, np.abs(np.log2(gains)) + curves[:, :, DETAIL])
+        gain = float(mean_under(self.reading.whole.area / (NODES + 1), gains.mean(axis=(0, 1))))
+        return ramp(changes.max(), *_ACTIVE), min(gain, self.max_gain)

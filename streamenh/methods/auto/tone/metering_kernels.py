@@ -1,85 +1,122 @@
-"""Reads each cell of a picture for the meter, from a few of its pixels and the logarithms of its blocks."""
+"""Counts the levels that each tile has: where it has texture, where it is flat, and all over."""
 
-from ....picture import BT601
-from ....simd.arithmetic import join, maximum, minimum, split, sqrt, sum_of_parts, where_above
-from ....simd.compiler import Floats, Floats3, Kernel, inline, routine
-from ....simd.maths import exp2
-from ....simd.memory import Memory, load, load_parts, sample_at, scratch, store
-from ....simd.pixels import MARGIN, Pixels
-from ....simd.vector import LANES, Vector
-from ...block_kernels import DARK_OFFSET
-from ..plane_kernels import rows_of_cells
-from .curve_kernels import lead_of
+from typing import NamedTuple
 
-LEVEL, GROUND, DARKEST, LEAD, BLANK = range(5)  # layers of the result, as `Cells` tells
-LAYERS = 5
-_DARKEST_SIGMAS = 1.5  # of the blocks in a cell
+import numpy as np
 
+from ....simd.arithmetic import broadcast
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
+from ....simd.memory import load_parts, sample_at, store
+from ....simd.pixels import Pixels
+from ....simd.tables import ENTRIES
+from ..measure.timeline_kernels import SETTLED
+from ..plane_kernels import UNIT, ZERO, gain_of_row
+from .curve import NODE_PARTS, NODES, WHITE, WIDTHS
 
-@routine
-def _take_samples(plane: Pixels, row: int, first: int, cell: tuple[int, int], count: int, out: Memory) -> None:
-    """A part for each of count x count places, spread evenly over LANES cells of that height and width."""
-    for down in range(count):
-        y = min(row * cell[0] + (2 * down + 1) * cell[0] // (2 * count), plane.height - 1)
-        for across in range(count):
-            start = first * cell[1] + (2 * across + 1) * cell[1] // (2 * count)
-            for lane in range(LANES):
-                place = plane.address + y * plane.stride + min(start + lane * cell[1], plane.width - 1) * plane.size
-                sample = sample_at(place, 8) if plane.size == 1 else sample_at(place, 16)
-                out[(down * count + across) * LANES + lane] = sample
+# A tile's counts: three histograms, and then single sums.
+TEXTURE, FLAT, AREA, SAMPLES = range(0, 4 * ENTRIES, ENTRIES)
+CONTRAST, RISEN, FALLEN = range(SAMPLES + 1, SAMPLES + 4)
+COUNTS = SAMPLES + ENTRIES
+# Layers of the samples.
+LUMA, BRIGHTNESS, _STEP, _TEXTURED, SAMPLE_LAYERS = range(5)
+
+BAR = 0.4  # levels: what is darker is a letterbox, and no part of the scene
+BURNT = 248.0
+MOST_CONTRAST = 0.25  # of the level: a larger step is an edge, and tells no more of the texture
+_COUNT_PARTS = COUNTS // ENTRIES * NODE_PARTS
+_NODE_UNDER = np.searchsorted(NODES, np.arange(WHITE), "right") - 1
 
 
-@inline
-def _in_order(three: Vector) -> tuple[Vector, Vector, Vector]:
-    a, b, c = split(three)
-    low, high = minimum(a, b), maximum(a, b)
-    return minimum(low, c), maximum(low, minimum(high, c)), maximum(high, c)
+class Thresholds(NamedTuple):
+    """Of a sample's step from the mean around it."""
 
-
-@inline
-def _median_and_range(nine: Memory) -> tuple[Vector, Vector]:
-    """Once each three are in order, the median is that of the highest low, the median middle and the lowest high."""
-    a, b = _in_order(load_parts(nine, 0, 3)), _in_order(load_parts(nine, 3 * LANES, 3))
-    c = _in_order(load_parts(nine, 6 * LANES, 3))
-    lows = _in_order(join((a[0], b[0], c[0])))
-    middles = _in_order(join((a[1], b[1], c[1])))
-    highs = _in_order(join((a[2], b[2], c[2])))
-    return _in_order(join((lows[2], middles[1], highs[0])))[1], highs[2] - lows[0]
+    noise: float
+    step: float  # from which it is all texture, with this
+    share: float  # of the level
+    flatness: float
+    surround: float  # the level up to which a sample lies outside the lens's view, and counts only as flat
 
 
 @inline
-def _mean_level(plane: Pixels, row: int, first: int, cell: tuple[int, int], room: Memory) -> Vector:
-    _take_samples(plane, row, first, cell, 2, room)
-    return (sum_of_parts(load_parts(room, 0, 4)) * 0.25 - plane.zero) * plane.scale
+def _level_at(plane: Pixels, y: int, x: int) -> float:
+    place = plane.address + min(y, plane.height - 1) * plane.stride + min(x, plane.width - 1) * plane.size
+    return ((sample_at(place, 8) if plane.size == 1 else sample_at(place, 16)) - plane.zero) * plane.scale
 
 
 @Kernel
-def measure_cells(
-    top: int,
-    bottom: int,
-    planes: tuple[Pixels, Pixels, Pixels],
-    cells: tuple[int, int, int],
-    pooled: Floats3,
-    gains: Floats,
-    chroma_noise: float,
+def take_samples(
+    quarter: Pixels,
+    side: int,
+    row_gains: Floats,
+    chroma: tuple[Pixels, Pixels],
+    leads: tuple[float, float, float, float],
     out: Floats3,
 ) -> None:
-    """`cells` are a cell's side in the luma, and its height and width in the chroma, or zeros if there is none.
+    """Each is the mean of side x side pixels of the `quarter` plane. Its brightness is `guide_of`'s, as good as.
 
-    `pooled` is from `pool_blocks`, and `gains` holds one for each row of cells. `out` has no margins.
+    `leads` are red's and blue's for each level of chroma, the share of the luma that is usual, and what noise gives.
     """
-    luma, (side, down, across), room = planes[0], cells, scratch(9)
-    for row in range(*rows_of_cells(top, bottom, side)):
-        for first in range(0, out.shape[2], LANES):
-            logs, squares = load(pooled[0, row], MARGIN + first), load(pooled[1, row], MARGIN + first)
-            darkest = logs - sqrt(maximum(squares - logs * logs, 0.0)) * _DARKEST_SIGMAS
-            store(out[LEVEL, row], first, maximum(exp2(logs) - DARK_OFFSET, 0.0) * gains[row])
-            store(out[DARKEST, row], first, maximum(exp2(darkest) - DARK_OFFSET, 0.0) * gains[row])
-            _take_samples(luma, row, first, (side, side), 3, room)
-            median, spread = _median_and_range(room)
-            store(out[GROUND, row], first, (median - luma.zero) * (luma.scale * gains[row]))
-            store(out[BLANK, row], first, where_above(spread, 0.0, 0.0, 1.0))
-            if down:
-                cb = _mean_level(planes[1], row, first, (down, across), room)
-                cr = _mean_level(planes[2], row, first, (down, across), room)
-                store(out[LEAD, row], first, maximum(lead_of(cb, cr, BT601) - chroma_noise, 0.0))
+    (rows, columns), (cb, cr), (for_red, for_blue, usual, noise) = out.shape[1:], chroma, leads
+    for row in range(rows):
+        gain, y = gain_of_row(row_gains, (4 * row + 2) * side), int((row + 0.5) * cb.height / rows)
+        for column in range(columns):
+            total, x = 0, int((column + 0.5) * cb.width / columns)
+            for line in range(row * side, (row + 1) * side):
+                for step in range(side):
+                    total += sample_at(quarter.address + line * quarter.stride + 2 * (column * side + step), 16)
+            level = min(max((total / side**2 - ZERO) * gain / UNIT, 0.0), WHITE)
+            lead = max(_level_at(cr, y, x) * for_red, _level_at(cb, y, x) * for_blue)
+            out[LUMA, row, column] = level
+            out[BRIGHTNESS, row, column] = min(level + max(lead - usual * level - noise, 0.0), WHITE)
+
+
+@inline
+def _mean_around(grid: Floats2, row: int, column: int) -> float:
+    left, right, total = max(column - 1, 0), min(column + 1, grid.shape[1] - 1), 0.0
+    for line in (max(row - 1, 0), row, min(row + 1, len(grid) - 1)):
+        total += grid[line, left] + grid[line, column] + grid[line, right]
+    return total * (1 / 9)
+
+
+@Kernel
+def count_levels(samples: Floats3, limits: Thresholds, changed: Floats2, out: Floats3) -> None:
+    """Each sample counts for the nearest tile, and for the two nodes beside it. `changed` holds each cell's stops."""
+    (rows, columns), luma, textured = samples.shape[1:], samples[LUMA], samples[_TEXTURED]
+    for row in range(rows):
+        for column in range(columns):
+            level = _mean_around(luma, row, column)
+            step = abs(luma[row, column] - level)
+            share = min(max(step - limits.noise, 0.0) / (limits.noise + limits.step + limits.share * level), 1.0)
+            textured[row, column] = share * (level < BURNT)
+            samples[_STEP, row, column] = min(step, MOST_CONTRAST * level + WIDTHS[0])
+    out[:] = 0
+    across, to_cells = (out.shape[1] - 1) / columns, changed.shape[1] / columns
+    for row in range(rows):
+        tiles, cells = out[int((row + 0.5) * (len(out) - 1) / rows + 0.5)], changed[row * len(changed) // rows]
+        for column in range(columns):
+            tile, level = int((column + 0.5) * across + 0.5), samples[BRIGHTNESS, row, column]
+            tiles[tile, SAMPLES] += 1
+            if luma[row, column] > BAR:
+                texture, node = _mean_around(textured, row, column), _NODE_UNDER[min(int(level), int(WHITE) - 1)]
+                upper, flat = (level - NODES[node]) / WIDTHS[node], max(1 - texture * limits.flatness, 0.0)
+                inside = 1.0 * (luma[row, column] > limits.surround)
+                for first, weight in (TEXTURE, texture * inside), (FLAT, flat), (AREA, inside):
+                    tiles[tile, first + node] += weight * (1 - upper)
+                    tiles[tile, first + node + 1] += weight * upper
+                tiles[tile, CONTRAST] += samples[_STEP, row, column] * texture * inside
+                tiles[tile, RISEN] += cells[int(column * to_cells)] > SETTLED
+                tiles[tile, FALLEN] += cells[int(column * to_cells)] < -SETTLED
+
+
+@Kernel
+def spread_and_turn(counts: Floats3, weights: Floats, out: Floats3) -> None:
+    """Sums each tile with those above and below it, by the `weights` of their distances. `out` is transposed."""
+    rows, columns = counts.shape[:2]
+    for row in range(rows):
+        for column in range(columns):
+            total = broadcast(0.0, _COUNT_PARTS)
+            for other in range(max(row + 1 - len(weights), 0), min(row + len(weights), rows)):
+                total += (
+                    load_parts(counts, (other * columns + column) * COUNTS, _COUNT_PARTS) * weights[abs(other - row)]
+                )
+            store(out, (column * rows + row) * COUNTS, total)

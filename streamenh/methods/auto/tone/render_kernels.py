@@ -1,116 +1,251 @@
-"""The last pass of `auto`: reads the denoised planes, and writes them tone-mapped and colour-corrected."""
+"""The last pass of `auto`: reads the denoised planes, and writes them tone-mapped and colour-corrected.
 
-from ....simd.compiler import Ints, Ints2, Kernel, inline, routine
-from ....simd.memory import Memory, address_of, copy_bytes, prefetch, scratch
+It takes two rows at a time. Each step is a short loop over a span of runs, which leaves notes for the next. In one long
+loop, each instruction would wait for the last.
+"""
+
+from typing import NamedTuple
+
+from ....simd.arithmetic import minimum
+from ....simd.compiler import Ints, Kernel, Shorts1, Shorts3, inline
+from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_pairs_saturating
+from ....simd.memory import address_of, copy_bytes, prefetch, scratch
 from ....simd.pixels import Pixels
-from ....simd.shorts import left_ones, load_u16, store_u8, store_u16
-from ....simd.vector import LANES
-from ..plane_kernels import SHORT_LANES
-from .chroma_kernels import note_chroma, recolour, separate_planes
-from .curve_kernels import Rendering
-from .luma_kernels import apply_gains, note_leads, note_levels, note_logs, note_stops, protect_captions, take_off_black
-from .map_kernels import Maps
-from .span_kernels import CHROMA, LUMA, NOTED, NOTES, SLOT, SPAN, Planes, row_address
+from ....simd.shorts import (
+    Shorts,
+    add,
+    add_saturating,
+    add_signed_saturating,
+    left_ones,
+    load_u16,
+    min_i16,
+    min_u16,
+    multiply_high,
+    multiply_rounded,
+    shift_left,
+    shift_right,
+    store_u8,
+    store_u16,
+    transpose_pairs,
+)
+from ....simd.tables import ENTRIES, TABLE_BYTES, load_tables, look_up_both, store_table
+from ....simd.vector import LANES, Vector
+from ..plane_kernels import FRACTION_BITS, SHORT_LANES, UNIT, levels_of
+from .band_kernels import Maps, at_height, pairs_at
+from .colour_kernels import TINY, Colour, recoloured
+from .detail_kernels import debanded, most_lift, sharpened
+from .pixel_kernels import (
+    PLACE_BITS,
+    Source,
+    chroma_pairs,
+    from_black,
+    guide_of,
+    interpolated,
+    lead_at,
+    mean_of_square,
+    place_of,
+    read_run,
+)
+
+_SPAN = 512  # pixels
+_PAIR = 2 * SHORT_LANES  # of runs, for steps that are one long chain
+# Where a span's notes lie, in bytes. The first three are of two rows. Then come the curves of its corners, at most one
+# for each block, and room for a run that crosses the picture's edge.
+_ROW = 2 * _SPAN
+_LUMA, _PLACES, _CHROMA = range(0, 6 * _ROW, 2 * _ROW)
+_SHARE, _BEFORE, _MOST_LIFT, _SPARE, _TABLES = range(6 * _ROW, 11 * _ROW, _ROW)
+_NOTES = (_TABLES + (_SPAN // 8 + 2) * TABLE_BYTES) // (4 * LANES) + 1
+
+
+class Finish(NamedTuple):
+    share: int  # of the sharpening and the debanding, in 32768
+    sharpening: float
+    band: float  # the step, in levels, of the bands to hide in the luma; 0 for none
+    chroma_band: float
+    gain: float  # the usual one of dim parts
+
+
+class Curves(NamedTuple):
+    cell: int
+    offsets: Shorts3  # from `fill_mesh`
+    corners: Ints  # for each block of a row: how many bytes of tables lie before that of the corner on its left
+    shares: Shorts1  # for each pixel of a row: of the corner on its right
 
 
 @inline
-def _put(target: int, source: int, halved: int, size: int) -> None:
-    samples = load_u16(source, SHORT_LANES)
-    if halved and size == 1:
+def _noted(address: int) -> Shorts:
+    return load_u16(address, SHORT_LANES)
+
+
+@inline
+def _floats(steps: Shorts) -> Vector:
+    """Of each square, from steps that are the same in both its columns."""
+    return to_floats(steps, FRACTION_BITS, 0.0)[0]
+
+
+@inline
+def _put(plane: Pixels, y: int, x: int, halved: int, samples: Shorts, spare: int) -> None:
+    """A `halved` plane takes the left one of each pair."""
+    row, inside = plane.address + y * plane.stride + (x >> halved) * plane.size, plane.width - (x >> halved)
+    target = row if inside >= SHORT_LANES >> halved else spare
+    if halved and plane.size == 1:
         store_u8(target, left_ones(samples))
     elif halved:
         store_u16(target, left_ones(samples))
-    elif size == 1:
+    elif plane.size == 1:
         store_u8(target, samples)
     else:
         store_u16(target, samples)
+    if target == spare:
+        copy_bytes(row, spare, inside * plane.size)
 
 
 @inline
-def _put_runs(row: int, ahead: int, runs: Ints, samples: int, halved: int, size: int) -> None:
-    for pair in range(len(runs) >> 1):
-        for second in range(2):
-            target = row + (runs[2 * pair + second] >> halved) * size
-            _put(target, samples + 4 * (NOTED * pair + LANES * second), halved, size)
-        prefetch(target + ahead)
-
-
-@routine
-def _write_row(plane: Pixels, y: int, runs: Ints, halved: int, samples: int) -> None:
-    """`samples` is the address of the first run's. A `halved` plane takes the left one of each pair."""
-    row, span, spare = row_address(plane, y), SHORT_LANES >> halved, address_of(scratch(1))
-    whole = runs[: (len(runs) - ((runs[-1] >> halved) + span > plane.width)) & ~1]
-    if plane.size > 1:
-        _put_runs(row, 2 * plane.stride, whole, samples, halved, 2)
-    elif halved:  # with constants, the usual formats get loops with no branch
-        _put_runs(row, 2 * plane.stride, whole, samples, 1, 1)
-    else:
-        _put_runs(row, 2 * plane.stride, whole, samples, 0, 1)
-    for index in range(len(whole), len(runs)):
-        x = runs[index] >> halved
-        _put(spare, samples + 4 * (NOTED * (index >> 1) + LANES * (index & 1)), halved, plane.size)
-        copy_bytes(row + x * plane.size, spare, min(plane.width - x, span) * plane.size)
+def _note_levels(y: int, first: int, end: int, source: Source, finish: Finish, maps: Maps, notes: int) -> None:
+    luma, bands, sharpening = source.planes[0], at_height(maps.luma, y + 1), int(finish.sharpening * finish.share)
+    for x in range(first, end, SHORT_LANES):
+        at, upper, lower = notes + 2 * (x - first), read_run(luma, y, x), read_run(luma, y + 1, x)
+        prefetch(luma.address + (y + 3 + (x // SHORT_LANES & 1)) * luma.stride + 2 * x)
+        if sharpening:
+            upper, lower = sharpened(luma, y, x, sharpening), sharpened(luma, y + 1, x, sharpening)
+        if finish.band:
+            both = pairs_at(bands, x)
+            smoothed, flatness = transpose_pairs(both, both)
+            share = multiply_rounded(flatness, finish.share)
+            upper, lower = debanded(upper, smoothed, finish.band, share), debanded(lower, smoothed, finish.band, share)
+        store_u16(at + _MOST_LIFT, most_lift(luma, y, x, finish.gain))
+        store_u16(at + _LUMA, from_black(upper))
+        store_u16(at + _LUMA + _ROW, from_black(lower))
 
 
 @inline
-def _render_luma(y: int, runs: Ints, planes: Planes, maps: Maps, rendering: Rendering, notes: Memory) -> None:
-    (tone, finish, colour), luma, target = rendering, planes.denoised[0], planes.targets[0]
-    note_leads(y, runs, planes, colour, notes)
-    note_logs(y, runs, luma, tone, notes)
-    note_stops(y, runs, maps, tone, finish.least, notes)
-    protect_captions(y, runs, planes, tone, notes)
-    note_levels(y, runs, luma, maps, finish, notes)
-    take_off_black(runs, tone.black, notes)
-    apply_gains(runs, target, tone, notes)
+def _note_places(y: int, first: int, end: int, source: Source, notes: int) -> None:
+    """And the luma's share of the guide, which is its share of what the curve adds."""
+    for x in range(first, end, SHORT_LANES):
+        at, lead = notes + 2 * (x - first), lead_at(source, y, x)
+        upper, lower = _noted(at + _LUMA), _noted(at + _LUMA + _ROW)
+        store_u16(at + _PLACES, place_of(guide_of(upper, lead, source)))
+        store_u16(at + _PLACES + _ROW, place_of(guide_of(lower, lead, source)))
+        mean = mean_of_square(upper, lower)
+        store_u16(at + _BEFORE, mean)
+        store_u16(at + _SHARE, guide_of(mean, lead, source))
+    for at in range(notes, notes + 2 * (end - first), 2 * _PAIR):
+        mean, guide = _floats(load_u16(at + _BEFORE, _PAIR)), _floats(load_u16(at + _SHARE, _PAIR))
+        share = minimum((mean + TINY) / (guide + TINY), 1.0) * WHOLE_SHARE
+        store_u16(at + _SHARE, to_pairs(share, share))
+
+
+@inline
+def _note_tables(y: int, first: int, end: int, curves: Curves, notes: int) -> int:
+    """Of the span's corners, at this height. Returns where that of the row's first corner would lie."""
+    row, columns = y // curves.cell, curves.offsets.shape[1]
+    upper, share = (
+        address_of(curves.offsets) + row * columns * TABLE_BYTES,
+        (y + 1 - row * curves.cell << 15) // curves.cell,
+    )
+    start = notes + _TABLES - curves.corners[first >> 3]
+    for at in range(curves.corners[first >> 3], curves.corners[end - 1 >> 3] + 2 * TABLE_BYTES, TABLE_BYTES):
+        above, below = load_u16(upper + at, ENTRIES), load_u16(upper + at + columns * TABLE_BYTES, ENTRIES)
+        store_table(start + at, interpolated(above, below, share))
+    return start
+
+
+@inline
+def _at_nodes(left: Shorts, right: Shorts, upper: Shorts, lower: Shorts, share: Shorts) -> tuple[Shorts, Shorts]:
+    on_left, on_right = look_up_both(left, upper, lower), look_up_both(right, upper, lower)
+    return interpolated(on_left[0], on_right[0], share), interpolated(on_left[1], on_right[1], share)
+
+
+@inline
+def _apply_curves(y: int, first: int, end: int, curves: Curves, notes: int) -> None:
+    tables = _note_tables(y, first, end, curves, notes)
+    for x in range(first, end, SHORT_LANES):
+        at, corners = notes + 2 * (x - first), address_of(curves.corners) + (x >> 1)
+        left, right = load_tables(tables, corners), load_tables(tables + TABLE_BYTES, corners)
+        across = _noted(address_of(curves.shares) + 2 * x)
+        places = _noted(at + _PLACES), _noted(at + _PLACES + _ROW)
+        upper, lower = shift_right(places[0], PLACE_BITS), shift_right(places[1], PLACE_BITS)
+        under, over = (
+            _at_nodes(left, right, upper, lower, across),
+            _at_nodes(left, right, add(upper, 1), add(lower, 1), across),
+        )
+        for line in range(2):
+            offset = interpolated(under[line], over[line], shift_right(shift_left(places[line], 16 - PLACE_BITS), 1))
+            offset = min_i16(multiply_rounded(offset, _noted(at + _SHARE)), _noted(at + _MOST_LIFT))
+            store_u16(at + _LUMA + line * _ROW, add_signed_saturating(_noted(at + _LUMA + line * _ROW), offset))
+
+
+@inline
+def _write_luma(y: int, first: int, end: int, target: Pixels, notes: int) -> None:
+    """Samples are worked out in the top bits of 16, from a product that has a quarter of that size."""
+    shift = 0
+    while int(target.top) << shift + 1 < 1 << 16:
+        shift += 1
+    factor, zero = round((1 << 14 + shift) / (UNIT * target.scale)), round((target.zero + 0.5) * (1 << shift))
     for line in range(min(2, target.height - y)):
-        _write_row(target, y + line, runs, 0, address_of(notes) + 4 * (LUMA + line * SLOT))
+        for x in range(first, end, SHORT_LANES):
+            quarter = multiply_high(_noted(notes + _LUMA + line * _ROW + 2 * (x - first)), factor)
+            half = add_saturating(quarter, quarter)
+            samples = min_u16(shift_right(add_saturating(add_saturating(half, half), zero), shift), int(target.top))
+            _put(target, y + line, x, 0, samples, notes + _SPARE)
 
 
 @inline
-def _render_chroma(y: int, runs: Ints, planes: Planes, maps: Maps, rendering: Rendering, notes: Memory) -> None:
-    (down, across), (_, cb, cr), first = planes.shift, planes.targets, address_of(notes) + 4 * CHROMA
-    for line in range(y >> down, min((y + 2) >> down, cb.height)):
-        for side in range(2 - across):
-            note_chroma(y, line, side, runs, planes, maps, rendering.finish.chroma_band, notes)
-            recolour(runs, side, cb, rendering.colour, notes)
-        if not across:
-            separate_planes(runs, notes)
-        _write_row(cb, line, runs, across, first)
-        _write_row(cr, line, runs, across, first + (2 if across else 4 * SLOT))
+def _note_chroma(
+    y: int, line: int, side: int, first: int, end: int, source: Source, finish: Finish, maps: Maps, notes: int
+) -> None:
+    smoothed, flatness = at_height(maps.chroma, y + 1), at_height(maps.chroma_flatness, y + 1)
+    for x in range(first, end, SHORT_LANES):
+        left, right = chroma_pairs(source, line, x)
+        both = right if side else left
+        if finish.chroma_band:
+            share = multiply_rounded(pairs_at(flatness, x), finish.share)
+            both = debanded(both, pairs_at(smoothed, x), finish.chroma_band, share)
+        store_u16(notes + _CHROMA + side * _ROW + 2 * (x - first), both)
 
 
 @inline
-def _copy_rows(source: Pixels, top: int, bottom: int, target: Pixels) -> None:
-    if source.address != target.address:
-        for y in range(top, min(bottom, source.height)):
-            copy_bytes(
-                target.address + y * target.stride, source.address + y * source.stride, source.width * source.size
-            )
+def _recolour(side: int, count: int, source: Source, colour: Colour, target: Pixels, notes: int) -> None:
+    """It leaves pairs of the target's samples."""
+    scale, zero = 1 / target.scale, target.zero + 0.5
+    for at in range(notes, notes + 2 * count, 2 * _PAIR):
+        cb, cr = levels_of(load_u16(at + _CHROMA + side * _ROW, _PAIR))
+        after = _floats(mean_of_square(load_u16(at + _LUMA, _PAIR), load_u16(at + _LUMA + _ROW, _PAIR)))
+        cb, cr = recoloured(cb, cr, _floats(load_u16(at + _BEFORE, _PAIR)), after, colour, source.matrix)
+        samples = to_pairs_saturating(cb * scale + zero, cr * scale + zero)
+        store_u16(at + _CHROMA + side * _ROW, min_u16(samples, int(target.top)))
+
+
+@inline
+def _write_chroma(line: int, first: int, end: int, halved: int, cb: Pixels, cr: Pixels, notes: int) -> None:
+    for x in range(first, end, SHORT_LANES):
+        at = notes + _CHROMA + 2 * (x - first)
+        blue, red = transpose_pairs(_noted(at), _noted(at + (1 - halved) * _ROW))
+        _put(cb, line, x, halved, blue, notes + _SPARE)
+        _put(cr, line, x, halved, red, notes + _SPARE)
 
 
 @Kernel
 def render_picture(
     top: int,
     bottom: int,
-    planes: Planes,
-    runs: Ints2,
+    source: Source,
+    curves: Curves,
+    finish: Finish,
     maps: Maps,
-    rendering: Rendering,
-    copies: tuple[Pixels, Pixels, Pixels],
+    colour: Colour,
+    targets: tuple[Pixels, Pixels, Pixels],
 ) -> None:
-    """For each 8 rows, `runs` holds how many runs to render, and then their first columns, in order.
-
-    The whole of each target is then copied to its place in `copies`, unless that is itself.
-    """
-    notes, down = scratch(NOTES), planes.shift[0]
-    for band in range(top, bottom, 8):
-        listed = runs[band >> 3]
-        for y in range(band, min(band + 8, bottom), 2):
-            for first in range(1, listed[0] + 1, SPAN):
-                some = listed[first : min(first + SPAN, listed[0] + 1)]
-                _render_luma(y, some, planes, maps, rendering, notes)
-                if planes.has_chroma:
-                    _render_chroma(y, some, planes, maps, rendering, notes)
-        _copy_rows(planes.targets[0], band, band + 8, copies[0])
-        for index in range(1, 3 if planes.has_chroma else 1):
-            _copy_rows(planes.targets[index], band >> down, (band + 8) >> down, copies[index])
+    (luma, cb, cr), (down, across), notes = targets, source.shift, address_of(scratch(_NOTES))
+    for y in range(top, bottom, 2):
+        for first in range(0, luma.width, _SPAN):
+            end = min(first + _SPAN, luma.width)
+            _note_levels(y, first, end, source, finish, maps, notes)
+            _note_places(y, first, end, source, notes)
+            _apply_curves(y, first, end, curves, notes)
+            _write_luma(y, first, end, luma, notes)
+            for line in range(y >> down, min((y + 2) >> down, cb.height) * source.has_chroma):
+                for side in range(2 - across):
+                    _note_chroma(y, line, side, first, end, source, finish, maps, notes)
+                    _recolour(side, end - first, source, colour, cb, notes)
+                _write_chroma(line, first, end, across, cb, cr, notes)

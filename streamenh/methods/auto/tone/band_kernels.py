@@ -1,24 +1,21 @@
-"""Smooth maps for the last pass. A map has a row for each row of a grid, and two 16-bit values for each two pixels."""
+"""Maps of the planes without their bands. Each has two 16-bit values for each two pixels of a row of blocks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, join, maximum, minimum, split
-from ....simd.compiler import Floats2, Floats3, Ints2, Kernel, inline, routine
-from ....simd.fixed_point import LOG_STEPS, WHOLE_SHARE
-from ....simd.maths import linear_log2
-from ....simd.memory import load, load_parts, load_twice, pack, scratch, store
+from ....simd.arithmetic import absolute, broadcast, clamp, join, maximum, minimum, split
+from ....simd.compiler import Floats2, Floats3, Kernel, inline, routine
+from ....simd.fixed_point import WHOLE_SHARE
+from ....simd.memory import load, load_parts, load_twice, pack, store
 from ....simd.pixels import MARGIN, Pixels
-from ....simd.shorts import Shorts, add, multiply_rounded, subtract
+from ....simd.shorts import Shorts, load_u16
 from ....simd.vector import LANES, Vector
-from ...block_kernels import DARK_OFFSET
 from ..plane_kernels import (
     FLATNESS,
     MEAN,
     RANGE,
     SHORT_LANES,
-    SKIPPED,
     SMOOTHED,
     TOP,
     UNIT,
@@ -27,7 +24,7 @@ from ..plane_kernels import (
     PlaneStates,
     rows_of_cells,
 )
-from .span_kernels import Columns, fetch, read_runs
+from .pixel_kernels import interpolated
 
 # How far the four places of each lane lie from their block's centre: for a whole block in each, and for half of one.
 _PLACES = np.arange(4)[:, None] + 0.5
@@ -36,8 +33,6 @@ _REACH = 3  # blocks each way over which bands are smoothed
 TOLERANCE = 1.6  # bands: blocks whose means differ by more are different things
 FLAT = (1.7, 1.2)  # bands between a block's darkest and brightest pixel: from something there to a band alone
 BLOCK_STEP = 0.6  # a step between two blocks counts for less than one inside a block, as a codec leaves such steps
-_STALE = 0.02  # stops by which the base layer under a skipped block may have changed
-_TEXTURE = 0.4  # stops by which a pixel is taken to differ from its block's mean
 
 
 class Map(NamedTuple):
@@ -46,9 +41,8 @@ class Map(NamedTuple):
 
 
 class Maps(NamedTuple):
-    base: Map  # the slope from a pixel's log level to its detail, and the offset to take off
-    luma_bands: Map  # the luma without its bands, and its flatness: a whole share where it holds nothing but bands
-    smoothed_chroma: Map
+    luma: Map  # without its bands, and its flatness: a whole share where it holds nothing but bands
+    chroma: Map
     chroma_flatness: Map
 
 
@@ -140,49 +134,18 @@ def _flatness(state: PlaneState) -> _Layer:
 
 
 @Kernel
-def draw_maps(
-    top: int, bottom: int, lines: Floats3, states: PlaneStates, bands: tuple[float, float], maps: Maps
-) -> None:
-    """`lines` is from `fit_lines`. `bands` are for the luma and the chroma; with 0 it is not debanded."""
-    first, end = rows_of_cells(top, bottom, maps.base.cell)
-    slopes, offsets = _Layer(lines[0], -WHOLE_SHARE, WHOLE_SHARE), _Layer(lines[1], LOG_STEPS, 0.0)
-    _widen(first, end, slopes, offsets, 0, maps.base.values)
+def draw_maps(top: int, bottom: int, states: PlaneStates, bands: tuple[float, float], maps: Maps) -> None:
+    """`bands` are for the luma and the chroma; with 0 it is not debanded."""
     if bands[0]:
-        (first, end), luma = rows_of_cells(top, bottom, maps.luma_bands.cell), states[0]
+        (first, end), luma = rows_of_cells(top, bottom, maps.luma.cell), states[0]
         find_bands(first, end, luma.grids, (luma.history.width + 7) >> 3, bands[0])
-        _widen(first, end, _smoothed(luma), _flatness(luma), 0, maps.luma_bands.values)
+        _widen(first, end, _smoothed(luma), _flatness(luma), 0, maps.luma.values)
     if bands[1]:
-        (first, end), (_, cb, cr) = rows_of_cells(top, bottom, maps.smoothed_chroma.cell), states
+        (first, end), (_, cb, cr) = rows_of_cells(top, bottom, maps.chroma.cell), states
         for chroma in (cb, cr):
             find_bands(first, end, chroma.grids, (chroma.history.width + 7) >> 3, bands[1])
-        _widen(first, end, _smoothed(cb), _smoothed(cr), cb.shift[1], maps.smoothed_chroma.values)
+        _widen(first, end, _smoothed(cb), _smoothed(cr), cb.shift[1], maps.chroma.values)
         _widen(first, end, _flatness(cb), _flatness(cr), cb.shift[1], maps.chroma_flatness.values)
-
-
-@Kernel
-def list_stale(top: int, bottom: int, grids: Floats3, lines: Floats3, lit: Floats3, side: int, runs: Ints2) -> None:
-    """Lists for `render_picture` the runs with a block that was not skipped, or whose base layer has changed.
-
-    `lines` and `lit` are from `fit_lines`, for now and for the last full rendering; a row serves `side` rows.
-    """
-    skipped, means, pitch, layer, flags = grids[SKIPPED], grids[MEAN], grids.shape[2], lines[0].size, scratch(1)
-    for row in range(top >> 3, (bottom + 7) >> 3):
-        count, end = 0, SHORT_LANES * (runs.shape[1] - 1)
-        for x in range(0, end, 8 * LANES):
-            at, cell = row * pitch + MARGIN + (x >> 3), row // side * pitch + MARGIN + (x >> 3)
-            slope, offset = load(lines, cell) - load(lit, cell), load(lines, layer + cell) - load(lit, layer + cell)
-            own = linear_log2(maximum(load(means, at), 0.0) + DARK_OFFSET)
-            change = absolute(own * slope + offset) + absolute(slope) * _TEXTURE
-            stale = maximum(change - _STALE, 1.0 - load(skipped, at))
-            if any_positive(stale):
-                store(flags, 0, stale)
-                for run in range(0, min(8 * LANES, end - x), SHORT_LANES):
-                    found = 0.0
-                    for block in range(SHORT_LANES >> 3):
-                        found += flags[(run >> 3) + block]
-                    runs[row, 1 + count] = x + run
-                    count += found > 0
-        runs[row, 0] = count
 
 
 @inline
@@ -195,7 +158,7 @@ def at_height(source: Map, y: float) -> Between:
 
 
 @inline
-def pairs_at(rows: Between, columns: Columns) -> Shorts:
-    fetch(2 * rows.lower - rows.upper, columns, 0)
-    upper = read_runs(rows.upper, columns)
-    return add(upper, multiply_rounded(subtract(read_runs(rows.lower, columns), upper), rows.share))
+def pairs_at(rows: Between, x: int) -> Shorts:
+    return interpolated(
+        load_u16(rows.upper + 2 * x, SHORT_LANES), load_u16(rows.lower + 2 * x, SHORT_LANES), rows.share
+    )

@@ -1,1 +1,0 @@
-"""Fits the constants of exposure and tone mapping, with the product's own metering and renderer."""

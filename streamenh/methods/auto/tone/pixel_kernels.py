@@ -1,0 +1,99 @@
+"""Reads runs of denoised pixels, and finds their place on a curve. A run is SHORT_LANES columns.
+
+In 16-bit lanes, levels are in steps of a padded plane, from black. Shares are of 32768.
+"""
+
+from typing import NamedTuple
+
+from ....simd.compiler import inline
+from ....simd.fixed_point import scaled
+from ....simd.pixels import Pixels
+from ....simd.shorts import (
+    Shorts,
+    add,
+    add_saturating,
+    average,
+    load_paired,
+    load_u16,
+    max_i16,
+    max_u16,
+    min_u16,
+    multiply_rounded,
+    shift_right,
+    subtract,
+    subtract_saturating,
+    transpose_pairs,
+)
+from ..plane_kernels import SHORT_LANES, UNIT, ZERO
+from .curve import BENDS, WHITE
+
+PLACE_BITS = 11  # fractional bits of a place among the nodes
+LAST_STEP = int(WHITE * UNIT) - 1
+_BEND_STEPS = tuple(int(bend * UNIT) for bend in BENDS)
+
+
+class Source(NamedTuple):
+    planes: tuple[Pixels, Pixels, Pixels]  # padded
+    has_chroma: bool
+    shift: tuple[int, int]  # 1, down and across, where the chroma has half the size
+    matrix: tuple[float, float]  # red's and blue's share of luma
+    usual_lead: float
+
+
+@inline
+def read_run(plane: Pixels, y: int, x: int) -> Shorts:
+    return load_u16(plane.address + y * plane.stride + 2 * x, SHORT_LANES)
+
+
+@inline
+def from_black(samples: Shorts) -> Shorts:
+    return subtract_saturating(samples, int(ZERO))
+
+
+@inline
+def interpolated(first: Shorts, second: Shorts, share: Shorts) -> Shorts:
+    return add(first, multiply_rounded(subtract(second, first), share))
+
+
+@inline
+def mean_of_square(upper: Shorts, lower: Shorts) -> Shorts:
+    """Of each 2x2 pixels, for both its columns."""
+    columns = average(upper, lower)
+    left, right = transpose_pairs(columns, columns)
+    return average(left, right)
+
+
+@inline
+def chroma_pairs(source: Source, line: int, x: int) -> tuple[Shorts, Shorts]:
+    """Cb and Cr, under the left pixel of each square and under the right."""
+    _, cb, cr = source.planes
+    if source.shift[1]:
+        both = load_paired(cb.address + line * cb.stride + x, cr.address + line * cr.stride + x)
+        return both, both
+    return transpose_pairs(read_run(cb, line, x), read_run(cr, line, x))
+
+
+@inline
+def lead_at(source: Source, y: int, x: int) -> Shorts:
+    """How far red or blue lies above the luma, by each square's first chroma. Green is most of the luma already."""
+    both = subtract(chroma_pairs(source, y >> source.shift[0], x)[0], int(ZERO))
+    cb, cr = transpose_pairs(both, both)
+    colour = 1.0 * source.has_chroma
+    half = max_i16(max_i16(scaled(cr, colour * (1 - source.matrix[0])), scaled(cb, colour * (1 - source.matrix[1]))), 0)
+    return add_saturating(half, half)
+
+
+@inline
+def guide_of(luma: Shorts, lead: Shorts, source: Source) -> Shorts:
+    """The level that a curve acts on. A deep colour counts by its brightest channel, so that it is not clipped."""
+    luma = min_u16(luma, LAST_STEP)
+    return min_u16(max_u16(luma, add_saturating(lead, scaled(luma, 1 - source.usual_lead))), LAST_STEP)
+
+
+@inline
+def place_of(guide: Shorts) -> Shorts:
+    """Among the nodes. Each part of a level that lies under a bend counts twice as much as the part above."""
+    first, second, third, fourth = _BEND_STEPS
+    darks = min_u16(guide, first)
+    darks = add(add(darks, darks), min_u16(guide, second))
+    return add(add(add(darks, darks), min_u16(guide, third)), shift_right(add(guide, min_u16(guide, fourth)), 1))
