@@ -119,7 +119,7 @@ def test_hdr_is_lifted_to_paper_white_and_not_beyond(transfer, light):
     codes = np.linspace(0, 1, 1024)
 
     def enhanced_nits(white):
-        nits = white * (photo(size=(200, 150))[..., 1] / 255) ** 2.4
+        nits = white * (photo("chelsea", (200, 150))[..., 1] / 255) ** 2.4
         nits[:8, :8] = 900  # a lamp
         frame = av.VideoFrame(200, 150, "gray10le")
         frames.plane_array(frame, 0)[:], frame.color_trc = np.interp(nits, light(codes), np.arange(1024)), transfer

@@ -125,7 +125,7 @@ class Network:
 
 @dataclass(frozen=True, kw_only=True)
 class Work:
-    """Who does the work on files, and whether it outlasts a run."""
+    """Who does the work, whether it outlasts a run, and what is noted of it."""
 
     jobs: int | None = declare(
         None,
@@ -137,16 +137,14 @@ class Work:
         None, values.address, "Run on a Dask cluster whose workers see the same paths.", "ADDRESS"
     )
     resume: bool = declare(False, values.switch, "Keep a long video's finished pieces, and go on from them.")
+    stats: str | None = declare(
+        None, values.csv_name, "Write what was measured and decided in each frame to this file.", "FILE.csv"
+    )
 
 
 @dataclass(frozen=True)
 class Settings(Work, Network, Live, Encoding, Framing, Look):
     """All that a job is told. It hands each of its parts the group that the part needs."""
-
-    _: KW_ONLY
-    stats: str | None = declare(
-        None, values.csv_name, "Write what was measured and decided in each frame to this file.", "FILE.csv"
-    )
 
     @property
     def look(self) -> Look:

@@ -14,7 +14,9 @@ from .vector import LANES, Vector
 
 Item = TypeVar("Item")
 
-LANE_STARTS = 8 * np.arange(LANES, dtype=np.float32)  # the first column of each lane's block
+BLOCK_BITS = 3
+BLOCK = 1 << BLOCK_BITS  # pixels along its side
+LANE_STARTS = BLOCK * np.arange(LANES, dtype=np.float32)  # the first column of each lane's block
 MARGIN = LANES  # spare cells at each end of a grid's rows, so that loads of neighbours stay inside
 
 
@@ -39,7 +41,7 @@ def pixels(plane: Plane) -> Pixels:
     return Pixels(address, samples.strides[0], width, height, size, plane.zero, plane.scale, plane.top)
 
 
-def block_count(length: int, side: int = 8) -> int:
+def block_count(length: int, side: int = BLOCK) -> int:
     return -(-length // side)
 
 

@@ -11,7 +11,7 @@ from streamenh.methods.auto.measure.timeline_kernels import SETTLED
 from streamenh.methods.auto.tone import flicker_kernels, metering_kernels
 from streamenh.methods.auto.tone.band_kernels import BLOCK_STEP, FLAT, TOLERANCE
 from streamenh.methods.auto.tone.colour_kernels import TINY
-from streamenh.methods.auto.tone.curve import NODES, WHITE
+from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE
 from streamenh.methods.auto.tone.detail_kernels import CAPTION_FADE, CAPTION_LIFT, CAPTION_WHITE, MOST_SHARPENED
 from streamenh.methods.auto.tone.mesh_kernels import OVERSHOOT
 from streamenh.methods.auto.tone.render import differences
@@ -38,7 +38,7 @@ def counts_of(luma, brightness, limits, changed, tiles):
     """For each tile: the histograms of texture, flatness and area; and the sums of samples, contrast, rise and fall."""
     around = ndimage.uniform_filter(luma, 3, mode="nearest")
     steps = np.abs(luma - around)
-    textured = np.clip((steps - limits.noise) / (limits.noise + limits.step + limits.share * around), 0, 1)
+    textured = np.clip((steps - limits.noise) / (2 * limits.noise + limits.share * around), 0, 1)
     texture = ndimage.uniform_filter(textured * (around < metering_kernels.BURNT), 3, mode="nearest")
     contrast = np.minimum(steps, metering_kernels.MOST_CONTRAST * around + NODES[1]) * texture
     inside = luma > limits.surround
@@ -50,7 +50,7 @@ def counts_of(luma, brightness, limits, changed, tiles):
     )
     votes[..., -4] = 1
     nearest = [
-        ((np.arange(size) + 0.5) * (count - 1) / size + 0.5).astype(int)
+        np.rint((np.arange(size) + 0.5) * ((count - 1) / size)).astype(int)
         for size, count in zip(luma.shape, tiles, strict=True)
     ]
     counts = np.zeros((*tiles, votes.shape[-1]))
@@ -154,7 +154,8 @@ def render(planes, shift, cell, curves, flicker, limits, finish, colour, usual_l
 
     def guide_of(levels, lead):
         levels = np.clip(levels, 0, WHITE)
-        return np.minimum(np.maximum(levels, lead + levels * (1 - usual_lead)), WHITE)
+        top = np.minimum(levels + lead, WHITE)
+        return np.maximum(levels, top - np.minimum(levels * usual_lead, WHITE - top))
 
     colours = [whole(plane, (1 + down, 1 + across)) for plane in chroma]
     lead = np.maximum(np.maximum(1.772 * colours[0], 1.402 * colours[1]), 0) if chroma else np.zeros(shape)

@@ -10,6 +10,7 @@ from ...settings.auto_options import AutoOptions
 from .measure.noise import Noise
 from .ramps import between, ramp
 from .tone.colour_kernels import Colour
+from .tone.curve import TRACE
 from .tone.metering_kernels import BURNT
 from .tone.tuning import Tuning
 
@@ -17,7 +18,7 @@ _BLOCKS = 2000  # looked at
 _BLACK = 6.0  # levels under this say nothing of the light's colour
 _GREY = 0.1  # levels of chroma that rounding leaves in a grey picture
 _WARM = np.array([-0.8, 0.6])  # the direction of lamplight in Cb and Cr; daylight's shade lies opposite
-_MAGENTA = np.array([0.6, 0.8])  # across that; green lies opposite
+_MAGENTA = np.array([_WARM[1], -_WARM[0]])  # across that; green lies opposite
 
 
 class Cast(NamedTuple):
@@ -37,7 +38,7 @@ def colour_for(gain: float, noise: Noise, cast: Cast, options: AutoOptions) -> C
     balance = (_WARM * options.warmth + _MAGENTA * options.tint) * Tuning.white_balance
     return Colour(
         options.color * between(1, Tuning.sensor_colour, noise.raw * ramp(gain, 6, 12)),
-        between(*Tuning.colour_floor, 1 - noise.raw) * noise.quantum,
+        Tuning.colour_floor * (2 - noise.raw) * noise.quantum,
         Tuning.tinted,
         *(tuple(each.tolist()) for each in (cast.tint, cast.light * Tuning.uncast * dark, balance)),
     )
@@ -69,11 +70,11 @@ def _tint_of_black(level: Array, colours: Array) -> Array:
 def _shared_colour(colours: Array, levels: Array) -> Array:
     """A lawn or a wooden room leaves something in view neutral. A coloured light leaves nothing."""
     hues, mean = colours / levels, colours.sum(axis=1) / levels.sum()
-    direction = mean / (math.hypot(*mean) + 1e-9)
+    direction = mean / (math.hypot(*mean) + TRACE)
     along = np.sort((hues * direction[:, None]).sum(axis=0))
     # What all of the picture has counts twice, up to the mean: things have their own colours about that of the light.
     shared = min(2 * max(float(along[int(Tuning.least_coloured * len(along))]), 0), math.hypot(*mean))
     most = between(*Tuning.strongest_cast, float(direction @ _MAGENTA) ** 2)
-    hue, (reddest, yellowest) = math.degrees(math.atan2(direction[1], direction[0])), Tuning.skin
-    like_skin = ramp(hue, reddest - 7, reddest) * ramp(hue, yellowest, yellowest - 7)
+    off_skin = abs(math.degrees(math.atan2(direction[1], direction[0])) - Tuning.skin)
+    like_skin = ramp(off_skin, *Tuning.skin_reach)
     return direction * shared * ramp(shared, 2 * most, most) * (1 - like_skin)

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ...picture import Array
-
 
 def ramp(value: float, zero_at: float, one_at: float) -> float:
     """0 at `zero_at`, rising smoothly to 1 at `one_at`, which may be the lower of the two."""
@@ -17,7 +15,12 @@ def between(start: Any, end: Any, share: Any) -> Any:
     return start + (end - start) * share
 
 
-def ramps(values: Array, zero_at: float, one_at: float) -> Array:
-    """`ramp` for each of them."""
-    t = np.clip((values - zero_at) / (one_at - zero_at), 0, 1)
+def over(values: Any, threshold: float, stops: float = 1.0) -> Any:
+    """As `ramp`, for a number or an array. It rises over so many stops, with the threshold in their middle."""
+    first = threshold / 2 ** (stops / 2)
+    t = np.minimum(np.maximum(values / first - 1, 0) / (2**stops - 1), 1)
     return t * t * (3 - 2 * t)
+
+
+def under(values: Any, threshold: float, stops: float = 1.0) -> Any:
+    return 1 - over(values, threshold, stops)

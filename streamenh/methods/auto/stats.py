@@ -6,7 +6,8 @@ from .analysis import Analysis
 from .colour import Cast
 from .tone.adaptation import State
 from .tone.control import Exposure, ExposureControl
-from .tone.curve import LEVELS, NODES, mean_under
+from .tone.curve import mean_under
+from .tone.curve_kernels import LEVELS, NODES
 
 
 def stats_of(

@@ -166,7 +166,7 @@ def test_a_light_that_is_switched_on_never_burns_out_and_is_right_within_a_secon
     levels = clip.mean(axis=(1, 2))
     assert levels[20:].max() < 1.3 * levels[-1]
     assert (clip[20:] > 245).mean(axis=(1, 2)).max() < 0.02
-    assert levels[50:] == pytest.approx(levels[-1], rel=0.05)
+    assert levels[42:] == pytest.approx(levels[-1], rel=0.05)
 
 
 def test_a_cut_between_equally_dark_scenes_leaves_nothing_behind(random):

@@ -14,7 +14,8 @@ from streamenh.methods.auto.measure.cells import CellGrid
 from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SMOOTHED, TOP, PaddedPlane
 from streamenh.methods.auto.tone import band_kernels, flicker_kernels, metering_kernels, solver
 from streamenh.methods.auto.tone.colour_kernels import Colour
-from streamenh.methods.auto.tone.curve import NODES, WHITE, WIDTHS, lifted, with_layers
+from streamenh.methods.auto.tone.curve import lifted, with_layers
+from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE, WIDTHS
 from streamenh.methods.auto.tone.render import Renderer
 from streamenh.methods.auto.tone.render_kernels import Finish
 from streamenh.methods.auto.tone.tuning import Tuning
@@ -93,13 +94,14 @@ def test_take_samples(case):
         )
     )
     lead = np.maximum(1.4 * cr, 1.8 * cb)[places]
-    assert worst(out[:2], np.array([luma, np.minimum(luma + np.maximum(lead - 0.1 * luma - 2, 0), WHITE)])) < 0.01
+    top = np.minimum(luma + lead - 2, WHITE)
+    assert worst(out[:2], np.array([luma, np.maximum(luma, top - np.minimum(0.1 * luma, WHITE - top))])) < 0.01
 
 
 def test_count_levels(case):
     luma = case.plane().levels().clip(0, WHITE)
     samples = np.float32([luma, np.minimum(luma * 1.2, WHITE), luma, luma])
-    limits, changed = metering_kernels.Thresholds(0.5, 0.3, 0.02, 1.5, 2.5), np.float32([[1], [-1], [0]])
+    limits, changed = metering_kernels.Thresholds(0.4, 0.02, 1.5, 2.5), np.float32([[1], [-1], [0]])
     counts = np.ones((3, 4, metering_kernels.COUNTS), "f4")
     metering_kernels.count_levels(samples, limits, changed, counts)
     in_cells = changed[np.arange(len(luma)) * 3 // len(luma)] + 0 * luma
@@ -119,8 +121,8 @@ def test_a_curve_is_the_best_within_its_limits(seed):
     random = np.random.default_rng(seed)
     levels, weights, shares = random.uniform(0, 250, 16), random.uniform(0.01, 3, 16), random.uniform(0, 0.1, 16)
     slopes, stiffness = random.uniform(0, 3, 15), random.uniform(1e-6, 1e-3, 15)
-    (low, high), common = Tuning.least_slope, np.minimum((shares[1:] + shares[:-1]) / 2 / Tuning.common, 1)
-    least = (low + (high * (1 + ((NODES[1:] - WIDTHS / 2) / WHITE) ** 4) - low) * common) * WIDTHS
+    common = np.minimum(((shares[1:] + shares[:-1]) / 2 + solver.UNSEEN) / Tuning.common, 1)
+    least = Tuning.least_slope * (1 + ((NODES[1:] - WIDTHS / 2) / WHITE) ** 4) * common * WIDTHS
     curve = solver.solved([(levels, weights)], slopes, stiffness, shares)
 
     def cost(each):

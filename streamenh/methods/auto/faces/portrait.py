@@ -7,7 +7,7 @@ import numpy as np
 from ....picture import Array
 from ...block_kernels import DARK_OFFSET
 from ..ramps import between, ramp
-from ..tone.curve import NODES, WHITE
+from ..tone.curve_kernels import NODES, WHITE
 
 _WHITE = 238.0  # a dark room is first brought up until its brightest part is here
 _BRIGHTEST_FACE = 152.0  # but that takes no face beyond this

@@ -1,7 +1,6 @@
 """Follows the wanted curves in time. Each tile has a state, so light that changes on a part moves that part alone."""
 
 import math
-from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple
 
@@ -10,10 +9,10 @@ import numpy as np
 from ....picture import Array
 from ...base import Step
 from ..measure.timeline import Change
-from ..ramps import between
-from .curve import LEVELS, WHITE, mean_under
+from ..ramps import between, ramp
+from .curve import mean_under
+from .curve_kernels import LEVELS, NODES, WHITE
 from .metering import Reading
-from .solver import DARK
 from .tuning import Tuning
 
 
@@ -22,26 +21,28 @@ class State(Enum):
 
     SWITCHED = "its light has gone out, or is known to stay on"
     NEW = "the shot has only just begun, or a face has just been found"
+    DIMMED = "its light is being dimmed, and is known to stop short of black"
     FADING = "the whole view is getting darker, as in a fade to black"
     FLASH = "its light has only just changed, and may change back"
     RELIT = "its light has changed"
     RIGHT = "its curve is about the wanted one"
     WAITING = "its light is as it was, and another curve is wanted because of something elsewhere"
-    SINKING = "that has lasted, and it is far too bright, as a yard is beside a porch light"
-    DRIFTING = "that has lasted"
+    RISING = "that has lasted, and it is too dark"
+    SINKING = "that has lasted, and it is too bright"
 
 
 # The time constant toward the wanted curve, in smoothing times.
 PACES = {
     State.SWITCHED: 0.0,
-    State.NEW: 0.3,
+    State.NEW: Tuning.quick,
+    State.DIMMED: Tuning.quick / 2,
     State.FADING: math.inf,
     State.FLASH: math.inf,
-    State.RELIT: 0.3,
+    State.RELIT: Tuning.quick,
     State.RIGHT: 2.0,
     State.WAITING: math.inf,
-    State.SINKING: 20.0,
-    State.DRIFTING: 1.0,
+    State.RISING: 1.0,
+    State.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before
 }
 
 
@@ -58,35 +59,37 @@ class Adaptation:
     def __init__(self, wanted: Array) -> None:
         self._settled, self._gliding = wanted.copy(), wanted.copy()
         self._cap: Array | None = None  # on the levels, while light arrives
-        self._since_cut = self._since_reading = 0.0
+        self._since_cut, self._between_readings = 0.0, math.inf
         self._since_jump, self._since_relit = math.inf, np.full(wanted.shape[:2], math.inf)
         self._excess, self._too_dark_for, self._too_bright_for = np.zeros((3, *wanted.shape[:2]))
         self.states = np.full(wanted.shape[:2], list(State).index(State.NEW))  # as indices of `State`
 
     @property
     def is_busy(self) -> bool:
-        """Whether a tile's light has changed of late."""
-        return bool(self._since_relit.min() < Tuning.relit_for)
+        """Whether the shot is new, or a tile's light has changed of late."""
+        return self._since_cut < Tuning.flash or bool(self._since_relit.min() < Tuning.relit_for)
 
     def renew(self) -> None:
         """As after a cut, but gliding."""
-        self._since_cut = -self._since_reading
+        self._since_cut = 0.0
 
-    def is_hurried(self, change: Change) -> bool:
+    def is_hurried(self, change: Change, outlook: Outlook) -> bool:
         """Whether this frame needs a reading of its own."""
-        return change.jump or change.brightening > 0.5 or self._cap is not None
+        is_dimmed = outlook.settles and (change.dimming or list(State).index(State.DIMMED) in self.states)
+        return change.jump or change.brightening > 0.5 or is_dimmed or self._cap is not None
 
     def advance(self, step: Step) -> Array:
         """The curves for this frame, as a new array."""
-        self._since_reading += step.elapsed
-        self._gliding = curves = between(self._gliding, self._settled, step.rate(Tuning.glide))
+        rate = max(step.rate(Tuning.quick), 1 - math.exp(-step.elapsed / self._between_readings))
+        self._gliding = curves = between(self._gliding, self._settled, rate)
         if self._cap is not None:
             curves = curves.copy()
             np.minimum(curves[:, :, LEVELS], self._cap, out=curves[:, :, LEVELS])
         return curves
 
     def take(self, wanted: Array, reading: Reading, change: Change, outlook: Outlook, step: Step) -> None:
-        step, self._since_reading = replace(step, elapsed=self._since_reading), 0.0
+        """`step` reaches back to the reading before."""
+        self._between_readings = step.elapsed
         self._since_cut += step.elapsed
         self._since_jump = 0.0 if change.jump else self._since_jump + step.elapsed
         self._since_relit = np.where(reading.changed > Tuning.relit, 0, self._since_relit + step.elapsed)
@@ -95,12 +98,13 @@ class Adaptation:
         rates = np.array([step.rate(PACES[state]) if PACES[state] else 1 for state in State], np.float32)
         self._settled += (wanted - self._settled) * rates[self.states][..., None, None]
         self._gliding[self.states == 0] = wanted[self.states == 0]
-        self._limit(wanted[:, :, LEVELS], relit, change)
+        # The first of the light that arrives all over is taken for flicker.
+        self._limit(wanted[:, :, LEVELS], relit | (change.flicker.min() > Tuning.right), change)
 
     def _states(
         self, wanted: Array, reading: Reading, relit: Array, change: Change, outlook: Outlook, step: Step
     ) -> Array:
-        ratios = (self._settled[:, :, LEVELS] + DARK / 4) / (wanted[:, :, LEVELS] + DARK / 4)
+        ratios = (self._settled[:, :, LEVELS] + NODES[2]) / (wanted[:, :, LEVELS] + NODES[2])
         last, excess = self._excess, mean_under(np.sqrt(reading.tiles.area), np.log2(ratios))
         too_dark, too_bright, self._excess = excess < -Tuning.right, excess > Tuning.right, excess
         # Time counts from the first reading that is wrong. It runs back while they are right, as between flashes.
@@ -113,25 +117,26 @@ class Adaptation:
         conditions = {
             State.SWITCHED: relit & change.jump & (too_dark | outlook.lasts),
             State.NEW: np.full_like(relit, self._since_cut < step.smoothing and not change.jump),
-            State.FADING: (excess < 0) & (change.dimming and not outlook.settles),
-            State.FLASH: relit & (too_dark | too_bright) & (wrong_for < Tuning.flash) & (not outlook.settles),
+            State.DIMMED: (relit & too_dark | (excess < 0) & change.dimming) & outlook.settles,
+            State.FADING: (excess < 0) & change.dimming,
+            State.FLASH: relit & (too_dark | too_bright) & (wrong_for < Tuning.flash),
             State.RELIT: relit,
             State.RIGHT: ~(too_dark | too_bright),
             State.WAITING: wrong_for < patience,
-            State.SINKING: excess > Tuning.far_too_bright,
-            State.DRIFTING: too_dark | too_bright,
+            State.RISING: too_dark,
+            State.SINKING: too_bright,
         }
         return np.argmax([conditions[state] for state in State], axis=0)
 
     def _limit(self, wanted: Array, relit: Array, change: Change) -> None:
         """Like a limiter, it lets no arriving light overshoot. Once that is no flash, the curves stay so."""
-        is_flash = self._since_jump < Tuning.flash
-        if self._cap is not None and not is_flash:
+        if self._cap is not None and self._since_jump >= Tuning.flash:
             for curves in self._settled, self._gliding:
                 np.minimum(curves[:, :, LEVELS], self._cap, out=curves[:, :, LEVELS])
         self._cap = None
-        if sureness := max(is_flash, change.brightening):
-            more = 2 ** between(Tuning.flash_shown * is_flash, Tuning.right, change.brightening)
+        flash = ramp(self._since_jump / Tuning.flash, 2, 1)
+        if sureness := max(flash > 0, change.brightening):
+            more = 2 ** between(Tuning.flash_shown * flash, Tuning.right, change.brightening)
             allowed = wanted * more / (1 + (more - 1) * wanted / WHITE)
             self._cap = between(self._gliding[:, :, LEVELS], allowed, (relit * sureness)[..., None])
             self._cap = np.maximum(self._cap, allowed).astype(np.float32)

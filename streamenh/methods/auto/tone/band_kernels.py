@@ -8,7 +8,7 @@ from ....simd.arithmetic import absolute, broadcast, clamp, join, maximum, minim
 from ....simd.compiler import Floats2, Floats3, Kernel, inline, routine
 from ....simd.fixed_point import WHOLE_SHARE
 from ....simd.memory import load, load_parts, load_twice, pack, store
-from ....simd.pixels import MARGIN, Pixels
+from ....simd.pixels import BLOCK, BLOCK_BITS, MARGIN, Pixels
 from ....simd.shorts import Shorts, load_u16
 from ....simd.vector import LANES, Vector
 from ..plane_kernels import (
@@ -27,8 +27,9 @@ from ..plane_kernels import (
 from .pixel_kernels import interpolated
 
 # How far the four places of each lane lie from their block's centre: for a whole block in each, and for half of one.
-_PLACES = np.arange(4)[:, None] + 0.5
-_FROM_CENTRE = np.array([np.tile(_PLACES / 4, LANES), (_PLACES + np.arange(LANES) % 2 * 4) / 8], np.float32) - 0.5
+_PAIRS = BLOCK // 2  # of pixels, across a block
+_PLACES = np.arange(1, BLOCK, 2)[:, None] / BLOCK
+_FROM_CENTRE = np.array([np.tile(_PLACES, LANES), (_PLACES + np.arange(LANES) % 2) / 2], np.float32) - 0.5
 _REACH = 3  # blocks each way over which bands are smoothed
 TOLERANCE = 1.6  # bands: blocks whose means differ by more are different things
 FLAT = (1.7, 1.2)  # bands between a block's darkest and brightest pixel: from something there to a band alone
@@ -60,6 +61,11 @@ class _Layer(NamedTuple):
     grid: Floats2
     unit: float
     zero: float
+
+
+@inline
+def _blocks_across(plane: Pixels) -> int:
+    return (plane.width + BLOCK - 1) >> BLOCK_BITS
 
 
 @routine
@@ -109,7 +115,7 @@ def _interpolated(layer: _Layer, row: int, lane: int, halved: int) -> Vector:
     else:
         around = join((load(grid, at - 1), load(grid, at), load(grid, at + 1)))
     left, centre, right = split(clamp(around * layer.unit + layer.zero, 0.0, TOP))
-    places = load_parts(_FROM_CENTRE, 4 * LANES * halved, 4)
+    places = load_parts(_FROM_CENTRE, _PAIRS * LANES * halved, _PAIRS)
     return centre + (centre - left) * minimum(places, 0.0) + (right - centre) * maximum(places, 0.0)
 
 
@@ -117,10 +123,10 @@ def _interpolated(layer: _Layer, row: int, lane: int, halved: int) -> Vector:
 def _widen(first: int, end: int, left: _Layer, right: _Layer, halved: int, out: Pixels) -> None:
     """Interpolates these rows of two grids. They are `halved` if their blocks are 16 pixels of luma wide."""
     for row in range(first, end):
-        for lane in range(0, (out.width + 7) >> 3, LANES):
+        for lane in range(0, _blocks_across(out), LANES):
             a, c, e, g = split(_interpolated(left, row, lane, halved))
             b, d, f, h = split(_interpolated(right, row, lane, halved))
-            pack(out.address + row * out.stride + 16 * lane, join((a, b, c, d, e, f, g, h)), 16)
+            pack(out.address + row * out.stride + 2 * BLOCK * lane, join((a, b, c, d, e, f, g, h)), 16)
 
 
 @inline
@@ -138,12 +144,12 @@ def draw_maps(top: int, bottom: int, states: PlaneStates, bands: tuple[float, fl
     """`bands` are for the luma and the chroma; with 0 it is not debanded."""
     if bands[0]:
         (first, end), luma = rows_of_cells(top, bottom, maps.luma.cell), states[0]
-        find_bands(first, end, luma.grids, (luma.history.width + 7) >> 3, bands[0])
+        find_bands(first, end, luma.grids, _blocks_across(luma.history), bands[0])
         _widen(first, end, _smoothed(luma), _flatness(luma), 0, maps.luma.values)
     if bands[1]:
         (first, end), (_, cb, cr) = rows_of_cells(top, bottom, maps.chroma.cell), states
         for chroma in (cb, cr):
-            find_bands(first, end, chroma.grids, (chroma.history.width + 7) >> 3, bands[1])
+            find_bands(first, end, chroma.grids, _blocks_across(chroma.history), bands[1])
         _widen(first, end, _smoothed(cb), _smoothed(cr), cb.shift[1], maps.chroma.values)
         _widen(first, end, _flatness(cb), _flatness(cr), cb.shift[1], maps.chroma_flatness.values)
 

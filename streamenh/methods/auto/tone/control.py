@@ -1,6 +1,7 @@
 """Automatic exposure: meters the scene when that is due, and follows it with a curve for each tile."""
 
 import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,13 @@ from ..faces.watch import NOBODY, FaceWatch, Subject
 from ..measure.noise import Noise
 from ..ramps import between, ramp
 from .adaptation import Adaptation, Outlook
-from .curve import DETAIL, LEVELS, NODES, gains_of, mean_under, with_layers
+from .curve import gains_of, mean_under, with_layers
+from .curve_kernels import DETAIL, LEVELS, NODES
 from .exposure import Scene, scene_of, whole_curve
 from .metering import Reading, meter
 from .tiles import tile_curves
 
-_METER_SECONDS, _STEADY_SECONDS = 0.25, 0.5  # how often the scene is metered, unless the curves must keep up with it
+_METER_SECONDS = 0.25  # between readings, or twice that in a steady scene, unless the curves must keep up with it
 _ACTIVE = (0.005, 0.5)  # stops by which a tile is changed: from unseen, to enough that it needs all the denoising
 
 
@@ -54,23 +56,22 @@ class ExposureControl:
         self.adaptation: Adaptation  # these three are there from the first frame, which is a cut
         self.reading: Reading
         self.scene: Scene
-        self._is_new = False  # the reading
+        self._is_new, self._age = False, 0.0  # the reading
 
     @property
     def subject(self) -> Subject:
         return self._faces.subject if self._faces else NOBODY
 
     def follow(self, frame: Analysis, outlook: Outlook, step: Step) -> Exposure:
-        change = frame.change
+        change, self._age = frame.change, self._age + step.elapsed
         if self._faces:
             was_empty = not self.subject.presence
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
             if was_empty and self.subject.presence and not change.cut:
                 self.adaptation.renew()
-        is_urgent = change.cut or self.adaptation.is_hurried(change)
-        if is_urgent:
+        if change.cut or self.adaptation.is_hurried(change, outlook):
             self._read(frame, outlook, step, step.strips)
-        elif step.passes(_STEADY_SECONDS if change.steady and not self.adaptation.is_busy else _METER_SECONDS):
+        elif step.passes(_METER_SECONDS * (2 if change.steady and not self.adaptation.is_busy else 1)):
             step.later(functools.partial(self._read, frame, outlook, step))
         curves = self.adaptation.advance(step)
         if self._is_new:
@@ -78,7 +79,7 @@ class ExposureControl:
         return Exposure(curves, *self._effect)
 
     def _read(self, frame: Analysis, outlook: Outlook, step: Step, _strips: Strips) -> None:
-        self.reading, self._is_new = meter(frame), True
+        self.reading, self._is_new, step, self._age = meter(frame), True, replace(step, elapsed=self._age), 0.0
         self.scene = scene_of(self.reading, frame.noise)
         wanted = wanted_curves(self.reading, self.scene, self.subject, frame.noise, self._options, step.strength)
         if frame.change.cut:

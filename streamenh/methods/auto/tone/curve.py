@@ -1,29 +1,15 @@
-"""A tone curve gives the output level at each of sixteen nodes, and is straight between them. Levels are on 0..255.
-
-Tiles are the corners of a coarse mesh over the picture. Their curves form one array: rows x columns x layers x nodes.
-"""
+"""Arithmetic on curves and histograms, whose last axis is the nodes."""
 
 import math
 
 import numpy as np
 
 from ....picture import Array
-from ....simd.tables import ENTRIES
-from ....simd.vector import LANES
+from .curve_kernels import NODES, WHITE
 
-# The steps double at each bend, so the renderer finds a level's place among the nodes with shifts and adds.
-BENDS = (4, 12, 28, 92)
-NODES = np.concatenate([[0], np.cumsum(np.repeat([2, 4, 8, 16, 32], [2, 2, 2, 4, 5]))]).astype(np.float32)
-WIDTHS = np.diff(NODES)
-_TO_SLOPES = np.gradient(np.eye(ENTRIES, dtype=np.float32), axis=1) / np.gradient(NODES)
+TRACE = 1e-6  # keeps a division sound
+_TO_SLOPES = np.gradient(np.eye(len(NODES), dtype=np.float32), axis=1) / np.gradient(NODES)
 _ONES = np.ones_like(NODES)
-WHITE = float(NODES[-1])  # no curve moves it, nor what lies above
-NODE_PARTS = ENTRIES // LANES  # of a Vector that holds one curve
-
-LEVELS = 0  # the curve itself
-DETAIL = 1  # the slope that is added about each place's own level
-RESPONSE = 2  # the levels by which the output rises for a stop of light
-LAYERS = 3
 
 
 def between_nodes(values: Array) -> Array:
@@ -43,17 +29,18 @@ def total(values: Array) -> Array:
 
 
 def mean_under(weights: Array, values: Array) -> Array:
-    return total(weights * values) / (total(weights) + 1e-9)
+    return total(weights * values) / (total(weights) + TRACE**2)
 
 
 def key_of(histograms: Array) -> Array:
     """A mean in which a few lamps count for little."""
-    return mean_under(histograms, np.sqrt(NODES)) ** 2 + 1e-3
+    return mean_under(histograms, np.sqrt(NODES)) ** 2 + TRACE
 
 
 def lifted(levels: Array, gain: Array | float) -> Array:
     """A gain that bends toward white, and never reaches it."""
-    return gain * levels / np.sqrt(np.sqrt(1 + (gain**4 - 1) * np.square(np.square(levels / WHITE))))
+    plain, lit = (np.square(np.square(each / WHITE)) for each in (gain * levels, levels))
+    return gain * levels / np.sqrt(np.sqrt(1 + plain - lit))
 
 
 def slopes_of(curves: Array) -> Array:

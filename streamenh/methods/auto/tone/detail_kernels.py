@@ -22,6 +22,7 @@ from ....simd.shorts import (
     subtract_saturating,
 )
 from ..plane_kernels import UNIT, ZERO
+from .curve_kernels import WHITE
 from .pixel_kernels import from_black, read_run
 
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
@@ -45,7 +46,7 @@ def debanded(samples: Shorts, smoothed: Shorts, band: float, share: Shorts) -> S
     """Rounding moves a level by half a `band` at most. What is a whole one off the smoothed plane is really there."""
     residual = subtract(samples, smoothed)
     most = max(round(band * UNIT), 1)
-    spread = int(65535.5 / most)
+    spread = (2 * _MOST + 1) // most
     size = multiply(min_u16(magnitude(residual), most), spread)
     room = subtract_saturating((most * spread) ** 2 >> 16, multiply_high(size, size))  # 1 - (residual / band)^2
     weight = add_saturating(room, shift_right(room, 1))
@@ -56,11 +57,12 @@ def debanded(samples: Shorts, smoothed: Shorts, band: float, share: Shorts) -> S
 def most_lift(luma: Pixels, y: int, x: int, gain: float) -> Shorts:
     """For two rows of a run. Beside white a pixel may be part ground and part caption, and gets the ground's lift."""
     darkest = brightest = read_run(luma, y, x)
-    for line in range(y - 1, y + 3):
+    lines = range(y - 1, y + 3)
+    for line in lines:
         brightest = max_u16(brightest, max_u16(read_run(luma, line, x - 1), read_run(luma, line, x + 1)))
-    if not any_nonzero(subtract_saturating(brightest, int(ZERO + (CAPTION_WHITE - 255 / CAPTION_FADE) * UNIT))):
+    if not any_nonzero(subtract_saturating(brightest, int(ZERO + (CAPTION_WHITE - WHITE / CAPTION_FADE) * UNIT))):
         return filled(_MOST)
-    for line in range(y - 1, y + 3):
+    for line in lines:
         brightest = max_u16(brightest, read_run(luma, line, x))
         for column in range(x - 1, x + 2):
             darkest = min_u16(darkest, read_run(luma, line, column))

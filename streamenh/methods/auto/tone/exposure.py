@@ -8,8 +8,9 @@ import numpy as np
 from ....picture import Array
 from ....settings.auto_options import AutoOptions
 from ..measure.noise import Noise
-from ..ramps import between, ramp, ramps
-from .curve import NODES, WHITE, WIDTHS, between_nodes, key_of, lifted, mean_under, total
+from ..ramps import between, over, ramp, under
+from .curve import between_nodes, key_of, lifted, mean_under, total
+from .curve_kernels import NODES, WHITE, WIDTHS
 from .metering import Reading
 from .solver import UNSEEN, solved, visibility
 from .tuning import Tuning
@@ -32,41 +33,44 @@ class Scene(NamedTuple):
 
 def scene_of(reading: Reading, noise: Noise) -> Scene:
     (texture, flat, area), tiles = reading.whole, reading.tiles.texture
-    levels, black = np.maximum(area - flat, texture / 10), ramps(NODES / noise.quantum, *Tuning.empty)
+    levels, black = np.maximum(area - flat, area / 10), under(NODES / noise.quantum, Tuning.empty)
     filled, empty = area * (1 + UNSEEN - black), flat * black
     shadows = float(np.interp(filled.sum() / 5, np.cumsum(filled) - filled / 2, NODES))
     emptiness = ramp(empty.sum(), 0, Tuning.empty_share) * noise.compressed
     floor = between(reading.floor, max(float(mean_under(empty, NODES)), reading.floor), emptiness)
     key, textured = float(key_of(texture)), total(tiles)
     contrast = float((reading.contrast * textured).sum() / (key_of(tiles) * textured).sum())
-    hazy = ramp(contrast, *Tuning.haze) * ramp(texture.sum(), *Tuning.scene)
-    need = max(ramp(key, *Tuning.dim_key), ramp(shadows, *Tuning.dim_shadows), hazy)
+    hazy = under(contrast, Tuning.haze, 1 / 2) * over(reading.relief / noise.quantum, Tuning.relief)
+    need = float(max(under(key, Tuning.dim_key, 1 / 4), under(shadows, Tuning.dim_shadows, 1 / 2), hazy))
     return Scene(levels / levels.sum(), key, float(mean_under(area, NODES)), shadows, floor, emptiness, contrast, need)
 
 
 def whole_curve(reading: Reading, scene: Scene, noise: Noise, options: AutoOptions, strength: float) -> Array:
-    lit, area = ramps(NODES * math.sqrt(options.highlights), *Tuning.lit), reading.whole.area
+    lit = over(NODES * math.sqrt(max(options.highlights, 1)), Tuning.lit, 1.4) * min(options.highlights, 1)
+    area = reading.whole.area
     more = 1 + Tuning.strong * max(strength - 1, 0)
-    tries = _exposures(reading, scene, noise, more, min(options.contrast, 1))
-    plain = _chosen(tries, scene, scene.levels * (1 + UNSEEN - lit) ** 1.5, more)
+    tries = _exposures(reading, scene, noise, options, more)
+    plain = _chosen(tries, scene, scene.levels * (1 + UNSEEN - lit) ** 2, more)
     wishes = [
         (plain, np.maximum(scene.levels, area) * (1 - lit) + UNSEEN),
-        (NODES, Tuning.hold * area**Tuning.lit_vote * lit),
+        (NODES, Tuning.hold * area * lit),
     ]
     slopes = np.maximum(np.diff(plain) / WIDTHS, 1)
     shown = (between_nodes(scene.levels) + UNSEEN) * visibility(between_nodes(plain))
     return solved(wishes, slopes, Tuning.stiffness * shown / (slopes * WIDTHS), np.maximum(scene.levels, area))
 
 
-def _exposures(reading: Reading, scene: Scene, noise: Noise, more: float, depth: float) -> Array:
-    """Curves as of ever longer exposures, each with the black point that suits it. `depth` scales what that takes."""
+def _exposures(reading: Reading, scene: Scene, noise: Noise, options: AutoOptions, more: float) -> Array:
+    """Curves as of ever longer exposures, each with the black point that suits it."""
     span = (reading.peak - reading.floor - noise.sigma) / noise.quantum
-    is_scene = max(ramp(reading.whole.texture.sum(), *Tuning.scene), ramp(span, *Tuning.shading))
-    at_night = min(max(Tuning.night_peak / reading.peak, Tuning.night_gain), Tuning.most_gain)
-    most = Tuning.most_gain * (at_night / Tuning.most_gain) ** scene.emptiness
+    is_scene = max(over(reading.relief / noise.quantum, Tuning.relief), over(span, Tuning.shading))
+    at_night = Tuning.night_gain * min(max(Tuning.exposed / reading.peak, 1), 2)  # more where no lamp can swell
+    # A lower `max_gain` cuts the curves off later, so that what would have been lifted is still denoised.
+    most = max(options.max_gain, AutoOptions.max_gain) ** (1 - scene.emptiness) * at_night**scene.emptiness
     gains, toe = between(1, most * more, is_scene) ** _TRIES, max(scene.floor, WIDTHS[0])
     veils = (1 - Tuning.black / (gains * scene.floor)) * toe
-    veils = np.clip(veils, -Tuning.crushed, Tuning.most_veil * scene.key * depth) * (1 - 1 / gains**2)
+    # More than half of the key is a wall in shadow, and no veil.
+    veils = np.clip(veils, -Tuning.crushed, scene.key / 2 * min(options.contrast, 1)) * (1 - 1 / gains**2)
     return lifted((NODES - veils * np.minimum(NODES / toe, 1)) * WHITE / (WHITE - veils), gains)
 
 
@@ -82,4 +86,4 @@ def _chosen(tries: Array, scene: Scene, dim: Array, more: float) -> Array:
 
 def _back_light(scene: Scene) -> float:
     """A factor for the target. Flat, bright parts make a camera expose too low for what has texture."""
-    return between(1, min(max(scene.mean / scene.key, 1), Tuning.back_light), ramp(scene.mean, *Tuning.exposed) / 2)
+    return between(1, min(max(scene.mean / scene.key, 1), Tuning.back_light), over(scene.mean, Tuning.exposed) / 2)

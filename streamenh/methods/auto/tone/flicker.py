@@ -25,6 +25,6 @@ class LampFlicker:
         cells = self._cells
         cells.pool(denoised.states[0].grids[MEAN], step.strips)
         anew = frame.history is None or frame.motion.moved_share > _MOVING_CAMERA
-        rate = 1.0 if anew else 1 - math.exp(-step.elapsed / Tuning.flicker_seconds)
+        rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (Tuning.flash / 2))
         step.strips(find_flicker, 1, cells.with_margins, cells.columns, rate, self._state)
         return self._state[FLICKER]

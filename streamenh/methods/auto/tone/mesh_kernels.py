@@ -13,11 +13,11 @@ from ....simd.shorts import store_u16
 from ....simd.tables import ENTRIES
 from ....simd.vector import Vector
 from ..plane_kernels import SHORT_LANES, UNIT, rows_of_cells
-from .curve import DETAIL, LAYERS, LEVELS, NODE_PARTS, NODES, RESPONSE, WHITE
+from .curve_kernels import DETAIL, LAYERS, LEVELS, NODE_PARTS, NODES, RESPONSE, WHITE
 from .pixel_kernels import Source, from_black, guide_of, lead_at, read_run
 
 BIN_BITS = 4  # by which a guide's steps are shifted, for a row of the table of differences
-DIFFERENCE_UNIT = 256.0  # of that table, in a level
+DIFFERENCE_UNIT = 2 * UNIT  # of that table, in a level
 OVERSHOOT = 6.0  # levels past the last node, half of which are left before white
 _CURVE_PARTS = LAYERS * NODE_PARTS
 
@@ -76,12 +76,12 @@ def _across(curves: Floats4, at: int, share: float) -> Vector:
 def _smoothed(sums: Floats3, row: int, column: int) -> Vector:
     rows, columns = sums.shape[:2]
     total = broadcast(0.0, NODE_PARTS)
-    for line, weight in (max(row - 1, 0), 1 / 16), (row, 1 / 8), (min(row + 1, rows - 1), 1 / 16):
+    for line, weight in (max(row - 1, 0), 1.0), (row, 2.0), (min(row + 1, rows - 1), 1.0):
         left, own, right = max(column - 1, 0), column, min(column + 1, columns - 1)
         sides = load_parts(sums, (line * columns + left) * ENTRIES, NODE_PARTS)
         sides += load_parts(sums, (line * columns + right) * ENTRIES, NODE_PARTS)
         total += (sides + load_parts(sums, (line * columns + own) * ENTRIES, NODE_PARTS) * 2.0) * weight
-    return total
+    return total * (1 / 16)
 
 
 @inline

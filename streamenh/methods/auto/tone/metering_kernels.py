@@ -11,17 +11,17 @@ from ....simd.pixels import Pixels
 from ....simd.tables import ENTRIES
 from ..measure.timeline_kernels import SETTLED
 from ..plane_kernels import UNIT, ZERO, gain_of_row
-from .curve import NODE_PARTS, NODES, WHITE, WIDTHS
+from .curve_kernels import NODE_PARTS, NODES, WHITE, WIDTHS
 
 # A tile's counts: three histograms, and then single sums.
-TEXTURE, FLAT, AREA, SAMPLES = range(0, 4 * ENTRIES, ENTRIES)
-CONTRAST, RISEN, FALLEN = range(SAMPLES + 1, SAMPLES + 4)
-COUNTS = SAMPLES + ENTRIES
+TEXTURE, FLAT, AREA, SAMPLES, COUNTS = range(0, 5 * ENTRIES, ENTRIES)
+CONTRAST, RISEN = SAMPLES + 1, SAMPLES + 2
+FALLEN = RISEN + 1
 # Layers of the samples.
 LUMA, BRIGHTNESS, _STEP, _TEXTURED, SAMPLE_LAYERS = range(5)
 
 BAR = 0.4  # levels: what is darker is a letterbox, and no part of the scene
-BURNT = 248.0
+BURNT = WHITE - 2 * float(WIDTHS[0])
 MOST_CONTRAST = 0.25  # of the level: a larger step is an edge, and tells no more of the texture
 _COUNT_PARTS = COUNTS // ENTRIES * NODE_PARTS
 _NODE_UNDER = np.searchsorted(NODES, np.arange(WHITE), "right") - 1
@@ -30,11 +30,16 @@ _NODE_UNDER = np.searchsorted(NODES, np.arange(WHITE), "right") - 1
 class Thresholds(NamedTuple):
     """Of a sample's step from the mean around it."""
 
-    noise: float
-    step: float  # from which it is all texture, with this
+    noise: float  # from twice this it is all texture, or more by this
     share: float  # of the level
     flatness: float
     surround: float  # the level up to which a sample lies outside the lens's view, and counts only as flat
+
+
+@inline
+def _under(index: int, count: int, others: int) -> float:
+    """Where the middle of one of `count` parts lies among so many others."""
+    return (index + 0.5) * (others / count)
 
 
 @inline
@@ -58,16 +63,16 @@ def take_samples(
     """
     (rows, columns), (cb, cr), (for_red, for_blue, usual, noise) = out.shape[1:], chroma, leads
     for row in range(rows):
-        gain, y = gain_of_row(row_gains, (4 * row + 2) * side), int((row + 0.5) * cb.height / rows)
+        gain, y = gain_of_row(row_gains, (4 * row + 2) * side), int(_under(row, rows, cb.height))
         for column in range(columns):
-            total, x = 0, int((column + 0.5) * cb.width / columns)
+            total, x = 0, int(_under(column, columns, cb.width))
             for line in range(row * side, (row + 1) * side):
                 for step in range(side):
                     total += sample_at(quarter.address + line * quarter.stride + 2 * (column * side + step), 16)
             level = min(max((total / side**2 - ZERO) * gain / UNIT, 0.0), WHITE)
-            lead = max(_level_at(cr, y, x) * for_red, _level_at(cb, y, x) * for_blue)
+            top = min(level + max(_level_at(cr, y, x) * for_red, _level_at(cb, y, x) * for_blue) - noise, WHITE)
             out[LUMA, row, column] = level
-            out[BRIGHTNESS, row, column] = min(level + max(lead - usual * level - noise, 0.0), WHITE)
+            out[BRIGHTNESS, row, column] = max(level, top - min(usual * level, WHITE - top))
 
 
 @inline
@@ -86,15 +91,15 @@ def count_levels(samples: Floats3, limits: Thresholds, changed: Floats2, out: Fl
         for column in range(columns):
             level = _mean_around(luma, row, column)
             step = abs(luma[row, column] - level)
-            share = min(max(step - limits.noise, 0.0) / (limits.noise + limits.step + limits.share * level), 1.0)
+            share = min(max(step - limits.noise, 0.0) / (2 * limits.noise + limits.share * level), 1.0)
             textured[row, column] = share * (level < BURNT)
             samples[_STEP, row, column] = min(step, MOST_CONTRAST * level + WIDTHS[0])
     out[:] = 0
-    across, to_cells = (out.shape[1] - 1) / columns, changed.shape[1] / columns
+    to_cells = changed.shape[1] / columns
     for row in range(rows):
-        tiles, cells = out[int((row + 0.5) * (len(out) - 1) / rows + 0.5)], changed[row * len(changed) // rows]
+        tiles, cells = out[round(_under(row, rows, len(out) - 1))], changed[row * len(changed) // rows]
         for column in range(columns):
-            tile, level = int((column + 0.5) * across + 0.5), samples[BRIGHTNESS, row, column]
+            tile, level = round(_under(column, columns, out.shape[1] - 1)), samples[BRIGHTNESS, row, column]
             tiles[tile, SAMPLES] += 1
             if luma[row, column] > BAR:
                 texture, node = _mean_around(textured, row, column), _NODE_UNDER[min(int(level), int(WHITE) - 1)]

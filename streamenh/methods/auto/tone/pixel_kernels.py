@@ -19,17 +19,14 @@ from ....simd.shorts import (
     max_u16,
     min_u16,
     multiply_rounded,
-    shift_right,
     subtract,
     subtract_saturating,
     transpose_pairs,
 )
 from ..plane_kernels import SHORT_LANES, UNIT, ZERO
-from .curve import BENDS, WHITE
+from .curve_kernels import WHITE
 
-PLACE_BITS = 11  # fractional bits of a place among the nodes
 LAST_STEP = int(WHITE * UNIT) - 1
-_BEND_STEPS = tuple(int(bend * UNIT) for bend in BENDS)
 
 
 class Source(NamedTuple):
@@ -85,15 +82,7 @@ def lead_at(source: Source, y: int, x: int) -> Shorts:
 
 @inline
 def guide_of(luma: Shorts, lead: Shorts, source: Source) -> Shorts:
-    """The level that a curve acts on. A deep colour counts by its brightest channel, so that it is not clipped."""
+    """The level that a curve acts on. A deep or bright colour counts by its brightest channel, so that it keeps."""
     luma = min_u16(luma, LAST_STEP)
-    return min_u16(max_u16(luma, add_saturating(lead, scaled(luma, 1 - source.usual_lead))), LAST_STEP)
-
-
-@inline
-def place_of(guide: Shorts) -> Shorts:
-    """Among the nodes. Each part of a level that lies under a bend counts twice as much as the part above."""
-    first, second, third, fourth = _BEND_STEPS
-    darks = min_u16(guide, first)
-    darks = add(add(darks, darks), min_u16(guide, second))
-    return add(add(add(darks, darks), min_u16(guide, third)), shift_right(add(guide, min_u16(guide, fourth)), 1))
+    top = min_u16(add_saturating(luma, lead), LAST_STEP)
+    return max_u16(luma, subtract_saturating(top, min_u16(scaled(luma, source.usual_lead), subtract(LAST_STEP, top))))

@@ -5,17 +5,16 @@ import numpy as np
 from ....picture import Array, Picture, Plane
 from ....settings.auto_options import AutoOptions
 from ....simd.fixed_point import WHOLE_SHARE
-from ....simd.pixels import aligned_zeros, block_count, grid_pitch, pixels, three
+from ....simd.pixels import BLOCK, aligned_zeros, block_count, grid_pitch, pixels, three
 from ....simd.strips import Strips
 from ....simd.tables import ENTRIES, TABLE_BYTES
 from ..measure.cells import CellGrid
 from ..measure.noise import Noise
 from ..plane_kernels import UNIT, PlaneStates
-from ..ramps import ramp
 from .band_kernels import Map, Maps, draw_maps
 from .colour_kernels import Colour
 from .control import Exposure
-from .curve import NODES, WHITE
+from .curve_kernels import NODES, WHITE
 from .detail_kernels import MOST_SHARPENED
 from .mesh_kernels import BIN_BITS, DIFFERENCE_UNIT, Mesh, fill_mesh, sample_corners
 from .pixel_kernels import Source
@@ -27,11 +26,10 @@ from .tuning import Tuning
 def finish_for(exposure: Exposure, noise: Noise, luma: Plane, options: AutoOptions) -> Finish:
     """`luma` is the source's. What could not be seen is left out."""
     quantum = max(noise.quantum, luma.scale)  # limited range has larger steps
-    sharpening = Tuning.sharpening * max(
-        options.detail - ramp(noise.compressed, 0, 0.6), 0
-    )  # a codec's errors on request
+    # A codec's errors are sharpened only on request.
+    sharpening = Tuning.sharpening * max(options.detail - min(2 * noise.compressed, 1), 0)
     band = quantum * noise.compressed * min(options.denoise, options.denoise**0.25)
-    chroma_band = Tuning.chroma_band * max(quantum * noise.compressed, noise.chroma_grain / 2) * options.denoise
+    chroma_band = max(quantum * noise.compressed, noise.chroma_grain / 2) * options.denoise
     unseen = quantum / exposure.gain  # one step of the result
     return Finish(
         share=int(exposure.activity * WHOLE_SHARE),
@@ -52,24 +50,18 @@ def differences(levels: Array) -> Array:
 class Renderer:
     def __init__(self, layout: Picture, max_gain: float) -> None:
         grid = CellGrid(layout.luma.shape)
-        corners, pitch = (grid.rows + 1, grid.columns + 1, ENTRIES), 8 * grid_pitch(layout.luma.shape[1])
+        corners, pitch = (grid.rows + 1, grid.columns + 1, ENTRIES), BLOCK * grid_pitch(layout.luma.shape[1])
         room, offsets = aligned_zeros((grid.rows + 1, pitch), np.int16), aligned_zeros(corners, np.int16)
         self._mesh = Mesh(grid.cell, min(2 * grid.side, 4), room, aligned_zeros(corners), offsets)
         left, share = np.divmod((np.arange(pitch) + 0.5) / grid.cell, 1)
-        tables = np.minimum(left[::8], grid.columns - 1) * TABLE_BYTES
+        tables = np.minimum(left[::BLOCK], grid.columns - 1) * TABLE_BYTES
         self._curves = Curves(grid.cell, offsets, tables.astype(np.int32), (share * WHOLE_SHARE).astype(np.int16))
-        bin_width = (1 << BIN_BITS) / UNIT
-        self._table = np.rint(differences(np.arange(bin_width / 2, WHITE, bin_width)) * DIFFERENCE_UNIT).astype(
-            np.int16
-        )
+        bins = np.arange(1 << BIN_BITS - 1, WHITE * UNIT, 1 << BIN_BITS) / UNIT
+        self._table = np.rint(differences(bins) * DIFFERENCE_UNIT).astype(np.int16)
         self._limits = np.stack([least_curve().clip(NODES / max_gain, NODES), NODES * max_gain])
-        chroma_cell = 8 << layout.chroma_shift[0]
-        self._map_planes = [
-            aligned_zeros((block_count(layout.luma.shape[0], cell), pitch), np.uint16)
-            for cell in (8, chroma_cell, chroma_cell)
-        ]
-        planes = (pixels(Plane(each[:, : layout.luma.shape[1]])) for each in self._map_planes)
-        self._maps = Maps(*map(Map, planes, (8, chroma_cell, chroma_cell)))
+        (height, width), cells = layout.luma.shape, [BLOCK, *[BLOCK << layout.chroma_shift[0]] * 2]
+        self._map_planes = [aligned_zeros((block_count(height, cell), pitch), np.uint16) for cell in cells]
+        self._maps = Maps(*map(Map, (pixels(Plane(each[:, :width])) for each in self._map_planes), cells))
 
     def render(
         self,

@@ -10,7 +10,7 @@ from ....simd.arithmetic import minimum
 from ....simd.compiler import Ints, Kernel, Shorts1, Shorts3, inline
 from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_pairs_saturating
 from ....simd.memory import address_of, copy_bytes, prefetch, scratch
-from ....simd.pixels import Pixels
+from ....simd.pixels import BLOCK, BLOCK_BITS, Pixels
 from ....simd.shorts import (
     Shorts,
     add,
@@ -33,9 +33,9 @@ from ....simd.vector import LANES, Vector
 from ..plane_kernels import FRACTION_BITS, SHORT_LANES, UNIT, levels_of
 from .band_kernels import Maps, at_height, pairs_at
 from .colour_kernels import TINY, Colour, recoloured
+from .curve_kernels import PLACE_BITS, place_of
 from .detail_kernels import debanded, most_lift, sharpened
 from .pixel_kernels import (
-    PLACE_BITS,
     Source,
     chroma_pairs,
     from_black,
@@ -43,18 +43,17 @@ from .pixel_kernels import (
     interpolated,
     lead_at,
     mean_of_square,
-    place_of,
     read_run,
 )
 
+_BITS = 16  # of a lane
 _SPAN = 512  # pixels
 _PAIR = 2 * SHORT_LANES  # of runs, for steps that are one long chain
 # Where a span's notes lie, in bytes. The first three are of two rows. Then come the curves of its corners, at most one
 # for each block, and room for a run that crosses the picture's edge.
 _ROW = 2 * _SPAN
-_LUMA, _PLACES, _CHROMA = range(0, 6 * _ROW, 2 * _ROW)
-_SHARE, _BEFORE, _MOST_LIFT, _SPARE, _TABLES = range(6 * _ROW, 11 * _ROW, _ROW)
-_NOTES = (_TABLES + (_SPAN // 8 + 2) * TABLE_BYTES) // (4 * LANES) + 1
+_LUMA, _, _PLACES, _, _CHROMA, _, _SHARE, _BEFORE, _MOST_LIFT, _SPARE, _TABLES = range(0, 11 * _ROW, _ROW)
+_NOTES = (_TABLES + (_SPAN // BLOCK + 2) * TABLE_BYTES) // (4 * LANES) + 1
 
 
 class Finish(NamedTuple):
@@ -141,10 +140,12 @@ def _note_tables(y: int, first: int, end: int, curves: Curves, notes: int) -> in
     row, columns = y // curves.cell, curves.offsets.shape[1]
     upper, share = (
         address_of(curves.offsets) + row * columns * TABLE_BYTES,
-        (y + 1 - row * curves.cell << 15) // curves.cell,
+        (y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
     )
-    start = notes + _TABLES - curves.corners[first >> 3]
-    for at in range(curves.corners[first >> 3], curves.corners[end - 1 >> 3] + 2 * TABLE_BYTES, TABLE_BYTES):
+    start = notes + _TABLES - curves.corners[first >> BLOCK_BITS]
+    for at in range(
+        curves.corners[first >> BLOCK_BITS], curves.corners[end - 1 >> BLOCK_BITS] + 2 * TABLE_BYTES, TABLE_BYTES
+    ):
         above, below = load_u16(upper + at, ENTRIES), load_u16(upper + at + columns * TABLE_BYTES, ENTRIES)
         store_table(start + at, interpolated(above, below, share))
     return start
@@ -170,7 +171,7 @@ def _apply_curves(y: int, first: int, end: int, curves: Curves, notes: int) -> N
             _at_nodes(left, right, add(upper, 1), add(lower, 1), across),
         )
         for line in range(2):
-            offset = interpolated(under[line], over[line], shift_right(shift_left(places[line], 16 - PLACE_BITS), 1))
+            offset = interpolated(under[line], over[line], shift_right(shift_left(places[line], _BITS - PLACE_BITS), 1))
             offset = min_i16(multiply_rounded(offset, _noted(at + _SHARE)), _noted(at + _MOST_LIFT))
             store_u16(at + _LUMA + line * _ROW, add_signed_saturating(_noted(at + _LUMA + line * _ROW), offset))
 
@@ -179,9 +180,9 @@ def _apply_curves(y: int, first: int, end: int, curves: Curves, notes: int) -> N
 def _write_luma(y: int, first: int, end: int, target: Pixels, notes: int) -> None:
     """Samples are worked out in the top bits of 16, from a product that has a quarter of that size."""
     shift = 0
-    while int(target.top) << shift + 1 < 1 << 16:
+    while int(target.top) << shift + 1 < 1 << _BITS:
         shift += 1
-    factor, zero = round((1 << 14 + shift) / (UNIT * target.scale)), round((target.zero + 0.5) * (1 << shift))
+    factor, zero = round((1 << _BITS - 2 + shift) / (UNIT * target.scale)), round((target.zero + 0.5) * (1 << shift))
     for line in range(min(2, target.height - y)):
         for x in range(first, end, SHORT_LANES):
             quarter = multiply_high(_noted(notes + _LUMA + line * _ROW + 2 * (x - first)), factor)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ....picture import Array
-from ..ramps import between
-from .curve import NODES, WIDTHS, between_nodes
-from .solver_kernels import STEP, solve_curves
+from .curve import between_nodes
+from .curve_kernels import NODES, WIDTHS
+from .solver_kernels import LEAST_STEP, STEP, solve_curves
 from .tuning import Tuning
 
 UNSEEN = 0.003  # the share that any level counts as having, so that a curve is sound where the picture has nothing
@@ -30,10 +30,8 @@ def solved(levels: list[tuple[Array, Array]], slopes: Array, stiffness: Array, s
     """
     weights = sum(weight for _, weight in levels)
     curves = np.asarray(sum(level * weight for level, weight in levels) / weights, np.float32)
-    least_slopes = between(
-        Tuning.least_slope[0], Tuning.least_slope[1] * _NEAR_WHITE, np.minimum(between_nodes(shares) / Tuning.common, 1)
-    )
-    wishes = np.empty((5, *curves.shape), np.float32)
+    least_slopes = Tuning.least_slope * _NEAR_WHITE * np.minimum((between_nodes(shares) + UNSEEN) / Tuning.common, 1)
+    wishes = np.empty((LEAST_STEP + 1, *curves.shape), np.float32)
     wishes[:STEP] = curves, weights * visibility(levels[0][0])
     wishes[STEP:, ..., :-1] = slopes * WIDTHS, stiffness, least_slopes * WIDTHS
     rows = curves.reshape(-1, len(NODES))

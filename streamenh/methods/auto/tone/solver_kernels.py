@@ -2,7 +2,7 @@
 
 from ....simd.compiler import Doubles2, Floats, Floats2, Floats3, Kernel
 from ....simd.tables import ENTRIES
-from .curve import WHITE
+from .curve_kernels import WHITE
 
 # Layers of the wishes. A step leads from a node to the next.
 LEVEL, LEVEL_WEIGHT, STEP, STEP_WEIGHT, LEAST_STEP = range(5)
