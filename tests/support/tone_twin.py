@@ -144,7 +144,7 @@ def recoloured(cb, cr, before, after, colour):
     return [c * gain + after * balance for c, balance in zip(colours, colour.balance, strict=True)]
 
 
-def render(planes, shift, cell, curves, flicker, limits, finish, colour, usual_lead):
+def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colour, usual_lead):
     """`planes` are levels of luma and any chroma."""
     (luma, *chroma), (down, across), share = planes, shift, finish.share / 32768
     shape, inside = [length + length % 2 for length in luma.shape], np.s_[: luma.shape[0], : luma.shape[1]]
@@ -165,6 +165,8 @@ def render(planes, shift, cell, curves, flicker, limits, finish, colour, usual_l
     around = ndimage.convolve(y, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     y = y + finish.sharpening * share * np.clip(y - around, -MOST_SHARPENED, MOST_SHARPENED)
     y = np.maximum(y - share * banding(y, luma, finish.band, (8, 8)), 0)
+    gains = row_gains[: shape[0] : 2].repeat(2)[:, None]
+    y = y + (1 - gains) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
     before, (rows, columns) = by_squares(y), np.indices(shape)
     places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(guide_of(y, lead), NODES, range(len(NODES)))
     offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest")

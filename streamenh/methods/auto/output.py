@@ -28,7 +28,9 @@ class Output:
         flicker = self._flicker.find(frame, denoised, step)
         finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
         colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
-        self._renderer.render(denoised.states, exposure.curves, flicker, finish, colour, target, step.strips)
+        self._renderer.render(
+            denoised.states, exposure.curves, frame.row_gains, flicker, finish, colour, target, step.strips
+        )
 
     def _follow_cast(self, frame: Analysis, denoised: History, step: Step) -> None:
         self._cast_age += step.elapsed

@@ -109,7 +109,7 @@ def test_a_night_stays_a_night_and_its_lit_parts_stay_as_they_were():
     assert luma(out[road]).mean() < 180  # far from white
     assert turn(colour_of(out[road])[0], was[0]) < 4
     assert colour_of(out[road])[1] > 0.85 * was[1]
-    assert out[143, 173, 2] > 1.3 * out[143, 178, 2]
+    assert out[143, 173, 2] > 1.2 * out[143, 178, 2]
 
 
 def test_a_black_sky_does_not_wash_out_what_is_lit_below_it():

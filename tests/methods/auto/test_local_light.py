@@ -165,3 +165,12 @@ def test_writing_on_a_nearly_white_bag_is_not_burnt_out(preset, random):
     assert np.median(out[~letters]) - np.median(out[letters]) > 0.7 * (
         np.median(scene[bag][~letters]) - np.median(scene[bag][letters])
     )
+
+
+@pytest.mark.parametrize("factor", [0.85, 1.15])
+def test_whites_stay_as_they_are_while_a_step_of_the_camera_s_exposure_is_evened_out(factor, random):
+    scenes = [luma(YARD) * 0.4 * factor ** (number >= 10) for number in range(12)]
+    for scene in scenes:
+        scene[100:160, 120:160], scene[100:160, 160:200] = 232, 250
+    shirt, lamp = (shown(scenes, random)[-1, 110:150, x : x + 20].mean() for x in (130, 170))
+    assert shirt + 5 < lamp > 243

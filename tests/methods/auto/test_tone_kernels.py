@@ -44,10 +44,11 @@ def rendered_both_ways(source, target, band):
         Finish(26000, 0.2, band, 3 * band, 3.0),
         Colour(0.8, 3.0, 26.0, (1.0, 0.5), (-0.02, 0.03), (-0.04, 0.03)),
     )
-    Renderer(source, 3.5).render(history.states, curves, grid.with_margins, finish, colour, target, STRIPS)
+    gains = random.uniform(0.8, 1.25, source.luma.shape[0] + 1).astype("f4")
+    Renderer(source, 3.5).render(history.states, curves, gains, grid.with_margins, finish, colour, target, STRIPS)
     limits = solver.least_curve().clip(NODES / 3.5, NODES), 3.5 * NODES
     levels = [each.plane.levels().astype(float) for each in history.planes]
-    told = curves, grid.logs, limits, finish, colour, Tuning.usual_lead
+    told = curves, gains, grid.logs, limits, finish, colour, Tuning.usual_lead
     return tone_twin.render(levels, source.chroma_shift, grid.cell, *told)
 
 

@@ -9,6 +9,7 @@ from .curve_kernels import NODES, WHITE
 
 TRACE = 1e-6  # keeps a division sound
 _TO_SLOPES = np.gradient(np.eye(len(NODES), dtype=np.float32), axis=1) / np.gradient(NODES)
+_FOR_A_STOP = NODES * math.log(2) * (1 - (NODES / WHITE) ** 2)  # what is burnt out does not follow the light
 _ONES = np.ones_like(NODES)
 
 
@@ -48,4 +49,4 @@ def slopes_of(curves: Array) -> Array:
 
 
 def with_layers(curves: Array, detail: Array) -> Array:
-    return np.stack([curves, detail, slopes_of(curves) * NODES * math.log(2)], axis=-2, dtype=np.float32)
+    return np.stack([curves, detail, slopes_of(curves) * _FOR_A_STOP], axis=-2, dtype=np.float32)

@@ -5,8 +5,8 @@ In 16-bit lanes, levels are in steps of a padded plane, from black. Shares are o
 
 from typing import NamedTuple
 
-from ....simd.compiler import inline
-from ....simd.fixed_point import scaled
+from ....simd.compiler import Floats, inline
+from ....simd.fixed_point import WHOLE_SHARE, scaled
 from ....simd.pixels import Pixels
 from ....simd.shorts import (
     Shorts,
@@ -18,12 +18,13 @@ from ....simd.shorts import (
     max_i16,
     max_u16,
     min_u16,
+    multiply_high,
     multiply_rounded,
     subtract,
     subtract_saturating,
     transpose_pairs,
 )
-from ..plane_kernels import SHORT_LANES, UNIT, ZERO
+from ..plane_kernels import SHORT_LANES, UNIT, ZERO, gain_of_row
 from .curve_kernels import WHITE
 
 LAST_STEP = int(WHITE * UNIT) - 1
@@ -35,6 +36,7 @@ class Source(NamedTuple):
     shift: tuple[int, int]  # 1, down and across, where the chroma has half the size
     matrix: tuple[float, float]  # red's and blue's share of luma
     usual_lead: float
+    row_gains: Floats  # against flicker, which the luma has had
 
 
 @inline
@@ -45,6 +47,15 @@ def read_run(plane: Pixels, y: int, x: int) -> Shorts:
 @inline
 def from_black(samples: Shorts) -> Shorts:
     return subtract_saturating(samples, int(ZERO))
+
+
+@inline
+def with_white_kept(luma: Shorts, source: Source, y: int) -> Shorts:
+    """What is burnt out does not flicker. So toward white the row's gain is taken back, or it would burn out more."""
+    gain = gain_of_row(source.row_gains, y)
+    half = min_u16(multiply_high(luma, round(WHOLE_SHARE / gain)), LAST_STEP // 2)
+    own = add(half, half)
+    return add(luma, scaled(multiply_rounded(multiply_rounded(own, own), own), 1 - gain))
 
 
 @inline

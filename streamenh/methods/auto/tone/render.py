@@ -67,15 +67,16 @@ class Renderer:
         self,
         states: PlaneStates,
         curves: Array,
+        row_gains: Array,
         flicker: Array,
         finish: Finish,
         colour: Colour,
         target: Picture,
         strips: Strips,
     ) -> None:
-        """`curves` are the tiles', and `flicker` holds the stops to take off each cell."""
+        """`curves` are the tiles'. `row_gains` are in the luma already, and `flicker` holds each cell's stops."""
         (height, width), denoised = target.luma.shape, (states[0].history, states[1].history, states[2].history)
-        source = Source(denoised, bool(target.chroma), target.chroma_shift, target.matrix, Tuning.usual_lead)
+        source = Source(denoised, bool(target.chroma), target.chroma_shift, target.matrix, Tuning.usual_lead, row_gains)
         strips(sample_corners, height, source, self._table, self._mesh)
         strips(fill_mesh, height, (height, width), curves, flicker, self._limits, self._mesh)
         if finish.band or finish.chroma_band:

@@ -44,6 +44,7 @@ from .pixel_kernels import (
     lead_at,
     mean_of_square,
     read_run,
+    with_white_kept,
 )
 
 _BITS = 16  # of a lane
@@ -113,8 +114,8 @@ def _note_levels(y: int, first: int, end: int, source: Source, finish: Finish, m
             share = multiply_rounded(flatness, finish.share)
             upper, lower = debanded(upper, smoothed, finish.band, share), debanded(lower, smoothed, finish.band, share)
         store_u16(at + _MOST_LIFT, most_lift(luma, y, x, finish.gain))
-        store_u16(at + _LUMA, from_black(upper))
-        store_u16(at + _LUMA + _ROW, from_black(lower))
+        store_u16(at + _LUMA, with_white_kept(from_black(upper), source, y))
+        store_u16(at + _LUMA + _ROW, with_white_kept(from_black(lower), source, y))
 
 
 @inline

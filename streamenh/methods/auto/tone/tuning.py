@@ -29,11 +29,11 @@ class Tuning:
     strong = 0.4  # share, 0.1 to 0.7: more of both, for each unit of `strength` over 1
     exposed = 69  # levels, 40 to 130: a mean or a key, from which a camera has exposed for it
     back_light = 1.4  # times, 1 to 2: the most by which flat, bright parts are taken to have misled the camera
-    night_gain = 6  # times, 3 to 20: the most among empty black, where more swells lamps and shows a codec's steps
+    night_gain = 6.5  # times, 3 to 20: the most among empty black, where more swells lamps and shows a codec's steps
     empty = 5.3  # quanta, 2 to 12: under which a codec may have emptied the black
     empty_share = 0.31  # share, 0.1 to 0.5: of the picture, from which that black sets the limits
-    black = 19.5  # levels, 5 to 25: where the darkest parts come out, which takes off a veil and keeps a night a night
-    crushed = 5  # levels, 0 to 8: the most that is given back instead, where a camera has crushed its blacks
+    black = 17.5  # levels, 5 to 25: where the darkest parts come out, which takes off a veil and keeps a night a night
+    crushed = 5.5  # levels, 0 to 8: the most that is given back instead, where a camera has crushed its blacks
     lit = 92  # levels, 40 to 200: from which a part has light enough, as a window or a lit wall does
     hold = 6.8  # weight, 1 to 10: with which lit parts stay as they are, against the lift of the rest
     stiffness = 480  # weight, 100 to 1500: of its slopes against its levels; less leaves plateaus
