@@ -136,7 +136,7 @@ class Adaptation:
         self._cap = None
         flash = ramp(self._since_jump / Tuning.flash, 2, 1)
         if sureness := max(flash > 0, change.brightening):
-            more = 2 ** between(Tuning.flash_shown * flash, Tuning.right, change.brightening)
+            more = 2 ** between(Tuning.flash_shown * flash, Tuning.right / 2, change.brightening)
             allowed = wanted * more / (1 + (more - 1) * wanted / WHITE)
             self._cap = between(self._gliding[:, :, LEVELS], allowed, (relit * sureness)[..., None])
             self._cap = np.maximum(self._cap, allowed).astype(np.float32)
