@@ -26,6 +26,7 @@ from .tone.mesh_kernels import fill_mesh, sample_corners
 from .tone.metering_kernels import count_levels, spread_and_turn, take_samples
 from .tone.render_kernels import render_picture
 from .tone.solver_kernels import solve_curves
+from .tone.stale_kernels import find_stale
 
 # The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
@@ -45,6 +46,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     solve_curves,
     in_strips(find_flicker),
     take_samples,
+    in_strips(find_stale),
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),

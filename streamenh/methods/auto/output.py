@@ -22,15 +22,17 @@ class Output:
         self._options = options
         self._flicker, self._renderer = LampFlicker(layout.luma.shape), Renderer(layout, options.max_gain)
         self.cast, self._cast_age = NO_CAST, 0.0
+        self.has_kept = False  # the frame before
 
     def render(self, frame: Analysis, denoised: History, exposure: Exposure, target: Picture, step: Step) -> None:
         self._follow_cast(frame, denoised, step)
         flicker = self._flicker.find(frame, denoised, step)
-        finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
-        colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
-        self._renderer.render(
-            denoised.states, exposure.curves, frame.row_gains, flicker, finish, colour, target, step.strips
-        )
+        reuse, self.has_kept = self.has_kept and frame.skipping.is_partial, frame.skipping.may_follow
+        if not reuse:
+            self._finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
+            self._colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
+        look = exposure.curves, frame.row_gains, flicker, self._finish, self._colour
+        self._renderer.render(denoised.states, *look, target, step.strips, reuse=reuse, keep=self.has_kept)
 
     def _follow_cast(self, frame: Analysis, denoised: History, step: Step) -> None:
         self._cast_age += step.elapsed

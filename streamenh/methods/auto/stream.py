@@ -61,11 +61,13 @@ class Stream:
         was_merged, self._was_merged = self._was_merged, bool(plan.is_changed and backward)
         if history is None or not plan.is_changed:
             copy_planes(source.planes, target.planes)
+            if self._output:
+                self._output.has_kept = False
             return
         if backward:
             self._merger = self._merger or Merger(source, self._options.denoise)
             history = self._merger.merge(frame, history, backward, plan.amount, step.strips, continues=was_merged)
-        self._output = self._output or Output(source, self._options)
+        self._output = self._output or Output(target, self._options)
         self._output.render(frame, history, plan.exposure, target, step)
 
     def stats(self) -> dict[str, float]:

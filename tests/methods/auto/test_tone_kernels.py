@@ -1,5 +1,6 @@
 """The kernels of metering, tone mapping and colour correction, against their twin in plain NumPy."""
 
+import av
 import numpy as np
 import pytest
 import tone_twin
@@ -7,11 +8,12 @@ from harness import STRIPS, Case, blocks, fill_border, means_of, padded
 from pictures import photo, worst
 from scipy import ndimage, optimize
 
+from streamenh.media import frames
 from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.cell_kernels import pool_blocks, spread_gains
 from streamenh.methods.auto.measure.cells import CellGrid
-from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SMOOTHED, TOP, PaddedPlane
+from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SKIPPED, SMOOTHED, TOP, PaddedPlane
 from streamenh.methods.auto.tone import band_kernels, flicker_kernels, metering_kernels, solver
 from streamenh.methods.auto.tone.colour_kernels import Colour
 from streamenh.methods.auto.tone.curve import lifted, with_layers
@@ -196,3 +198,25 @@ def test_the_whole_stage_is_its_twin_on_a_room_with_bands_a_window_and_a_caption
     target = case.blank_like(source)
     for plane, levels in zip(target.planes, rendered_both_ways(source, target, 1.0), strict=True):
         case.agrees(plane, levels, 1.5)
+
+
+@pytest.mark.parametrize("size", [(640, 120), (333, 97)])
+def test_a_static_block_is_rendered_again_only_if_its_curve_has_changed(size):
+    frame = av.VideoFrame.from_ndarray(photo(size=size).astype("u1") // 3, "bgr24").reformat(format="yuv420p")
+    source = frames.picture_of(frame)
+    history, renderer, grid = as_history(source), Renderer(source, 32), CellGrid(source.luma.shape)
+    look = Finish(0, 0, 0, 0, 2), Colour(1, 3, 26, (0, 0), (0, 0), (0, 0))
+
+    def rendered(gains, renderer=renderer, **how):
+        curves, target = lifted(NODES, np.tile(np.float32(gains)[:, None], (2, 1, 1))), source.blank()
+        curves = with_layers(curves, np.zeros_like(curves))
+        renderer.render(history.states, curves, np.ones(1, "f4"), grid.with_margins, *look, target, STRIPS, **how)
+        return np.concatenate([plane.levels().ravel() for plane in target.planes])
+
+    first = rendered([2, 2, 2], keep=True)
+    history.states[0].grids[SKIPPED] = 1
+    assert worst(rendered([2, 2, 2.01], reuse=True), first) == 0
+    cells(history.states[0].grids[SKIPPED], size[0])[-1, 3] = 0
+    history.planes[0].plane.samples[size[1] - 1, 24:32] += 4000
+    fill_border(history.planes[0].pixels)
+    assert worst(rendered([2, 2, 3], reuse=True), rendered([2, 2, 3], Renderer(source, 32))) < 2.5

@@ -5,7 +5,7 @@ That is a bilateral filter. What differs much from a level does not count toward
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import broadcast, clamp, minimum, running_minimum
+from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, minimum, running_minimum
 from ....simd.compiler import Floats2, Floats3, Floats4, Kernel, Shorts2, Shorts3, inline
 from ....simd.memory import address_of, load_parts, sample_at, scratch, store
 from ....simd.pixels import MARGIN
@@ -30,6 +30,7 @@ class Mesh(NamedTuple):
     guides: Shorts2  # room for a row of pixels
     differences: Floats3  # each node's mean difference from the like pixels around the corner
     offsets: Shorts3  # the result: what to add to a pixel at each node
+    changed: Shorts2  # 1 where that is new
 
 
 @inline
@@ -93,9 +94,19 @@ def _flicker_at(flicker: Floats2, row: int, column: int, columns: int) -> float:
 
 @Kernel
 def fill_mesh(
-    top: int, bottom: int, size: tuple[int, int], curves: Floats4, flicker: Floats2, limits: Floats2, mesh: Mesh
+    top: int,
+    bottom: int,
+    size: tuple[int, int],
+    curves: Floats4,
+    flicker: Floats2,
+    limits: Floats2,
+    slack: float,
+    mesh: Mesh,
 ) -> None:
-    """`flicker` holds stops for each cell, with margins. `limits` are the least and the most level at each node."""
+    """`flicker` holds stops for each cell, with margins. `limits` are the least and the most level at each node.
+
+    A corner keeps its last curve if that is within `slack` levels.
+    """
     (height, width), (tile_rows, tile_columns), columns = size, curves.shape[:2], mesh.offsets.shape[1]
     room, least, most = (
         scratch(_CURVE_PARTS),
@@ -114,4 +125,8 @@ def fill_mesh(
             levels += minimum(detail, (WHITE + OVERSHOOT - levels) * 0.5)  # so that it burns nothing out
             levels -= load_parts(room, RESPONSE * ENTRIES, NODE_PARTS) * _flicker_at(flicker, row, column, columns)
             levels = running_minimum(clamp(levels, least, most))  # so that a brighter pixel never comes out darker
-            store(mesh.offsets, (row * columns + column) * ENTRIES, (levels - load_parts(NODES, 0, NODE_PARTS)) * UNIT)
+            at, offsets = (row * columns + column) * ENTRIES, (levels - load_parts(NODES, 0, NODE_PARTS)) * UNIT
+            errors = absolute(offsets - load_parts(mesh.offsets, at, NODE_PARTS))
+            mesh.changed[row, column] = is_changed = not slack or any_positive(errors - slack * UNIT)
+            if is_changed:
+                store(mesh.offsets, at, offsets)

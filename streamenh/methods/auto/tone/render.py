@@ -10,7 +10,7 @@ from ....simd.strips import Strips
 from ....simd.tables import ENTRIES, TABLE_BYTES
 from ..measure.cells import CellGrid
 from ..measure.noise import Noise
-from ..plane_kernels import UNIT, PlaneStates
+from ..plane_kernels import SKIPPED, UNIT, PlaneStates
 from .band_kernels import Map, Maps, draw_maps
 from .colour_kernels import Colour
 from .control import Exposure
@@ -20,7 +20,10 @@ from .mesh_kernels import BIN_BITS, DIFFERENCE_UNIT, Mesh, fill_mesh, sample_cor
 from .pixel_kernels import Source
 from .render_kernels import Curves, Finish, render_picture
 from .solver import least_curve
+from .stale_kernels import PIECE, find_stale
 from .tuning import Tuning
+
+_SLACK = 1.0  # levels by which a static block's curve may be off
 
 
 def finish_for(exposure: Exposure, noise: Noise, luma: Plane, options: AutoOptions) -> Finish:
@@ -52,7 +55,8 @@ class Renderer:
         grid = CellGrid(layout.luma.shape)
         corners, pitch = (grid.rows + 1, grid.columns + 1, ENTRIES), BLOCK * grid_pitch(layout.luma.shape[1])
         room, offsets = aligned_zeros((grid.rows + 1, pitch), np.int16), aligned_zeros(corners, np.int16)
-        self._mesh = Mesh(grid.cell, min(2 * grid.side, 4), room, aligned_zeros(corners), offsets)
+        changed = np.zeros(corners[:2], np.int16)
+        self._mesh = Mesh(grid.cell, min(2 * grid.side, 4), room, aligned_zeros(corners), offsets, changed)
         left, share = np.divmod((np.arange(pitch) + 0.5) / grid.cell, 1)
         tables = np.minimum(left[::BLOCK], grid.columns - 1) * TABLE_BYTES
         self._curves = Curves(grid.cell, offsets, tables.astype(np.int32), (share * WHOLE_SHARE).astype(np.int16))
@@ -62,6 +66,8 @@ class Renderer:
         (height, width), cells = layout.luma.shape, [BLOCK, *[BLOCK << layout.chroma_shift[0]] * 2]
         self._map_planes = [aligned_zeros((block_count(height, cell), pitch), np.uint16) for cell in cells]
         self._maps = Maps(*map(Map, (pixels(Plane(each[:, :width])) for each in self._map_planes), cells))
+        self._all, self._stale = np.ones((2, block_count(height), block_count(width, PIECE)), np.int16)
+        self._kept = layout.blank()
 
     def render(
         self,
@@ -73,12 +79,23 @@ class Renderer:
         colour: Colour,
         target: Picture,
         strips: Strips,
+        *,
+        reuse: bool = False,
+        keep: bool = False,
     ) -> None:
-        """`curves` are the tiles'. `row_gains` are in the luma already, and `flicker` holds each cell's stops."""
+        """`curves` are the tiles'. `row_gains` are in the luma already, and `flicker` holds each cell's stops.
+
+        To `keep` the result costs a copy. It lets the next frame `reuse` the blocks that the denoiser has skipped.
+        """
         (height, width), denoised = target.luma.shape, (states[0].history, states[1].history, states[2].history)
         source = Source(denoised, bool(target.chroma), target.chroma_shift, target.matrix, Tuning.usual_lead, row_gains)
         strips(sample_corners, height, source, self._table, self._mesh)
-        strips(fill_mesh, height, (height, width), curves, flicker, self._limits, self._mesh)
+        strips(fill_mesh, height, (height, width), curves, flicker, self._limits, _SLACK * reuse, self._mesh)
         if finish.band or finish.chroma_band:
             strips(draw_maps, height, states, (finish.band, finish.chroma_band * source.has_chroma), self._maps)
-        strips(render_picture, height, source, self._curves, finish, self._maps, colour, three(target.planes))
+        if reuse:
+            mesh, skipped = self._mesh, states[0].grids[SKIPPED]
+            strips(find_stale, height, width, skipped, mesh.cell, mesh.changed, self._stale)
+        planes = three((self._kept if reuse or keep else target).planes), three(target.planes)
+        stale = self._stale if reuse else self._all
+        strips(render_picture, height, source, self._curves, finish, self._maps, colour, stale, *planes)

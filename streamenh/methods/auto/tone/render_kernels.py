@@ -7,7 +7,7 @@ loop, each instruction would wait for the last.
 from typing import NamedTuple
 
 from ....simd.arithmetic import minimum
-from ....simd.compiler import Ints, Kernel, Shorts1, Shorts3, inline
+from ....simd.compiler import Ints, Kernel, Shorts1, Shorts2, Shorts3, inline
 from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_pairs_saturating
 from ....simd.memory import address_of, copy_bytes, prefetch, scratch
 from ....simd.pixels import BLOCK, BLOCK_BITS, Pixels
@@ -46,10 +46,10 @@ from .pixel_kernels import (
     read_run,
     with_white_kept,
 )
+from .stale_kernels import PIECE, copy_rows, next_span
 
 _BITS = 16  # of a lane
 _SPAN = 512  # pixels
-_PAIR = 2 * SHORT_LANES  # of runs, for steps that are one long chain
 # Where a span's notes lie, in bytes. The first three are of two rows. Then come the curves of its corners, at most one
 # for each block, and room for a run that crosses the picture's edge.
 _ROW = 2 * _SPAN
@@ -129,8 +129,8 @@ def _note_places(y: int, first: int, end: int, source: Source, notes: int) -> No
         mean = mean_of_square(upper, lower)
         store_u16(at + _BEFORE, mean)
         store_u16(at + _SHARE, guide_of(mean, lead, source))
-    for at in range(notes, notes + 2 * (end - first), 2 * _PAIR):
-        mean, guide = _floats(load_u16(at + _BEFORE, _PAIR)), _floats(load_u16(at + _SHARE, _PAIR))
+    for at in range(notes, notes + 2 * (end - first), 2 * PIECE):
+        mean, guide = _floats(load_u16(at + _BEFORE, PIECE)), _floats(load_u16(at + _SHARE, PIECE))
         share = minimum((mean + TINY) / (guide + TINY), 1.0) * WHOLE_SHARE
         store_u16(at + _SHARE, to_pairs(share, share))
 
@@ -210,10 +210,10 @@ def _note_chroma(
 def _recolour(side: int, count: int, source: Source, colour: Colour, target: Pixels, notes: int) -> None:
     """It leaves pairs of the target's samples."""
     scale, zero = 1 / target.scale, target.zero + 0.5
-    for at in range(notes, notes + 2 * count, 2 * _PAIR):
-        cb, cr = levels_of(load_u16(at + _CHROMA + side * _ROW, _PAIR))
-        after = _floats(mean_of_square(load_u16(at + _LUMA, _PAIR), load_u16(at + _LUMA + _ROW, _PAIR)))
-        cb, cr = recoloured(cb, cr, _floats(load_u16(at + _BEFORE, _PAIR)), after, colour, source.matrix)
+    for at in range(notes, notes + 2 * count, 2 * PIECE):
+        cb, cr = levels_of(load_u16(at + _CHROMA + side * _ROW, PIECE))
+        after = _floats(mean_of_square(load_u16(at + _LUMA, PIECE), load_u16(at + _LUMA + _ROW, PIECE)))
+        cb, cr = recoloured(cb, cr, _floats(load_u16(at + _BEFORE, PIECE)), after, colour, source.matrix)
         samples = to_pairs_saturating(cb * scale + zero, cr * scale + zero)
         store_u16(at + _CHROMA + side * _ROW, min_u16(samples, int(target.top)))
 
@@ -236,18 +236,28 @@ def render_picture(
     finish: Finish,
     maps: Maps,
     colour: Colour,
+    stale: Shorts2,
+    canvas: tuple[Pixels, Pixels, Pixels],
     targets: tuple[Pixels, Pixels, Pixels],
 ) -> None:
-    (luma, cb, cr), (down, across), notes = targets, source.shift, address_of(scratch(_NOTES))
+    """Draws the `stale` pieces on the `canvas`, and copies all of that to the `targets`, unless they are the same."""
+    (luma, cb, cr), (down, across), notes = canvas, source.shift, address_of(scratch(_NOTES))
     for y in range(top, bottom, 2):
-        for first in range(0, luma.width, _SPAN):
-            end = min(first + _SPAN, luma.width)
+        lines = y >> down, min((y + 2) >> down, cb.height) * source.has_chroma
+        first, stop = next_span(stale, y, 0, _SPAN)
+        while first < stop:
+            end = min(stop, luma.width)
             _note_levels(y, first, end, source, finish, maps, notes)
             _note_places(y, first, end, source, notes)
             _apply_curves(y, first, end, curves, notes)
             _write_luma(y, first, end, luma, notes)
-            for line in range(y >> down, min((y + 2) >> down, cb.height) * source.has_chroma):
+            for line in range(*lines):
                 for side in range(2 - across):
                     _note_chroma(y, line, side, first, end, source, finish, maps, notes)
                     _recolour(side, end - first, source, colour, cb, notes)
                 _write_chroma(line, first, end, across, cb, cr, notes)
+            first, stop = next_span(stale, y, stop, _SPAN)
+        if luma.address != targets[0].address:
+            copy_rows(y, y + 2, luma, targets[0])
+            copy_rows(lines[0], lines[1], cb, targets[1])
+            copy_rows(lines[0], lines[1], cr, targets[2])
