@@ -15,6 +15,7 @@ from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE
 from streamenh.methods.auto.tone.detail_kernels import CAPTION_FADE, CAPTION_LIFT, CAPTION_WHITE, MOST_SHARPENED
 from streamenh.methods.auto.tone.mesh_kernels import OVERSHOOT
 from streamenh.methods.auto.tone.render import differences
+from streamenh.methods.auto.tone.render_kernels import MOST_RATIO
 
 
 def block_means(levels):
@@ -168,9 +169,9 @@ def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colo
     gains = row_gains[: shape[0] : 2].repeat(2)[:, None]
     y = y + (1 - gains) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
     before, (rows, columns) = by_squares(y), np.indices(shape)
-    places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(guide_of(y, lead), NODES, range(len(NODES)))
-    offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest")
-    offsets *= np.minimum((before + TINY) / (guide_of(before, lead) + TINY), 1)
+    ratio = np.clip((guide_of(before, lead) + TINY) / (before + TINY), 1, MOST_RATIO)
+    places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(y * ratio, NODES, range(len(NODES)))
+    offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest") / ratio
     y = np.maximum(y + np.minimum(offsets, most_lift(whole(luma), finish.gain)), 0)
     if not chroma:
         return [y[inside]]

@@ -174,3 +174,13 @@ def test_whites_stay_as_they_are_while_a_step_of_the_camera_s_exposure_is_evened
         scene[100:160, 120:160], scene[100:160, 160:200] = 232, 250
     shirt, lamp = (shown(scenes, random)[-1, 110:150, x : x + 20].mean() for x in (130, 170))
     assert shirt + 5 < lamp > 243
+
+
+@pytest.mark.parametrize("colour", [(0.1, 0.2, 1), (1, 0.3, 0.1)], ids=["red", "blue"])
+def test_the_finest_weave_of_a_deeply_coloured_coat_comes_up_with_it(colour):
+    scene, coat = GREY * 0.15, np.s_[80:160, 100:220]
+    scene[coat] = np.float32(colour) * (30 + 6 * (-1) ** Y)[coat][..., None]
+    after, before = (
+        luma(each)[96:144, 116:204] for each in (Enhancer(denoise=0, contrast=0)(film(scene)), film(scene))
+    )
+    assert after.std() / after.mean() > 0.75 * before.std() / before.mean()

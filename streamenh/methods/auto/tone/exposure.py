@@ -70,7 +70,7 @@ def _exposures(reading: Reading, scene: Scene, noise: Noise, options: AutoOption
     gains, toe = between(1, most * more, is_scene) ** _TRIES, max(scene.floor, WIDTHS[0])
     veils = (1 - Tuning.black / (gains * scene.floor)) * toe
     # More than half of the key is a wall in shadow, and no veil.
-    veils = np.clip(veils, -Tuning.crushed, scene.key / 2 * min(options.contrast, 1)) * (1 - 1 / gains**2)
+    veils = np.clip(veils, -Tuning.crushed, scene.key / 2) * (1 - 1 / gains**2) * min(options.contrast, 1)
     return lifted((NODES - veils * np.minimum(NODES / toe, 1)) * WHITE / (WHITE - veils), gains)
 
 

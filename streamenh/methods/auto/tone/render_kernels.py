@@ -6,7 +6,7 @@ loop, each instruction would wait for the last.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import minimum
+from ....simd.arithmetic import clamp
 from ....simd.compiler import Ints, Kernel, Shorts1, Shorts2, Shorts3, inline
 from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_pairs_saturating
 from ....simd.memory import address_of, copy_bytes, prefetch, scratch
@@ -20,6 +20,7 @@ from ....simd.shorts import (
     load_u16,
     min_i16,
     min_u16,
+    multiply,
     multiply_high,
     multiply_rounded,
     shift_left,
@@ -36,6 +37,7 @@ from .colour_kernels import TINY, Colour, recoloured
 from .curve_kernels import PLACE_BITS, place_of
 from .detail_kernels import debanded, most_lift, sharpened
 from .pixel_kernels import (
+    LAST_STEP,
     Source,
     chroma_pairs,
     from_black,
@@ -48,6 +50,7 @@ from .pixel_kernels import (
 )
 from .stale_kernels import PIECE, copy_rows, next_span
 
+MOST_RATIO = 8  # of the guide over the luma, which only pure blue reaches
 _BITS = 16  # of a lane
 _SPAN = 512  # pixels
 # Where a span's notes lie, in bytes. The first three are of two rows. Then come the curves of its corners, at most one
@@ -120,19 +123,24 @@ def _note_levels(y: int, first: int, end: int, source: Source, finish: Finish, m
 
 @inline
 def _note_places(y: int, first: int, end: int, source: Source, notes: int) -> None:
-    """And the luma's share of the guide, which is its share of what the curve adds."""
+    """And the luma's share of the guide, which is its share of what the curve adds. A square's pixels have one hue."""
     for x in range(first, end, SHORT_LANES):
-        at, lead = notes + 2 * (x - first), lead_at(source, y, x)
-        upper, lower = _noted(at + _LUMA), _noted(at + _LUMA + _ROW)
-        store_u16(at + _PLACES, place_of(guide_of(upper, lead, source)))
-        store_u16(at + _PLACES + _ROW, place_of(guide_of(lower, lead, source)))
-        mean = mean_of_square(upper, lower)
+        at = notes + 2 * (x - first)
+        mean = mean_of_square(_noted(at + _LUMA), _noted(at + _LUMA + _ROW))
         store_u16(at + _BEFORE, mean)
-        store_u16(at + _SHARE, guide_of(mean, lead, source))
+        store_u16(at + _SHARE, guide_of(mean, lead_at(source, y, x), source))
     for at in range(notes, notes + 2 * (end - first), 2 * PIECE):
         mean, guide = _floats(load_u16(at + _BEFORE, PIECE)), _floats(load_u16(at + _SHARE, PIECE))
-        share = minimum((mean + TINY) / (guide + TINY), 1.0) * WHOLE_SHARE
+        ratio = clamp((guide + TINY) / (mean + TINY), 1.0, MOST_RATIO)
+        share, more = WHOLE_SHARE / ratio, (ratio - 1.0) * (2 * WHOLE_SHARE / MOST_RATIO)
         store_u16(at + _SHARE, to_pairs(share, share))
+        store_u16(at + _PLACES, to_pairs(more, more))
+    for at in range(notes, notes + 2 * (end - first), 2 * SHORT_LANES):
+        more = _noted(at + _PLACES)
+        for line in range(0, 2 * _ROW, _ROW):
+            luma = min_u16(_noted(at + _LUMA + line), LAST_STEP)
+            lead = multiply(min_u16(multiply_high(luma, more), LAST_STEP // MOST_RATIO), MOST_RATIO)
+            store_u16(at + _PLACES + line, place_of(min_u16(add(luma, lead), LAST_STEP)))
 
 
 @inline
