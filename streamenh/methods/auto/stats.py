@@ -1,4 +1,4 @@
-"""What `--stats` tells of a frame. docs/settings.md explains the columns."""
+"""What `--stats` tells of a frame. docs/stats.md explains the columns."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""Exposure and tone mapping: metering, the tone curve, its adaptation in time, the base layer, and rendering."""
+"""Exposure and tone mapping: metering, a curve for each tile, their adaptation in time, and rendering."""
