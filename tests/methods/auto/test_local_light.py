@@ -184,3 +184,9 @@ def test_the_finest_weave_of_a_deeply_coloured_coat_comes_up_with_it(colour):
         luma(each)[96:144, 116:204] for each in (Enhancer(denoise=0, contrast=0)(film(scene)), film(scene))
     )
     assert after.std() / after.mean() > 0.75 * before.std() / before.mean()
+
+
+@pytest.mark.parametrize("noise", [1, 2])
+def test_a_scene_whose_texture_is_drowned_in_grain_is_still_lifted(noise, random):
+    enhance, scene = Enhancer(), photo("chelsea", (480, 320)) * 0.04
+    assert luma([enhance(film(scene, random, noise)) for _ in range(20)][-1]).mean() > 80
