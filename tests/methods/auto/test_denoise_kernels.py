@@ -30,7 +30,7 @@ from streamenh.methods.auto.measure.spectrum_kernels import FACTS, LISTS, Sample
 from streamenh.methods.auto.measure.timeline import Timeline
 from streamenh.methods.auto.motion.compensation import compensated
 from streamenh.methods.auto.motion.compensation_kernels import move_blocks, take_from_luma
-from streamenh.methods.auto.motion.light_kernels import scale_history
+from streamenh.methods.auto.motion.light_kernels import light_quartiles, scale_history
 from streamenh.methods.auto.motion.warp_kernels import take_moved, warp_plane
 from streamenh.methods.auto.plane_kernels import (
     LEVEL,
@@ -295,3 +295,16 @@ def test_what_is_known_of_a_block_follows_its_motion(case):
 @pytest.mark.parametrize("width", [320, 960, 1920, 1984, 3840])
 def test_the_rows_of_a_padded_plane_spread_over_the_cache(width):
     assert PaddedPlane((16, width)).pixels.stride % 128 == 64
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_light_quartiles(step):
+    random, grids = np.random.default_rng(0), new_grid((200, 300), 3)
+    means, history, unchanged = cells(grids, 300)
+    history[:], unchanged[:] = random.uniform(0, 255, history.shape), random.random(history.shape) < 0.3
+    means[:] = history * random.normal(1.2, 0.1, history.shape)
+    found = light_quartiles(*grids, np.float32([0.9]), means.shape[1], step, np.empty(grids[0].size, "f4"))
+    now, before, still = means[::step, ::step] * 0.9, history[::step, ::step], unchanged[::step, ::step] > 0
+    usable = (np.minimum(now, before) > 3) & (np.maximum(now, before) < 230) & ~still
+    rises = np.sort(now[usable] / before[usable]) - 1
+    assert found == pytest.approx([usable.mean(), *(rises[len(rises) * part // 4] for part in (1, 2, 3))], abs=3e-4)

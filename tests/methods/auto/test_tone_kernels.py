@@ -13,7 +13,17 @@ from streamenh.methods.auto.denoise.deblock_kernels import finish_plane
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.cell_kernels import pool_blocks, spread_gains
 from streamenh.methods.auto.measure.cells import CellGrid
-from streamenh.methods.auto.plane_kernels import EDGE_STEP, FLATNESS, MEAN, RANGE, SKIPPED, SMOOTHED, TOP, PaddedPlane
+from streamenh.methods.auto.plane_kernels import (
+    EDGE_STEP,
+    FLATNESS,
+    MEAN,
+    RANGE,
+    SKIPPED,
+    SMOOTHED,
+    TOP,
+    UNIT,
+    PaddedPlane,
+)
 from streamenh.methods.auto.tone import band_kernels, flicker_kernels, metering_kernels, solver
 from streamenh.methods.auto.tone.colour_kernels import Colour
 from streamenh.methods.auto.tone.curve import lifted, with_layers
@@ -21,7 +31,7 @@ from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE, WIDTHS
 from streamenh.methods.auto.tone.render import Renderer
 from streamenh.methods.auto.tone.render_kernels import Finish
 from streamenh.methods.auto.tone.tuning import Tuning
-from streamenh.picture import Picture
+from streamenh.picture import Picture, Plane
 from streamenh.scenes.cameras import planes_of
 from streamenh.simd.pixels import aligned_zeros, cells, grid_pitch, three
 
@@ -220,3 +230,15 @@ def test_a_static_block_is_rendered_again_only_if_its_curve_has_changed(size):
     history.planes[0].plane.samples[size[1] - 1, 24:32] += 4000
     fill_border(history.planes[0].pixels)
     assert worst(rendered([2, 2, 3], reuse=True), rendered([2, 2, 3], Renderer(source, 32))) < 2.5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_brighter_pixel_never_comes_out_darker_in_the_same_place(seed):
+    random, picture = np.random.default_rng(seed), Picture(Plane(np.zeros((64, 96), "u1")))
+    picture.luma.samples[:] = random.uniform(0, 255, (8, 12)).repeat(8, 0).repeat(8, 1)
+    history, renderer, grid = as_history(picture), Renderer(picture, 32), CellGrid(picture.luma.shape)
+    curves = with_layers(lifted(NODES, random.uniform(0.8, 16, (3, 4, 1))), random.uniform(0, 8, (3, 4, len(NODES))))
+    grid.logs[:] = random.uniform(-0.3, 0.3, grid.logs.shape)
+    look = Finish(0, 0, 0, 0, 2), Colour(1, 3, 26, (0, 0), (0, 0), (0, 0))
+    renderer.render(history.states, curves, np.ones(1, "f4"), grid.with_margins, *look, picture.blank(), STRIPS)
+    assert np.diff(renderer._mesh.offsets + NODES * UNIT).min() >= -1  # one step of rounding

@@ -44,6 +44,7 @@ PACES = {
     State.RISING: 1.0,
     State.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before
 }
+_INDICES = {state: index for index, state in enumerate(State)}
 
 
 class Outlook(NamedTuple):
@@ -62,7 +63,7 @@ class Adaptation:
         self._since_cut, self._between_readings = 0.0, math.inf
         self._since_jump, self._since_relit = math.inf, np.full(wanted.shape[:2], math.inf)
         self._excess, self._too_dark_for, self._too_bright_for = np.zeros((3, *wanted.shape[:2]))
-        self.states = np.full(wanted.shape[:2], list(State).index(State.NEW))  # as indices of `State`
+        self.states = np.full(wanted.shape[:2], _INDICES[State.NEW])  # as indices of `State`
 
     @property
     def is_busy(self) -> bool:
@@ -75,7 +76,7 @@ class Adaptation:
 
     def is_hurried(self, change: Change, outlook: Outlook) -> bool:
         """Whether this frame needs a reading of its own."""
-        is_dimmed = outlook.settles and (change.dimming or list(State).index(State.DIMMED) in self.states)
+        is_dimmed = outlook.settles and (change.dimming or _INDICES[State.DIMMED] in self.states)
         return change.jump or change.brightening > 0.5 or is_dimmed or self._cap is not None
 
     def advance(self, step: Step) -> Array:
@@ -97,7 +98,8 @@ class Adaptation:
         self.states = self._states(wanted, reading, relit, change, outlook, step)
         rates = np.array([step.rate(PACES[state]) if PACES[state] else 1 for state in State], np.float32)
         self._settled += (wanted - self._settled) * rates[self.states][..., None, None]
-        self._gliding[self.states == 0] = wanted[self.states == 0]
+        switched = self.states == _INDICES[State.SWITCHED]
+        self._gliding[switched] = wanted[switched]
         # The first of the light that arrives all over is taken for flicker.
         self._limit(wanted[:, :, LEVELS], relit | (change.flicker.min() > Tuning.right), change)
 

@@ -79,7 +79,9 @@ class ExposureControl:
         return Exposure(curves, *self._effect)
 
     def _read(self, frame: Analysis, outlook: Outlook, step: Step, _strips: Strips) -> None:
-        self.reading, self._is_new, step, self._age = meter(frame), True, replace(step, elapsed=self._age), 0.0
+        step = replace(step, elapsed=self._age)
+        self._is_new, self._age = True, 0.0
+        self.reading = meter(frame)
         self.scene = scene_of(self.reading, frame.noise)
         wanted = wanted_curves(self.reading, self.scene, self.subject, frame.noise, self._options, step.strength)
         if frame.change.cut:
