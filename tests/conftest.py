@@ -8,7 +8,7 @@ import pytest
 from clips import dark_frame, make_clip
 from harness import case  # noqa: F401 - a fixture
 from hypothesis import settings
-from peers import running, web_server
+from peers import eventually, running, web_server
 
 from streamenh import Enhancer
 
@@ -67,6 +67,9 @@ def display():
     with running(*xvfb, stdout=subprocess.PIPE, **quiet) as screen:
         environment = os.environ | {"DISPLAY": f":{int(screen.stdout.readline())}"}
         with running("openbox", env=environment, stdout=subprocess.DEVNULL, **quiet):
+            # A window that opens before its manager has started never gets the focus.
+            asks = ["xdotool", "get_num_desktops"]
+            eventually(lambda: subprocess.run(asks, env=environment, capture_output=True).returncode == 0)
             yield environment
         screen.terminate()
         screen.wait()

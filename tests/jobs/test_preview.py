@@ -21,6 +21,12 @@ def xdotool(display, *words):
     return subprocess.run(["xdotool", *words], env=display, capture_output=True, text=True).stdout
 
 
+def wait_for_the_window(display):
+    """Keys go astray until it has the focus."""
+    eventually(lambda: xdotool(display, "getactivewindow", "getwindowname") == "streamenh\n")
+    eventually(lambda: halves(display) == ("bright", "bright"))
+
+
 def halves(display):
     """How bright the window's left and right are."""
     xdotool(display, "search", "--name", "^streamenh$", "windowmove", "0", "0")
@@ -35,7 +41,7 @@ def test_keys(display, camera, tmp_path):
         eventually(until)
 
     with streamenh("preview", f"{camera.url}/mjpeg", env=display, cwd=tmp_path) as job:
-        eventually(lambda: halves(display) == ("bright", "bright"))
+        wait_for_the_window(display)
         press("b", until=lambda: halves(display) == ("dark", "bright"))
         press("b", "b", *["minus"] * 9, until=lambda: halves(display) == ("dark", "dark"))
         press(*["plus"] * 9, until=lambda: halves(display) == ("bright", "bright"))
@@ -46,7 +52,7 @@ def test_keys(display, camera, tmp_path):
 
 def test_closing_the_window_ends_it(display, camera):
     with streamenh("preview", f"{camera.url}/mjpeg", env=display) as job:
-        eventually(lambda: halves(display) == ("bright", "bright"))
+        wait_for_the_window(display)
         xdotool(display, "key", "alt+F4")
         assert job.wait(20) == 0
 
@@ -66,7 +72,7 @@ def test_a_photo_and_the_end_of_a_file_stay_and_can_be_tuned(display, tmp_path, 
     else:
         pillow_heif.from_pillow(dark_frame().to_image()).save(tmp_path / name)
     with streamenh("preview", tmp_path / name, env=display) as job:
-        eventually(lambda: halves(display) == ("bright", "bright"))
+        wait_for_the_window(display)
         time.sleep(1)
         xdotool(display, "key", "--delay", "100", *["minus"] * 9)
         eventually(lambda: halves(display) == ("dark", "dark"))
@@ -76,7 +82,7 @@ def test_a_photo_and_the_end_of_a_file_stay_and_can_be_tuned(display, tmp_path, 
 def test_keys_work_while_a_method_is_compiled_for_a_paused_picture(display, camera, tmp_path):
     cold = display | {"NUMBA_CACHE_DIR": str(tmp_path)}
     with streamenh("preview", f"{camera.url}/mjpeg", "--method", "retinex", env=cold) as job:
-        eventually(lambda: halves(display) == ("bright", "bright"))
+        wait_for_the_window(display)
         xdotool(display, "key", "--delay", "300", "space", "m")
         assert any("compiling the auto method" in line for line in job.stderr)
         xdotool(display, "key", "q")
