@@ -5,6 +5,8 @@ from pathlib import Path
 
 import av
 
+from streamenh.media.coding import EXPORT_QUANTISERS
+
 _LONGEST = 150  # frames
 
 
@@ -12,6 +14,7 @@ def read_fixed_clip(path: Path, fewest: int) -> list[av.VideoFrame]:
     """Its opening frames, in 4:2:0. A ValueError says what is wrong."""
     try:
         with av.open(str(path)) as clip:
+            clip.streams.video[0].codec_context.options = dict(EXPORT_QUANTISERS)
             shots = [shot.reformat(format="yuv420p") for shot in itertools.islice(clip.decode(video=0), _LONGEST)]
     except (av.FFmpegError, IndexError):
         raise ValueError(f"{path}: is not a video") from None

@@ -13,6 +13,7 @@ from av.video.reformatter import VideoReformatter
 
 from .errors import UsageError, cause
 from .media import frames
+from .media.coding import coded_picture_of
 from .media.ranges import RangeTagger
 from .methods.chain import Chain
 from .methods.convert import bgr_kernels
@@ -93,7 +94,7 @@ class Engine:
                     source = self._planes_of(frames.plane_array(packed, 0, 3))[0]
                 else:
                     planar = frame if working == frame.format.name else frames.convert(self._to_working, frame, working)
-                    source = frames.picture_of(planar, frames.depth(frame.format))
+                    source = coded_picture_of(planar, frames.depth(frame.format))
                     if bridge := self._bridge_for(planar):
                         source = bridge.to_sdr(source, self._chain.strips)
             except av.FFmpegError as error:
@@ -171,7 +172,7 @@ class Engine:
         self, frame: av.VideoFrame, elapsed: float, depth: int | None, ahead: Sequence[Any]
     ) -> av.VideoFrame:
         out = frames.blank_like(frame)
-        source, target = frames.picture_of(frame, depth), frames.picture_of(out, depth)
+        source, target = coded_picture_of(frame, depth), frames.picture_of(out, depth)
         if bridge := self._bridge_for(frame):
             before = bridge.to_sdr(source, self._chain.strips)
             after = before.blank()

@@ -4,6 +4,7 @@ Methods work in *levels*: luma on 0..255 and chroma on -128..127, whatever the s
 """
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ Array = NDArray[Any]
 BT601 = (0.299, 0.114)  # red's and blue's share of luma
 BT709 = (0.2126, 0.0722)
 BT2020 = (0.2627, 0.0593)
+MACROBLOCK = 16  # pixels along its side
 
 
 @dataclass(slots=True)
@@ -56,6 +58,15 @@ class Plane:
         self.samples[:] = np.clip(np.rint(levels / self.scale + self.zero), 0, self.top)
 
 
+class PictureType(Enum):
+    """How a codec has sent it."""
+
+    UNKNOWN = auto()
+    INTRA = auto()
+    PREDICTED = auto()
+    BIDIRECTIONAL = auto()
+
+
 @dataclass(slots=True)
 class Picture:
     """Luma, and either no chroma or Cb and Cr at the same or half the size."""
@@ -64,6 +75,8 @@ class Picture:
     chroma: tuple[Plane, ...] = ()
     matrix: tuple[float, float] = BT601
     depth: int = 8  # of the source, which may be coarser than the planes
+    type: PictureType = PictureType.UNKNOWN
+    quantisers: Array | None = None  # the codec's step for each macroblock's DCT, in levels, if the decoder has told
 
     @property
     def planes(self) -> tuple[Plane, ...]:
@@ -76,7 +89,7 @@ class Picture:
         return int(rows < height), int(columns < width)
 
     def blank(self) -> "Picture":
-        return replace(self, luma=self.luma.blank(), chroma=tuple(plane.blank() for plane in self.chroma))
+        return Picture(self.luma.blank(), tuple(plane.blank() for plane in self.chroma), self.matrix, self.depth)
 
 
 def above_luma(cb: Any, cr: Any) -> tuple[Any, Any, Any]:

@@ -67,7 +67,7 @@ def test_evaluate_on_a_fixed_cameras_noise(tmp_path):
         output.mux(stream.encode(None))
     row = script("evaluate", tmp_path, "--fixed").stdout.splitlines()[-1]
     noise, average, _, _, texture, _ = map(float, re.findall(r"\d\.\d\d", row))
-    assert row.startswith("| yard |") and noise < 0.4 and texture > 0.6
+    assert row.startswith("| yard |") and noise < 0.4 and texture > 0.7
     assert average == pytest.approx(0.23, abs=0.04)  # 0.2 of its own, and 0.13 in the truth
     (tmp_path / "notes.txt").write_text("no clip")
     assert script("evaluate", tmp_path, "--fixed").stderr == f"{tmp_path / 'notes.txt'}: is not a video\n"
@@ -80,7 +80,7 @@ def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
     assert "filming 1 clips" in done.stdout, done.stderr
     old, new = (json.loads(path.read_text()) for path in (FITTED, tmp_path / "weights.json"))
     assert new["luma"] == old["luma"]
-    for kind in "spatial", "temporal", "merging":
+    for kind in "spatial", "temporal", "calm", "merging":
         change = np.abs(np.subtract(new["chroma"][kind]["by_input"], old["chroma"][kind]["by_input"]))
         assert 0 < change.max() < 0.1
 

@@ -4,6 +4,7 @@ The runs hold what the real kernels made, with their warp and their deblocking. 
 weights would make has to be carried from frame to frame, and one shift for the whole square will do for that.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 
@@ -13,22 +14,23 @@ import numpy as np
 import twin
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
-from streamenh.methods.auto.denoise.denoiser import LONGEST_MEMORY
 from streamenh.methods.auto.denoise.grids import WINDOW
-from streamenh.methods.auto.denoise.network import FRAME_TRAITS, Weights
+from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
 from streamenh.methods.auto.ramps import between
 from streamenh.picture import Array
 
 from .optimiser import Optimiser
-from .runs import SIDE, STEP, Runs
+from .runs import SIDE, Runs
 
-_BATCH = {"spatial": 64, "temporal": 20, "merging": 96}  # runs
+_BATCH = {"spatial": 64, "temporal": 16, "calm": 16, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
-_SHIMMER, _UNREST = 0.08, 1.5  # the error's change between frames; and more where the scene stands still
-_FADING, _FADING_ALONE = 1.0, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
-_NEWS, _CLEAR = 4.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
+_SHIMMER = 0.08  # the error's change between frames
+_UNREST = {"temporal": 2.5, "calm": 16.0}  # more where the scene stands still
+_WATCHED = 5.0  # times that for a security camera, whose error is mostly what its codec has erased for good
+_FADING, _FADING_ALONE = 1.3, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
+_NEWS, _CLEAR = 6.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
 _CODE_STEP = 0.3  # levels squared, added to that noise: a codec that holds it still also errs
 _VARIANCES = 0.01  # how badly the block's variances describe its error
 _JITTER = 0.12  # of the traits, or the network would learn each take by them
@@ -36,6 +38,9 @@ _ONE = 2.0**23
 
 _STEP_SIZES = 0.7, 1.6, 0.5  # for each of `_layers`
 _OUTLIER = 3.0  # times the usual size: a gradient is cut down to this
+_REMEMBERED = 200  # batches' worth of the latest runs. One round's are too few takes to learn from
+
+Filtered = tuple[Array, Array]  # coefficients and statistics
 
 
 def _with_slope(function: Callable, slope: Callable) -> Callable:
@@ -56,7 +61,7 @@ _MATHS = twin.Maths(
 def random_weights(hidden: int, kind: str, random: np.random.Generator) -> Weights:
     """They start as a mild filter. Frames that are merged have less noise than was measured."""
     band, ones = np.add.outer([0, 1.5, 5], [0, 1.5, 5]).ravel(), np.ones(kernel.GROUPS)
-    keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "temporal": 2, "merging": 3}[kind]
+    keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "merging": 3}.get(kind, 2)
     weights = Weights(
         by_input=random.normal(0, 0.1, (kernel.INPUTS, hidden)),
         by_trait=random.normal(0, 0.1, (TRAITS + FRAME_TRAITS, hidden)),
@@ -83,7 +88,7 @@ def _shifted_blocks(statistics: Array, offsets: Array) -> Array:
     return jnp.einsum("nij,njks,nlk->nils", down, statistics, across)
 
 
-def _filtered(weights: Weights, runs: Runs, most_history: float) -> tuple[Array, Array]:
+def _filtered(weights: Weights, runs: Runs, most_history: Array | float) -> Filtered:
     told = runs.now, runs.before, runs.context, 0.0, runs.noise
     coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, maths=_MATHS)
     unchanged = runs.context[..., :STATISTICS]
@@ -101,7 +106,8 @@ def _misfit(errors: Array, statistics: Array, runs: Runs) -> Array:
 def _losses(errors: Array, frame: Runs) -> Array:
     """For each square: what has been taken from the picture. Rain and trails are too rare for the error to heed."""
     at_rest = frame.context[..., SPEED, None] == 0
-    lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * (frame.noise.variance + _CODE_STEP)), errors**2, 0)
+    variance = jnp.maximum(frame.noise.variance, frame.grain[:, None, None, None]) + _CODE_STEP
+    lost = jnp.where(at_rest & (frame.news**2 > _CLEAR**2 * variance), errors**2, 0)
     return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame)
 
 
@@ -114,9 +120,10 @@ def _faded(errors: Array, frame: Runs) -> Array:
     return jnp.sum(jnp.minimum(along - jnp.clip(by_codec, -energy, 0), 0) ** 2 / (energy + 1e-3), axis=-1) / 64
 
 
-def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
+def _spatial_cost(weights: Weights, runs: Runs, _made: None) -> Array:
     """The two grids are summed under a window, as four are for a photo."""
-    coefficients, statistics = _filtered(weights, runs, 0.0)
+    both_grids = weights._replace(hidden_bias=weights.hidden_bias[:, None])
+    coefficients, statistics = _filtered(both_grids, runs, 0.0)
     errors, offsets = twin.to_plane((coefficients - runs.truth) @ twin.DCT), runs.offset[:, 1]
     window = np.tile(WINDOW, (SIDE, SIDE))
     other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
@@ -127,45 +134,48 @@ def _spatial_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
     return jnp.mean(squares * runs.weight[:, 0]) + _misfit(coefficients - runs.truth, statistics, runs)
 
 
-def _merging_cost(weights: Weights, _sampled: Weights, runs: Runs) -> Array:
+def _merging_cost(weights: Weights, runs: Runs, _made: None) -> Array:
     frame = jax.tree.map(lambda each: each[:, 0], runs)
     errors = _filtered(weights, frame, 1.0)[0] - frame.truth
     return jnp.mean(jnp.mean(errors**2, axis=(1, 2, 3)) * frame.weight)
 
 
-def _temporal_cost(weights: Weights, sampled: Weights, runs: Runs) -> Array:
-    """`sampled` are the weights with which the runs were made."""
-    most_history = 1 - STEP.rate(LONGEST_MEMORY)
+def _in_time(weights: Weights, runs: Runs) -> Filtered:
+    return _filtered(weights, runs, runs.most_history[..., None, None, None])
 
-    def advance(carried: tuple[Array, Array, Array], frame: Runs) -> tuple[tuple[Array, Array, Array], Array]:
-        pixels, statistics, last_errors = carried
-        real = _filtered(sampled, frame, most_history)
+
+def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> Array:
+    """`made` is the result of the weights with which the runs were made."""
+
+    def advance(carried: tuple[Array, ...], given: tuple[Runs, Filtered]) -> tuple[tuple[Array, ...], Array]:
+        (pixels, statistics, last_errors), (frame, real) = carried, given
         before = frame.before + twin.to_blocks(_shifted(pixels, frame.offset)) @ twin.DCT.T
         context = frame.context.at[..., :STATISTICS].add(_shifted_blocks(statistics, frame.offset))
-        coefficients, statistics = _filtered(weights, frame._replace(before=before, context=context), most_history)
+        coefficients, statistics = _in_time(weights, frame._replace(before=before, context=context))
         pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
         known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
         still = jnp.broadcast_to(jnp.all(frame.news == 0, axis=-1, keepdims=True), frame.news.shape)
-        shimmer = _SHIMMER + _UNREST * twin.to_plane(still)
-        squares = errors**2 + shimmer * known * (errors - _shifted(last_errors, frame.offset)) ** 2
+        unrest = known * (errors - _shifted(last_errors, frame.offset)) ** 2
+        stillness = _UNREST[kind] * between(1, _WATCHED, frame.is_watched)[:, None, None]
+        squares = errors**2 + (_SHIMMER + stillness * twin.to_plane(still)) * unrest
         squares = squares.mean(axis=(1, 2)) + _losses(coefficients - frame.truth, frame)
         cost = jnp.mean(squares * frame.weight) + _misfit(coefficients - frame.truth, statistics, frame)
         return (pixels, statistics - real[1], errors), cost
 
     nothing = jnp.zeros((len(runs.now), 8 * SIDE, 8 * SIDE))
     start = nothing, jnp.zeros((len(runs.now), SIDE, SIDE, STATISTICS)), nothing
-    return jax.lax.scan(advance, start, jax.tree.map(lambda each: each.swapaxes(0, 1), runs))[1].mean()
+    return jax.lax.scan(advance, start, jax.tree.map(lambda each: each.swapaxes(0, 1), (runs, made)))[1].mean()
 
 
-_COSTS = {"spatial": _spatial_cost, "temporal": _temporal_cost, "merging": _merging_cost}
+_COSTS: dict[str, Callable] = {"spatial": _spatial_cost, "merging": _merging_cost} | {
+    kind: partial(_temporal_cost, kind) for kind in IN_TIME
+}
 
 
 @partial(jax.jit, static_argnames="kind")
-def _gradient(weights: Weights, sampled: Weights, runs: Runs, jitter: Array, kind: str) -> Weights:
+def _gradient(weights: Weights, batch: tuple[Runs, Filtered | None], jitter: Array, kind: str) -> Weights:
     def cost(weights: Weights) -> Array:
-        return _COSTS[kind](
-            weights._replace(hidden_bias=weights.hidden_bias + jitter @ weights.by_trait), sampled, runs
-        )
+        return _COSTS[kind](weights._replace(hidden_bias=weights.hidden_bias + jitter @ weights.by_trait), *batch)
 
     return jax.grad(cost)(weights)
 
@@ -186,15 +196,18 @@ class Descent:
     def __init__(self, weights: Weights, kind: str) -> None:
         self.weights, self._kind, self._usual_size = weights, kind, 0.0
         self._optimisers = [Optimiser(layer.shape) for layer in _layers(weights)]
+        self._recent: deque[tuple[Runs, Filtered | None]] = deque(maxlen=_REMEMBERED * _BATCH[kind])
 
     def learn(self, runs: Runs, steps: int, rate: float, random: np.random.Generator) -> None:
         """`runs` were made with the present weights."""
-        sampled = self.weights
+        made = jax.device_get(jax.jit(_in_time)(self.weights, runs)) if self._kind in IN_TIME else None
+        for index in range(len(runs.now)):
+            self._recent.append(jax.tree.map(lambda each, index=index: each[index], (runs, made)))
         for _ in range(steps):
-            chosen = random.integers(len(runs.now), size=_BATCH[self._kind])
-            batch = jax.tree.map(lambda each, chosen=chosen: each.take(chosen, axis=0), runs)
-            jitter = np.float32(random.normal(0, _JITTER, len(sampled.by_trait)))
-            slopes = self._tamed(_layers(_gradient(self.weights, sampled, batch, jitter, self._kind)))
+            picks = [self._recent[index] for index in random.integers(len(self._recent), size=_BATCH[self._kind])]
+            batch = jax.tree.map(lambda *each: np.array(each), *picks)
+            jitter = np.float32(random.normal(0, _JITTER, (len(picks), 1, 1, len(self.weights.by_trait))))
+            slopes = self._tamed(_layers(jax.device_get(_gradient(self.weights, batch, jitter, self._kind))))
             layers = zip(_layers(self.weights), self._optimisers, slopes, _STEP_SIZES, strict=True)
             self.weights = _from_layers(
                 *(old - optimiser.direction(slope) * size * rate for old, optimiser, slope, size in layers)

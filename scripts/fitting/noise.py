@@ -83,9 +83,11 @@ def transplanted(noise: list[list[Array]], truth: list[list[Array]], random: np.
 def _by_level(
     noise: Iterable[list[Array]], truth: list[list[Array]], shading: float, random: np.random.Generator
 ) -> list[list[Array]]:
-    """`shading` is how uneven it is otherwise, as where a camera corrects its lens."""
+    """`shading` is how uneven it is otherwise, as where a camera corrects its lens, or pictures are set side by side."""
     growth = random.uniform(-0.5, 0) if random.random() < 0.25 else random.uniform(0, 0.4)  # gamma can reverse it
-    uneven, mean = np.exp(cv2.resize(random.normal(0, shading, (3, 4)).astype(np.float32), SIZE)), truth[0][0].mean()
+    parts, edges = random.normal(0, shading, random.integers([1, 2], [4, 5])), [cv2.INTER_LINEAR, cv2.INTER_NEAREST]
+    uneven = np.exp(cv2.resize(np.float32(parts - parts.mean()), SIZE, interpolation=int(random.choice(edges))))
+    mean = truth[0][0].mean()
     result = []
     for (luma, *_), planes in zip(truth, noise, strict=False):
         spread = ((np.maximum(luma, 0) + 4) / (mean + 4)) ** np.float32(growth) * uneven
@@ -102,7 +104,7 @@ def simulated_noise(truth: list[list[Array]], sigma: float, random: np.random.Ge
     fields = [_fields(shape, grain, habits, memory, random) for shape in _SHAPES]
     sigmas = np.float32([sigma, colour, colour])
     noise = ([field * each for field, each in zip(planes, sigmas, strict=True)] for planes in zip(*fields, strict=True))
-    return _by_level(noise, truth, 0.25 * habits, random)
+    return _by_level(noise, truth, 0.6 if random.random() < 0.15 else 0.25 * habits, random)
 
 
 def _fields(

@@ -14,14 +14,16 @@ from .takes import Take
 # Hidden units, in multiples of 8; and rounds.
 _PLANS = {
     ("luma", "spatial"): (24, 50),
-    ("luma", "temporal"): (24, 140),
+    ("luma", "temporal"): (32, 250),
+    ("luma", "calm"): (32, 200),
     ("luma", "merging"): (16, 45),
     ("chroma", "spatial"): (8, 20),
     ("chroma", "temporal"): (8, 24),
+    ("chroma", "calm"): (8, 16),
     ("chroma", "merging"): (8, 8),
 }
-_TAKES, _STEPS = 40, 110  # in a round
-_RATE, _RESUMED_RATE = 0.006, 0.002
+_TAKES, _STEPS = 20, 110  # in a round
+_RATE, _RESUMED_RATE = 0.005, 0.002
 
 
 def fit_network(
@@ -30,12 +32,13 @@ def fit_network(
     kind: str,
     takes: Sequence[Take],
     effort: float,
-    random: np.random.Generator,
+    seed: int,
     report: Callable[[str], None],
     *,
     resume: bool,
 ) -> AllWeights:
-    hidden, rounds = _PLANS[plane, kind]
+    """Each has random numbers of its own, so that fitting it alone gives what fitting them all does."""
+    (hidden, rounds), random = _PLANS[plane, kind], np.random.default_rng([seed, *f"{plane} {kind}".encode()])
     steps = math.ceil(rounds * _STEPS * effort)
     descent = Descent(getattr(weights[plane], kind) if resume else random_weights(hidden, kind, random), kind)
     for done in range(0, steps, _STEPS):

@@ -1,4 +1,4 @@
-"""Makes many short scenes out of a few lit clips and photos: other sizes, speeds and light, with faint things added."""
+"""Makes many short scenes out of a few lit clips and photos: other sizes, speeds and light."""
 
 import cv2
 import numpy as np
@@ -10,15 +10,19 @@ SIZE = (288, 224)
 MOVING_FRAMES, STILL_FRAMES = 30, 60  # a still scene needs longer to converge
 
 
-def random_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
+def log_uniform(least: float, most: float, random: np.random.Generator) -> float:
+    return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+
+def random_scene(clip: list[Array], random: np.random.Generator, *, still: bool = False) -> list[Array]:
     """Lit BGR pictures of SIZE. A photo is a clip of one picture."""
-    speed = random.choice([0, 1, 1, 1, 1, 1, 1, 2, 4]) if len(clip) > 1 else 0
+    speed = random.choice([0, 1, 1, 1, 1, 1, 1, 2, 4]) if len(clip) > 1 and not still else 0
     if speed:
         pictures = _played(clip, speed, random)
     else:
         picture = clip[random.integers(len(clip))]
         picture = random.choice([_lawn, _mist, lambda picture, _: picture], p=[0.27, 0.15, 0.58])(picture, random)
-        pictures = _swaying(picture, random) if random.random() < 0.35 else _still(picture, random)
+        pictures = _swaying(picture, random) if random.random() < 0.35 and not still else _still(picture, random)
     if random.random() < 0.4:  # night has deeper shadows than day
         table = (255 * np.linspace(0, 1, 256) ** random.uniform(1.2, 1.9)).astype(np.float32)
         return [cv2.LUT(picture, table) for picture in pictures]
@@ -54,7 +58,7 @@ def _cut(pictures: list[Array], random: np.random.Generator) -> list[Array]:
 
 def _swaying(picture: Array, random: np.random.Generator) -> list[Array]:
     """As from a hand, a pole in the wind, or a slow pan."""
-    pace = np.exp(random.uniform(np.log(0.1), np.log(4)))
+    pace = log_uniform(0.1, 4, random)
     speeds = pace * (random.normal(0, 0.7, 4) + np.cumsum(random.normal(0, 0.25, (MOVING_FRAMES, 4)), axis=0))
     middle, views = np.array(picture.shape[1::-1]) * random.uniform(0.35, 0.65, 2), []
     for across, down, turn, zoom in np.cumsum(speeds, axis=0):
@@ -81,82 +85,3 @@ def _mist(picture: Array, random: np.random.Generator) -> Array:
         .round()
         .astype(np.uint8)
     )
-
-
-def add_faint_things(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
-    """What denoising is most likely to lose, at about the size of the noise. Each frame is Y, Cb and Cr in levels."""
-    lumas, still = [planes[0] for planes in frames], len(frames) > MOVING_FRAMES
-    if still and random.random() < 0.4:
-        _add_stars(lumas, sigma, random)
-    if still and random.random() < 0.3:
-        _add_writing(lumas, sigma, random)
-    for _ in range(random.choice([0, 2, 4, 7] if still else [0, 0, 4])):
-        add_passer_by(frames, sigma, random)
-    if random.random() < (0.22 if still else 0.12):
-        _add_rain(lumas, sigma, random)
-    if random.random() < (0.25 if still else 0.05):
-        _add_meteors(lumas, sigma, random)
-    if random.random() < 0.15:
-        _add_passing_light(lumas, random)
-
-
-def _add_stars(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
-    sky, count, width = np.zeros_like(lumas[0]), random.integers(30, 250), random.uniform(0.5, 1.2)
-    peaks = sigma * np.exp(random.normal(0.9, 0.6, count))
-    sky[random.integers(SIZE[1], size=count), random.integers(SIZE[0], size=count)] = peaks * 2 * np.pi * width**2
-    sky = cv2.GaussianBlur(sky, (0, 0), width)
-    for luma in lumas:
-        luma += sky
-
-
-def _add_writing(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
-    ink = np.zeros(lumas[0].shape, np.uint8)
-    for place in random.integers(0, SIZE, (8, 2)).tolist():
-        text = "".join(random.choice(list("ABEHKMRSX0234789 "), 8))
-        cv2.putText(ink, text, place, cv2.FONT_HERSHEY_SIMPLEX, random.uniform(0.3, 0.8), 255, 1, cv2.LINE_AA)
-    writing = cv2.GaussianBlur(ink.astype(np.float32), (0, 0), 0.6) * np.float32(random.normal(0, 2) * sigma / 255)
-    for luma in lumas:
-        luma += writing
-
-
-def add_passer_by(frames: list[list[Array]], sigma: float, random: np.random.Generator) -> None:
-    place, speed = random.uniform(0, SIZE), random.normal(0, random.choice([0.5, 2, 6, 20]), 2)
-    axes = [int(16 * each) for each in np.exp(random.uniform(np.log(2), np.log(40), 2))]
-    tones = random.normal(0, [1.5, 0.5, 0.5]) * sigma * random.choice([1, 1, 4]) / 255
-    for number, planes in enumerate(frames):
-        mask = np.zeros(planes[0].shape, np.uint8)
-        centre = [int(16 * each) for each in (place + speed * number) % SIZE]
-        cv2.ellipse(mask, centre, axes, 0, 0, 360, 255, cv2.FILLED, cv2.LINE_AA, shift=4)
-        for plane, tone in zip(planes, tones, strict=True):
-            plane += cv2.resize(mask, plane.shape[::-1], interpolation=cv2.INTER_AREA) * np.float32(tone)
-
-
-def _add_rain(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
-    """New in every frame, as noise is, and yet part of the scene."""
-    count, tone, streak = random.integers(15, 120), sigma * random.uniform(2, 7), random.normal([0, 13], [4, 3])
-    for luma in lumas:
-        luma += _streaks([streak] * count, 1, random) * np.float32(tone)
-
-
-def _add_meteors(lumas: list[Array], sigma: float, random: np.random.Generator) -> None:
-    """Or insects: too few to change the measure of the noise."""
-    for luma in lumas:
-        streaks = random.normal(0, 20, (random.integers(4), 2))
-        luma += _streaks(list(streaks), int(random.integers(1, 3)), random) * np.float32(sigma * random.uniform(2, 7))
-
-
-def _streaks(streaks: list[Array], width: int, random: np.random.Generator) -> Array:
-    """From 0 to 1, at random places."""
-    mask = np.zeros(SIZE[::-1], np.uint8)
-    for streak in streaks:
-        start = random.uniform(0, SIZE)
-        cv2.line(mask, start.astype(int), (start + streak).astype(int), 255, width, cv2.LINE_AA)
-    return mask / np.float32(255)
-
-
-def _add_passing_light(lumas: list[Array], random: np.random.Generator) -> None:
-    """Headlights, a screen's glow, or a cloud's shadow."""
-    pools = cv2.resize(random.standard_normal((3, 4, 2), np.float32), SIZE, interpolation=cv2.INTER_CUBIC)
-    depth, pace = random.uniform(0.03, 0.2), random.uniform(0.02, 0.3)
-    for number, luma in enumerate(lumas):
-        luma *= np.exp(pools @ (depth * np.array([np.cos(pace * number), np.sin(pace * number)])).astype(np.float32))

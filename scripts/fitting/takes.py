@@ -1,6 +1,6 @@
 """Films scenes with random cameras, and keeps the truth beside each noisy frame."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -8,91 +8,134 @@ import av
 import numpy as np
 
 from streamenh.media import frames
+from streamenh.media.coding import coded_picture_of
 from streamenh.picture import Array, Picture
 from streamenh.scenes.cameras import Camera, planes_of, through_codec
 
 from .noise import Footage, real_noise, simulated_noise, transplanted
-from .scenes import SIZE, STILL_FRAMES, add_faint_things, add_passer_by, random_scene, wall_scene
+from .scenes import SIZE, STILL_FRAMES, log_uniform, random_scene, wall_scene
+from .things import add_mask, add_passer_by, add_things
 
-_REAL, _OWN_SCENE = 0.25, 0.35  # of the takes have real noise; and of those, the scene that it came with
-_WALL = 0.06  # of the takes
+_SECURITY, _WALL, _REAL = 0.22, 0.04, 0.19  # shares of the takes
+_PHOTOS = 0.3  # of their scenes
+_OWN_SCENE = 0.35  # of the takes with real noise have the scene that it came with
+USUAL_RATE = 30  # of all but the security cameras
+_TOLD = 0.6  # of the takes have their quantisers, if the codec exports them
+
+Frames = list[list[Array]]  # the planes of each frame, in levels
 
 
 class Take(NamedTuple):
     pictures: list[Picture]
-    truth: list[list[Array]]  # the planes of each frame, in levels
+    truth: Frames
+    grain: list[float]  # the variance of each plane's noise, before any codec
+    rate: int
 
 
-def random_take(clip: list[Array], cameras: Sequence[Footage], random: np.random.Generator) -> Take:
-    light = np.float32(np.exp(random.uniform(np.log(0.07), np.log(0.55))) if random.random() < 0.85 else 0.9)
-    is_wall = random.random() < _WALL
-    scenes = (wall_scene if is_wall else random_scene)(clip, random)
-    truth = [[plane * light for plane in planes_of(bgr)] for bgr in scenes]
-    if is_wall:
-        return _wall_take(truth, random)
-    if cameras and random.random() < _REAL:
-        own_scene = random.random() < _OWN_SCENE
-        count, footage = STILL_FRAMES if own_scene else len(truth), cameras[random.integers(len(cameras))]
-        scene, noise = real_noise(footage, count, random)
-        if own_scene:
-            truth = [[plane.copy() for plane in scene] for _ in noise]
-        else:
-            noise = transplanted(noise, truth, random)
-        add_faint_things(truth, float(noise[0][0].std()), random)
-        camera = _random_codec(random) if random.random() < 0.2 else Camera(1, 0)
-        return _filmed(truth, noise, camera)
+class Sources(NamedTuple):
+    clips: list[list[Array]]
+    photos: list[list[Array]]  # as clips of one picture
+    cameras: list[Footage]
+
+
+def random_take(sources: Sources, random: np.random.Generator) -> Take:
+    scenes = sources.photos if sources.photos and random.random() < _PHOTOS else sources.clips
+    clip, cameras = scenes[random.integers(len(scenes))], sources.cameras
+    kind = random.choice(4, p=[_SECURITY, _WALL, _REAL, 1 - _SECURITY - _WALL - _REAL])
+    light = np.float32(log_uniform(0.07, 0.55, random) if random.random() < 0.85 else 0.9)
+    if kind == 0:
+        return _security_take(_dimmed(random_scene(clip, random, still=random.random() < 0.5), light), random)
+    if kind == 1:
+        return _wall_take(_dimmed(wall_scene(clip, random), light), random)
+    truth = _dimmed(random_scene(clip, random), light)
+    if kind == 2 and cameras:
+        return _real_take(truth, cameras[random.integers(len(cameras))], random)
     good = random.random() < 0.13  # its picture must come through as it is
-    sigma = (
-        random.triangular(0, 0, 0.6) if good else np.exp(random.uniform(np.log(0.8), np.log(6 if light < 0.6 else 10)))
-    )
-    add_faint_things(truth, max(sigma, 0.8), random)
-    camera = _random_codec(random) if random.random() < (0.4 if good else 0.75) else Camera(1, 0)
+    sigma = random.triangular(0, 0, 0.6) if good else log_uniform(0.8, 7 if light < 0.6 else 10, random)
+    add_things(truth, max(sigma, 0.8), random)
+    codecs = [_random_codec(random)] if random.random() < (0.4 if good else 0.72) else []
     noise = simulated_noise(truth, sigma, random)
     if random.random() < (0.27 if len(truth) == STILL_FRAMES else 0.07):  # a slow camera, recorded at a higher rate
         order = (np.arange(len(truth)) / random.choice([1.2, 2, 2, 3])).astype(int)
         truth, noise = [truth[number] for number in order], [noise[number] for number in order]
         if random.random() < 0.7:  # its B-frames blend the repeats with their neighbours
-            camera = Camera(light=1, noise=0, codec="libx264", quality=int(random.integers(13, 23)), b_frames=3)
-    return _filmed(truth, noise, camera)
+            codecs = [_encoder("libx264", random.integers(13, 23), b_frames=3)]
+    elif random.random() < 0.2:
+        add_mask(truth, noise, sigma, random)
+    return _filmed(truth, noise, codecs, USUAL_RATE, random)
 
 
-def _wall_take(truth: list[list[Array]], random: np.random.Generator) -> Take:
+def _dimmed(scene: list[Array], light: np.float32) -> Frames:
+    return [[plane * light for plane in planes_of(bgr)] for bgr in scene]
+
+
+def _real_take(truth: Frames, footage: Footage, random: np.random.Generator) -> Take:
+    own_scene = random.random() < _OWN_SCENE
+    scene, noise = real_noise(footage, STILL_FRAMES if own_scene else len(truth), random)
+    if own_scene:
+        truth = [[plane.copy() for plane in scene] for _ in noise]
+    else:
+        noise = transplanted(noise, truth, random)
+    add_things(truth, float(noise[0][0].std()), random)
+    return _filmed(truth, noise, [_random_codec(random)] if random.random() < 0.2 else [], USUAL_RATE, random)
+
+
+def _security_take(truth: Frames, random: np.random.Generator) -> Take:
+    """Few frames at a capped bit rate, and often coded again by a recorder or a messenger."""
+    sigma, rate = log_uniform(1, 6, random), int(random.integers(5, 16))
+    add_things(truth, sigma, random)
+    noise = simulated_noise(truth, sigma, random)
+    codec = str(random.choice(["libx264", "libx265", "mpeg4"], p=[0.62, 0.24, 0.14]))
+    view = log_uniform(1, 3, random)  # the camera's picture, over the part that the take shows
+    camera = _encoder(
+        codec,
+        random.integers(2, 6) if codec == "mpeg4" else random.integers(16, 27),
+        b_frames=random.choice([0, 3]),
+        key_interval=round(rate * random.uniform(1, 4)),
+    )
+    codecs = [replace(camera, most_bits=round(log_uniform(50e3, 500e3, random) / view))]
+    if random.random() < 0.25:
+        codecs.append(_encoder("libx264", random.integers(15, 26), b_frames=3))
+    return _filmed(truth, noise, codecs, rate, random)
+
+
+def _wall_take(truth: Frames, random: np.random.Generator) -> Take:
     """A codec wipes out most of the noise on a bare wall. The little that it sends may be noise, or somebody."""
     for _ in range(random.integers(1, 5)):
         add_passer_by(truth, 1.5, random)
-    noise = simulated_noise(truth, np.exp(random.uniform(np.log(0.5), np.log(2.5))), random)
-    quality, b_frames = int(random.integers(17, 26)), int(random.choice([0, 3]))
-    return _filmed(truth, noise, Camera(light=1, noise=0, codec="libx264", quality=quality, b_frames=b_frames))
-
-
-def _random_codec(random: np.random.Generator) -> Camera:
-    codec = str(random.choice(["mjpeg", "mpeg4", "libx264"], p=[0.3, 0.04, 0.66]))
-    return Camera(
-        light=1,
-        noise=0,
-        codec=codec,
-        quality=int(random.triangular(13, 18, 31) if codec == "libx264" else random.integers(2, 7)),
-        b_frames=int(random.choice([0, 3, 3])),
-        key_interval=int(random.choice([12, 30, 250, 250])),
+    noise = simulated_noise(truth, log_uniform(0.5, 2.5, random), random)
+    return _filmed(
+        truth, noise, [_encoder("libx264", random.integers(17, 26), random.choice([0, 3]))], USUAL_RATE, random
     )
 
 
-def _filmed(truth: list[list[Array]], noise: list[list[Array]], camera: Camera) -> Take:
-    shots = []
+def _encoder(codec: str, quality: float, b_frames: int, key_interval: int = 250) -> Camera:
+    return Camera(1, 0, codec=codec, quality=int(quality), b_frames=int(b_frames), key_interval=int(key_interval))
+
+
+def _random_codec(random: np.random.Generator) -> Camera:
+    codec = str(random.choice(["mjpeg", "libx265", "libx264"], p=[0.34, 0.05, 0.61]))
+    quality = random.integers(2, 7) if codec == "mjpeg" else random.triangular(13, 18, 31)
+    return _encoder(codec, quality, random.choice([0, 3, 3]), random.choice([12, 30, 250, 250]))
+
+
+def _filmed(truth: Frames, noise: Frames, codecs: list[Camera], rate: int, random: np.random.Generator) -> Take:
+    shots, is_jpeg = [], bool(codecs) and codecs[0].codec == "mjpeg"
     for number, (planes, errors) in enumerate(zip(truth, noise, strict=True)):
-        shot = av.VideoFrame(*SIZE, "yuvj420p" if camera.codec == "mjpeg" else "yuv420p")
+        shot = av.VideoFrame(*SIZE, "yuvj420p" if is_jpeg else "yuv420p")
         levels = [plane + error for plane, error in zip(planes, errors, strict=True)]
         for plane, each in zip(frames.picture_of(shot).planes, [levels[0].clip(0, 255), *levels[1:]], strict=True):
             plane.set_levels(each)
-        shot.pts, shot.time_base = number, Fraction(1, 30)
+        shot.pts, shot.time_base = number, Fraction(1, rate)
         shots.append(shot)
-    pictures = [
-        _own_copy(frames.picture_of(shot)) for shot in (through_codec(shots, camera, 30) if camera.codec else shots)
-    ]
+    is_told = random.random() < _TOLD
+    for camera in codecs:
+        shots = through_codec(shots, replace(camera, tells_quantisers=is_told), rate)
+    is_array = not is_told and random.random() < 0.5  # which has lost its type too
+    pictures = [_own_copy((frames.picture_of if is_array else coded_picture_of)(shot)) for shot in shots]
     kept = [[plane.astype(np.float16) for plane in (luma.clip(0, 255), *chroma)] for luma, *chroma in truth]
-    return Take(pictures, kept)
+    return Take(pictures, kept, [float(plane.var()) for plane in noise[0]], rate)
 
 
 def _own_copy(picture: Picture) -> Picture:
-    planes = [plane.copy() for plane in picture.planes]
-    return Picture(planes[0], tuple(planes[1:]))
+    return replace(picture, luma=picture.luma.copy(), chroma=tuple(plane.copy() for plane in picture.chroma))

@@ -16,6 +16,7 @@ from ..errors import InputError, cause
 from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
 from .clock import USUAL_RATE
+from .coding import EXPORT_QUANTISERS
 from .limits import LENIENT_TAGS, PIXEL_LIMIT, limits
 from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
@@ -92,7 +93,7 @@ def video_of(container: InputContainer, source: Location) -> VideoStream:
     if video.codec_context is None:
         raise InputError(f"{source}: there is no decoder for its video")
     require_size(source, video.codec_context.width, video.codec_context.height)
-    video.codec_context.options = dict(PIXEL_LIMIT)
+    video.codec_context.options = PIXEL_LIMIT | EXPORT_QUANTISERS
     if not video.codec_context.is_open and (threads := codec_threads()):
         video.codec_context.thread_count = threads
     return video

@@ -12,6 +12,7 @@ from av.video.reformatter import VideoReformatter
 from ..settings.groups import Framing
 from . import frames
 from .clock import Pace
+from .coding import FORGET_QUANTISERS
 from .decimator import Decimator
 from .deinterlacer import Deinterlacer
 from .filters import Filters
@@ -91,7 +92,7 @@ class Shaper:
         self.range_tagger = RangeTagger(framing.input_range, detects=detect_range, warn=warn)
         may_deinterlace = framing.deinterlace and min(source.width, source.height) >= 8
         self._deinterlacer = Deinterlacer(live=live, warn=warn) if may_deinterlace else None
-        self._turner = Filters(source.turns) if upright and source.turns else None
+        self._turner = Filters([*source.turns, FORGET_QUANTISERS]) if upright and source.turns else None
         self._cropper = None
         if source.crop:
             left, top, right, bottom = source.crop

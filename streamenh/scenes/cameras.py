@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from ..media import frames
+from ..media.coding import EXPORT_QUANTISERS
 from ..picture import BT601, Array
 
 
@@ -20,10 +21,12 @@ class Camera:
     grain: float = 0.0  # pixels over which demosaicing smears the noise
     shot: float = 0.5  # the share of the noise's variance at mid grey that grows with the light
     mono: float = 0.0  # the share that R, G and B have in common
-    codec: str | None = None  # mjpeg or libx264; or png, which keeps RGB as it is
+    codec: str | None = None  # mjpeg, mpeg4, libx264 or libx265; or png, which keeps RGB as it is
     quality: int = 0  # its quantiser or CRF
     b_frames: int = 0
     key_interval: int = 250
+    most_bits: int = 0  # a second, if it has a cap
+    tells_quantisers: bool = False  # its decoder does, as the product's own
 
 
 USUAL_CAMERAS = {
@@ -91,20 +94,31 @@ def _exposed(bgr: Array, camera: Camera, random: np.random.Generator) -> Array:
     return np.clip(scene * camera.light + noise * spread, 0, 255)
 
 
+def _encoder_options(camera: Camera) -> dict[str, str]:
+    quality, cap = str(camera.quality), str(camera.most_bits)
+    if camera.codec == "mjpeg":
+        return {"qmin": quality, "qmax": quality}
+    options = {"bf": str(camera.b_frames), "g": str(camera.key_interval)}
+    if camera.codec == "mpeg4":
+        return options | {"qmin": quality} | ({"b": cap} if camera.most_bits else {"qmax": quality})
+    if camera.codec == "libx265":
+        options["x265-params"] = "pools=none:frame-threads=1:log-level=none"
+    return options | {"crf": quality, "preset": "veryfast", "maxrate": cap, "bufsize": cap}
+
+
 def through_codec(shot: list[av.VideoFrame], camera: Camera, rate: int) -> list[av.VideoFrame]:
-    quality = str(camera.quality)
-    options = {"qmin": quality, "qmax": quality}
-    if camera.codec == "libx264":
-        options = {"crf": quality, "preset": "veryfast", "bf": str(camera.b_frames), "g": str(camera.key_interval)}
     file = io.BytesIO()
     with av.open(file, "w", format="matroska") as output:
-        stream = output.add_stream(camera.codec or "", rate, options | {"threads": "1"})
+        stream = output.add_stream(camera.codec or "", rate, _encoder_options(camera) | {"threads": "1"})
         assert isinstance(stream, av.VideoStream)
         context = stream.codec_context
         context.width, context.height, context.pix_fmt = shot[0].width, shot[0].height, shot[0].format.name
         for frame in shot:
+            frame.pict_type = av.video.frame.PictureType.NONE  # or one that was coded before would keep its type
             output.mux(stream.encode(frame))
         output.mux(stream.encode(None))
     file.seek(0)
     with av.open(file, "r") as clip:
+        if camera.tells_quantisers:
+            clip.streams.video[0].codec_context.options = dict(EXPORT_QUANTISERS)
         return list(clip.decode(video=0))

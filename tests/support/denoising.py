@@ -9,6 +9,7 @@ import pytest
 from pictures import luma, photo
 
 from streamenh.media import frames
+from streamenh.media.coding import coded_picture_of
 from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
 from streamenh.methods.auto.measure import static
@@ -24,7 +25,7 @@ def grey(name="astronaut", size=(320, 320)):
 
 def steps(shots, rate=30):
     """Each frame's analysis and history, which hold until the next."""
-    pictures = [Picture(Plane(shot)) if isinstance(shot, np.ndarray) else frames.picture_of(shot) for shot in shots]
+    pictures = [Picture(Plane(shot)) if isinstance(shot, np.ndarray) else coded_picture_of(shot) for shot in shots]
     step, history = Step(Strips(1), 1 / rate, 0.5, 1), None
     analyser, denoiser = Analyser(pictures[0]), Denoiser(pictures[0], 1)
     for picture in pictures:

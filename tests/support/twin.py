@@ -85,15 +85,17 @@ class Filtered(NamedTuple):
 def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, maths=NUMPY):
     """`now` and `before` hold each block's coefficients, and `context` its layers from PRIOR to LEVEL."""
     xp = maths.np
-    dc_variance, ac_variance, activity, drift, side_info, speed, backward_variance, level = xp.split(
-        context, 8, axis=-1
+    dc_variance, ac_variance, activity, drift, own_noise, side_info, speed, backward_variance, step, level = xp.split(
+        context, SKIPPED, axis=-1
     )
     sigma = xp.sqrt(noise.variance) * xp.exp2(weights.emphasis)
     now, before, change = now / sigma, before / sigma, (now - before) / sigma
     logs = maths.log2(xp.maximum(level, 0) + LEVEL_OFFSET)
     stops, place = logs - xp.log2(noise.level + LEVEL_OFFSET), xp.clip(logs - FIRST_STOP, 0, STOPS - 1)
     by_level = xp.sum(noise.by_level * xp.maximum(1 - xp.abs(place - np.arange(STOPS)), 0), axis=-1, keepdims=True)
-    calmness = maths.exp2(-by_level - noisier)
+    own_stops = xp.minimum(maths.log2(xp.maximum(own_noise, 0) + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
+    place_stops = xp.clip(own_stops, -kernel.MOST_OWN, kernel.MOST_OWN)
+    calmness = maths.exp2(-by_level - noisier - place_stops)
 
     def log_energy(energy):
         return xp.minimum(maths.log2(energy * calmness + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
@@ -105,7 +107,9 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     drift = drift + (step_toward(0, change[..., :1]) - drift) * kernel.DRIFT_RATE
     sizes = xp.concatenate([dc_variance, ac_variance, backward_variance, speed + kernel.LEAST_SPEED], axis=-1)
     inputs = [changes, xp.clip(stops, -3, 3), nows[..., 1:], log_energy(drift**2), befores[..., 1:]]
-    inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, side_info], axis=-1)
+    rounding = log_energy(step**2 / 12 / noise.variance.mean(axis=-1, keepdims=True))
+    inputs += [maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, side_info]
+    inputs = xp.concatenate([*inputs, own_stops, rounding], axis=-1)
     hidden = inputs @ weights.by_input + noise.traits @ weights.by_trait + weights.hidden_bias
     outputs = xp.clip(hidden, 0, kernel.MOST_STOPS) @ weights.by_hidden + weights.output_bias
     outputs = maths.exp2(xp.clip(outputs, -kernel.MOST_STOPS, kernel.MOST_STOPS))
@@ -119,7 +123,9 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     losses, gains = outputs[..., kernel.VARIANCE_LOSS : kernel.VARIANCE_GAIN], outputs[..., kernel.VARIANCE_GAIN :]
     variances = xp.maximum(context[..., :2] * maths.reciprocal(1 + losses) + gains, (1 - amount) ** 2)
     activity = activity + step_toward(activity, changes[..., 1:].mean(axis=-1, keepdims=True)) * kernel.ACTIVITY_RATE
-    statistics = xp.concatenate([xp.clip(variances, *kernel.VARIANCES), activity, drift], axis=-1)
+    energy = xp.minimum(maths.exp2(changes[..., 1:]).mean(axis=-1, keepdims=True), kernel.MOST_SURPRISE)
+    own_noise = own_noise + (energy * maths.exp2(place_stops) - own_noise) * kernel.NOISE_RATE
+    statistics = xp.concatenate([xp.clip(variances, *kernel.VARIANCES), activity, drift, own_noise], axis=-1)
     new, flat = (maths.reciprocal(1 + outputs[..., base + kernel.LOW_GROUP]) for base in (kernel.UPDATE, kernel.KEEP))
     return Filtered(blend * (1 - shrunk) * sigma, statistics, (1 - new) * flat * amount)
 

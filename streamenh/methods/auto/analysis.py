@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...picture import Array, Picture
+from ...picture import Array, Picture, PictureType
 from ..base import Step
 from .history import History
 from .measure.blocks import BlockAnalyser, Blocks
@@ -29,10 +29,12 @@ class Analysis(NamedTuple):
     skipping: Skipping
 
     @property
-    def traits(self) -> tuple[float, float, float, float]:
-        """How much has moved, how stale the frame is, whether it is a key frame, and how much has changed."""
+    def traits(self) -> tuple[float, float, float, float, float, float]:
+        """How much has moved, how stale the frame is, how much has changed, and how a codec has sent it."""
         blocks = self.blocks
-        return self.motion.moved_share, 1 - blocks.novelty, float(self.noise.is_renewed), blocks.changed_share
+        shares = self.motion.moved_share, 1 - blocks.novelty, blocks.changed_share
+        is_bidirectional = self.source.type is PictureType.BIDIRECTIONAL
+        return *shares, float(self.noise.is_renewed), float(blocks.is_key), float(is_bidirectional)
 
 
 class Analyser:

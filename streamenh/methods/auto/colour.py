@@ -77,4 +77,5 @@ def _shared_colour(colours: Array, levels: Array) -> Array:
     most = between(*Tuning.strongest_cast, float(direction @ _MAGENTA) ** 2)
     off_skin = abs(math.degrees(math.atan2(direction[1], direction[0])) - Tuning.skin)
     like_skin = ramp(off_skin, *Tuning.skin_reach)
-    return direction * shared * ramp(shared, 2 * most, most) * (1 - like_skin)
+    is_cast = ramp(shared / most, Tuning.faintest_cast / 2, Tuning.faintest_cast) * ramp(shared, 2 * most, most)
+    return direction * shared * is_cast * (1 - like_skin)

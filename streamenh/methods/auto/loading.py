@@ -6,7 +6,7 @@ from typing import Any
 from ...simd.compiler import Kernel
 from ...simd.parallel_compile import help_with, load_all
 from ...simd.work_sharing import in_strips
-from .denoise.blend_kernels import blend_matching_chroma
+from .denoise.blend_kernels import match_chroma
 from .denoise.deblock_kernels import finish_planes
 from .denoise.filter_kernels import add_under_window, filter_planes
 from .denoise.merge_kernels import average_into, copy_unskipped
@@ -16,9 +16,10 @@ from .measure.noise_kernels import sample_blocks
 from .measure.spectrum_kernels import judge_sample
 from .measure.static_kernels import find_static
 from .measure.timeline_kernels import compare_cells, follow_cells
-from .motion.compensation_kernels import compensate_planes, share_with_chroma
+from .motion.compensation_kernels import compensate_planes, share_with_planes
+from .motion.field_kernels import smooth_field
 from .motion.light_kernels import light_quartiles, scale_history
-from .motion.search_kernels import find_motion, smooth_field
+from .motion.search_kernels import find_motion
 from .motion.warp_kernels import take_moved
 from .tone.band_kernels import draw_maps
 from .tone.flicker_kernels import find_flicker
@@ -38,7 +39,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(reduce_plane),
     in_strips(find_static),
     judge_sample,
-    in_strips(blend_matching_chroma),
+    in_strips(match_chroma),
     count_levels,
     in_strips(draw_maps),
     in_strips(fill_mesh),
@@ -50,7 +51,7 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     in_strips(take_moved),
     follow_cells,
     in_strips(sample_blocks),
-    in_strips(share_with_chroma),
+    in_strips(share_with_planes),
     in_strips(smooth_field),
     in_strips(pool_blocks),
     compare_cells,

@@ -27,23 +27,25 @@ DC_VARIANCE = 0  # of the error in its history: about 1 after one frame, and les
 AC_VARIANCE = 1
 ACTIVITY = 2  # stops by which its usual change from frame to frame is above the noise's
 DRIFT = 3  # sigmas by which the source's DC has lately been above the history's
-STATISTICS = 4
+OWN_NOISE = 4  # the mean energy of its change over a longer time: the noise of this place, with its rare specks
+STATISTICS = 5
 
 # Layers of a plane's grids. First, what the filter is told of each block.
 PRIOR = 0  # the statistics, after motion compensation
-SIDE_INFO = 4  # for the network: in luma, 1 if the source's block is unchanged; in chroma, the luma's DC variance
-SPEED = 5  # pixels a frame
-BACKWARD_VARIANCE = 6  # only for merging: the DC variance of the frame as denoised with later ones
-LEVEL = 7  # of the luma
-SKIPPED = 8  # 1 if it is to stay as it is
+SIDE_INFO = 5  # for the network: in luma, 1 if the source's block is unchanged; in chroma, the luma's DC variance
+SPEED = 6  # pixels a frame
+BACKWARD_VARIANCE = 7  # only for merging: the DC variance of the frame as denoised with later ones
+QUANTISER = 8  # the codec's step, in levels; 0 if it is not known
+LEVEL = 9  # of the luma
+SKIPPED = 10  # 1 if it is to stay as it is
 # Then, what the filter found.
-POSTERIOR = 9  # the statistics, for the blocks of the filter's shifted grid
+POSTERIOR = 11  # the statistics, for the blocks of the filter's shifted grid
 EDGE_STEP = POSTERIOR + STATISTICS  # the largest step that it may have left at its edge; negative if it was skipped
-MEAN = 14
-RANGE = 15  # from its darkest pixel to its brightest
-SMOOTHED = 16  # the mean, without banding
-FLATNESS = 17
-LAYERS = 18
+MEAN = 17
+RANGE = 18  # from its darkest pixel to its brightest
+SMOOTHED = 19  # the mean, without banding
+FLATNESS = 20
+LAYERS = 21
 
 
 class PlaneState(NamedTuple):

@@ -1,8 +1,9 @@
 """Takes each frame of one stream through analysis, exposure, denoising and rendering."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from ...picture import Picture, copy_planes
+from ...picture import Picture, PictureType, copy_planes
 from ...settings.auto_options import AutoOptions
 from ...simd.strips import Strips
 from ..base import Step
@@ -79,7 +80,7 @@ class Stream:
 
     def foresee(self, source: Picture, step: Step, *, in_full: bool) -> Foresight:
         """For frames in reverse order. Only `in_full` does it keep the denoised frame."""
-        frame, plan = self._plan(source, step)
+        frame, plan = self._plan(replace(source, type=PictureType.UNKNOWN), step)  # a type tells of the way forward
         denoised = None
         if plan.is_changed and in_full:
             self._history, denoised = denoise_backward(self._denoiser, frame, plan.amount, step)

@@ -11,7 +11,7 @@ from pictures import photo, worst
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.methods.auto.denoise.blend_kernels import RATE, blend_matching_chroma
+from streamenh.methods.auto.denoise.blend_kernels import RATE, match_chroma
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.level_kernels import STOPS
@@ -24,7 +24,8 @@ PHONE = Camera(light=0.2, noise=2, grain=0.6, codec="libx264", quality=18)
 
 
 @pytest.mark.kernels
-def test_only_matching_blocks_are_blended_and_skipped(case):
+@pytest.mark.parametrize("blends", [True, False])
+def test_only_matching_blocks_are_blended_and_skipped(case, blends):
     case.shape, case.chroma_shift = (80, 304), case.chroma_shift or (1, 1)
     source, expected = case.picture(), []
     history = History.blank(source)
@@ -32,10 +33,10 @@ def test_only_matching_blocks_are_blended_and_skipped(case):
         was_skipped, differs = case.random.random((2, *blocks(plane.samples).shape[:2])) < 0.3
         cells(state.grids[SKIPPED], plane.shape[1])[:] = was_skipped
         old.plane.set_levels(plane.levels() + spread(np.where(differs, 9, 0.5), 8, plane.shape))
-        blended = old.plane.levels() - spread(~differs & ~was_skipped, 8, plane.shape) * 0.5 * RATE
-        expected.append((blended, was_skipped | ~differs))
+        blended = old.plane.levels() - spread(~differs & ~was_skipped, 8, plane.shape) * 0.5 * RATE * blends
+        expected.append((blended, (was_skipped | blends) & ~differs))
     limits = Limits(mean=1.0, size=1.0, peak=2.0, by_level=np.zeros(STOPS, "f4"), masking=0.0)
-    STRIPS(blend_matching_chroma, case.shape[0], three(source.planes), history.states, limits)
+    STRIPS(match_chroma, case.shape[0], three(source.planes), history.states, limits, blends)
     for (levels, skipped), new, state in zip(expected, history.planes[1:], history.states[1:], strict=True):
         assert worst(new.plane.levels(), levels) < 2 / UNIT
         assert np.array_equal(cells(state.grids[SKIPPED], levels.shape[1]), skipped)

@@ -4,7 +4,7 @@ import numpy as np
 import plain_noise
 import pytest
 import twin
-from harness import STRIPS, blocks, means_of, padded
+from harness import STRIPS, blocks, means_of, padded, spread
 from pictures import worst
 from scipy.fft import dctn
 
@@ -16,7 +16,6 @@ from streamenh.methods.auto.denoise.merge_kernels import average_into, copy_unsk
 from streamenh.methods.auto.denoise.network import fitted
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.block_kernels import (
-    AGES,
     FINGERPRINTS,
     LAYERS,
     MEANS,
@@ -26,7 +25,7 @@ from streamenh.methods.auto.measure.block_kernels import (
 )
 from streamenh.methods.auto.measure.level_kernels import STOPS
 from streamenh.methods.auto.measure.noise_kernels import sample_blocks
-from streamenh.methods.auto.measure.spectrum_kernels import FACTS, LISTS, Sample, judge_sample
+from streamenh.methods.auto.measure.spectrum_kernels import ARRIVAL, FACTS, LISTS, Sample, judge_sample
 from streamenh.methods.auto.measure.timeline import Timeline
 from streamenh.methods.auto.motion.compensation import compensated
 from streamenh.methods.auto.motion.compensation_kernels import move_blocks, take_from_luma
@@ -34,8 +33,11 @@ from streamenh.methods.auto.motion.light_kernels import light_quartiles, scale_h
 from streamenh.methods.auto.motion.warp_kernels import take_moved, warp_plane
 from streamenh.methods.auto.plane_kernels import (
     LEVEL,
+    MEAN,
     POSTERIOR,
     PRIOR,
+    QUANTISER,
+    RANGE,
     SIDE_INFO,
     SKIPPED,
     SPEED,
@@ -45,6 +47,7 @@ from streamenh.methods.auto.plane_kernels import (
     PlaneState,
 )
 from streamenh.methods.base import Step
+from streamenh.picture import Plane
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 from streamenh.simd.vector import LANES
 
@@ -116,6 +119,7 @@ def test_sample_blocks(case, shift):
 def test_judge_sample(count, blank, skipped):
     random = np.random.default_rng(count)
     means = (random.integers(0, 14, 40) ** 2 * 1.75).astype("f4")  # few values, so that many blocks tie
+    later = means + np.float32(random.choice([0, 0, 0, 1, 200], 40))
     around = random.integers(0, 40, (count, 4), "i4").repeat(2, axis=1)
     level, texture = means[around[:, :4]].mean(axis=1), random.normal(0, 2, (64, count)) * random.random(count)
     now, before = (texture + random.normal(0, 0.2, (2, 64, count)) * (level + 4) ** 0.3).astype("f4")
@@ -124,8 +128,9 @@ def test_judge_sample(count, blank, skipped):
     tiles = (each.reshape(64, -1, LANES).swapaxes(0, 1).copy() for each in (now, before))
     sample = Sample(*tiles, around, aligned_zeros((FACTS, count)), np.zeros((LISTS, count), "i4"))
     (quiet, changing), by_level = np.ones((2, 64), "f4"), np.ones(STOPS, "f4")
-    found = judge_sample(sample, means, skipped > 0.5, quiet, changing, by_level)
-    expected = plain_noise.judge_sample(now, before, level, np.ptp(means[around], axis=1), skipped > 0.5)
+    found = judge_sample(sample, (means, later), skipped > 0.5, quiet, changing, by_level)
+    roughness = np.maximum(np.ptp(means[around], axis=1), np.ptp((later - means)[around], axis=1) - ARRIVAL)
+    expected = plain_noise.judge_sample(now, before, level, roughness, skipped > 0.5)
     assert np.hstack([quiet, changing, by_level, found]) == pytest.approx(np.hstack(expected), rel=1e-4, abs=1e-5)
 
 
@@ -181,6 +186,7 @@ def drifting(case, count):
             plane.set_levels(np.roll(old.levels(), number, 1) + case.random.normal(0, 2, old.shape))
             frozen = np.s_[: plane.shape[0] // 2, : plane.shape[1] * 3 // 4]
             plane.samples[frozen] = old.samples[frozen]
+        source.quantisers = case.random.uniform(1, 30, [block_count(side, 16) for side in case.shape])
         yield source
 
 
@@ -267,27 +273,36 @@ def test_scale_history(case):
 
 
 def test_release_stale():
-    random, seen, denoised = np.random.default_rng(0), new_grid((24, 200), LAYERS), new_grid((24, 200))
-    seen[MEANS], seen[AGES] = random.uniform(10, 20, denoised.shape), random.integers(0, 9, denoised.shape)
-    denoised[:] = seen[MEANS] * 1.1 + random.choice([-0.6, -0.3, 0.3, 0.6], denoised.shape)
-    expected = np.where(np.abs(seen[MEANS] * 1.1 - denoised) > 0.5, seen[AGES].clip(max=SKIP_AFTER - 1), seen[AGES])
-    STRIPS(release_stale, 24, seen, denoised, np.float32([1.1]), 0.5)
-    assert np.array_equal(cells(seen[AGES], 200), cells(expected, 200))
+    random, shape = np.random.default_rng(0), (24, 200)
+    is_flat, seen, known = random.random((3, 25)) < 0.5, new_grid(shape, LAYERS), new_grid(shape, RANGE + 1)
+    levels = spread(random.integers(5, 250, (3, 25)), 8, shape) + np.eye(8)[np.indices(shape)[0] % 8, 0] * spread(
+        ~is_flat, 8, shape
+    )
+    plane = Plane(levels.astype(np.uint8))
+    cells(seen, 200)[[MEANS, FINGERPRINTS]] = reduced(plane)[:2]
+    (means, _, ages, _), errors = cells(seen, 200), random.choice([-0.6, -0.3, 0.05, 0.3, 0.6], (3, 25))
+    ages[:], ranges = random.integers(0, 9, (3, 25)), random.choice([0, 0.4], (3, 25))
+    cells(known, 200)[[MEAN, RANGE]] = means * 1.1 + errors, ranges
+    is_stale = (np.abs(errors) > 0.5) | is_flat & (np.abs(errors) + ranges / 2 > 0.1)
+    expected = np.where(is_stale, ages.clip(max=SKIP_AFTER - 1), ages)
+    STRIPS(release_stale, 24, seen, known, np.float32([1.1]), 0.5, 0.1)
+    assert np.array_equal(ages, expected)
 
 
 def test_what_is_known_of_a_block_follows_its_motion(case):
     case.shape, case.chroma_shift = (64, 96), (1, 1)
     field, (side_infos, levels) = aligned_zeros((2, 4, grid_pitch(48))), new_grid(case.shape, 2)
-    field[0], field[1] = 17, -15
+    field[0], field[1], steps = 17, -15, case.random.random(field.shape[1:], np.float32)
     side_infos[:], levels[:] = case.random.random((2, *side_infos.shape))
     for state, side in zip(History.blank(case.picture()).states, (1, 2), strict=False):
         state.grids[:] = case.random.random(state.grids.shape)
         move_blocks(0, 64 // side, state, np.zeros_like(state.grids[0]), np.zeros((0, 0), "f4"), field)
-        take_from_luma(0, 64 // side, side_infos, levels, state)
+        take_from_luma(0, 64 // side, side_infos, levels, steps, state)
         known, step = cells(state.grids, 96 // side), 2 // side
         moved = np.pad(known[POSTERIOR : POSTERIOR + STATISTICS], ((0, 0), (step, 0), (0, step)), "edge")
         assert worst(known[PRIOR : PRIOR + STATISTICS], moved[:, :-step, step:]) == 0
         assert np.all(known[SPEED] == 32)
+        assert worst(known[QUANTISER], spread(cells(steps, 48), step, known.shape[1:])) == 0
         assert worst(known[SIDE_INFO], blocks(cells(side_infos, 96), side).max(axis=(2, 3))) == 0
         assert worst(known[LEVEL], blocks(cells(levels, 96), side).mean(axis=(2, 3))) < 1e-6
 

@@ -175,7 +175,7 @@ def test_moving_grass_keeps_its_texture(random):
 def test_clean_footage_stays_sharp():
     truth = [luma(each) * 0.4 for each in handheld(photo("astronaut", (400, 400)), (320, 320), 15)]
     out = denoised([film(each) for each in truth])[-1]
-    assert rms(out - truth[-1]) < 1.1 * rms(film(truth[-1]) - truth[-1])  # no further off than rounding has left it
+    assert rms(out - truth[-1]) < rms(film(truth[-1]) - truth[-1])  # no further off than rounding has left it
     assert rms(cv2.Laplacian(out, -1)) > 0.95 * rms(cv2.Laplacian(truth[-1], -1))
 
 

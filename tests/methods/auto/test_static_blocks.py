@@ -6,9 +6,11 @@ from harness import STRIPS, blocks, padded
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
+from streamenh.media import frames
 from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.block_kernels import LAYERS, MEANS, UNCHANGED
 from streamenh.methods.auto.measure.static_kernels import STATIC, UNMOVED, Limits, find_static
+from streamenh.scenes.cameras import Camera, film_clip
 from streamenh.scenes.filming import film
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 
@@ -71,6 +73,22 @@ def test_a_thin_streak_in_any_one_frame_is_kept(at, random, monkeypatch):
     assert abs(seen[1]) < 0.15 * seen[0]
 
 
+@pytest.mark.parametrize("at", range(20, 25))
+@pytest.mark.parametrize("noise", [0, FAINT])
+def test_a_light_that_changes_its_colour_alone_shows_in_its_frame(at, noise):
+    scenes = [photo("coffee", (320, 240)).astype(np.float32) for _ in range(at + 2)]
+    for scene in scenes:
+        scene[96:112, 128:144] = 120
+    scenes[at][96:112, 128:144] += np.float32([0, -0.299 / 0.587, 1]) * 60
+    shots = film_clip(scenes, Camera(light=0.2, noise=noise), np.random.default_rng(at))
+    before, after = (
+        np.array([frames.picture_of(each).chroma[1].levels()[49:55, 65:71].mean() for each in clip][at - 1 :])
+        for clip in (shots, map(Enhancer(), shots))
+    )
+    assert after[1] - after[0] > 2 * (before[1] - before[0]) > 10
+    assert abs(after[2] - after[0]) < 0.15 * (after[1] - after[0])
+
+
 @pytest.mark.parametrize("contrast", [2, 150])
 def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, random, monkeypatch):
     """A faint thing may wait until it covers three columns of a block; the gain here is about 9."""
@@ -79,7 +97,7 @@ def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, random,
         scene[90:150, 9 * number : 9 * number + 40] += contrast
     shots = [film(scene, random, FAINT) for scene in scenes]
     clip, unhurried = enhanced(shots), never_skipping(shots, monkeypatch)
-    assert max(np.abs(blocks(difference).mean(axis=(2, 3))).max() for difference in clip - unhurried) < 7
+    assert max(np.abs(blocks(difference).mean(axis=(2, 3))).max() for difference in clip - unhurried) < 5
 
 
 def test_a_slow_fade_comes_in_no_steps(random):

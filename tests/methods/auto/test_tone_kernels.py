@@ -224,7 +224,8 @@ def test_a_static_block_is_rendered_again_only_if_its_curve_has_changed(size):
         return np.concatenate([plane.levels().ravel() for plane in target.planes])
 
     first = rendered([2, 2, 2], keep=True)
-    history.states[0].grids[SKIPPED] = 1
+    for state in history.states:
+        state.grids[SKIPPED] = 1
     assert worst(rendered([2, 2, 2.01], reuse=True), first) == 0
     cells(history.states[0].grids[SKIPPED], size[0])[-1, 3] = 0
     history.planes[0].plane.samples[size[1] - 1, 24:32] += 4000

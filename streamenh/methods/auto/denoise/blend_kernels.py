@@ -1,6 +1,6 @@
-"""A running mean for the chroma, which under faint noise does as well as the filter between its turns."""
+"""Finds the chroma that can do without the filter: under faint noise a running mean does as well between its turns."""
 
-from ....simd.arithmetic import broadcast, where_above
+from ....simd.arithmetic import any_positive, broadcast, where_above
 from ....simd.compiler import Kernel, inline
 from ....simd.fixed_point import WHOLE_SHARE
 from ....simd.memory import address_of, load, pack, scratch, store
@@ -26,10 +26,10 @@ def _blend_tile(tile: int, rates: Vector, history: Pixels, y: int, x: int) -> No
 
 
 @Kernel
-def blend_matching_chroma(
-    top: int, bottom: int, sources: tuple[Pixels, Pixels, Pixels], states: PlaneStates, limits: Limits
+def match_chroma(
+    top: int, bottom: int, sources: tuple[Pixels, Pixels, Pixels], states: PlaneStates, limits: Limits, blends: bool
 ) -> None:
-    """Blends the blocks that differ only slightly from their compensated history. The filter then skips them."""
+    """Only blocks that differ slightly from their history stay skipped. If it `blends`, all such become so."""
     tile = address_of(scratch(TILE))
     for index in range(1, 3):
         source, history, grids = sources[index], states[index].history, states[index].grids
@@ -42,7 +42,11 @@ def blend_matching_chroma(
             levels, skipped = grids[LEVEL, y >> 3], grids[SKIPPED, y >> 3]
             for block in range(0, last + 1, LANES):
                 level, was_skipped = load(levels, MARGIN + block), load(skipped, MARGIN + block)
+                if not (blends or any_positive(was_skipped)):
+                    continue
                 excess = excess_in_tile(source, coding, history, y, 8 * block, level, limits, tile)
-                _blend_tile(tile, where_above(excess, SLIGHT, 0.0, RATE - was_skipped * RATE), history, y, 8 * block)
-                store(skipped, MARGIN + block, where_above(excess, SLIGHT, was_skipped, 1.0))
+                matches = where_above(excess, SLIGHT, 0.0, 1.0)
+                if blends:
+                    _blend_tile(tile, matches * (1.0 - was_skipped) * RATE, history, y, 8 * block)
+                store(skipped, MARGIN + block, matches if blends else matches * was_skipped)
             repeat_edges(skipped, last)

@@ -24,8 +24,10 @@ from ..plane_kernels import (
     DC_VARIANCE,
     DRIFT,
     LEVEL,
+    OWN_NOISE,
     POSTERIOR,
     PRIOR,
+    QUANTISER,
     SIDE_INFO,
     SKIPPED,
     SPEED,
@@ -63,7 +65,8 @@ def _around(grids: Floats3, layer: int, overlap: _Overlap) -> tuple[Vector, Vect
 @inline
 def _priors(grids: Floats3, overlap: _Overlap) -> Vector:
     dc, ac = _around(grids, PRIOR + DC_VARIANCE, overlap)[0], _around(grids, PRIOR + AC_VARIANCE, overlap)[0]
-    return join((dc, ac, _around(grids, PRIOR + ACTIVITY, overlap)[0], _around(grids, PRIOR + DRIFT, overlap)[0]))
+    activity, drift = _around(grids, PRIOR + ACTIVITY, overlap)[0], _around(grids, PRIOR + DRIFT, overlap)[0]
+    return join((dc, ac, activity, drift, _around(grids, PRIOR + OWN_NOISE, overlap)[0]))
 
 
 @inline
@@ -82,7 +85,7 @@ def _block_at(
     # Black that stands still has no noise, and soon it is skipped: any trace of its history would stay for good.
     still_black = where_above(level, _BLACK, 0.0, least_side_info)
     speed, backward_variance = _around(grids, SPEED, overlap)[0], _around(grids, BACKWARD_VARIANCE, overlap)[0]
-    context = join((priors, side_info, speed, backward_variance, level))
+    context = join((priors, side_info, speed, backward_variance, _around(grids, QUANTISER, overlap)[0], level))
     return Block(context, noisier, skipped, where_above(1.0, still_black, amount, 0.0))
 
 

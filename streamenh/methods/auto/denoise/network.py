@@ -18,7 +18,8 @@ from .network_kernels import INPUT_STEPS, MOST_STOPS, Layer, Network, Traits
 
 FITTED = Path(__file__).with_name("weights.json")
 DEBLOCK_SIGMAS = 2.0  # sigmas of the lowest bands, in the temporal filter
-FRAME_TRAITS = 4  # of `Analysis.traits`
+IN_TIME = ("temporal", "calm")  # the kinds of network that blend a frame with its history
+FRAME_TRAITS = 6  # of `Analysis.traits`
 
 
 class Weights(NamedTuple):
@@ -33,6 +34,7 @@ class Weights(NamedTuple):
 class PlaneWeights(NamedTuple):
     spatial: Weights  # for a frame with no history
     temporal: Weights
+    calm: Weights  # in its place, where a steady picture is worth more than the faintest changes
     merging: Weights  # for a frame that has been denoised with earlier ones, and with later ones
 
 
@@ -79,7 +81,7 @@ def _layer(weights: Array, biases: Array) -> Layer:
 class _Tuner:
     def __init__(self, weights: Weights, kind: str, noise_factor: float) -> None:
         self._weights, self._has_history = weights, kind != "spatial"
-        self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind == "temporal" else 0.0
+        self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind in IN_TIME else 0.0
         self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
         self._hidden = _layer(weights.by_input, np.vstack([weights.hidden_bias, weights.by_trait[-FRAME_TRAITS:]]))
         self._output = _layer(weights.by_hidden, weights.output_bias[None])
@@ -98,6 +100,7 @@ class _Tuner:
             math.log2(spectrum.level + LEVEL_OFFSET),
             spectrum.by_level,
             self._deblock_sigmas * math.sqrt(spectrum.bands.low),
+            1 / (12 * spectrum.bands.whole * inflation),
             self._has_history,
             traits,
             most_history,

@@ -17,20 +17,23 @@ from ....simd.products import weighted_sums
 from ....simd.shorts import store_u16
 from ....simd.vector import LANES, Vector
 from ..measure.level_kernels import log_level, stops_at
+from ..plane_kernels import STATISTICS
 
 CLASSES = (0, 1, 1, 2, 2, 2, 2, 2)  # of the 8 frequencies; a coefficient's group is its class across and down
 GROUPS, LOW_GROUP = 9, 4  # the second holds the lowest frequencies in both directions
 LEAST_ENERGY, MOST_ENERGY = 0.02, 8.0  # added to an energy, in variances; and the limit of its logarithm
 VARIANCES = (0.004, 8.0)  # the least and the most that a block's history is taken to have
-ACTIVITY_RATE, DRIFT_RATE = 0.12, 0.3  # shares of the way that those statistics move in a frame
+ACTIVITY_RATE, DRIFT_RATE, NOISE_RATE = 0.12, 0.3, 0.05  # shares of the way that those statistics move in a frame
 MOST_STEP = 3.0  # stops or sigmas of that way, so that one event does not fill them
+MOST_SURPRISE = 16.0  # times a place's noise, likewise
+MOST_OWN = 2.5  # stops by which that can differ from the plane's
 LEAST_SPEED = 0.1  # pixels, added before the logarithm
 MOST_STOPS = 14.0  # of the network's outputs
 
 # The network's inputs: each group's energy in the change, the frame and the history, and the block's context. In the
 # frame and the history, the DC's energy says nothing, so the level and the new drift stand in those places.
 CHANGE, NOW, BEFORE, CONTEXT = range(0, 4 * GROUPS, GROUPS)
-INPUTS = CONTEXT + 6
+INPUTS = CONTEXT + 8
 # Its outputs, in stops: for each group, the base and the slope of the two curves. Then, for the variances of the DC and
 # the AC, what they lose and what they gain.
 UPDATE, UPDATE_SLOPE, KEEP, KEEP_SLOPE, VARIANCE_LOSS = range(0, 5 * GROUPS, GROUPS)
@@ -42,13 +45,17 @@ MOST_UNITS = 32
 _MOST_PAIRS = (INPUTS + 1) // 2
 _PAIRED_INPUTS = 2 * _MOST_PAIRS
 # What `prepared` notes: each layer's scales and then its biases, and single numbers.
-_HIDDEN, _OUTPUT, _LOG_LEVEL, _EDGE_STEP, _MOST_HISTORY = 0, 2 * OUTPUTS, *range(4 * OUTPUTS, 4 * OUTPUTS + 3)
+_HIDDEN, _OUTPUT, _LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_HISTORY = (
+    0,
+    2 * OUTPUTS,
+    *range(4 * OUTPUTS, 4 * OUTPUTS + 4),
+)
 NUMBERS = _MOST_HISTORY // LANES + 1
 
 _SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3) for down in range(3))
 
 
-Traits = tuple[float, float, float, float]  # of a frame, as `Analysis` gives them
+Traits = tuple[float, float, float, float, float, float]  # of a frame, as `Analysis` gives them
 
 
 class Layer(NamedTuple):
@@ -69,6 +76,7 @@ class Network(NamedTuple):
     log_level: float  # at which the sigmas hold
     by_level: Floats  # as `stops_at` takes it
     edge_step: float  # the step, in levels, that a block with no history may leave at its edge
+    per_step: float  # from a quantiser's squared step to its error, as a share of the noise's variance
     has_history: bool
     traits: Traits
     most_history: float  # the share of it that a coefficient may keep
@@ -90,7 +98,7 @@ class Prepared(NamedTuple):
 class Block(NamedTuple):
     """What is known of each lane's block."""
 
-    context: Vector  # 8 parts: the layers of a plane's grids from PRIOR to LEVEL
+    context: Vector  # the layers of a plane's grids from PRIOR to LEVEL
     noisier: Vector  # stops by which its variance is above that of others at its level
     skipped: Vector  # 1 gives its history back as it is
     amount: Vector  # of denoising: 0 leaves it as it is
@@ -126,7 +134,7 @@ def prepared(network: Network, numbers: Memory) -> Prepared:
     _note_layer(network.hidden, network.traits, numbers, _HIDDEN)
     _note_layer(network.output, network.traits, numbers, _OUTPUT)
     numbers[_LOG_LEVEL], numbers[_EDGE_STEP] = network.log_level, network.edge_step
-    numbers[_MOST_HISTORY] = network.most_history
+    numbers[_PER_STEP], numbers[_MOST_HISTORY] = network.per_step, network.most_history
     tables = pointer_to(network.to_sigmas), pointer_to(network.from_sigmas), pointer_to(network.by_level)
     hidden, output = address_of(network.hidden.weights), address_of(network.output.weights)
     return Prepared(*tables, numbers, hidden, output, len(network.hidden.scales), network.has_history)
@@ -152,11 +160,19 @@ def _log_energy(energy: Vector) -> Vector:
 
 
 @inline
+def _own_stops(own_noise: Vector) -> Vector:
+    """By which a place's variance is taken to be above that of its level."""
+    return clamp(_log_energy(own_noise), -MOST_OWN, MOST_OWN)
+
+
+@inline
 def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Prepared) -> tuple[Vector, Vector]:
     """`inputs` holds the groups' sums of squares. Returns the plane's variance over the block's, and the new drift."""
-    dc_variance, ac_variance, activity, drift, side_info, speed, backward_variance, level = split(block.context)
+    dc_variance, ac_variance, activity, drift, own_noise, side_info, speed, backward_variance, step, level = split(
+        block.context
+    )
     logs = log_level(level)
-    precision = linear_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier)
+    precision = linear_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier - _own_stops(own_noise))
     for group in range(GROUPS):
         to_mean = precision * (1 / _SIZES[group])
         for at in ((CHANGE + group) * LANES, (NOW + group) * LANES, (BEFORE + group) * LANES):
@@ -166,8 +182,9 @@ def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Pr
     store(inputs, BEFORE * LANES, _log_energy(drift * drift * precision))
     for index, value in enumerate((dc_variance, ac_variance, backward_variance, speed + LEAST_SPEED)):
         store(inputs, (CONTEXT + index) * LANES, linear_log2(maximum(value, VARIANCES[0])))
-    store(inputs, (CONTEXT + 4) * LANES, activity)
-    store(inputs, (CONTEXT + 5) * LANES, broadcast(side_info, 2))  # the second fills its pair, with no weight
+    rounding = _log_energy(step * step * precision * network.numbers[_PER_STEP])
+    # The last one fills its pair, with no weight.
+    store(inputs, (CONTEXT + 4) * LANES, join((activity, side_info, _log_energy(own_noise), rounding, rounding)))
     return precision, drift
 
 
@@ -192,15 +209,17 @@ def _new_variance(outputs: Memory, index: int, old: Vector, amount: Vector) -> V
 
 @inline
 def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block) -> Vector:
-    dc, ac, activity, old_drift, _, _, _, _ = split(block.context)
-    change = broadcast(0.0, 1)
+    dc, ac, activity, old_drift, noise = split(block.context)[:STATISTICS]
+    change = energy = broadcast(0.0, 1)
     for group in range(1, GROUPS):
-        change += load(inputs, (CHANGE + group) * LANES) * (1 / (GROUPS - 1))
+        stops = load(inputs, (CHANGE + group) * LANES)
+        change += stops * (1 / (GROUPS - 1))
+        energy += linear_exp2(stops) * (1 / (GROUPS - 1))
+    new_noise = noise + (minimum(energy, MOST_SURPRISE) * linear_exp2(_own_stops(noise)) - noise) * NOISE_RATE
     new_activity = activity + clamp(change - activity, -MOST_STEP, MOST_STEP) * ACTIVITY_RATE
     new_dc, new_ac = _new_variance(outputs, 0, dc, block.amount), _new_variance(outputs, 1, ac, block.amount)
-    return where_above(
-        block.skipped, 0.0, join((dc, ac, activity, old_drift)), join((new_dc, new_ac, new_activity, drift))
-    )
+    old, new = join((dc, ac, activity, old_drift, noise)), join((new_dc, new_ac, new_activity, drift, new_noise))
+    return where_above(block.skipped, 0.0, old, new)
 
 
 @inline

@@ -4,18 +4,31 @@ from ....simd.arithmetic import broadcast, join, split
 from ....simd.blocks import TILE, copy_block, tile_like
 from ....simd.compiler import Floats3, routine
 from ....simd.dct import ROW, forward, inverse
-from ....simd.memory import Memory, address_of, load, load8, pack_saturating, prefetch, scratch, store, store8, unpack
+from ....simd.memory import (
+    Memory,
+    address_of,
+    load,
+    load8,
+    load_parts,
+    pack_saturating,
+    prefetch,
+    scratch,
+    store,
+    store8,
+    unpack,
+)
 from ....simd.pixels import MARGIN, Pixels
 from ....simd.shorts import load_u16, store_u16
 from ....simd.vector import LANES, Vector
-from ..plane_kernels import POSTERIOR, STATISTICS, UNIT, ZERO
+from ..plane_kernels import POSTERIOR, SKIPPED, STATISTICS, UNIT, ZERO
 from .network_kernels import Block, Prepared, filter_tile
 
 # A queue has two tiles' room for each fact of a block: the gains of its 8 rows, its place, and what `Block` holds.
 _ROOM = 2 * LANES
 _Y, _X, _NOISIER, _AMOUNT, _CONTEXT = range(8 * _ROOM, 13 * _ROOM, _ROOM)
-_END = _CONTEXT + 8 * _ROOM
+_END = _CONTEXT + SKIPPED * _ROOM  # the context is the layers before that one
 _COPIED = (_END - _X) // _ROOM  # facts that differ from lane to lane
+_FACTS, _RESULTS = _COPIED + 1, STATISTICS + 1
 QUEUE = _END // LANES
 
 
@@ -47,10 +60,10 @@ def filter_in_place(
 @routine
 def enqueue(queue: Memory, count: int, y: int, starts: Vector, gains: Memory, block: Block) -> int:
     """Adds the blocks that are not skipped to the `count` that wait, and returns how many wait then."""
-    facts = scratch(12)
+    facts = scratch(_FACTS)
     for index, fact in enumerate((block.skipped, starts, block.noisier, block.amount)):
         store(facts, index * LANES, fact)
-    store8(facts, 4 * LANES, LANES, 0, block.context)
+    store(facts, 4 * LANES, block.context)
     for line in range(8):
         store(queue, line * _ROOM + count, load(gains, line * LANES))
     store(queue, _Y + count, broadcast(y, 1))
@@ -75,11 +88,14 @@ def filter_queued(
     queue: Memory, count: int, source: Pixels, network: Prepared, grid: tuple[int, int], history: Pixels, grids: Floats3
 ) -> int:
     """Filters a tile's worth of the `count` blocks that wait, and returns how many are left."""
-    gains, results, taken = scratch(8), scratch(5), min(count, LANES)
+    gains, results, taken = scratch(8), scratch(_RESULTS), min(count, LANES)
     now = _gather(source, queue, taken, address_of(scratch(TILE)))
     tile = _gather(history, queue, taken, address_of(scratch(TILE)))
     store8(gains, 0, LANES, 0, load8(queue, 0, _ROOM, 0))
-    block = Block(load8(queue, _CONTEXT, _ROOM, 0), load(queue, _NOISIER), broadcast(0.0, 1), load(queue, _AMOUNT))
+    context = scratch(SKIPPED)
+    for index in range(SKIPPED):
+        store(context, index * LANES, load(queue, _CONTEXT + index * _ROOM))
+    block = Block(load_parts(context, 0, SKIPPED), load(queue, _NOISIER), broadcast(0.0, 1), load(queue, _AMOUNT))
     store(results, 0, filter_in_place(now, gains, 0, 0, block, network, tile))
     for lane in range(taken):
         y, x = int(queue[_Y + lane]), int(queue[_X + lane])
@@ -88,7 +104,7 @@ def filter_queued(
             store_u16(history.address + (y + line) * history.stride + 2 * x, denoised)
         row, column = (y + grid[0]) >> 3, MARGIN + ((x + grid[1]) >> 3)
         if row < grids.shape[1] and x + grid[1] < source.width:
-            for index in range(STATISTICS + 1):
+            for index in range(_RESULTS):
                 grids[POSTERIOR + index, row, column] = results[index * LANES + lane]
     for at in range(0, _END, _ROOM):
         store(queue, at, load(queue, at + LANES))

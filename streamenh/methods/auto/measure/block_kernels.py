@@ -2,14 +2,25 @@
 
 import numpy as np
 
-from ....simd.arithmetic import absolute, broadcast, clamp, every_nth, join, minimum, split, sum_of_parts, where_above
+from ....simd.arithmetic import (
+    absolute,
+    broadcast,
+    clamp,
+    every_nth,
+    join,
+    maximum,
+    minimum,
+    split,
+    sum_of_parts,
+    where_above,
+)
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
 from ....simd.memory import address_of, constants8, load, pack, prefetch, scratch, store, unpack
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
 from ....simd.shorts import add, load_u8, store_u16
 from ....simd.vector import LANES, Vector
-from ..plane_kernels import SHORT_LANES, TOP, UNIT, ZERO, extend_rows, gain_of_row
+from ..plane_kernels import MEAN, RANGE, SHORT_LANES, TOP, UNIT, ZERO, extend_rows, gain_of_row
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
@@ -21,6 +32,7 @@ _COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 _FINGERPRINT = np.outer([4, 3, 2, 1] * 2, _COLUMN_WEIGHTS) * np.repeat([_COLUMN_WEIGHTS, np.ones(8)], 4, axis=0)
 # A fingerprint without the part that the mean explains is the block's pattern, which flicker hardly changes.
 _OF_MEAN, _TO_LEVELS = float(_FINGERPRINT.sum()), float(1 / (8 * _FINGERPRINT.std()))
+_NO_PATTERN = 0.1  # what rounding can leave of a flat block's
 
 
 @inline
@@ -85,12 +97,19 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
 
 @Kernel
 def release_stale(
-    top: int, bottom: int, blocks: Floats3, denoised: Floats2, row_gains: Floats, tolerance: float
+    top: int, bottom: int, blocks: Floats3, denoised: Floats3, row_gains: Floats, tolerance: float, on_masks: float
 ) -> None:
-    """Keeps a block from being skipped while its mean, times its row's gain, is that far from the `denoised` one."""
-    pitch = denoised.shape[1]
+    """Keeps a block from being skipped while its mean, times its row's gain, is that far from the `denoised` one.
+
+    One that is all of one level may be a mask. It is also kept while any of its pixels may be that far off.
+    """
+    pitch = denoised.shape[2]
     for row in range(top >> 3, (bottom + 7) >> 3):
         gain = gain_of_row(row_gains, 8 * row + 4)
         for at in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN, LANES):
-            error, age = absolute(load(blocks[MEANS], at) * gain - load(denoised, at)), load(blocks[AGES], at)
-            store(blocks[AGES], at, where_above(error, tolerance, minimum(age, SKIP_AFTER - 1), age))
+            mean, age = load(blocks[MEANS], at), load(blocks[AGES], at)
+            error = absolute(mean * gain - load(denoised[MEAN], at))
+            pattern = absolute(load(blocks[FINGERPRINTS], at) - mean * _OF_MEAN)
+            trail = where_above(pattern, _NO_PATTERN, 0.0, error + load(denoised[RANGE], at) * 0.5)
+            excess = maximum(error - tolerance, trail - on_masks)
+            store(blocks[AGES], at, where_above(excess, 0.0, minimum(age, SKIP_AFTER - 1), age))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....picture import Array, Picture
+from ....picture import MACROBLOCK, Array, Picture, PictureType
 from ....simd.pixels import Pixels, as_three, block_count, cells, new_grid, three
 from ....simd.strips import Strips
 from ..plane_kernels import PaddedPlane
@@ -26,6 +26,8 @@ class Blocks(NamedTuple):
     last_quarter: PaddedPlane
     changed_share: float  # of the luma's blocks, which are not just as they were
     novelty: float  # its change over that of recent frames: about 1, and near 0 for a repeated frame
+    quantisers: Array  # for each macroblock, as the picture has them; 0 if it has none
+    is_key: bool  # an intra frame that follows a predicted one
 
     @property
     def levels(self) -> Array:
@@ -45,6 +47,9 @@ class BlockAnalyser:
         self._quarters = [PaddedPlane((block_count(shape[0], 4), block_count(shape[1], 4))) for _ in range(2)]
         self._by_row = np.zeros((2, block_count(shape[0])), np.float32)
         self._chroma_aged, self._peak_change = False, 0.0
+        macroblocks = tuple(8 * block_count(side, MACROBLOCK) for side in shape)
+        self._quantisers, self._no_quantisers = new_grid(macroblocks, 2)
+        self._quantiser_cells, self._last_type = cells(self._quantisers, macroblocks[1]), PictureType.UNKNOWN
 
     def analyse(self, source: Picture, strips: Strips, *, continues: bool) -> Blocks:
         """Unless it `continues` a run of denoised frames, every block counts as new."""
@@ -56,7 +61,8 @@ class BlockAnalyser:
         unchanged, change = map(sum, self._by_row.tolist())
         self._peak_change = max(change, self._peak_change * _PEAK_DECAY)
         changed_share, novelty = 1 - unchanged / self._means.size, change / (self._peak_change + 1e-9)
-        blocks = Blocks(planes, self._grids[:1], self._ages, self._means, quarter, last_quarter, changed_share, novelty)
+        found = self._grids[:1], self._ages, self._means, quarter, last_quarter, changed_share, novelty
+        blocks = Blocks(planes, *found, self._quantisers_of(source), self._is_key(source))
         if not continues:
             return self.as_new(blocks)
         if not self._age_chroma(planes, changed_share <= 1 - _LEAST_UNCHANGED, strips):
@@ -69,6 +75,16 @@ class BlockAnalyser:
         self._forget_chroma()
         self._peak_change = 0.0
         return blocks._replace(grids=self._grids[:1], changed_share=1.0, novelty=1.0)
+
+    def _quantisers_of(self, source: Picture) -> Array:
+        if source.quantisers is None:
+            return self._no_quantisers
+        self._quantiser_cells[:] = source.quantisers
+        return self._quantisers
+
+    def _is_key(self, source: Picture) -> bool:
+        last, self._last_type = self._last_type, source.type
+        return source.type is PictureType.INTRA and last in (PictureType.PREDICTED, PictureType.BIDIRECTIONAL)
 
     def _age_chroma(self, planes: tuple[Pixels, ...], may_be_unchanged: bool, strips: Strips) -> bool:
         if not may_be_unchanged:

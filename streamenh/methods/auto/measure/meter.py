@@ -59,18 +59,18 @@ class _Sites:
 
     def measure_alone(self, means: Array, quantum: float) -> Spectrum:
         """From the frame that is remembered."""
-        return measure_spectrum(self._sample._replace(now=self._sample.before), means, quantum)
+        return measure_spectrum(self._sample._replace(now=self._sample.before), (means, means), quantum)
 
     def measure(
         self,
         planes: tuple[Plane, ...],
         field: Array,
-        means: Array,
+        means: tuple[Array, Array],
         quantum: float,
         changed_share: float,
         strips: Strips,
     ) -> Spectrum:
-        """From the frame that is remembered, whose `means` these are, and this one."""
+        """From the frame that is remembered and this one, whose `means` these are."""
         self._take(planes, field, self._now, strips)
         return measure_spectrum(self._sample, means, quantum, changed_share)
 
@@ -130,19 +130,21 @@ class NoiseMeter:
             self._lag += 1
             if motion.moved_share < _FIXED and self._measurements and self._lag < _LONGEST_LAG and not renewed:
                 if self._lag == 1:
-                    self._next_frame_sigma = self._luma_sigma(picture, motion.field, strips)
+                    self._next_frame_sigma = self._luma_sigma(picture, means, motion.field, strips)
                 return
         if self._lag is not None or renewed:
-            self._follow(picture, motion.field, renewed, strips)
+            self._follow(picture, means, motion.field, renewed, strips)
         if self._waited >= self._interval or self._measurements < _HASTY or renewed:
             self._remember(picture, means, strips)
 
-    def _luma_sigma(self, picture: Picture, field: Array, strips: Strips) -> float:
-        found = self._sites[0].measure((picture.luma,), field, self._means, self._quantum, 1.0, strips)
+    def _luma_sigma(self, picture: Picture, means: Array, field: Array, strips: Strips) -> float:
+        found = self._sites[0].measure(
+            (picture.luma,), field, (self._means, means.flatten()), self._quantum, 1.0, strips
+        )
         return math.sqrt(found.bands.whole)
 
-    def _follow(self, picture: Picture, field: Array, renewed: bool, strips: Strips) -> None:
-        told = field, self._means, self._quantum, 1.0 if renewed else self._usual_change, strips
+    def _follow(self, picture: Picture, means: Array, field: Array, renewed: bool, strips: Strips) -> None:
+        told = field, (self._means, means.flatten()), self._quantum, 1.0 if renewed else self._usual_change, strips
         spectra = [sites.measure(planes, *told) for sites, planes in self._parts(picture)]
         found = Noise(spectra[0], spectra[-1])
         self._measurements += 1

@@ -119,8 +119,10 @@ class Spectrum:
         return np.array([min(max(trait, -1.5), 1.5) for trait in traits], np.float32)
 
 
-def measure_spectrum(sample: Sample, means: Array, quantum: float, changed_share: float = 1.0) -> Spectrum:
-    """`means` are those of the luma's blocks, in one row. `changed_share` of the picture's blocks change in a frame."""
+def measure_spectrum(
+    sample: Sample, means: tuple[Array, Array], quantum: float, changed_share: float = 1.0
+) -> Spectrum:
+    """`means` are the luma's, for each frame in one row. `changed_share` of the picture's blocks change in a frame."""
     quiet, changing, by_level = (np.empty(size, np.float32) for size in (64, 64, STOPS))
     found = judge_sample(sample, means, changed_share < _MOSTLY_SKIPPED, quiet, changing, by_level)
     median, refreshed, renewed, level, growth, tail, dc_change = found

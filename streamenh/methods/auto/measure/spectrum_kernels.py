@@ -14,6 +14,7 @@ from ....simd.vector import LANES
 from .level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 
 PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
+ARRIVAL = 2.0  # levels by which noise can make that rougher. More is a snowflake, or somebody, and is not plain
 CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
 TAIL, DC_RANK = 0.96, 0.8  # quantiles of their change, and of their DC's, that tell how patchy the noise is
 QUIET_SHARE = 0.1  # of the blocks, by their energy
@@ -41,7 +42,7 @@ def _log_level(level: float) -> float:
 
 
 @routine
-def _note_facts(sample: Sample, means: Floats) -> None:
+def _note_facts(sample: Sample, means: Floats, later_means: Floats) -> None:
     now, before, around, facts, _ = sample
     for first in range(0, len(around), LANES):
         energy = change_energy = broadcast(0.0, 1)
@@ -52,11 +53,13 @@ def _note_facts(sample: Sample, means: Floats) -> None:
         store(facts, _ENERGY * len(around) + first, energy * (1 / 63))
         store(facts, _CHANGE_ENERGY * len(around) + first, change_energy * (0.5 / 63))
     for block in range(len(around)):
-        level, lowest, highest = 0.0, math.inf, -math.inf
+        level, lowest, highest, least_rise, most_rise = 0.0, math.inf, -math.inf, math.inf, -math.inf
         for index in range(8):
             mean = means[around[block, index]]
             level, lowest, highest = level + mean * (index < 4) / 4, min(lowest, mean), max(highest, mean)
-        facts[_LEVEL, block], facts[_ROUGHNESS, block] = level, highest - lowest
+            rise = later_means[around[block, index]] - mean
+            least_rise, most_rise = min(least_rise, rise), max(most_rise, rise)
+        facts[_LEVEL, block], facts[_ROUGHNESS, block] = level, max(highest - lowest, most_rise - least_rise - ARRIVAL)
         facts[_LOG_LEVEL, block] = _log_level(level)
 
 
@@ -215,9 +218,14 @@ def _dc_change_energy(sample: Sample, blocks: Ints) -> float:
 
 @Kernel
 def judge_sample(
-    sample: Sample, means: Floats, is_mostly_skipped: bool, quiet: Floats, changing: Floats, by_level: Floats
+    sample: Sample,
+    means: tuple[Floats, Floats],
+    is_mostly_skipped: bool,
+    quiet: Floats,
+    changing: Floats,
+    by_level: Floats,
 ) -> tuple[float, ...]:
-    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells.
+    """Fills `quiet`, `changing` and `by_level`, as `Spectrum` tells. `means` are of the earlier frame and the later.
 
     Returns the median block's energy, the shares of all blocks and of the plain ones that have changed, the level at
     which the noise was measured, its growth, its tail, and the energy of the DC's change.
@@ -229,7 +237,7 @@ def judge_sample(
         facts[_LEVEL],
         facts[_NORMALISED_CHANGE],
     )
-    _note_facts(sample, means)
+    _note_facts(sample, *means)
     usable = lists[0, : _noisy_blocks(energy, level, is_mostly_skipped, lists[0])]
     changed = lists[1, : _changed(usable, change_energy, lists[1])]
     refreshed = len(changed) / len(usable)

@@ -14,7 +14,7 @@ from ....simd.strips import Strips
 from ...base import Step
 from ..history import History
 from ..motion.estimation import Motion
-from ..plane_kernels import MEAN, NO_GAIN
+from ..plane_kernels import NO_GAIN
 from .block_kernels import release_stale
 from .blocks import Blocks
 from .noise import Noise
@@ -35,6 +35,7 @@ _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may diffe
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
 _MASKING = 0.05  # of a block's contrast: a codec errs more in texture, and there it shows less
 _STALE_QUANTA, _STALE_SIGMAS = 0.25, 1.5  # by which the mean of a skipped block may be off, in sum
+_STALE_MASK = 0.1  # levels: a mask has no noise to hide a trail
 
 
 class Skipping(NamedTuple):
@@ -45,7 +46,12 @@ class Skipping(NamedTuple):
     static: Array | None = None  # as `find_static` tells
     unmoved: Array | None = None
     is_repeat: bool = False  # of the frame before, so that it does not count as a frame
-    chroma_limits: Limits | None = None  # within which a moving camera's chroma is blended, and not filtered
+    chroma_limits: Limits | None = None  # outside which the chroma is filtered in any case
+
+    @property
+    def blends_chroma(self) -> bool:
+        """Within its limits, as it does for a moving camera."""
+        return self.chroma_limits is not None and not self.is_partial
 
 
 def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noise: Noise, strips: Strips) -> None:
@@ -57,7 +63,9 @@ def release_stale_blocks(blocks: Blocks, history: History, row_gains: Array, noi
         spectrum = noise.chroma if index else noise.luma
         tolerance = _STALE_QUANTA * noise.quantum + _STALE_SIGMAS * math.sqrt(spectrum.bands.low) / 8
         state, gains = history.states[index], NO_GAIN if index else row_gains
-        strips(release_stale, state.history.height, grid, state.grids[MEAN], gains, tolerance)
+        # Where a codec skips most blocks, the flat ones are of its making, and their history knows better.
+        on_masks = _STALE_MASK if noise.luma.refreshed > _RENEWED else math.inf
+        strips(release_stale, state.history.height, grid, state.grids, gains, tolerance, on_masks)
 
 
 def _pairs_under(noise: Noise) -> int:
@@ -110,7 +118,7 @@ class SkipPlanner:
             self._renewals = self._renewals + 1 if renewed else 0
         elif self._renewals >= 2 and not relit:  # else it is a codec that sends little between its key frames
             static, unmoved = self._static(blocks, row_gains, history, self._no_field, noise, step)
-            return Skipping(is_partial=True, may_follow=True, static=static, unmoved=unmoved, is_repeat=True)
+            return Skipping(True, True, static, unmoved, is_repeat=True, chroma_limits=self._chroma_limits)
         self._age = 1 if relit or history.frames == 1 else self._age + 1
         self._renewed = renewed
         if self._age <= _FIRST_FRAMES or max(last_motion.moved_share, last_motion.coarse_share) > _MOVING_CAMERA:
@@ -126,7 +134,9 @@ class SkipPlanner:
         if not (renewed and between):
             return Skipping(is_partial, may_follow)
         static, unmoved = self._static(blocks, row_gains, history, last_motion.field, noise, step)
-        return Skipping(is_partial, may_follow, static, unmoved)
+        return Skipping(
+            is_partial, may_follow, static, unmoved, chroma_limits=self._chroma_limits if is_partial else None
+        )
 
     def _while_moving(self, noise: Noise, gain: float, step: Step, *, may_lag: bool) -> Skipping:
         """Luma needs the filter in every frame. Chroma has little detail, so under faint noise one in three will do."""
@@ -139,7 +149,7 @@ class SkipPlanner:
         self, blocks: Blocks, row_gains: Array, history: History, field: Array, noise: Noise, step: Step
     ) -> tuple[Array, Array]:
         if noise is not self._noise:
-            self._noise, self._limits = noise, _limits_for(noise.luma)
+            self._noise, self._limits, self._chroma_limits = noise, _limits_for(noise.luma), _limits_for(noise.chroma)
         luma, found = blocks.planes[0], self._found
         inputs = row_gains, blocks.grids[0], history.states[0].history, field, self._limits
         step.strips(find_static, luma.height, luma, *inputs, found)

@@ -19,7 +19,7 @@ def compensated(history: History, motion: Motion, blocks: Blocks, skipping: Skip
     static = _NONE_STATIC
     if skipping.is_partial and skipping.static is not None and skipping.unmoved is not None:
         static = skipping.static, skipping.unmoved, skipping.unmoved
-    source = SourceBlocks(blocks.ages, blocks.unchanged, blocks.levels, static)
+    source = SourceBlocks(blocks.ages, blocks.unchanged, blocks.levels, blocks.quantisers, static)
     height, count, whole = blocks.planes[0].height, len(history.planes), motion.moved_share > _MOSTLY_MOVED
     strips(compensate_planes, height, history.states, count, source, motion.field, whole)
     if whole:

@@ -20,10 +20,10 @@ from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES, Vector
 from ..measure.block_kernels import SKIP_AFTER
 from ..plane_kernels import (
-    DC_VARIANCE,
     LEVEL,
     POSTERIOR,
     PRIOR,
+    QUANTISER,
     SIDE_INFO,
     SKIPPED,
     SPEED,
@@ -45,6 +45,7 @@ class SourceBlocks(NamedTuple):
     ages: tuple[Floats2, Floats2, Floats2]
     unchanged: Floats2
     levels: Floats2
+    quantisers: Floats2  # for its macroblocks
     static: tuple[Floats2, Floats2, Floats2]  # 1 where each plane may be skipped; empty if none may
 
 
@@ -60,8 +61,8 @@ def _under(grid: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vecto
 
 
 @inline
-def _vectors_at(layer: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vector:
-    """From a layer of the field, for LANES of a plane's 8x8 blocks."""
+def _by_macroblock(layer: Floats2, row: int, block: int, shift: tuple[int, int]) -> Vector:
+    """From a grid of macroblocks, such as a layer of the field, for LANES of a plane's 8x8 blocks."""
     start = ((row << shift[0]) >> 1) * layer.shape[1] + MARGIN
     return load(layer, start + block) if shift[1] else load_twice(layer, start + (block >> 1))
 
@@ -81,7 +82,7 @@ def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static:
             skips = where_above(load(ages, at), SKIP_AFTER - 0.5, 1.0, 0.0)
             if len(static):
                 skips = maximum(skips, 1.0 - max_of_parts(1.0 - _under(static, row, block, state.shift)))
-            x, y = _vectors_at(field[X], row, block, state.shift), _vectors_at(field[Y], row, block, state.shift)
+            x, y = _by_macroblock(field[X], row, block, state.shift), _by_macroblock(field[Y], row, block, state.shift)
             speed = absolute(x) + absolute(y)
             store(grids, SPEED * layer + at, speed)
             store(grids, SKIPPED * layer + at, where_above(speed, 0.0, 0.0, skips))
@@ -99,16 +100,19 @@ def move_blocks(top: int, bottom: int, state: PlaneState, ages: Floats2, static:
 
 
 @Kernel
-def take_from_luma(top: int, bottom: int, side_infos: Floats2, levels: Floats2, state: PlaneState) -> None:
-    """Each block takes the highest side information and the mean level of the luma's blocks under it."""
+def take_from_luma(
+    top: int, bottom: int, side_infos: Floats2, levels: Floats2, quantisers: Floats2, state: PlaneState
+) -> None:
+    """Each block takes the highest side information, the mean level and the quantiser of the luma under it."""
     last = (state.history.width - 1) >> 3
     for row in range(top >> 3, (bottom + 7) >> 3):
-        side_info, level = state.grids[SIDE_INFO, row], state.grids[LEVEL, row]
+        side_info, level, quantiser = state.grids[SIDE_INFO, row], state.grids[LEVEL, row], state.grids[QUANTISER, row]
         for block in range(0, last + 1, LANES):
             store(side_info, MARGIN + block, max_of_parts(_under(side_infos, row, block, state.shift)))
             store(level, MARGIN + block, sum_of_parts(_under(levels, row, block, state.shift)) * 0.25)
-        repeat_edges(side_info, last)
-        repeat_edges(level, last)
+            store(quantiser, MARGIN + block, _by_macroblock(quantisers, row, block, state.shift))
+        for layer in (SIDE_INFO, LEVEL, QUANTISER):
+            repeat_edges(state.grids[layer, row], last)
 
 
 @Kernel
@@ -116,7 +120,7 @@ def compensate_planes(
     top: int, bottom: int, states: PlaneStates, count: int, source: SourceBlocks, field: Floats3, whole: bool
 ) -> None:
     """The moved blocks, or with `whole` all of them, go to the spare planes."""
-    take_from_luma(top, bottom, source.unchanged, source.levels, states[0])
+    take_from_luma(top, bottom, source.unchanged, source.levels, source.quantisers, states[0])
     for index in range(count):
         state = states[index]
         first, end = rows_of(state, top, bottom)
@@ -126,9 +130,16 @@ def compensate_planes(
 
 
 @Kernel
-def share_with_chroma(top: int, bottom: int, states: PlaneStates, levels: Floats2) -> None:
-    """Once the luma is denoised."""
-    side_infos = states[0].grids[POSTERIOR + DC_VARIANCE]
-    for index in range(1, 3):
+def share_with_planes(
+    top: int,
+    bottom: int,
+    states: PlaneStates,
+    which: tuple[int, int],
+    side_infos: Floats2,
+    levels: Floats2,
+    quantisers: Floats2,
+) -> None:
+    """`take_from_luma`, for those in the range `which`."""
+    for index in range(which[0], which[1]):
         first, end = rows_of(states[index], top, bottom)
-        take_from_luma(first, end, side_infos, levels, states[index])
+        take_from_luma(first, end, side_infos, levels, quantisers, states[index])

@@ -14,7 +14,8 @@ from ..measure.blocks import Blocks
 from ..measure.noise import Noise
 from ..plane_kernels import NO_GAIN
 from . import search_kernels
-from .search_kernels import MOVED, TALLIES, Search, find_motion, smooth_field
+from .field_kernels import smooth_field
+from .search_kernels import MOVED, TALLIES, Search, find_motion
 
 _COARSE_RING, _FINE_RING = 8, 4  # the widest, in pixels of each size
 _COARSE_NOISE = 0.3  # the share of the noise that is left at a quarter of the size
@@ -52,6 +53,7 @@ class _Level:
         size = block_count(shape[0], SIDE), grid_pitch(8 * block_count(shape[1], SIDE))
         self._found = aligned_zeros((search_kernels.LAYERS, *size))
         self._field, self.no_field = aligned_zeros((2, 2, *size))
+        self._tracks = aligned_zeros((search_kernels.TRACK_LAYERS, *size))
         self._tallies = np.zeros((TALLIES, size[0]), np.float32)
         self._moved = self._tallies[MOVED]
 
@@ -66,8 +68,10 @@ class _Level:
     ) -> Array:
         """The field from the first plane to the second."""
         found = self._found, self._tallies
-        strips(find_motion, self._height, planes[0], gains, planes[1], unmoved, *guesses, search, *found)
-        strips(smooth_field, self._height, *found, self._blocks, search.sigma, self._field)
+        if guesses[0] is self.no_field:  # the frame before had no motion to go on from
+            self._tracks[:] = 0
+        strips(find_motion, self._height, planes[0], gains, planes[1], unmoved, *guesses, self._tracks, search, *found)
+        strips(smooth_field, self._height, *found, self._blocks, search.sigma, self._tracks, self._field)
         return self._field
 
     @property

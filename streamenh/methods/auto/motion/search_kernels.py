@@ -1,6 +1,6 @@
 """Motion estimation: one vector for each 16x16 block, from the block to its place in the history.
 
-A block is first tried where it is, then where its neighbours in space and time went, then in shrinking rings. One
+A block is first tried where it is, then along its track and where its neighbours went, then in shrinking rings. One
 Lucas-Kanade step gives the fraction of a pixel. A row of blocks never looks at another row's new vectors, so the result
 does not depend on the threads.
 """
@@ -11,13 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....simd.arithmetic import (
-    absolute,
-    any_positive,
     broadcast,
     join,
     likely,
     max_of_parts,
-    maximum,
+    split,
     sqrt,
     where_above,
 )
@@ -32,9 +30,12 @@ from ..plane_kernels import BORDER, UNIT, Coding, coding_of, gain_of_row, prefet
 # Layers of a field: the vector, and the sums of the block's gradients, which tell how sure it is in each direction.
 X, Y, XX, XY, YY = range(5)
 EVIDENCE = 5  # the share of the block's squared difference that its vector explains
-LAYERS = 6
+TRACK = 6  # and the next two: the best-supported track that leads to the block
+LAYERS = 9
+# Tracks have the layers X and Y, even where those are not yet believed, and the evidence that has gathered for them.
+SUPPORT, TRACK_LAYERS = 2, 3
 # Tallies of each row of blocks: the sum of their directions, how many have clear evidence, and how many have moved.
-_ACROSS, _DOWN, _CLEARLY, MOVED = range(4)
+ACROSS, DOWN, CLEARLY, MOVED = range(4)
 TALLIES = 4
 
 OUTSIDE = BORDER - 4  # pixels that a block may lie past the edge, with room left for the taps of the interpolation
@@ -45,18 +46,14 @@ _STILL = 0.9  # a block that costs less where it is, is not searched for
 _MARGIN = 0.03  # a place must beat the best so far by this much
 _MISFIT = 0.2  # squared pixels by which a match is taken to be off, when judging what it may cost
 _POOR = 3.0  # times that cost: a match that is worse is searched for in wide rings too
-_DAMPING, _CHANCE = 3.0, 20.0  # variances: of the Lucas-Kanade step, and what a vector must explain
+DAMPING = 3.0  # variances, of the Lucas-Kanade step
 _MOST_MOVES = 4  # of a ring
 _STEP_SIZE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
 _STANDSTILL = 0.3  # pixels
-_NEIGHBOUR_WEIGHT, _ALIKE = (
-    0.4,
-    2.5,
-)  # of a neighbour in a block's vector; and the pixels by which it may differ to have any
-_LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
-_CLEAR = 0.25  # evidence that chance seldom gives
-_SHARED_EVIDENCE = 2.0  # times its weight: the share of a neighbour's evidence that counts for a block
-_PANNING, _TRAVELLING = 0.2, 0.45  # shares of the blocks that move one way, or clearly: then the camera moves
+LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
+CLEAR = 0.25  # evidence that chance seldom gives
+_KEPT, _HANDED_ON = 0.7, 0.4  # shares of a track's support that count in the next frame: at its block, and beside it
+_FOLLOWED = 0.05  # the support from which a track is tried, however well the block matches where it is
 
 
 class Search(NamedTuple):
@@ -89,8 +86,21 @@ def _begin_blocks(found: Floats3, row: int, first: int, unmoved: Floats2, notes:
         upper, lower, at = unmoved[2 * row], unmoved[min(2 * row + 1, len(unmoved) - 1)], MARGIN + 2 * first
         stays = 1.0 - max_of_parts(1.0 - join((load_pairs(upper, at), load_pairs(lower, at))))
     store(notes, 0, join((stays, load(found[XX, row], cell) + load(found[YY, row], cell))))
-    for layer in range(LAYERS):
+    for layer in range(TRACK):
         store(found[layer, row], cell, broadcast(0.0, 1))
+
+
+@inline
+def _continue_tracks(found: Floats3, row: int, first: int, tracks: Floats3) -> None:
+    """For LANES blocks."""
+    best, cell = broadcast(0.0, 3), MARGIN + first
+    for line in range(max(row - 1, 0), min(row + 2, tracks.shape[1])):
+        for other in range(cell - 1, cell + 2):
+            support = load(tracks[SUPPORT, line], other) * (_KEPT if line == row and other == cell else _HANDED_ON)
+            track = join((load(tracks[X, line], other), load(tracks[Y, line], other), support))
+            best = where_above(support, split(best)[SUPPORT], track, best)
+    for layer, part in enumerate(split(best)):
+        store(found[TRACK + layer, row], cell, part)
 
 
 @inline
@@ -144,7 +154,7 @@ def _refined(match: _Match, block: int, history: Pixels, sigma: float) -> tuple[
     )
     to_levels = 0.25 * (GRADIENT_STEP / UNIT) ** 2  # the differences span two pixels
     a, b, c, u, v = xx * to_levels, xy * to_levels, yy * to_levels, along_x * 2 * to_levels, along_y * 2 * to_levels
-    damping = _DAMPING * sigma**2 + 0.01 * (a + c)
+    damping = DAMPING * sigma**2 + 0.01 * (a + c)
     scale = _STEP_SIZE / ((a + damping) * (c + damping) - b * b)
     x, y = ((c + damping) * u - b * v) * scale, ((a + damping) * v - b * u) * scale
     return min(max(x, -1.0), 1.0), min(max(y, -1.0), 1.0), a, b, c, u * x + v * y
@@ -161,11 +171,11 @@ def _tally(found: Floats3, row: int, tallies: Floats2) -> None:
     across = down = clear = broadcast(0.0, 1)
     for at in range(MARGIN, found.shape[2] - MARGIN, LANES):
         x, y = load(found[X, row], at), load(found[Y, row], at)
-        to_unit = 1.0 / (sqrt(x * x + y * y) + _LEAST_MOTION)
+        to_unit = 1.0 / (sqrt(x * x + y * y) + LEAST_MOTION)
         across, down = across + x * to_unit, down + y * to_unit
-        clear += where_above(load(found[EVIDENCE, row], at), _CLEAR, 1.0, 0.0)
-    tallies[_ACROSS, row], tallies[_DOWN, row] = sum_of_lanes(across), sum_of_lanes(down)
-    tallies[_CLEARLY, row] = sum_of_lanes(clear)
+        clear += where_above(load(found[EVIDENCE, row], at), CLEAR, 1.0, 0.0)
+    tallies[ACROSS, row], tallies[DOWN, row] = sum_of_lanes(across), sum_of_lanes(down)
+    tallies[CLEARLY, row] = sum_of_lanes(clear)
 
 
 @Kernel
@@ -178,13 +188,14 @@ def find_motion(
     unmoved: Floats2,
     last: Floats3,
     coarse: Floats3,
+    tracks: Floats3,
     search: Search,
     found: Floats3,
     tallies: Floats2,
 ) -> None:
     """`unmoved` is 1 for each 8x8 block of `source` that is known not to have moved; it may be empty.
 
-    `last` is the field of the frame before, and `coarse` that of this frame at a quarter of the size.
+    `last` and `tracks` are of the frame before, and `coarse` is the field of this frame at a quarter of the size.
     """
     block, notes = address_of(scratch(16)), scratch(2)
     rows, noise = found.shape[1], SIDE * SIDE * UNIT * search.sigma
@@ -197,6 +208,7 @@ def find_motion(
             x, cell, region, lane = index * SIDE, MARGIN + index, MARGIN + (index >> 2), index & (LANES - 1)
             if not lane:
                 _begin_blocks(found, row, index, unmoved, notes)
+                _continue_tracks(found, row, index, tracks)
             if notes[lane]:
                 continue
             texture = notes[LANES + lane]
@@ -205,14 +217,19 @@ def find_motion(
             prefetch_ahead(history, y + int(wide_y), x, SIDE, SIDE)
             best = _Match(-BORDER, -BORDER, math.inf)  # out of reach, so that any place is better
             in_place = -1.0  # the cost with no motion, once it is known
+            region_stands = abs(wide_x) + abs(wide_y) < 2.5 * _STANDSTILL
+            is_followed = region_stands and found[TRACK + SUPPORT, row, cell] > _FOLLOWED
             if abs(last[X, row, cell]) + abs(last[Y, row, cell]) < _STANDSTILL:
                 best = _better(best, block, history, y, x, 0.0)
                 in_place = best.cost
-                if best.cost < stays and abs(wide_x) + abs(wide_y) < 2.5 * _STANDSTILL:
+                if best.cost < stays and region_stands and not is_followed:
                     continue
 
             # Where nothing tells places apart, the region's motion is a better guess than none.
             best = _better(best, block, history, y + _nearest(wide_y), x + _nearest(wide_x), -margin)
+            if is_followed:
+                down, across = _nearest(found[TRACK + Y, row, cell]), _nearest(found[TRACK + X, row, cell])
+                best = _better(best, block, history, y + down, x + across, -margin)
             # A whole pixel is up to half of one off, which costs as much as the block has texture.
             fair = math.sqrt(stays**2 + texture * (_MISFIT * (SIDE * UNIT) ** 2))
             below, above = min(row + 1, rows - 1), max(row - 1, 0)
@@ -236,59 +253,3 @@ def find_motion(
             found[X, row, cell], found[Y, row, cell] = best.x - x + part_x, best.y - y + part_y
             found[XX, row, cell], found[XY, row, cell], found[YY, row, cell] = xx, xy, yy
         _tally(found, row, tallies)
-
-
-@routine
-def _least_evidence(tallies: Floats2, blocks: int) -> float:
-    """What a vector needs to be believed. From a fixed camera most are chance, and would smear faint stars."""
-    across = down = clear = 0.0
-    for row in range(tallies.shape[1]):
-        across, down, clear = across + tallies[_ACROSS, row], down + tallies[_DOWN, row], clear + tallies[_CLEARLY, row]
-    return -math.inf if math.hypot(across, down) > _PANNING * blocks or clear > _TRAVELLING * blocks else _CLEAR
-
-
-@Kernel
-def smooth_field(
-    top: int, bottom: int, found: Floats3, tallies: Floats2, blocks: int, sigma: float, out: Floats3
-) -> None:
-    """Neighbours that move alike are averaged into each vector, each as far as its gradients make it sure.
-
-    A vector that changes the block no more than noise could becomes none. The field has that many `blocks`.
-    """
-    rows, pitch = found.shape[1:]
-    layer, least_evidence = rows * pitch, _least_evidence(tallies, blocks)
-    for row in range(top // SIDE, (bottom + SIDE - 1) // SIDE):
-        moved = broadcast(0.0, 1)
-        for column in range(MARGIN, pitch - MARGIN, LANES):
-            at = row * pitch + column
-            x, y = load(found, X * layer + at), load(found, Y * layer + at)
-            xx, xy, yy = load(found, XX * layer + at), load(found, XY * layer + at), load(found, YY * layer + at)
-            searched = xx + yy
-            if not any_positive(searched + absolute(x) + absolute(y)):
-                store(out, X * layer + at, x)
-                store(out, Y * layer + at, y)
-                continue
-            pull_x = pull_y = broadcast(0.0, 1)
-            evidence = load(found, EVIDENCE * layer + at)
-            for line in range(max(row - 1, 0), min(row + 2, rows)):
-                for other in range(line * pitch + column - 1, line * pitch + column + 2):
-                    if other != at:
-                        dx, dy = load(found, X * layer + other) - x, load(found, Y * layer + other) - y
-                        weight = maximum(1.0 - (dx * dx + dy * dy) * (1 / _ALIKE**2), 0.0) * _NEIGHBOUR_WEIGHT
-                        a, b = load(found, XX * layer + other) * weight, load(found, XY * layer + other) * weight
-                        c = load(found, YY * layer + other) * weight
-                        evidence = maximum(evidence, load(found, EVIDENCE * layer + other) * weight * _SHARED_EVIDENCE)
-                        xx, xy, yy = xx + a, xy + b, yy + c
-                        pull_x, pull_y = pull_x + a * dx + b * dy, pull_y + b * dx + c * dy
-            steadying = (xx + yy) * 0.01 + _DAMPING * sigma**2
-            xx, yy = xx + steadying, yy + steadying
-            scale = where_above(searched, 0.0, 1.0 / (xx * yy - xy * xy), 0.0)
-            x, y = x + (yy * pull_x - xy * pull_y) * scale, y + (xx * pull_y - xy * pull_x) * scale
-            size = where_above(
-                xx * x * x + 2.0 * xy * x * y + yy * y * y, _CHANCE * sigma**2, absolute(x) + absolute(y), 0.0
-            )
-            size = where_above(evidence, least_evidence, size, 0.0)
-            store(out, X * layer + at, where_above(size, _LEAST_MOTION, x, 0.0))
-            store(out, Y * layer + at, where_above(size, _LEAST_MOTION, y, 0.0))
-            moved += where_above(size, _LEAST_MOTION, 1.0, 0.0)
-        tallies[MOVED, row] = sum_of_lanes(moved)

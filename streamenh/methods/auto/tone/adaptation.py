@@ -39,7 +39,7 @@ PACES = {
     State.FADING: math.inf,
     State.FLASH: math.inf,
     State.RELIT: Tuning.quick,
-    State.RIGHT: 2.0,
+    State.RIGHT: 8.0,  # so that the noise of a key frame, which looks like texture, does not pulse the curves
     State.WAITING: math.inf,
     State.RISING: 1.0,
     State.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before

@@ -10,7 +10,7 @@ from ....simd.strips import Strips
 from ....simd.tables import ENTRIES, TABLE_BYTES
 from ..measure.cells import CellGrid
 from ..measure.noise import Noise
-from ..plane_kernels import SKIPPED, UNIT, PlaneStates
+from ..plane_kernels import UNIT, PlaneStates
 from .band_kernels import Map, Maps, draw_maps
 from .colour_kernels import Colour
 from .control import Exposure
@@ -94,8 +94,7 @@ class Renderer:
         if finish.band or finish.chroma_band:
             strips(draw_maps, height, states, (finish.band, finish.chroma_band * source.has_chroma), self._maps)
         if reuse:
-            mesh, skipped = self._mesh, states[0].grids[SKIPPED]
-            strips(find_stale, height, width, skipped, mesh.cell, mesh.changed, self._stale)
+            strips(find_stale, height, states, self._mesh.cell, self._mesh.changed, self._stale)
         planes = three((self._kept if reuse or keep else target).planes), three(target.planes)
         stale = self._stale if reuse else self._all
         strips(render_picture, height, source, self._curves, finish, self._maps, colour, stale, *planes)

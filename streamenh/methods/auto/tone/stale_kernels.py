@@ -1,22 +1,25 @@
 """Finds what must be rendered again in a static scene. The rest is copied from the frame before."""
 
-from ....simd.compiler import Floats2, Kernel, Shorts2, inline
+from ....simd.compiler import Kernel, Shorts2, inline
 from ....simd.memory import copy_bytes
 from ....simd.pixels import BLOCK, BLOCK_BITS, MARGIN, Pixels
-from ..plane_kernels import SHORT_LANES, rows_of_cells
+from ..plane_kernels import SHORT_LANES, SKIPPED, PlaneStates, rows_of_cells
 
 PIECE = 2 * SHORT_LANES  # pixels across, which are rendered or copied together
 
 
 @Kernel
-def find_stale(top: int, bottom: int, width: int, skipped: Floats2, cell: int, changed: Shorts2, out: Shorts2) -> None:
-    """For each piece of a row of blocks: whether a block was denoised, or a corner of its cell has `changed`."""
+def find_stale(top: int, bottom: int, states: PlaneStates, cell: int, changed: Shorts2, out: Shorts2) -> None:
+    """For each piece of a row of blocks: whether any plane was denoised, or a corner of its cell has `changed`."""
+    width, (down, across) = states[0].history.width, states[1].shift
+    luma, cb, cr = states[0].grids[SKIPPED], states[1].grids[SKIPPED], states[2].grids[SKIPPED]
     for row in range(*rows_of_cells(top, bottom, BLOCK)):
         upper, lower = changed[row * BLOCK // cell], changed[row * BLOCK // cell + 1]
         for piece in range(out.shape[1]):
             first, last, is_stale = piece * PIECE, min((piece + 1) * PIECE, width) - 1, False
             for block in range(first >> BLOCK_BITS, (last >> BLOCK_BITS) + 1):
-                is_stale |= skipped[row, MARGIN + block] < 1
+                under = row >> down, MARGIN + (block >> across)
+                is_stale |= luma[row, MARGIN + block] * cb[under] * cr[under] < 1
             for corner in range(first // cell, last // cell + 2):
                 is_stale |= upper[corner] + lower[corner] > 0
             out[row, piece] = is_stale

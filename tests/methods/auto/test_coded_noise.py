@@ -1,0 +1,71 @@
+"""Noise that a codec has been at, as security cameras send it."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from denoising import denoised, lumas, rms
+from pictures import luma, photo
+
+from streamenh import Enhancer
+from streamenh.scenes.cameras import Camera, film_clip, through_codec
+
+RATE = 10
+STARVED = Camera(light=0.13, noise=4, mono=0.7, codec="libx264", quality=20, key_interval=25, most_bits=100_000)
+CAMERAS = {
+    "H.264": replace(STARVED, tells_quantisers=True),
+    "H.264 with B-frames": replace(STARVED, b_frames=3, tells_quantisers=True),
+    "H.264 with no quantisers": STARVED,
+    "HEVC": replace(STARVED, codec="libx265"),
+    "MPEG-4": replace(STARVED, codec="mpeg4", quality=3, most_bits=200_000, tells_quantisers=True),
+}
+
+
+def still_yard(name):
+    shots = film_clip([photo("coffee", (320, 240))] * 80, CAMERAS[name.removesuffix(", twice")], random(), RATE)
+    return (
+        through_codec(shots, replace(CAMERAS["H.264"], most_bits=0, key_interval=250), RATE)
+        if "twice" in name
+        else shots
+    )
+
+
+def random():
+    return np.random.default_rng(40)
+
+
+def alarms(clip):
+    """The share of pixels that fire a motion detector: slightly blurred, they leave their recent mean by a tenth."""
+    blurred = np.array([cv2.GaussianBlur(each, (0, 0), 1) for each in clip]) / clip.mean()
+    return np.mean([np.abs(blurred[n] - blurred[n - RATE : n].mean(axis=0)) > 0.1 for n in range(40, len(clip))])
+
+
+@pytest.mark.parametrize("name", [*CAMERAS, "HEVC, twice"])
+def test_a_still_yard_shows_no_specks_and_no_pulse_at_key_frames(name):
+    shots = still_yard(name)
+    before, after = lumas(shots), lumas(map(Enhancer(preset="surveillance"), shots))
+    assert alarms(after) < 0.05 * alarms(before)
+    pulses = [max(map(rms, np.diff(clip[40:], axis=0))) / clip.mean() for clip in (before, after)]
+    assert pulses[1] < 0.25 * pulses[0]
+
+
+def test_the_quantisers_help():
+    told, untold = (denoised(still_yard(name), RATE)[40:] for name in ("H.264", "H.264 with no quantisers"))
+    assert rms(np.diff(told, axis=0)) < rms(np.diff(untold, axis=0))
+
+
+@pytest.mark.parametrize("name", ["H.264", "H.264 with no quantisers", "MPEG-4"])
+def test_blocks_are_smoothed_in_a_moving_view(name):
+    views = [photo("chelsea", (480, 320))[40:280, 5 * number : 5 * number + 320] for number in range(26)]
+    shots = film_clip(views, replace(CAMERAS[name], light=0.3, noise=2, most_bits=50_000), random(), RATE)
+    truth = np.array([luma(view) * 0.3 for view in views])[10:]
+
+    def blockiness(clip):
+        """The error's steps at the codec's edges, over those between them."""
+        steps = np.diff(clip[10:] - truth, axis=1)
+        return rms(steps[:, 7::8]) / rms(steps[:, 1::4]) - 1
+
+    before, after = lumas(shots), denoised(shots, RATE)
+    assert blockiness(after) < 0.6 * blockiness(before)
+    assert rms(after[10:] - truth) < rms(before[10:] - truth)
