@@ -73,6 +73,21 @@ def test_evaluate_on_a_fixed_cameras_noise(tmp_path):
     assert script("evaluate", tmp_path, "--fixed").stderr == f"{tmp_path / 'notes.txt'}: is not a video\n"
 
 
+def test_evaluate_on_the_still_parts_of_a_clip(tmp_path):
+    random, scene = np.random.default_rng(0), photo("coffee", (240, 160)) * 0.2 + 10
+    with av.open(str(tmp_path / "yard.mkv"), "w") as output:
+        stream = output.add_stream("ffv1", 30, width=240, height=160)
+        for number in range(44):
+            passed = scene.copy()
+            passed[10:30, 5 * number : 5 * number + 20] = 200
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(film(passed, random, 3), format="bgr24")))
+        output.mux(stream.encode(None))
+    rows = script("evaluate", tmp_path, "--still").stdout.splitlines()[2:]
+    average, own, _ = ([*map(float, re.findall(r"\d\.\d\d", row))] for row in rows)
+    assert average[2:] == pytest.approx([1 / 15 / 2**0.5, 0.95], abs=0.05)  # its pulse, and the texture
+    assert own[0] < 0.3
+
+
 def test_fit_changes_the_plane_that_it_is_asked_to(lit, tmp_path):
     noisy = make_clip(tmp_path / "noisy.mkv", count=60, size=(320, 240))
     flags = "--hold-out", "coffee", "--planes", "chroma", "--takes", 4, "--effort", 0.001, "--resume", "--noise", noisy

@@ -28,7 +28,7 @@ _BATCH = {"spatial": 64, "temporal": 16, "calm": 16, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
 _SHIMMER = 0.08  # the error's change between frames
 _UNREST = {"temporal": 2.5, "calm": 16.0}  # more where the scene stands still
-_WATCHED = 5.0  # times that for a security camera, whose error is mostly what its codec has erased for good
+_WATCHED = 5.0  # times that for a security camera, whose error is mostly what its codec has erased
 _FADING, _FADING_ALONE = 1.3, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
 _NEWS, _CLEAR = 6.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
 _CODE_STEP = 0.3  # levels squared, added to that noise: a codec that holds it still also errs
@@ -167,13 +167,14 @@ def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> A
     return jax.lax.scan(advance, start, jax.tree.map(lambda each: each.swapaxes(0, 1), (runs, made)))[1].mean()
 
 
-_COSTS: dict[str, Callable] = {"spatial": _spatial_cost, "merging": _merging_cost} | {
-    kind: partial(_temporal_cost, kind) for kind in IN_TIME
-}
+_COSTS: dict[str, Callable] = {kind: partial(_temporal_cost, kind) for kind in IN_TIME}
+_COSTS |= {"spatial": _spatial_cost, "merging": _merging_cost}
 
 
 @partial(jax.jit, static_argnames="kind")
 def _gradient(weights: Weights, batch: tuple[Runs, Filtered | None], jitter: Array, kind: str) -> Weights:
+    """`jitter` is added to the traits of each run."""
+
     def cost(weights: Weights) -> Array:
         return _COSTS[kind](weights._replace(hidden_bias=weights.hidden_bias + jitter @ weights.by_trait), *batch)
 

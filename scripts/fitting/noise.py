@@ -83,7 +83,7 @@ def transplanted(noise: list[list[Array]], truth: list[list[Array]], random: np.
 def _by_level(
     noise: Iterable[list[Array]], truth: list[list[Array]], shading: float, random: np.random.Generator
 ) -> list[list[Array]]:
-    """`shading` is how uneven it is otherwise, as where a camera corrects its lens, or pictures are set side by side."""
+    """`shading` is how uneven it is otherwise, as from a lens, or where pictures are set side by side."""
     growth = random.uniform(-0.5, 0) if random.random() < 0.25 else random.uniform(0, 0.4)  # gamma can reverse it
     parts, edges = random.normal(0, shading, random.integers([1, 2], [4, 5])), [cv2.INTER_LINEAR, cv2.INTER_NEAREST]
     uneven = np.exp(cv2.resize(np.float32(parts - parts.mean()), SIZE, interpolation=int(random.choice(edges))))

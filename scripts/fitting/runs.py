@@ -130,9 +130,8 @@ def _merged(take: Take, index: int, step: Step, weights: AllWeights, random: np.
         history, backward = denoise_backward(denoiser, frame, IN_FULL, step)
         backwards.insert(0, backward)
     merger = Merger(pictures[0], 1, weights)
-    for number, ((frame, forward), backward) in enumerate(
-        zip(_denoised(pictures, step, weights), backwards, strict=True)
-    ):
+    forwards = _denoised(pictures, step, weights)
+    for number, ((frame, forward), backward) in enumerate(zip(forwards, backwards, strict=True)):
         if number in chosen:
             result = merger.merge(frame, forward, backward, IN_FULL, step.strips, continues=False)
             planes = forward.planes[index].plane, backward.planes[index], *_truths(take, number, index)

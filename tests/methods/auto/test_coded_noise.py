@@ -62,9 +62,9 @@ def test_blocks_are_smoothed_in_a_moving_view(name):
     truth = np.array([luma(view) * 0.3 for view in views])[10:]
 
     def blockiness(clip):
-        """The error's steps at the codec's edges, over those between them."""
-        steps = np.diff(clip[10:] - truth, axis=1)
-        return rms(steps[:, 7::8]) / rms(steps[:, 1::4]) - 1
+        """The share by which steps at the codec's edges are larger than those between them."""
+        steps = np.abs(np.diff(clip[10:], axis=1))
+        return steps[:, 7::8].mean() / steps[:, 1::4].mean() - 1
 
     before, after = lumas(shots), denoised(shots, RATE)
     assert blockiness(after) < 0.6 * blockiness(before)

@@ -98,4 +98,4 @@ def test_each_place_is_denoised_for_its_own_noise(random):
 
     calm, noisy = errors(1.5, 4)
     assert calm < 1.25 * errors(1.5, 1.5)[0]
-    assert noisy < 1.25 * errors(4, 4)[1]
+    assert noisy < 0.3 * 4  # as a running average of half a second

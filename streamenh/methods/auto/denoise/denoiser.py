@@ -82,19 +82,16 @@ class Denoiser:
     def update(self, history: History, frame: Analysis, amount: float, step: Step) -> History:
         """`history` is as `predicted` gives it."""
         most_history = 1 - step.rate(LONGEST_MEMORY * max(self._strength, 1))
-        networks = (self._calm if step.smoothing >= CALM else self._temporal).tuned(
-            frame.noise, frame.traits, most_history
-        )
+        chosen = self._calm if step.smoothing >= CALM else self._temporal
+        networks = chosen.tuned(frame.noise, frame.traits, most_history)
         temporal = Filter(frame.blocks.planes, frame.row_gains, networks, at_strength(amount, self._strength))
         grid = grids.after(history.frames)
         temporal.run(history, LUMA, grid, step.strips)
         if frame.source.chroma:
             _describe_blocks(history, CHROMA, frame, step)
             if limits := frame.skipping.chroma_limits:
-                planes = frame.blocks.planes
-                step.strips(
-                    match_chroma, planes[0].height, planes, history.states, limits, frame.skipping.blends_chroma
-                )
+                planes, blends = frame.blocks.planes, frame.skipping.blends_chroma
+                step.strips(match_chroma, planes[0].height, planes, history.states, limits, blends)
             temporal.run(history, CHROMA, grid, step.strips)
         result = finished(history, step.strips, all_changed=frame.skipping.blends_chroma)
         # A repeat does not use up its grid, or the frames between repeats might all get the same one.

@@ -45,11 +45,8 @@ MOST_UNITS = 32
 _MOST_PAIRS = (INPUTS + 1) // 2
 _PAIRED_INPUTS = 2 * _MOST_PAIRS
 # What `prepared` notes: each layer's scales and then its biases, and single numbers.
-_HIDDEN, _OUTPUT, _LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_HISTORY = (
-    0,
-    2 * OUTPUTS,
-    *range(4 * OUTPUTS, 4 * OUTPUTS + 4),
-)
+_HIDDEN, _OUTPUT = 0, 2 * OUTPUTS
+_LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_HISTORY = range(4 * OUTPUTS, 4 * OUTPUTS + 4)
 NUMBERS = _MOST_HISTORY // LANES + 1
 
 _SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3) for down in range(3))

@@ -14,6 +14,7 @@ from ....simd.runs import SIDE, sum_of_lanes
 from ....simd.vector import LANES, Vector
 from .search_kernels import (
     ACROSS,
+    CHANCE,
     CLEAR,
     CLEARLY,
     DAMPING,
@@ -33,7 +34,6 @@ from .search_kernels import (
 _NEIGHBOUR_WEIGHT = 0.4  # in a block's vector
 _ALIKE = 2.5  # pixels by which a neighbour may differ to have any
 _SIGNIFICANT = 20.0  # variances that a vector must explain
-_CHANCE = 0.04  # the evidence that a search finds in noise alone
 _SHARED = 0.25  # of a neighbour's evidence counts for a block
 _MOST_SUPPORT = 1.0  # so that a track ends soon after its thing has gone
 _PANNING, _TRAVELLING = 0.2, 0.45  # shares of the blocks that move one way, or clearly: then the camera moves
@@ -69,7 +69,7 @@ def _with_neighbours(found: Floats3, row: int, column: int, sigma: float) -> tup
     rows, pitch = found.shape[1:]
     at = row * pitch + column
     x, y, xx, xy, yy = _at(found, X, at), _at(found, Y, at), _at(found, XX, at), _at(found, XY, at), _at(found, YY, at)
-    searched, evidence = xx + yy, _at(found, EVIDENCE, at) - _CHANCE
+    searched, evidence = xx + yy, _at(found, EVIDENCE, at) - CHANCE
     pull_x = pull_y = broadcast(0.0, 1)
     for line in range(max(row - 1, 0), min(row + 2, rows)):
         for other in range(line * pitch + column - 1, line * pitch + column + 2):
@@ -80,7 +80,7 @@ def _with_neighbours(found: Floats3, row: int, column: int, sigma: float) -> tup
                 a, b, c = _at(found, XX, other) * weight, _at(found, XY, other) * weight, _at(found, YY, other) * weight
                 xx, xy, yy = xx + a, xy + b, yy + c
                 pull_x, pull_y = pull_x + a * dx + b * dy, pull_y + b * dx + c * dy
-                shared = maximum(_at(found, EVIDENCE, other) - _CHANCE, 0.0) * _SHARED
+                shared = maximum(_at(found, EVIDENCE, other) - CHANCE, 0.0) * _SHARED
                 evidence += shared * _agreement(x, y, other_x, other_y)
     steadying = (xx + yy) * 0.01 + DAMPING * sigma**2
     xx, yy = xx + steadying, yy + steadying

@@ -51,7 +51,7 @@ _MOST_MOVES = 4  # of a ring
 _STEP_SIZE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
 _STANDSTILL = 0.3  # pixels
 LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
-CLEAR = 0.25  # evidence that chance seldom gives
+CHANCE, CLEAR = 0.04, 0.25  # evidence that a search finds in noise alone, and that it seldom does
 _KEPT, _HANDED_ON = 0.7, 0.4  # shares of a track's support that count in the next frame: at its block, and beside it
 _FOLLOWED = 0.05  # the support from which a track is tried, however well the block matches where it is
 
@@ -170,10 +170,11 @@ def _squares(cost: float) -> float:
 def _tally(found: Floats3, row: int, tallies: Floats2) -> None:
     across = down = clear = broadcast(0.0, 1)
     for at in range(MARGIN, found.shape[2] - MARGIN, LANES):
-        x, y = load(found[X, row], at), load(found[Y, row], at)
-        to_unit = 1.0 / (sqrt(x * x + y * y) + LEAST_MOTION)
+        x, y, evidence = load(found[X, row], at), load(found[Y, row], at), load(found[EVIDENCE, row], at)
+        # A blank block goes wherever its region does, and a whole sky of them may agree by chance.
+        to_unit = where_above(evidence, CHANCE / 2, 1.0 / (sqrt(x * x + y * y) + LEAST_MOTION), 0.0)
         across, down = across + x * to_unit, down + y * to_unit
-        clear += where_above(load(found[EVIDENCE, row], at), CLEAR, 1.0, 0.0)
+        clear += where_above(evidence, CLEAR, 1.0, 0.0)
     tallies[ACROSS, row], tallies[DOWN, row] = sum_of_lanes(across), sum_of_lanes(down)
     tallies[CLEARLY, row] = sum_of_lanes(clear)
 
