@@ -15,7 +15,7 @@ import twin
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
 from streamenh.methods.auto.denoise.grids import WINDOW
-from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, Weights
+from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, MOST_OWN, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
 from streamenh.methods.auto.ramps import between
@@ -88,9 +88,9 @@ def _shifted_blocks(statistics: Array, offsets: Array) -> Array:
     return jnp.einsum("nij,njks,nlk->nils", down, statistics, across)
 
 
-def _filtered(weights: Weights, runs: Runs, most_history: Array | float) -> Filtered:
+def _filtered(weights: Weights, runs: Runs, most_history: Array | float, most_own: float = 0.0) -> Filtered:
     told = runs.now, runs.before, runs.context, 0.0, runs.noise
-    coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, maths=_MATHS)
+    coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, most_own=most_own, maths=_MATHS)
     unchanged = runs.context[..., :STATISTICS]
     return jnp.where(runs.skipped, runs.before, coefficients), jnp.where(runs.skipped, unchanged, statistics)
 
@@ -140,8 +140,9 @@ def _merging_cost(weights: Weights, runs: Runs, _made: None) -> Array:
     return jnp.mean(jnp.mean(errors**2, axis=(1, 2, 3)) * frame.weight)
 
 
-def _in_time(weights: Weights, runs: Runs) -> Filtered:
-    return _filtered(weights, runs, runs.most_history[..., None, None, None])
+@partial(jax.jit, static_argnames="kind")
+def _in_time(kind: str, weights: Weights, runs: Runs) -> Filtered:
+    return _filtered(weights, runs, runs.most_history[..., None, None, None], MOST_OWN.get(kind, 0.0))
 
 
 def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> Array:
@@ -151,7 +152,7 @@ def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> A
         (pixels, statistics, last_errors), (frame, real) = carried, given
         before = frame.before + twin.to_blocks(_shifted(pixels, frame.offset)) @ twin.DCT.T
         context = frame.context.at[..., :STATISTICS].add(_shifted_blocks(statistics, frame.offset))
-        coefficients, statistics = _in_time(weights, frame._replace(before=before, context=context))
+        coefficients, statistics = _in_time(kind, weights, frame._replace(before=before, context=context))
         pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
         known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
         still = jnp.broadcast_to(jnp.all(frame.news == 0, axis=-1, keepdims=True), frame.news.shape)
@@ -201,7 +202,7 @@ class Descent:
 
     def learn(self, runs: Runs, steps: int, rate: float, random: np.random.Generator) -> None:
         """`runs` were made with the present weights."""
-        made = jax.device_get(jax.jit(_in_time)(self.weights, runs)) if self._kind in IN_TIME else None
+        made = jax.device_get(_in_time(self._kind, self.weights, runs)) if self._kind in IN_TIME else None
         for index in range(len(runs.now)):
             self._recent.append(jax.tree.map(lambda each, index=index: each[index], (runs, made)))
         for _ in range(steps):

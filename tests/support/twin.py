@@ -82,7 +82,7 @@ class Filtered(NamedTuple):
     edge_step: np.ndarray  # as a share of the largest
 
 
-def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, maths=NUMPY):
+def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, most_own=0.0, maths=NUMPY):
     """`now` and `before` hold each block's coefficients, and `context` its layers from PRIOR to LEVEL."""
     xp = maths.np
     dc_variance, ac_variance, activity, drift, own_noise, side_info, speed, backward_variance, step, level = xp.split(
@@ -94,7 +94,7 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     stops, place = logs - xp.log2(noise.level + LEVEL_OFFSET), xp.clip(logs - FIRST_STOP, 0, STOPS - 1)
     by_level = xp.sum(noise.by_level * xp.maximum(1 - xp.abs(place - np.arange(STOPS)), 0), axis=-1, keepdims=True)
     own_stops = xp.minimum(maths.log2(xp.maximum(own_noise, 0) + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
-    place_stops = xp.clip(own_stops, -kernel.MOST_OWN, kernel.MOST_OWN)
+    place_stops = xp.clip(own_stops, -most_own, most_own)
     calmness = maths.exp2(-by_level - noisier - place_stops)
 
     def log_energy(energy):
@@ -151,14 +151,15 @@ def _padded_noise(shift, blocks, length):
     return _log2(((9 - inside) ** 2 + inside - 1) / 8)
 
 
-def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape):
+def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape, most_own=0.0):
     """Planes are whole blocks of a picture of that `shape`. Returns it with its blocks' statistics and steps."""
     (height, width), (up, left) = now.shape, grid
     border, stored = ((up, -up % 8), (left, -left % 8)), np.s_[: height // 8, : width // 8]
     now, before = (to_blocks(np.pad(plane, border, "edge")) @ DCT.T for plane in (now, history))
     context, skipped = context_on(grid, layers)
     noisier = np.add.outer(*map(_padded_noise, grid, skipped.shape, shape))[..., None]
-    blocks, statistics, edge_steps = filter_blocks(now, before, context, noisier, noise, weights, most_history, amount)
+    told = context, noisier, noise, weights, most_history, amount, most_own
+    blocks, statistics, edge_steps = filter_blocks(now, before, *told)
     blocks = np.where(skipped[..., None], before, blocks)
     statistics = np.where(skipped[..., None], context[..., :STATISTICS], statistics)
     edge_steps = edge_steps * (1 - skipped) * DEBLOCK_SIGMAS * np.sqrt(noise.variance[LOW].mean())

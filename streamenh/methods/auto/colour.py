@@ -74,8 +74,9 @@ def _shared_colour(colours: Array, levels: Array) -> Array:
     along = np.sort((hues * direction[:, None]).sum(axis=0))
     # What all of the picture has counts twice, up to the mean: things have their own colours about that of the light.
     shared = min(2 * max(float(along[int(Tuning.least_coloured * len(along))]), 0), math.hypot(*mean))
-    most = between(*Tuning.strongest_cast, float(direction @ _MAGENTA) ** 2)
+    across = float(direction @ _MAGENTA) ** 2
+    most, least = between(*Tuning.strongest_cast, across), Tuning.faintest_cast * (1 - across) + TRACE
     off_skin = abs(math.degrees(math.atan2(direction[1], direction[0])) - Tuning.skin)
     like_skin = ramp(off_skin, *Tuning.skin_reach)
-    is_cast = ramp(shared / most, Tuning.faintest_cast / 2, Tuning.faintest_cast) * ramp(shared, 2 * most, most)
+    is_cast = ramp(shared, least / 2, least) * ramp(shared, 2 * most, most)
     return direction * shared * is_cast * (1 - like_skin)

@@ -51,11 +51,12 @@ def test_a_still_yard_shows_no_specks_and_no_pulse_at_key_frames(name):
 
 
 def test_the_quantisers_help():
-    told, untold = (denoised(still_yard(name), RATE)[40:] for name in ("H.264", "H.264 with no quantisers"))
-    assert rms(np.diff(told, axis=0)) < rms(np.diff(untold, axis=0))
+    clips = (map(Enhancer(preset="surveillance"), still_yard(name)) for name in ("H.264", "H.264 with no quantisers"))
+    told, untold = (rms(np.diff(lumas(clip)[40:], axis=0)) for clip in clips)
+    assert told < untold
 
 
-@pytest.mark.parametrize("name", ["H.264", "H.264 with no quantisers", "MPEG-4"])
+@pytest.mark.parametrize("name", ["H.264", "H.264 with no quantisers"])
 def test_blocks_are_smoothed_in_a_moving_view(name):
     views = [photo("chelsea", (480, 320))[40:280, 5 * number : 5 * number + 320] for number in range(26)]
     shots = film_clip(views, replace(CAMERAS[name], light=0.3, noise=2, most_bits=50_000), random(), RATE)

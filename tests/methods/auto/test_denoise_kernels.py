@@ -13,7 +13,7 @@ from streamenh.methods.auto.denoise import grids
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, LONGEST_MEMORY, Denoiser
 from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
 from streamenh.methods.auto.denoise.merge_kernels import average_into, copy_unskipped
-from streamenh.methods.auto.denoise.network import fitted
+from streamenh.methods.auto.denoise.network import MOST_OWN, fitted
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.block_kernels import (
     FINGERPRINTS,
@@ -198,8 +198,9 @@ def told(frame, history, index):
     return layers, noise, fitted()["chroma" if index else "luma"]
 
 
-@pytest.mark.parametrize("share", [1, 0.4])
-def test_denoising_is_its_twin(case, share):
+@pytest.mark.parametrize(("share", "most_own"), [(1, 0.0), (0.4, 0.0), (1, 2.5)])
+def test_denoising_is_its_twin(case, share, most_own, monkeypatch):
+    monkeypatch.setitem(MOST_OWN, "temporal", most_own)
     sources, history, amount = list(drifting(case, 7)), None, share
     analyser, denoiser = Analyser(sources[0]), Denoiser(sources[0], 1)
     for source in sources:
@@ -215,7 +216,7 @@ def test_denoising_is_its_twin(case, share):
             layers, noise, weights = told(frame, history, index)
             if frame.history:
                 given = layers, noise, weights.temporal, 1 - STEP.rate(LONGEST_MEMORY), grid, share, plane.shape
-                expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given)
+                expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given, most_own)
                 expected = twin.deblock(whole_blocks(expected[:height, :width]), edge_steps, grid)
                 found = cells(history.states[index].grids[POSTERIOR : POSTERIOR + STATISTICS], width)
                 assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01, rel=0.005)  # 16-bit layers

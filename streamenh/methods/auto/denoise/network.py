@@ -19,6 +19,7 @@ from .network_kernels import INPUT_STEPS, MOST_STOPS, Layer, Network, Traits
 FITTED = Path(__file__).with_name("weights.json")
 DEBLOCK_SIGMAS = 2.0  # sigmas of the lowest bands, in the temporal filter
 IN_TIME = ("temporal", "calm")  # the kinds of network that blend a frame with its history
+MOST_OWN = {"calm": 2.5}  # as `Network` has it, for the kinds whose weights were fitted so
 FRAME_TRAITS = 6  # of `Analysis.traits`
 
 
@@ -82,6 +83,7 @@ class _Tuner:
     def __init__(self, weights: Weights, kind: str, noise_factor: float) -> None:
         self._weights, self._has_history = weights, kind != "spatial"
         self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind in IN_TIME else 0.0
+        self._most_own = MOST_OWN.get(kind, 0.0)
         self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
         self._hidden = _layer(weights.by_input, np.vstack([weights.hidden_bias, weights.by_trait[-FRAME_TRAITS:]]))
         self._output = _layer(weights.by_hidden, weights.output_bias[None])
@@ -101,6 +103,7 @@ class _Tuner:
             spectrum.by_level,
             self._deblock_sigmas * math.sqrt(spectrum.bands.low),
             1 / (12 * spectrum.bands.whole * inflation),
+            self._most_own,
             self._has_history,
             traits,
             most_history,

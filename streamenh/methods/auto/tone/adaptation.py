@@ -25,6 +25,7 @@ class State(Enum):
     FADING = "the whole view is getting darker, as in a fade to black"
     FLASH = "its light has only just changed, and may change back"
     RELIT = "its light has changed"
+    SETTLED = "its curve is about the wanted one, and the whole view is as bright as it has been"
     RIGHT = "its curve is about the wanted one"
     WAITING = "its light is as it was, and another curve is wanted because of something elsewhere"
     RISING = "that has lasted, and it is too dark"
@@ -39,7 +40,8 @@ PACES = {
     State.FADING: math.inf,
     State.FLASH: math.inf,
     State.RELIT: Tuning.quick,
-    State.RIGHT: 8.0,  # so that the noise of a key frame, which looks like texture, does not pulse the curves
+    State.SETTLED: 8.0,  # or a key frame's noise, which is metered as texture, would pulse the curves
+    State.RIGHT: 2.0,
     State.WAITING: math.inf,
     State.RISING: 1.0,
     State.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before
@@ -61,6 +63,7 @@ class Adaptation:
         self._settled, self._gliding = wanted.copy(), wanted.copy()
         self._cap: Array | None = None  # on the levels, while light arrives
         self._since_cut, self._between_readings = 0.0, math.inf
+        self._usual_light: float | None = None  # the whole view's log level
         self._since_jump, self._since_relit = math.inf, np.full(wanted.shape[:2], math.inf)
         self._excess, self._too_dark_for, self._too_bright_for = np.zeros((3, *wanted.shape[:2]))
         self.states = np.full(wanted.shape[:2], _INDICES[State.NEW])  # as indices of `State`
@@ -116,6 +119,7 @@ class Adaptation:
             np.clip(seconds + np.where(is_so, step.elapsed, -step.elapsed), 0, longest, out=seconds)
         wrong_for = np.where(excess < 0, self._too_dark_for, self._too_bright_for)
         patience = np.where(excess < 0, *Tuning.patience) * step.smoothing
+        is_right, is_drifting = ~(too_dark | too_bright), self._follow_light(reading, step) > Tuning.right / 2
         conditions = {
             State.SWITCHED: relit & change.jump & (too_dark | outlook.lasts),
             State.NEW: np.full_like(relit, self._since_cut < step.smoothing and not change.jump),
@@ -123,12 +127,19 @@ class Adaptation:
             State.FADING: (excess < 0) & change.dimming,
             State.FLASH: relit & (too_dark | too_bright) & (wrong_for < Tuning.flash),
             State.RELIT: relit,
-            State.RIGHT: ~(too_dark | too_bright),
+            State.SETTLED: is_right & (not is_drifting),
+            State.RIGHT: is_right,
             State.WAITING: wrong_for < patience,
             State.RISING: too_dark,
             State.SINKING: too_bright,
         }
         return np.argmax([conditions[state] for state in State], axis=0)
+
+    def _follow_light(self, reading: Reading, step: Step) -> float:
+        """The stops by which a settled curve would lag behind the whole view's light, as at dusk."""
+        light = math.log2(mean_under(reading.whole.area, NODES) + NODES[2])
+        self._usual_light = between(self._usual_light or light, light, step.rate(PACES[State.SETTLED]))
+        return abs(light - self._usual_light)
 
     def _limit(self, wanted: Array, relit: Array, change: Change) -> None:
         """Like a limiter, it lets no arriving light overshoot. Once that is no flash, the curves stay so."""

@@ -71,7 +71,7 @@ class Tuning:
     # Colour.
     uncast = 0.6  # share, 0.3 to 0.8: of a cast is removed, since a warm room should stay a little warm
     strongest_cast = (0.5, 0.12)  # chroma per level, 0.05 to 0.8: of lamplight or shade, and of green or magenta
-    faintest_cast = 0.4  # of those, 0.2 to 0.7: less may be the colour of sand or wood, which a camera has balanced
+    faintest_cast = 0.2  # chroma per level, 0.1 to 0.3: of a warm or blue one; less may be sand, wood or a carpet
     least_coloured = 0.06  # share, 0.02 to 0.3: what even so little of the picture has of a colour is in the light
     skin = 115.5  # degrees, 100 to 130: from Cb toward Cr; a face may fill the view, so its hue is no cast
     skin_reach = (22.5, 15.5)  # degrees, 10 to 30: off that hue, from lamplight to skin of any tone
