@@ -16,7 +16,7 @@ _PLANS = {
     ("luma", "spatial"): (24, 50),
     ("luma", "temporal"): (32, 250),
     ("luma", "calm"): (32, 200),
-    ("luma", "merging"): (16, 45),
+    ("luma", "merging"): (32, 80),
     ("chroma", "spatial"): (8, 20),
     ("chroma", "temporal"): (8, 24),
     ("chroma", "calm"): (8, 16),
