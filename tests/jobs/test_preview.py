@@ -53,7 +53,12 @@ def test_keys(display, camera, tmp_path):
 def test_closing_the_window_ends_it(display, camera):
     with streamenh("preview", f"{camera.url}/mjpeg", env=display) as job:
         wait_for_the_window(display)
-        xdotool(display, "key", "alt+F4")
+
+        def closes():
+            xdotool(display, "key", "--delay", "100", "alt+F4")
+            return not xdotool(display, "search", "--onlyvisible", "--name", "^streamenh$")
+
+        eventually(closes)
         assert job.wait(20) == 0
 
 
