@@ -52,7 +52,7 @@ _STEP_SIZE = 0.95  # of the Lucas-Kanade step, which overshoots on fine texture
 _STANDSTILL = 0.3  # pixels
 LEAST_MOTION = 0.08  # pixels: less is taken for none, and costs no interpolation
 CHANCE, CLEAR = 0.04, 0.25  # evidence that a search finds in noise alone, and that it seldom does
-_KEPT, _HANDED_ON = 0.7, 0.4  # shares of a track's support that count in the next frame: at its block, and beside it
+_KEPT, _HANDED_ON = 0.7, 0.2  # shares of a track's support that count in the next frame: at its block, and beside it
 _FOLLOWED = 0.05  # the support from which a track is tried, however well the block matches where it is
 
 
