@@ -6,8 +6,9 @@ from pathlib import Path
 import av
 
 from streamenh.media.coding import EXPORT_QUANTISERS
+from streamenh.picture import Array
 
-_LONGEST = 150  # frames
+_LONGEST, _AVERAGED = 150, 15  # frames
 
 
 def read_fixed_clip(path: Path, fewest: int) -> list[av.VideoFrame]:
@@ -21,3 +22,11 @@ def read_fixed_clip(path: Path, fewest: int) -> list[av.VideoFrame]:
     if len(shots) < fewest:
         raise ValueError(f"{path}: needs {fewest} frames or more")
     return shots
+
+
+def running_average(clip: list[Array]) -> list[Array]:
+    """The peer on a still scene, though it would smear whatever moves."""
+    result = clip[:1]
+    for number, levels in enumerate(clip[1:], 2):
+        result.append(result[-1] + (levels - result[-1]) / min(number, _AVERAGED))
+    return result

@@ -67,7 +67,7 @@ def test_evaluate_on_a_fixed_cameras_noise(tmp_path):
         output.mux(stream.encode(None))
     row = script("evaluate", tmp_path, "--fixed").stdout.splitlines()[-1]
     noise, average, _, _, texture, _ = map(float, re.findall(r"\d\.\d\d", row))
-    assert row.startswith("| yard |") and noise < 0.4 and texture > 0.6
+    assert row.startswith("| yard |") and noise < 0.4 and texture > 0.7
     assert average == pytest.approx(0.23, abs=0.04)  # 0.2 of its own, and 0.13 in the truth
     (tmp_path / "notes.txt").write_text("no clip")
     assert script("evaluate", tmp_path, "--fixed").stderr == f"{tmp_path / 'notes.txt'}: is not a video\n"

@@ -15,7 +15,7 @@ import twin
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
 from streamenh.methods.auto.denoise.grids import WINDOW
-from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, MOST_OWN, Weights
+from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
 from streamenh.methods.auto.ramps import between
@@ -27,18 +27,23 @@ from .runs import SIDE, Runs
 _BATCH = {"spatial": 64, "temporal": 16, "calm": 16, "merging": 96}  # runs
 # What each part of the cost counts, against the squared error.
 _SHIMMER = 0.08  # the error's change between frames
-_UNREST = {"temporal": 2.5, "calm": 16.0}  # more where the scene stands still
+_UNREST = {"temporal": 2.5, "calm": 70.0}  # more where the scene stands still
 _WATCHED = 5.0  # times that for a security camera, whose error is mostly what its codec has erased
-_FADING, _FADING_ALONE = 1.3, 0.6  # the part of the error that takes contrast from fine texture; and in a single frame
-_NEWS, _CLEAR = 6.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
+_FADING = 3.5  # the part of the error that takes contrast from fine texture
+_FADING_ALONE, _CLEAR_ALONE = (
+    5.0,
+    30.0,
+)  # in a single frame, where a lawn looks like noise; for texture that is so clear
+_NEWS, _CLEAR = 14.0, 2.3  # the error where the truth of a block at rest has just changed by so many sigmas
 _CODE_STEP = 0.3  # levels squared, added to that noise: a codec that holds it still also errs
+_SPOILT = 6.0  # the error of a merged block, beyond twice that without later frames: it is their ghost
 _VARIANCES = 0.01  # how badly the block's variances describe its error
-_JITTER = 0.12  # of the traits, or the network would learn each take by them
+_JITTER, _JITTER_ALONE = 0.2, 0.3  # of the traits, or the network would learn each take by them
 _ONE = 2.0**23
 
-_STEP_SIZES = 0.7, 1.6, 0.5  # for each of `_layers`
-_OUTLIER = 3.0  # times the usual size: a gradient is cut down to this
-_REMEMBERED = 200  # batches' worth of the latest runs. One round's are too few takes to learn from
+_STEP_SIZES = 0.7, 1.6, 0.5, 0.5  # for each of `_layers`
+_OUTLIER = 8.0  # times the usual size: a gradient is cut down to this
+_REMEMBERED = 400  # batches' worth of the latest runs. One round's are too few takes to learn from
 
 Filtered = tuple[Array, Array]  # coefficients and statistics
 
@@ -58,11 +63,11 @@ _MATHS = twin.Maths(
 )
 
 
-def random_weights(hidden: int, kind: str, random: np.random.Generator) -> Weights:
+def random_weights(hidden: int, parts: int, kind: str, random: np.random.Generator) -> Weights:
     """They start as a mild filter. Frames that are merged have less noise than was measured."""
     band, ones = np.add.outer([0, 1.5, 5], [0, 1.5, 5]).ravel(), np.ones(kernel.GROUPS)
     keep = 1 - 0.7 * band.clip(max=5) + {"spatial": 0, "merging": 3}.get(kind, 2)
-    weights = Weights(
+    first = Weights(
         by_input=random.normal(0, 0.1, (kernel.INPUTS, hidden)),
         by_trait=random.normal(0, 0.1, (TRAITS + FRAME_TRAITS, hidden)),
         hidden_bias=np.full(hidden, 0.5),
@@ -71,8 +76,10 @@ def random_weights(hidden: int, kind: str, random: np.random.Generator) -> Weigh
             [(0 if kind == "merging" else -1.5) * ones, -4.5 * ones, keep, -ones, [-1, -1, -3, -3]]
         ),
         emphasis=np.full(64, -1.0 if kind == "merging" else 0.0),
+        gate=random.normal(0, 0.4, (TRAITS + 1, parts - 1)),
     )
-    return Weights(*(each.astype(np.float32) for each in weights))
+    stacked = (np.stack([each, *[0 * each] * (parts - 1)]) for each in first[:-1])
+    return Weights(*(each.astype(np.float32) for each in (*stacked, first.gate)))
 
 
 def _shifted(squares: Array, offsets: Array) -> Array:
@@ -88,9 +95,9 @@ def _shifted_blocks(statistics: Array, offsets: Array) -> Array:
     return jnp.einsum("nij,njks,nlk->nils", down, statistics, across)
 
 
-def _filtered(weights: Weights, runs: Runs, most_history: Array | float, most_own: float = 0.0) -> Filtered:
+def _filtered(weights: Weights, runs: Runs, most_history: Array | float) -> Filtered:
     told = runs.now, runs.before, runs.context, 0.0, runs.noise
-    coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, most_own=most_own, maths=_MATHS)
+    coefficients, statistics, _ = twin.filter_blocks(*told, weights, most_history, maths=_MATHS)
     unchanged = runs.context[..., :STATISTICS]
     return jnp.where(runs.skipped, runs.before, coefficients), jnp.where(runs.skipped, unchanged, statistics)
 
@@ -111,38 +118,43 @@ def _losses(errors: Array, frame: Runs) -> Array:
     return _NEWS * jnp.mean(lost, axis=(1, 2, 3)) + _FADING * _faded(errors, frame)
 
 
-def _faded(errors: Array, frame: Runs) -> Array:
-    """The mean square of the contrast that each square has lost, group by group, beyond what its codec took."""
-    along, by_codec, energy = (
-        jnp.mean(each * frame.truth, axis=(1, 2)) @ twin.MEMBERS[:, 1:]
-        for each in (errors, frame.now - frame.truth, frame.truth)
+def _faded(errors: Array, frame: Runs, clear: float = 0.0) -> Array:
+    """The mean square of the contrast that each square has lost, group by group, beyond what its codec took.
+
+    Texture counts as far as it has `clear` times the energy of its noise.
+    """
+    truth, noise = frame.truth, frame.now - frame.truth
+    along, by_codec, energy, noise_energy = (
+        jnp.mean(each, axis=(1, 2)) @ twin.MEMBERS[:, 1:]
+        for each in (errors * truth, noise * truth, truth**2, noise**2)
     )
-    return jnp.sum(jnp.minimum(along - jnp.clip(by_codec, -energy, 0), 0) ** 2 / (energy + 1e-3), axis=-1) / 64
+    lost = jnp.minimum(along - jnp.clip(by_codec, -energy, 0), 0)
+    return jnp.sum(lost**2 * energy / (energy**2 + (clear * noise_energy) ** 2 + 1e-6), axis=-1) / 64
 
 
 def _spatial_cost(weights: Weights, runs: Runs, _made: None) -> Array:
     """The two grids are summed under a window, as four are for a photo."""
-    both_grids = weights._replace(hidden_bias=weights.hidden_bias[:, None])
-    coefficients, statistics = _filtered(both_grids, runs, 0.0)
+    coefficients, statistics = _filtered(weights, runs, 0.0)
     errors, offsets = twin.to_plane((coefficients - runs.truth) @ twin.DCT), runs.offset[:, 1]
     window = np.tile(WINDOW, (SIDE, SIDE))
     other = _shifted(jnp.broadcast_to(window, errors[:, 0].shape), offsets)
     both = (_shifted(errors[:, 0] * window, offsets) + errors[:, 1] * window) / (other + window)
     first = jax.tree.map(lambda each: each[:, 0], runs)
-    faded = _faded(coefficients[:, 0] - first.truth, first)
+    faded = _faded(coefficients[:, 0] - first.truth, first, _CLEAR_ALONE)
     squares = jnp.mean(both**2 * (other > 0), axis=(1, 2)) + _FADING_ALONE * faded
     return jnp.mean(squares * runs.weight[:, 0]) + _misfit(coefficients - runs.truth, statistics, runs)
 
 
 def _merging_cost(weights: Weights, runs: Runs, _made: None) -> Array:
     frame = jax.tree.map(lambda each: each[:, 0], runs)
-    errors = _filtered(weights, frame, 1.0)[0] - frame.truth
-    return jnp.mean(jnp.mean(errors**2, axis=(1, 2, 3)) * frame.weight)
+    merged, forward = (
+        jnp.mean((each - frame.truth) ** 2, axis=-1) for each in (_filtered(weights, frame, 1.0)[0], frame.now)
+    )
+    return jnp.mean(jnp.mean(merged + _SPOILT * jnp.maximum(merged - 2 * forward, 0), axis=(1, 2)) * frame.weight)
 
 
-@partial(jax.jit, static_argnames="kind")
-def _in_time(kind: str, weights: Weights, runs: Runs) -> Filtered:
-    return _filtered(weights, runs, runs.most_history[..., None, None, None], MOST_OWN.get(kind, 0.0))
+def _in_time(weights: Weights, runs: Runs) -> Filtered:
+    return _filtered(weights, runs, runs.most_history[..., None, None, None])
 
 
 def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> Array:
@@ -152,7 +164,7 @@ def _temporal_cost(kind: str, weights: Weights, runs: Runs, made: Filtered) -> A
         (pixels, statistics, last_errors), (frame, real) = carried, given
         before = frame.before + twin.to_blocks(_shifted(pixels, frame.offset)) @ twin.DCT.T
         context = frame.context.at[..., :STATISTICS].add(_shifted_blocks(statistics, frame.offset))
-        coefficients, statistics = _in_time(kind, weights, frame._replace(before=before, context=context))
+        coefficients, statistics = _in_time(weights, frame._replace(before=before, context=context))
         pixels, errors = (twin.to_plane((coefficients - each) @ twin.DCT) for each in (real[0], frame.truth))
         known = _shifted(jnp.where(last_errors == 0, 0.0, 1.0), frame.offset) > 0.99
         still = jnp.broadcast_to(jnp.all(frame.news == 0, axis=-1, keepdims=True), frame.news.shape)
@@ -173,23 +185,22 @@ _COSTS |= {"spatial": _spatial_cost, "merging": _merging_cost}
 
 
 @partial(jax.jit, static_argnames="kind")
-def _gradient(weights: Weights, batch: tuple[Runs, Filtered | None], jitter: Array, kind: str) -> Weights:
-    """`jitter` is added to the traits of each run."""
-
-    def cost(weights: Weights) -> Array:
-        return _COSTS[kind](weights._replace(hidden_bias=weights.hidden_bias + jitter @ weights.by_trait), *batch)
-
-    return jax.grad(cost)(weights)
+def _gradient(weights: Weights, runs: Runs, made: Filtered | None, kind: str) -> Weights:
+    return jax.grad(_COSTS[kind])(weights, runs, made)
 
 
 def _layers(weights: Weights) -> list[Array]:
-    """As matrices, with the biases in their last rows."""
-    return [np.vstack(weights[:3]), np.vstack(weights[3:5]), np.reshape(weights.emphasis, (8, 8))]
+    """As matrices, in which each part has its rows, and its biases in the last of them."""
+    hidden = np.hstack([weights.by_input, weights.by_trait, weights.hidden_bias[:, None]])
+    output = np.hstack([weights.by_hidden, weights.output_bias[:, None]])
+    return [np.vstack(hidden), np.vstack(output), weights.emphasis.reshape(-1, 8), weights.gate]
 
 
-def _from_layers(hidden: Array, output: Array, emphasis: Array) -> Weights:
-    parts = hidden[: kernel.INPUTS], hidden[kernel.INPUTS : -1], hidden[-1], output[:-1], output[-1], emphasis.ravel()
-    return Weights(*(each.astype(np.float32) for each in parts))
+def _from_layers(hidden: Array, output: Array, emphasis: Array, gate: Array) -> Weights:
+    hidden, output = (each.reshape(gate.shape[1] + 1, -1, each.shape[1]) for each in (hidden, output))
+    first = hidden[:, : kernel.INPUTS], hidden[:, kernel.INPUTS : -1], hidden[:, -1]
+    tables = *first, output[:, :-1], output[:, -1], emphasis.reshape(-1, 64), gate
+    return Weights(*(each.astype(np.float32) for each in tables))
 
 
 class Descent:
@@ -202,14 +213,15 @@ class Descent:
 
     def learn(self, runs: Runs, steps: int, rate: float, random: np.random.Generator) -> None:
         """`runs` were made with the present weights."""
-        made = jax.device_get(_in_time(self._kind, self.weights, runs)) if self._kind in IN_TIME else None
+        made = jax.device_get(jax.jit(_in_time)(self.weights, runs)) if self._kind in IN_TIME else None
         for index in range(len(runs.now)):
             self._recent.append(jax.tree.map(lambda each, index=index: each[index], (runs, made)))
+        jitter = _JITTER_ALONE if self._kind == "spatial" else _JITTER
         for _ in range(steps):
             picks = [self._recent[index] for index in random.integers(len(self._recent), size=_BATCH[self._kind])]
-            batch = jax.tree.map(lambda *each: np.array(each), *picks)
-            jitter = np.float32(random.normal(0, _JITTER, (len(picks), 1, 1, len(self.weights.by_trait))))
-            slopes = self._tamed(_layers(jax.device_get(_gradient(self.weights, batch, jitter, self._kind))))
+            runs, made = jax.tree.map(lambda *each: np.array(each), *picks)
+            runs.noise.traits[:] += random.normal(0, jitter, runs.noise.traits[:, :1].shape)
+            slopes = self._tamed(_layers(jax.device_get(_gradient(self.weights, runs, made, self._kind))))
             layers = zip(_layers(self.weights), self._optimisers, slopes, _STEP_SIZES, strict=True)
             self.weights = _from_layers(
                 *(old - optimiser.direction(slope) * size * rate for old, optimiser, slope, size in layers)

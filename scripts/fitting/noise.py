@@ -98,13 +98,13 @@ def _by_level(
 def simulated_noise(truth: list[list[Array]], sigma: float, random: np.random.Generator) -> list[list[Array]]:
     """For each frame's planes. `sigma` is the luma's, at the scene's mean level."""
     habits = random.random() < 0.4
-    grain = random.triangular(0.35, 0.55, 1.3) * (random.random() < 0.62)
+    grain = random.triangular(0.35, 0.55, 1.3) * (random.random() < 0.55)
     colour = sigma * np.exp(random.normal(-0.85, 0.45) + grain / 1.5)
     memory = random.uniform(0.2, 0.85) * (random.random() < 0.15)  # of the camera's own temporal filter
     fields = [_fields(shape, grain, habits, memory, random) for shape in _SHAPES]
     sigmas = np.float32([sigma, colour, colour])
     noise = ([field * each for field, each in zip(planes, sigmas, strict=True)] for planes in zip(*fields, strict=True))
-    return _by_level(noise, truth, 0.6 if random.random() < 0.15 else 0.25 * habits, random)
+    return _by_level(noise, truth, 0.6 if random.random() < 0.2 else 0.25 * habits, random)
 
 
 def _fields(
@@ -112,7 +112,7 @@ def _fields(
 ) -> Iterator[Array]:
     """Frames of noise with a sigma of 1. With `habits`, it has some of those that real cameras have."""
     tails, rows, smear, sharpening, blotches = (
-        random.uniform(0, [0.4, 0.4, 1.2, 0.8, 0.5]) * (random.random(5) < 0.4) * habits
+        random.uniform(0, [0.5, 0.5, 1.7, 0.8, 0.5]) * (random.random(5) < 0.4) * habits
     ).tolist()
     before = None
     while True:

@@ -30,9 +30,9 @@ def random_scene(clip: list[Array], random: np.random.Generator, *, still: bool 
 
 
 def wall_scene(clip: list[Array], random: np.random.Generator) -> list[Array]:
-    """A still view, most of which is bare."""
+    """A still view, most or all of which is bare."""
     picture = _cut([clip[random.integers(len(clip))]], random)[0]
-    is_wall = np.arange(SIZE[1])[:, None, None] >= random.uniform(0, 0.5) * SIZE[1]
+    is_wall = np.arange(SIZE[1])[:, None, None] >= random.uniform(-0.25, 0.5) * SIZE[1]
     wall = _mist(picture, random) if random.random() < 0.5 else picture.mean(axis=(0, 1))
     return [np.where(is_wall, wall * random.uniform(0.4, 1), picture).astype(np.float32)] * STILL_FRAMES
 
@@ -72,9 +72,7 @@ def _lawn(picture: Array, random: np.random.Generator) -> Array:
     """Fine texture from edge to edge, which one frame can hardly tell from noise."""
     blades = cv2.GaussianBlur(random.standard_normal(picture.shape[:2], np.float32), (0, 0), random.uniform(0.55, 1.3))
     ground = picture + (picture.mean(axis=(0, 1)) - picture) * random.uniform(0.5, 1)
-    return np.clip(ground * (1 + blades / blades.std() * random.uniform(0.04, 0.33))[..., None], 0, 255).astype(
-        np.uint8
-    )
+    return np.clip(ground * (1 + blades / blades.std() * random.uniform(0.04, 0.4))[..., None], 0, 255).astype(np.uint8)
 
 
 def _mist(picture: Array, random: np.random.Generator) -> Array:

@@ -16,7 +16,7 @@ from .noise import Footage, real_noise, simulated_noise, transplanted
 from .scenes import SIZE, STILL_FRAMES, log_uniform, random_scene, wall_scene
 from .things import add_mask, add_passer_by, add_things
 
-_SECURITY, _WALL, _REAL = 0.22, 0.04, 0.19  # shares of the takes
+_SECURITY, _WALL, _REAL = 0.22, 0.06, 0.18  # shares of the takes
 _PHOTOS = 0.3  # of their scenes
 _OWN_SCENE = 0.35  # of the takes with real noise have the scene that it came with
 USUAL_RATE = 30  # of all but the security cameras
@@ -53,7 +53,9 @@ def random_take(sources: Sources, random: np.random.Generator) -> Take:
     good = random.random() < 0.13  # its picture must come through as it is
     sigma = random.triangular(0, 0, 0.6) if good else log_uniform(0.8, 7 if light < 0.6 else 10, random)
     add_things(truth, max(sigma, 0.8), random)
-    codecs = [_random_codec(random)] if random.random() < (0.4 if good else 0.72) else []
+    codecs = [_random_codec(random)] if random.random() < (0.4 if good else 0.62) else []
+    if codecs and random.random() < 0.15:
+        codecs.append(_second_codec(random))
     noise = simulated_noise(truth, sigma, random)
     if random.random() < (0.27 if len(truth) == STILL_FRAMES else 0.07):  # a slow camera, recorded at a higher rate
         order = (np.arange(len(truth)) / random.choice([1.2, 2, 2, 3])).astype(int)
@@ -85,25 +87,25 @@ def _security_take(truth: Frames, random: np.random.Generator) -> Take:
     sigma, rate = log_uniform(1, 6, random), int(random.integers(5, 16))
     add_things(truth, sigma, random)
     noise = simulated_noise(truth, sigma, random)
-    codec = str(random.choice(["libx264", "libx265", "mpeg4"], p=[0.62, 0.24, 0.14]))
+    codec = str(random.choice(["libx264", "libx265", "mpeg4"], p=[0.58, 0.22, 0.2]))
     view = log_uniform(1, 3, random)  # the camera's picture, over the part that the take shows
     camera = _encoder(
         codec,
-        random.integers(2, 6) if codec == "mpeg4" else random.integers(16, 27),
+        random.integers(2, 10) if codec == "mpeg4" else random.integers(16, 27),
         b_frames=random.choice([0, 3]),
         key_interval=round(rate * random.uniform(1, 4)),
     )
     codecs = [replace(camera, most_bits=round(log_uniform(50e3, 500e3, random) / view))]
     if random.random() < 0.25:
-        codecs.append(_encoder("libx264", random.integers(15, 26), b_frames=3))
+        codecs.append(_second_codec(random))
     return _filmed(truth, noise, codecs, rate, random)
 
 
 def _wall_take(truth: Frames, random: np.random.Generator) -> Take:
     """A codec wipes out most of the noise on a bare wall. The little that it sends may be noise, or somebody."""
-    for _ in range(random.integers(1, 5)):
+    for _ in range(random.integers(5)):
         add_passer_by(truth, 1.5, random)
-    noise = simulated_noise(truth, log_uniform(0.5, 2.5, random), random)
+    noise = simulated_noise(truth, log_uniform(0.7, 4.5, random), random)
     return _filmed(
         truth, noise, [_encoder("libx264", random.integers(17, 26), random.choice([0, 3]))], USUAL_RATE, random
     )
@@ -114,9 +116,14 @@ def _encoder(codec: str, quality: float, b_frames: int, key_interval: int = 250)
 
 
 def _random_codec(random: np.random.Generator) -> Camera:
-    codec = str(random.choice(["mjpeg", "libx265", "libx264"], p=[0.34, 0.05, 0.61]))
-    quality = random.integers(2, 7) if codec == "mjpeg" else random.triangular(13, 18, 31)
+    codec = str(random.choice(["mjpeg", "mpeg4", "libx265", "libx264"], p=[0.3, 0.08, 0.05, 0.57]))
+    quality = random.triangular(13, 18, 31) if codec.startswith("lib") else random.integers(2, 7)
     return _encoder(codec, quality, random.choice([0, 3, 3]), random.choice([12, 30, 250, 250]))
+
+
+def _second_codec(random: np.random.Generator) -> Camera:
+    """A recorder's or a messenger's. Its quantisers say nothing of what the first has done."""
+    return _encoder("libx264", random.integers(15, 26), b_frames=3)
 
 
 def _filmed(truth: Frames, noise: Frames, codecs: list[Camera], rate: int, random: np.random.Generator) -> Take:

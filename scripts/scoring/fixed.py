@@ -5,14 +5,13 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from fixed_clips import read_fixed_clip
+from fixed_clips import read_fixed_clip, running_average
 
 from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.picture import Array
 
 _SETTLE, _SCORED = 20, 10  # frames
-_AVERAGED = 15
 _LEVELS = (4, 200)  # between which the noise is not clipped
 _EDGE = 0.15  # of the level: more is an edge, which a tone curve changes
 
@@ -32,9 +31,7 @@ def _scores(path: Path) -> list[tuple[float, float, float]]:
     shots = read_fixed_clip(path, 2 * shown)
     source = [frames.picture_of(shot).luma.levels() for shot in shots]
     own = [frames.picture_of(shot).luma.levels() for shot in map(Enhancer(contrast=0), shots[:shown])]
-    average = source[:1]
-    for number, levels in enumerate(source[1:shown], 2):
-        average.append(average[-1] + (levels - average[-1]) / min(number, _AVERAGED))
+    average = running_average(source[:shown])
     truth = np.mean(source[shown:], axis=0)
     is_plain = cv2.dilate(np.abs(_fine(truth)), np.ones((7, 7))) < _EDGE
     part = is_plain & (truth > _LEVELS[0]) & (truth < _LEVELS[1])

@@ -5,14 +5,13 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from fixed_clips import read_fixed_clip
+from fixed_clips import read_fixed_clip, running_average
 
 from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.picture import Array
 
 _SETTLE, _SCORED = 20, 24  # frames
-_AVERAGED = 15
 _STILLEST = 0.6  # of the picture
 
 
@@ -30,9 +29,7 @@ def _scores(path: Path) -> dict[str, Array]:
     shots = read_fixed_clip(path, _SETTLE + _SCORED)[: _SETTLE + _SCORED]
     clips = {"`auto`": map(Enhancer(), shots), "`surveillance` preset": map(Enhancer(preset="surveillance"), shots)}
     source, *results = ([frames.picture_of(each).luma.levels() for each in clip] for clip in (shots, *clips.values()))
-    average = source[:1]
-    for number, levels in enumerate(source[1:], 2):
-        average.append(average[-1] + (levels - average[-1]) / min(number, _AVERAGED))
+    average = running_average(source)
     events = cv2.dilate(np.ptp([cv2.GaussianBlur(each, (0, 0), 3) for each in source], axis=0), np.ones((15, 15)))
     part = events <= np.quantile(events, _STILLEST)
     before, *afters = (_measures(clip, source, part) for clip in (source, average, *results))

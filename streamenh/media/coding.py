@@ -1,5 +1,6 @@
 """What a decoder knows of how a frame was compressed."""
 
+import math
 from typing import Any
 
 import av
@@ -40,7 +41,7 @@ def _steps_of(frame: av.VideoFrame) -> Array | None:
     if told is None or told.codec_type not in _STEPS:
         return None
     blocks = np.frombuffer(told, np.int32, offset=told.blocks_offset).reshape(told.nb_blocks, told.block_size // 4)
-    rows, columns = -(-frame.height // MACROBLOCK), -(-frame.width // MACROBLOCK)
+    rows, columns = math.ceil(frame.height / MACROBLOCK), math.ceil(frame.width / MACROBLOCK)
     # Interlaced video may have a row to spare. Any other grid is from before the frame was resized.
     if len(blocks) not in (rows * columns, (rows + 1) * columns) or blocks[-1, _LEFT] != (columns - 1) * MACROBLOCK:
         return None

@@ -25,7 +25,7 @@ class Camera:
     quality: int = 0  # its quantiser or CRF
     b_frames: int = 0
     key_interval: int = 250
-    most_bits: int = 0  # a second, if it has a cap
+    most_bits: int = 0  # a second, if x264 or x265 has a cap
     tells_quantisers: bool = False  # its decoder does, as the product's own
 
 
@@ -96,11 +96,9 @@ def _exposed(bgr: Array, camera: Camera, random: np.random.Generator) -> Array:
 
 def _encoder_options(camera: Camera) -> dict[str, str]:
     quality, cap = str(camera.quality), str(camera.most_bits)
-    if camera.codec == "mjpeg":
-        return {"qmin": quality, "qmax": quality}
     options = {"bf": str(camera.b_frames), "g": str(camera.key_interval)}
-    if camera.codec == "mpeg4":
-        return options | {"qmin": quality} | ({"b": cap} if camera.most_bits else {"qmax": quality})
+    if camera.codec in ("mjpeg", "mpeg4"):
+        return {"qmin": quality, "qmax": quality} | (options if camera.codec == "mpeg4" else {})
     if camera.codec == "libx265":
         options["x265-params"] = "pools=none:frame-threads=1:log-level=none"
     return options | {"crf": quality, "preset": "veryfast", "maxrate": cap, "bufsize": cap}

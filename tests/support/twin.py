@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
-from streamenh.methods.auto.denoise.deblock_kernels import SPREAD
+from streamenh.methods.auto.denoise.deblock_kernels import MOST_EIGHTH, SPREAD
 from streamenh.methods.auto.denoise.grids import WINDOW
 from streamenh.methods.auto.denoise.network import DEBLOCK_SIGMAS
 from streamenh.methods.auto.measure.level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
-from streamenh.methods.auto.measure.spectrum import LOW
+from streamenh.methods.auto.measure.spectrum import LOW, TRAITS
 from streamenh.methods.auto.motion.warp_kernels import SHARPNESS
-from streamenh.methods.auto.plane_kernels import SKIPPED, STATISTICS
+from streamenh.methods.auto.plane_kernels import SKIPPED, STATISTICS, UNIT
 from streamenh.simd.dct import basis_of
 
 DCT = np.kron(basis_of(8), basis_of(8)).astype(np.float32)
@@ -82,20 +82,25 @@ class Filtered(NamedTuple):
     edge_step: np.ndarray  # as a share of the largest
 
 
-def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, most_own=0.0, maths=NUMPY):
+def filter_blocks(now, before, context, noisier, noise, weights, most_history, amount=1.0, maths=NUMPY):
     """`now` and `before` hold each block's coefficients, and `context` its layers from PRIOR to LEVEL."""
     xp = maths.np
     dc_variance, ac_variance, activity, drift, own_noise, side_info, speed, backward_variance, step, level = xp.split(
         context, SKIPPED, axis=-1
     )
-    sigma = xp.sqrt(noise.variance) * xp.exp2(weights.emphasis)
+    gated = xp.tanh(noise.traits[..., :TRAITS] @ weights.gate[:-1] + weights.gate[-1])
+    parts = xp.concatenate([xp.ones_like(noise.traits[..., :1]), gated], axis=-1)
+
+    def layer(values, by_part):
+        products = parts[..., None] * values[..., None, :]
+        return products.reshape(*values.shape[:-1], -1) @ by_part.reshape(-1, by_part.shape[-1])
+
+    sigma = xp.sqrt(noise.variance) * xp.exp2(parts @ weights.emphasis)
     now, before, change = now / sigma, before / sigma, (now - before) / sigma
     logs = maths.log2(xp.maximum(level, 0) + LEVEL_OFFSET)
     stops, place = logs - xp.log2(noise.level + LEVEL_OFFSET), xp.clip(logs - FIRST_STOP, 0, STOPS - 1)
     by_level = xp.sum(noise.by_level * xp.maximum(1 - xp.abs(place - np.arange(STOPS)), 0), axis=-1, keepdims=True)
-    own_stops = xp.minimum(maths.log2(xp.maximum(own_noise, 0) + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
-    place_stops = xp.clip(own_stops, -most_own, most_own)
-    calmness = maths.exp2(-by_level - noisier - place_stops)
+    calmness = maths.exp2(-by_level - noisier)
 
     def log_energy(energy):
         return xp.minimum(maths.log2(energy * calmness + kernel.LEAST_ENERGY), kernel.MOST_ENERGY)
@@ -109,25 +114,27 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     inputs = [changes, xp.clip(stops, -3, 3), nows[..., 1:], log_energy(drift**2), befores[..., 1:]]
     rounding = log_energy(step**2 / 12 / noise.variance.mean(axis=-1, keepdims=True))
     inputs += [maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, side_info]
-    inputs = xp.concatenate([*inputs, own_stops, rounding], axis=-1)
-    hidden = inputs @ weights.by_input + noise.traits @ weights.by_trait + weights.hidden_bias
-    outputs = xp.clip(hidden, 0, kernel.MOST_STOPS) @ weights.by_hidden + weights.output_bias
+    inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(own_noise, 0) + kernel.LEAST_ENERGY), rounding], axis=-1)
+    hidden = layer(inputs, weights.by_input) + layer(noise.traits, weights.by_trait) + parts @ weights.hidden_bias
+    outputs = layer(xp.clip(hidden, 0, kernel.MOST_STOPS), weights.by_hidden) + parts @ weights.output_bias
     outputs = maths.exp2(xp.clip(outputs, -kernel.MOST_STOPS, kernel.MOST_STOPS))
 
     def share(base, slope, size):
         base, slope = outputs[..., base : base + kernel.GROUPS], outputs[..., slope : slope + kernel.GROUPS] * calmness
-        return xp.minimum(maths.reciprocal(1 + base @ MEMBERS.T + slope @ MEMBERS.T * size**2), amount)
+        return maths.reciprocal(1 + base @ MEMBERS.T + slope @ MEMBERS.T * size**2)
 
-    blend = now - change * xp.minimum(share(kernel.UPDATE, kernel.UPDATE_SLOPE, change), most_history)
-    shrunk = share(kernel.KEEP, kernel.KEEP_SLOPE, blend) * (GROUP > 0)
+    held = share(kernel.UPDATE, kernel.UPDATE_SLOPE, change)
+    blend = now - change * xp.minimum(held, xp.minimum(amount, most_history))
+    shrunk = xp.minimum(share(kernel.KEEP, kernel.KEEP_SLOPE, blend), amount) * (GROUP > 0)
     losses, gains = outputs[..., kernel.VARIANCE_LOSS : kernel.VARIANCE_GAIN], outputs[..., kernel.VARIANCE_GAIN :]
     variances = xp.maximum(context[..., :2] * maths.reciprocal(1 + losses) + gains, (1 - amount) ** 2)
     activity = activity + step_toward(activity, changes[..., 1:].mean(axis=-1, keepdims=True)) * kernel.ACTIVITY_RATE
     energy = xp.minimum(maths.exp2(changes[..., 1:]).mean(axis=-1, keepdims=True), kernel.MOST_SURPRISE)
-    own_noise = own_noise + (energy * maths.exp2(place_stops) - own_noise) * kernel.NOISE_RATE
+    own_noise = own_noise + (energy - own_noise) * kernel.NOISE_RATE
     statistics = xp.concatenate([xp.clip(variances, *kernel.VARIANCES), activity, drift, own_noise], axis=-1)
-    new, flat = (maths.reciprocal(1 + outputs[..., base + kernel.LOW_GROUP]) for base in (kernel.UPDATE, kernel.KEEP))
-    return Filtered(blend * (1 - shrunk) * sigma, statistics, (1 - new) * flat * amount)
+    old, flat = (maths.reciprocal(1 + outputs[..., base + kernel.LOW_GROUP]) for base in (kernel.UPDATE, kernel.KEEP))
+    new = xp.maximum(1 - old, (1 - held[..., 0]) ** 2)
+    return Filtered(blend * (1 - shrunk) * sigma, statistics, new * flat * amount)
 
 
 def context_on(grid, layers):
@@ -151,15 +158,14 @@ def _padded_noise(shift, blocks, length):
     return _log2(((9 - inside) ** 2 + inside - 1) / 8)
 
 
-def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape, most_own=0.0):
+def filter_plane(now, history, layers, noise, weights, most_history, grid, amount, shape):
     """Planes are whole blocks of a picture of that `shape`. Returns it with its blocks' statistics and steps."""
     (height, width), (up, left) = now.shape, grid
     border, stored = ((up, -up % 8), (left, -left % 8)), np.s_[: height // 8, : width // 8]
     now, before = (to_blocks(np.pad(plane, border, "edge")) @ DCT.T for plane in (now, history))
     context, skipped = context_on(grid, layers)
     noisier = np.add.outer(*map(_padded_noise, grid, skipped.shape, shape))[..., None]
-    told = context, noisier, noise, weights, most_history, amount, most_own
-    blocks, statistics, edge_steps = filter_blocks(now, before, *told)
+    blocks, statistics, edge_steps = filter_blocks(now, before, context, noisier, noise, weights, most_history, amount)
     blocks = np.where(skipped[..., None], before, blocks)
     statistics = np.where(skipped[..., None], context[..., :STATISTICS], statistics)
     edge_steps = edge_steps * (1 - skipped) * DEBLOCK_SIGMAS * np.sqrt(noise.variance[LOW].mean())
@@ -167,7 +173,7 @@ def filter_plane(now, history, layers, noise, weights, most_history, grid, amoun
 
 
 def deblock(plane, edge_steps, grid):
-    around = np.pad(edge_steps, (0, 1), "edge")
+    around = np.pad(edge_steps, (0, 1), "edge").clip(max=8 * MOST_EIGHTH / UNIT)
     limits = np.stack([around[:-1, :-1], around[:-1, 1:], around[1:, :-1], around[1:, 1:]]).max(axis=0)[..., None]
     blocks = to_blocks(plane).reshape(*edge_steps.shape, 8, 8)
     for shift in reversed(grid):  # vertical edges, and then horizontal ones

@@ -18,7 +18,7 @@ CAMERAS = {
     "H.264 with B-frames": replace(STARVED, b_frames=3, tells_quantisers=True),
     "H.264 with no quantisers": STARVED,
     "HEVC": replace(STARVED, codec="libx265"),
-    "MPEG-4": replace(STARVED, codec="mpeg4", quality=3, most_bits=200_000, tells_quantisers=True),
+    "MPEG-4": replace(STARVED, codec="mpeg4", quality=3, tells_quantisers=True),
 }
 
 
@@ -50,23 +50,22 @@ def test_a_still_yard_shows_no_specks_and_no_pulse_at_key_frames(name):
     assert pulses[1] < 0.25 * pulses[0]
 
 
-def test_the_quantisers_help():
-    clips = (map(Enhancer(preset="surveillance"), still_yard(name)) for name in ("H.264", "H.264 with no quantisers"))
+@pytest.mark.parametrize("preset", [None, "surveillance"])
+def test_the_quantisers_help(preset):
+    clips = (map(Enhancer(preset=preset), still_yard(name)) for name in ("H.264", "H.264 with no quantisers"))
     told, untold = (rms(np.diff(lumas(clip)[40:], axis=0)) for clip in clips)
     assert told < untold
 
 
-@pytest.mark.parametrize("name", ["H.264", "H.264 with no quantisers"])
-def test_blocks_are_smoothed_in_a_moving_view(name):
+@pytest.mark.parametrize("name", CAMERAS)
+def test_blocks_and_ringing_are_smoothed_in_a_moving_view(name):
+    """With quantisers by half a decibel, as a deblocking filter does. Without them it must still gain."""
     views = [photo("chelsea", (480, 320))[40:280, 5 * number : 5 * number + 320] for number in range(26)]
     shots = film_clip(views, replace(CAMERAS[name], light=0.3, noise=2, most_bits=50_000), random(), RATE)
     truth = np.array([luma(view) * 0.3 for view in views])[10:]
-
-    def blockiness(clip):
-        """The share by which steps at the codec's edges are larger than those between them."""
-        steps = np.abs(np.diff(clip[10:], axis=1))
-        return steps[:, 7::8].mean() / steps[:, 1::4].mean() - 1
-
-    before, after = lumas(shots), denoised(shots, RATE)
-    assert blockiness(after) < 0.6 * blockiness(before)
-    assert rms(after[10:] - truth) < rms(before[10:] - truth)
+    slopes = np.array([cv2.blur(np.abs(np.diff(each, axis=0)), (9, 9)) for each in truth])[:, 7::8]
+    errors = lumas(shots)[10:] - truth, denoised(shots, RATE)[10:] - truth
+    before, after = (np.diff(each, axis=1)[:, 7::8][slopes < np.median(slopes)] for each in errors)
+    steps, whole = (0.8, 0.94) if CAMERAS[name].tells_quantisers else (0.95, 0.98)
+    assert rms(after) < steps * rms(before)  # at its blocks' edges, in smooth parts, where they show
+    assert rms(errors[1]) < whole * rms(errors[0])

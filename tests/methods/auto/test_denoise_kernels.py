@@ -11,9 +11,9 @@ from scipy.fft import dctn
 from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.denoise import grids
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, LONGEST_MEMORY, Denoiser
-from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
+from streamenh.methods.auto.denoise.merge import GRID, OTHER_GRID, Merger, better_noise, denoise_backward
 from streamenh.methods.auto.denoise.merge_kernels import average_into, copy_unskipped
-from streamenh.methods.auto.denoise.network import MOST_OWN, fitted
+from streamenh.methods.auto.denoise.network import fitted
 from streamenh.methods.auto.history import History
 from streamenh.methods.auto.measure.block_kernels import (
     FINGERPRINTS,
@@ -193,14 +193,14 @@ def drifting(case, count):
 def told(frame, history, index):
     """What the twin needs to know of a plane: its layers, its noise, and its weights."""
     spectrum = frame.noise.chroma if index else frame.noise.luma
-    noise = twin.Noise(spectrum.variance, np.r_[spectrum.traits(), frame.traits], spectrum.level, spectrum.by_level)
+    variance = spectrum.variance * frame.noise.inflation
+    noise = twin.Noise(variance, np.r_[spectrum.traits(), frame.traits], spectrum.level, spectrum.by_level)
     layers = cells(history.states[index].grids[: SKIPPED + 1], frame.source.planes[index].shape[1])
     return layers, noise, fitted()["chroma" if index else "luma"]
 
 
-@pytest.mark.parametrize(("share", "most_own"), [(1, 0.0), (0.4, 0.0), (1, 2.5)])
-def test_denoising_is_its_twin(case, share, most_own, monkeypatch):
-    monkeypatch.setitem(MOST_OWN, "temporal", most_own)
+@pytest.mark.parametrize("share", [1, 0.4])
+def test_denoising_is_its_twin(case, share):
     sources, history, amount = list(drifting(case, 7)), None, share
     analyser, denoiser = Analyser(sources[0]), Denoiser(sources[0], 1)
     for source in sources:
@@ -216,7 +216,7 @@ def test_denoising_is_its_twin(case, share, most_own, monkeypatch):
             layers, noise, weights = told(frame, history, index)
             if frame.history:
                 given = layers, noise, weights.temporal, 1 - STEP.rate(LONGEST_MEMORY), grid, share, plane.shape
-                expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given, most_own)
+                expected, statistics, edge_steps = twin.filter_plane(now, befores[index], *given)
                 expected = twin.deblock(whole_blocks(expected[:height, :width]), edge_steps, grid)
                 found = cells(history.states[index].grids[POSTERIOR : POSTERIOR + STATISTICS], width)
                 assert np.moveaxis(found, 0, -1) == pytest.approx(statistics, abs=0.01, rel=0.005)  # 16-bit layers
@@ -241,9 +241,11 @@ def test_merging_is_its_twin(case):
         backward, forward = (
             whole_blocks(each.levels()) for each in (runs[0].planes[index], history.planes[index].plane)
         )
-        expected = twin.filter_plane(forward, backward, layers, noise, weights.merging, 1.0, GRID, 1, plane.shape)[0]
-        inside = np.s_[: plane.shape[0] // 8 * 8, : (plane.shape[1] - 1) // 8 * 8]  # the twin has no margins
-        assert np.all(np.abs(merged.planes[index].plane.levels()[inside] - expected[inside]) < 4 / UNIT)
+        given, both = (forward, backward, layers, noise, weights.merging, 1.0), [GRID] if index else [GRID, OTHER_GRID]
+        expected = np.mean([twin.filter_plane(*given, grid, 1, plane.shape)[0] for grid in both], axis=0)
+        inside = np.s_[: plane.shape[0] // 8 * 8, 4 : max(plane.shape[1] - 12, 0)]  # the twin has no margins
+        errors = np.abs(merged.planes[index].plane.levels()[inside] - expected[inside])
+        assert errors.max(initial=0) < 10 / UNIT  # 16-bit layers
 
 
 def test_copy_unskipped(case):

@@ -44,13 +44,13 @@ def test_a_still_scene_is_as_clean_as_a_running_average_and_has_no_specks(noise,
     shots = np.array([film(room() + 3 * noise(random)) for _ in range(30)])
     before, after = (shots - room())[20:], (denoised(shots) - room())[20:]
     assert rms(after) < 0.3 * rms(before)
-    assert np.percentile(np.abs(after), 99.9) < 0.4 * np.percentile(np.abs(before), 99.9)
+    assert np.percentile(np.abs(after), 99.9) < 0.35 * np.percentile(np.abs(before), 99.9)
 
 
-def test_specks_from_patches_of_noise_that_a_codec_has_kept_are_halved(random):
+def test_specks_from_patches_of_noise_that_a_codec_has_kept_are_mostly_removed(random):
     shots = film_clip([np.full((*SHAPE, 3), 120)] * 40, Camera(0.3, 5, 0.5, codec="libx264", quality=24), random)
     before, after = (np.percentile(np.abs(clip[20:] - 36), 99.9) for clip in (lumas(shots), denoised(shots)))
-    assert after < 0.5 * before
+    assert after < 0.4 * before
 
 
 def test_noise_that_is_strongest_at_middle_levels_is_measured(random):
@@ -132,7 +132,7 @@ def test_repeated_frames_are_not_taken_for_clean_ones(repeats, codec, random):
     camera = Camera(light=1, noise=0, codec=codec, quality=18, b_frames=3)
     clip = film_clip([shot for shot in shots for _ in range(repeats)], camera, random)
     left = [rms(each[20:] - room()) for each in (denoised(clip)[::repeats], denoised(clip[::repeats], 30 / repeats))]
-    assert left[0] < 1.25 * left[1]
+    assert left[0] < 1.2 * left[1]
 
 
 def lit():

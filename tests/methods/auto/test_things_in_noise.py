@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from denoising import analysed, denoised, grey, lumas, shifted
+from denoising import analysed, denoised, grey, lumas, rms, shifted
 
 from streamenh.scenes.cameras import Camera, film_clip
 from streamenh.scenes.filming import film
@@ -86,3 +86,12 @@ def test_snow_stays_and_spoils_no_wall_beside_it(codec, random):
     kept = [np.sum((clip[-1] - 12)[dry] * wall[dry]) for clip in (seen, denoised(calm, 15))]
     assert kept[0] > 0.9 * kept[1]
     assert seen[covers > 0.3].mean() > 0.97 * lumas(snowy)[covers > 0.3].mean()
+
+
+def test_each_place_is_denoised_for_its_own_noise(random):
+    """As where a camera turns up its gain for one side, or another picture is set in."""
+    truth = grey("coffee", SHAPE[::-1]) * 0.15 + 25
+    shots = np.array([film(truth + random.normal(size=SHAPE) * np.repeat([1.5, 4], 160)) for _ in range(60)])
+    before, after = (clip[-10:] - truth for clip in (shots, denoised(shots)))
+    for half in np.s_[..., :136], np.s_[..., 184:]:
+        assert rms(after[half]) < 0.3 * rms(before[half])  # as a running average of half a second

@@ -42,7 +42,7 @@ from ..plane_kernels import (
 
 SPREAD = (1, 3, -3, -1)  # eighths of a step, added to the four pixels across it
 
-_MOST_EIGHTH = 1000.0  # steps of a padded plane
+MOST_EIGHTH = 1000.0  # steps of a padded plane
 _ROUNDED_UP = 0.75  # steps, on average, by three rounds of `average`
 
 
@@ -144,7 +144,7 @@ def finish_plane(
         if plane.width & 7 or y + 8 > bottom:
             extend_rows(plane, y, min(y + 8, bottom))
         for x in range(0, plane.width, 8 * LANES):
-            limits = clamp(_largest_edge_step(edge_steps, y >> 3, x >> 3) * (UNIT / 8), 0.0, _MOST_EIGHTH)
+            limits = clamp(_largest_edge_step(edge_steps, y >> 3, x >> 3) * (UNIT / 8), 0.0, MOST_EIGHTH)
             if any_positive(limits - 0.5):
                 pack(address_of(spare), broadcast(limits, 8), 16)
                 for part in range(0, 2 * min(8 * LANES, plane.width - x), 2 * SHORT_LANES):

@@ -1,6 +1,6 @@
 """Merges a frame that was denoised with earlier frames and the same frame denoised with later ones.
 
-Their errors are nearly independent. The filter blends the two coefficient by coefficient, on a grid that neither used.
+Their errors are nearly independent. The filter blends the two coefficient by coefficient, on grids that neither used.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from .filter import CHROMA, LUMA, Filter, finished
 from .merge_kernels import average_into, copy_unskipped
 from .network import AllWeights, Networks
 
-GRID = (0, 0)
+GRID, OTHER_GRID = (0, 0), (4, 4)
 
 
 class Backward(NamedTuple):
@@ -76,6 +76,11 @@ class Merger:
         networks = self._networks.tuned(better_noise(frame, backward), frame.traits, most_history=1.0)
         sources = as_three([padded.pixels for padded in forward.planes])
         merging = Filter(sources, NO_GAIN, networks, at_strength(amount, self._strength))
+        luma = result.states[0]
+        strips.wait()
+        result.spares[0].plane.samples[:] = result.luma.samples
+        merging.run(result.swapped(), LUMA, OTHER_GRID, strips)
         for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
             merging.run(result, planes, GRID, strips)
-        return finished(result, strips)
+        strips(average_into, luma.history.height, luma.spare, luma.history)  # each hides the other's edges
+        return finished(result, strips, all_changed=True)

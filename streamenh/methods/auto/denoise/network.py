@@ -12,24 +12,29 @@ from ....picture import Array
 from ....simd.dct import SCALE
 from ..measure.level_kernels import LEVEL_OFFSET
 from ..measure.noise import Noise
-from ..measure.spectrum import Spectrum
+from ..measure.spectrum import TRAITS, Spectrum
 from ..plane_kernels import UNIT
-from .network_kernels import INPUT_STEPS, MOST_STOPS, Layer, Network, Traits
+from .network_kernels import INPUT_STEPS, MOST_INPUT, MOST_STOPS, Layer, Network, Traits
 
 FITTED = Path(__file__).with_name("weights.json")
 DEBLOCK_SIGMAS = 2.0  # sigmas of the lowest bands, in the temporal filter
 IN_TIME = ("temporal", "calm")  # the kinds of network that blend a frame with its history
-MOST_OWN = {"calm": 2.5}  # as `Network` has it, for the kinds whose weights were fitted so
 FRAME_TRAITS = 6  # of `Analysis.traits`
 
 
 class Weights(NamedTuple):
-    by_input: Array  # inputs x hidden units
-    by_trait: Array  # traits of the noise, and then of the frame, x hidden units
+    """A network is a sum of parts. The first always counts, and the others as far as the kind of noise calls for them.
+
+    So a sensor's grain and a codec's errors each get weights of their own, at no cost for a block.
+    """
+
+    by_input: Array  # parts x inputs x hidden units
+    by_trait: Array  # parts x traits of the noise, and then of the frame, x hidden units
     hidden_bias: Array
-    by_hidden: Array  # hidden units x outputs
+    by_hidden: Array  # parts x hidden units x outputs
     output_bias: Array
-    emphasis: Array  # stops added to the sigma of each of the 64 coefficients
+    emphasis: Array  # parts x stops added to the sigma of each of the 64 coefficients
+    gate: Array  # traits of the noise, and then 1, x the parts but the first
 
 
 class PlaneWeights(NamedTuple):
@@ -70,10 +75,14 @@ class Networks:
         return self._luma.tuned(noise.luma, *told), self._chroma.tuned(noise.chroma, *told)
 
 
-def _layer(weights: Array, biases: Array) -> Layer:
-    """`weights` is inputs x outputs. They become whole numbers, as large as 16 bits and a sum of 32 allow."""
+def _layer(weights: Array, biases: Array, middle: float, reach: float) -> Layer:
+    """`weights` is inputs x outputs. They become whole numbers, as large as 16 bits and a sum of 32 allow.
+
+    No input is further from `middle` than `reach`.
+    """
     sizes = np.abs(weights)
-    steps = np.maximum(sizes.max(axis=0) / 2**15, sizes.sum(axis=0) * MOST_STOPS * INPUT_STEPS / 2**31) * 1.01 + 1e-12
+    largest_sums = np.abs(weights.sum(axis=0)) * middle + sizes.sum(axis=0) * reach
+    steps = np.maximum(sizes.max(axis=0) / 2**15, largest_sums * INPUT_STEPS / 2**31) * 1.01 + 1e-12
     whole = np.pad(np.rint(weights / steps), ((0, len(weights) % 2), (0, 0)))
     in_order = whole.reshape(len(whole) // 2, 2, -1, 8).transpose(2, 0, 3, 1).astype(np.int16, order="C")
     return Layer(in_order, (steps / INPUT_STEPS).astype(np.float32), biases.astype(np.float32))
@@ -81,12 +90,8 @@ def _layer(weights: Array, biases: Array) -> Layer:
 
 class _Tuner:
     def __init__(self, weights: Weights, kind: str, noise_factor: float) -> None:
-        self._weights, self._has_history = weights, kind != "spatial"
+        self._weights, self._has_history, self._noise_factor = weights, kind != "spatial", noise_factor
         self._deblock_sigmas = DEBLOCK_SIGMAS * noise_factor if kind in IN_TIME else 0.0
-        self._most_own = MOST_OWN.get(kind, 0.0)
-        self._emphasis = np.exp2(weights.emphasis) * noise_factor * UNIT
-        self._hidden = _layer(weights.by_input, np.vstack([weights.hidden_bias, weights.by_trait[-FRAME_TRAITS:]]))
-        self._output = _layer(weights.by_hidden, weights.output_bias[None])
         self._spectrum: Spectrum | None = None
         self._inflation = 1.0
 
@@ -103,14 +108,19 @@ class _Tuner:
             spectrum.by_level,
             self._deblock_sigmas * math.sqrt(spectrum.bands.low),
             1 / (12 * spectrum.bands.whole * inflation),
-            self._most_own,
             self._has_history,
             traits,
             most_history,
         )
 
     def _follow(self, spectrum: Spectrum, inflation: float) -> None:
-        sigmas = (np.sqrt(spectrum.variance * inflation) * self._emphasis).reshape(8, 8).T.astype(np.float32, order="C")
+        traits, (*parts, gate) = spectrum.traits(), self._weights
+        shares = np.append(1, np.tanh(traits @ gate[:-1] + gate[-1]))
+        by_input, by_trait, bias, by_hidden, output_bias, emphasis = (np.tensordot(shares, each, 1) for each in parts)
+        self._hidden = _layer(
+            by_input, np.vstack([bias + traits @ by_trait[:TRAITS], by_trait[TRAITS:]]), 0, MOST_INPUT
+        )
+        self._output = _layer(by_hidden, output_bias[None], MOST_STOPS / 2, MOST_STOPS / 2)
+        sigmas = np.sqrt(spectrum.variance * inflation) * np.exp2(emphasis) * self._noise_factor * UNIT
+        sigmas = sigmas.reshape(8, 8).T.astype(np.float32, order="C")
         self._to_sigmas, self._from_sigmas = SCALE / sigmas, SCALE * sigmas
-        weights = self._weights
-        self._hidden.biases[0] = weights.hidden_bias + spectrum.traits().dot(weights.by_trait[:-FRAME_TRAITS])

@@ -25,9 +25,9 @@ LEAST_ENERGY, MOST_ENERGY = 0.02, 8.0  # added to an energy, in variances; and t
 VARIANCES = (0.004, 8.0)  # the least and the most that a block's history is taken to have
 ACTIVITY_RATE, DRIFT_RATE, NOISE_RATE = 0.12, 0.3, 0.05  # shares of the way that those statistics move in a frame
 MOST_STEP = 3.0  # stops or sigmas of that way, so that one event does not fill them
-MOST_SURPRISE = 16.0  # times a place's noise, likewise
+MOST_SURPRISE = 16.0  # times the plane's noise, likewise
 LEAST_SPEED = 0.1  # pixels, added before the logarithm
-MOST_STOPS = 14.0  # of the network's outputs
+MOST_INPUT, MOST_STOPS = 10.0, 14.0  # the sizes of the network's inputs; and of its hidden units and outputs
 
 # The network's inputs: each group's energy in the change, the frame and the history, and the block's context. In the
 # frame and the history, the DC's energy says nothing, so the level and the new drift stand in those places.
@@ -39,13 +39,13 @@ UPDATE, UPDATE_SLOPE, KEEP, KEEP_SLOPE, VARIANCE_LOSS = range(0, 5 * GROUPS, GRO
 VARIANCE_GAIN = VARIANCE_LOSS + 2
 OUTPUTS = VARIANCE_GAIN + 2
 
-INPUT_STEPS = 1024.0  # to the unit, as a layer's inputs are rounded to whole numbers. None is larger than MOST_STOPS
+INPUT_STEPS = 2048.0  # to the unit, as a layer's inputs are rounded to whole numbers
 MOST_UNITS = 32
 _MOST_PAIRS = (INPUTS + 1) // 2
 _PAIRED_INPUTS = 2 * _MOST_PAIRS
 # What `prepared` notes: each layer's scales and then its biases, and single numbers.
 _HIDDEN, _OUTPUT = 0, 2 * OUTPUTS
-_LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_OWN, _MOST_HISTORY = range(4 * OUTPUTS, 4 * OUTPUTS + 5)
+_LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_HISTORY = range(4 * OUTPUTS, 4 * OUTPUTS + 4)
 NUMBERS = _MOST_HISTORY // LANES + 1
 
 _SIZES = tuple(CLASSES.count(across) * CLASSES.count(down) for across in range(3) for down in range(3))
@@ -73,7 +73,6 @@ class Network(NamedTuple):
     by_level: Floats  # as `stops_at` takes it
     edge_step: float  # the step, in levels, that a block with no history may leave at its edge
     per_step: float  # from a quantiser's squared step to its error, as a share of the noise's variance
-    most_own: float  # stops by which a place's own noise may move its variance
     has_history: bool
     traits: Traits
     most_history: float  # the share of it that a coefficient may keep
@@ -132,7 +131,6 @@ def prepared(network: Network, numbers: Memory) -> Prepared:
     _note_layer(network.output, network.traits, numbers, _OUTPUT)
     numbers[_LOG_LEVEL], numbers[_EDGE_STEP] = network.log_level, network.edge_step
     numbers[_PER_STEP], numbers[_MOST_HISTORY] = network.per_step, network.most_history
-    numbers[_MOST_OWN] = network.most_own
     tables = pointer_to(network.to_sigmas), pointer_to(network.from_sigmas), pointer_to(network.by_level)
     hidden, output = address_of(network.hidden.weights), address_of(network.output.weights)
     return Prepared(*tables, numbers, hidden, output, len(network.hidden.scales), network.has_history)
@@ -158,19 +156,13 @@ def _log_energy(energy: Vector) -> Vector:
 
 
 @inline
-def _own_stops(own_noise: Vector, network: Prepared) -> Vector:
-    """By which a place's variance is taken to be above that of its level."""
-    return clamp(_log_energy(own_noise), -network.numbers[_MOST_OWN], network.numbers[_MOST_OWN])
-
-
-@inline
 def _prepare_inputs(inputs: Memory, dc_change: Vector, block: Block, network: Prepared) -> tuple[Vector, Vector]:
     """`inputs` holds the groups' sums of squares. Returns the plane's variance over the block's, and the new drift."""
     dc_variance, ac_variance, activity, drift, own_noise, side_info, speed, backward_variance, step, level = split(
         block.context
     )
     logs = log_level(level)
-    precision = linear_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier - _own_stops(own_noise, network))
+    precision = linear_exp2(0.0 - stops_at(network.by_level, logs) - block.noisier)
     for group in range(GROUPS):
         to_mean = precision * (1 / _SIZES[group])
         for at in ((CHANGE + group) * LANES, (NOW + group) * LANES, (BEFORE + group) * LANES):
@@ -206,14 +198,14 @@ def _new_variance(outputs: Memory, index: int, old: Vector, amount: Vector) -> V
 
 
 @inline
-def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block, network: Prepared) -> Vector:
+def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block) -> Vector:
     dc, ac, activity, old_drift, noise = split(block.context)[:STATISTICS]
     change = energy = broadcast(0.0, 1)
     for group in range(1, GROUPS):
         stops = load(inputs, (CHANGE + group) * LANES)
         change += stops * (1 / (GROUPS - 1))
         energy += linear_exp2(stops) * (1 / (GROUPS - 1))
-    new_noise = noise + (minimum(energy, MOST_SURPRISE) * linear_exp2(_own_stops(noise, network)) - noise) * NOISE_RATE
+    new_noise = noise + (minimum(energy, MOST_SURPRISE) - noise) * NOISE_RATE
     new_activity = activity + clamp(change - activity, -MOST_STEP, MOST_STEP) * ACTIVITY_RATE
     new_dc, new_ac = _new_variance(outputs, 0, dc, block.amount), _new_variance(outputs, 1, ac, block.amount)
     old, new = join((dc, ac, activity, old_drift, noise)), join((new_dc, new_ac, new_activity, drift, new_noise))
@@ -221,9 +213,11 @@ def _new_statistics(inputs: Memory, outputs: Memory, drift: Vector, block: Block
 
 
 @inline
-def _edge_step(curves: Memory, block: Block, network: Prepared) -> Vector:
+def _edge_step(curves: Memory, dc_change: Vector, block: Block, network: Prepared) -> Vector:
     """A block shows its edges as far as it is new, and shrunk. Any more deblocking would wear texture away."""
-    new = 1.0 - rough_reciprocal(load(curves, (UPDATE + LOW_GROUP) * LANES))
+    dc_update = load(curves, UPDATE * LANES) + load(curves, UPDATE_SLOPE * LANES) * (dc_change * dc_change)
+    new_dc = 1.0 - rough_reciprocal(dc_update)
+    new = maximum(1.0 - rough_reciprocal(load(curves, (UPDATE + LOW_GROUP) * LANES)), new_dc * new_dc)
     shrunk = rough_reciprocal(load(curves, (KEEP + LOW_GROUP) * LANES))
     return where_above(block.skipped, 0.0, -1.0, new * shrunk * block.amount * network.numbers[_EDGE_STEP])
 
@@ -260,4 +254,5 @@ def filter_tile(now: Memory, before: Memory, block: Block, network: Prepared) ->
         keep = _down_column(outputs, KEEP + group) + _down_column(outputs, KEEP_SLOPE + group) * (blend * blend)
         blend -= blend * minimum(rough_reciprocal(keep), most_removed)
         store8(now, at, ROW, 0, inverse(blend * constants8(network.from_sigmas, 8 * column)))
-    return join((_new_statistics(inputs, outputs, drift, block, network), _edge_step(outputs, block, network)))
+    edge_step = _edge_step(outputs, load(before, 0), block, network)
+    return join((_new_statistics(inputs, outputs, drift, block), edge_step))

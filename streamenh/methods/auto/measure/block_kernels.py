@@ -20,7 +20,19 @@ from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
 from ....simd.shorts import add, load_u8, store_u16
 from ....simd.vector import LANES, Vector
-from ..plane_kernels import MEAN, RANGE, SHORT_LANES, TOP, UNIT, ZERO, extend_rows, gain_of_row
+from ..plane_kernels import (
+    AC_VARIANCE,
+    DC_VARIANCE,
+    MEAN,
+    POSTERIOR,
+    RANGE,
+    SHORT_LANES,
+    TOP,
+    UNIT,
+    ZERO,
+    extend_rows,
+    gain_of_row,
+)
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
@@ -32,6 +44,7 @@ _COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
 _FINGERPRINT = np.outer([4, 3, 2, 1] * 2, _COLUMN_WEIGHTS) * np.repeat([_COLUMN_WEIGHTS, np.ones(8)], 4, axis=0)
 # A fingerprint without the part that the mean explains is the block's pattern, which flicker hardly changes.
 _OF_MEAN, _TO_LEVELS = float(_FINGERPRINT.sum()), float(1 / (8 * _FINGERPRINT.std()))
+_DISTRUSTED = 2.0  # as the variance of a block's history
 _NO_PATTERN = 0.1  # what rounding can leave of a flat block's
 
 
@@ -101,7 +114,7 @@ def release_stale(
 ) -> None:
     """Keeps a block from being skipped while its mean, times its row's gain, is that far from the `denoised` one.
 
-    One that is all of one level may be a mask. It is also kept while any of its pixels may be that far off.
+    One that is all of one level may be a mask. While any of its pixels may be off, its history is distrusted.
     """
     pitch = denoised.shape[2]
     for row in range(top >> 3, (bottom + 7) >> 3):
@@ -112,4 +125,11 @@ def release_stale(
             pattern = absolute(load(blocks[FINGERPRINTS], at) - mean * _OF_MEAN)
             trail = where_above(pattern, _NO_PATTERN, 0.0, error + load(denoised[RANGE], at) * 0.5)
             excess = maximum(error - tolerance, trail - on_masks)
+            for layer in (POSTERIOR + DC_VARIANCE, POSTERIOR + AC_VARIANCE):
+                variance = load(denoised[layer], at)
+                store(
+                    denoised[layer],
+                    at,
+                    where_above(minimum(trail - on_masks, age - (SKIP_AFTER - 1)), 0.0, _DISTRUSTED, variance),
+                )
             store(blocks[AGES], at, where_above(excess, 0.0, minimum(age, SKIP_AFTER - 1), age))

@@ -35,7 +35,7 @@ _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may diffe
 _SLACK = 0.7  # quanta that a codec adds to those sigmas
 _MASKING = 0.05  # of a block's contrast: a codec errs more in texture, and there it shows less
 _STALE_QUANTA, _STALE_SIGMAS = 0.25, 1.5  # by which the mean of a skipped block may be off, in sum
-_STALE_MASK = 0.1  # levels: a mask has no noise to hide a trail
+_STALE_MASK = 0.06  # levels: a mask has no noise to hide a trail
 
 
 class Skipping(NamedTuple):

@@ -112,9 +112,10 @@ def excess_in_tile(
     above, below = mean_of_eight(summary) * 0.125, mean_of_eight(summary + _SUMMARY_ROW) * 0.125
     peak = most_of_eight(summary + 2 * _SUMMARY_ROW)
     contrast = most_of_eight(summary + 3 * _SUMMARY_ROW) - least_of_eight(summary + 4 * _SUMMARY_ROW)
-    share = maximum(absolute(above - below) * (1 / limits.mean), (above + below) * (1 / limits.size))
-    share = maximum(share, peak * (1 / limits.peak)) * (1 / UNIT)
-    return share * share / (growth + minimum(contrast * contrast * (limits.masking / UNIT) ** 2, _MOST_MASKED))
+    shift = (above - below) * (1 / (limits.mean * UNIT))  # texture hides no change of the mean
+    share = maximum((above + below) * (1 / limits.size), peak * (1 / limits.peak)) * (1 / UNIT)
+    masked = minimum(contrast * contrast * (limits.masking / UNIT) ** 2, _MOST_MASKED)
+    return maximum(shift * shift / growth, share * share / (growth + masked))
 
 
 @Kernel

@@ -69,7 +69,7 @@ class Tuning:
     patience = (1.5, 10.0)  # smoothing times, 1 to 20: for which a steady tile may be too dark, and too bright
 
     # Colour.
-    uncast = 0.6  # share, 0.3 to 0.8: of a cast is removed, since a warm room should stay a little warm
+    uncast = 0.62  # share, 0.3 to 0.8: of a cast is removed, since a warm room should stay a little warm
     strongest_cast = (0.5, 0.12)  # chroma per level, 0.05 to 0.8: of lamplight or shade, and of green or magenta
     faintest_cast = 0.2  # chroma per level, 0.1 to 0.3: of a warm or blue one; less may be sand, wood or a carpet
     least_coloured = 0.06  # share, 0.02 to 0.3: what even so little of the picture has of a colour is in the light
