@@ -13,7 +13,7 @@ from av.video.reformatter import VideoReformatter
 
 from .errors import UsageError, cause
 from .media import frames
-from .media.coding import coded_picture_of
+from .media.coding import FrameTimes, coded_picture_of
 from .media.ranges import RangeTagger
 from .methods.chain import Chain
 from .methods.convert import bgr_kernels
@@ -59,6 +59,7 @@ class Engine:
             self._chain = Chain(self._look, live=self._live, eager=self._eager)
             self._time: float | None = None
             self._interval = 1 / float(self._fps or _USUAL_RATE)
+            self._frame_times = FrameTimes()
 
     @overload
     def __call__(self, image: av.VideoFrame, *, time: float | None = None) -> av.VideoFrame: ...
@@ -76,17 +77,18 @@ class Engine:
             raise UsageError(f"time must be a number of seconds, not {time!r}")
         with self._busy:
             if isinstance(image, av.VideoFrame):
-                return self._enhance_frame(image, self._elapsed(_time_of(image) if time is None else time), ())
+                time = self._frame_times.of(image) if time is None else time
+                return self._enhance_frame(image, self._elapsed(time), ())
             return self._enhance_array(_checked(image), self._elapsed(time))
 
     def with_foresight(self, frame: av.VideoFrame, ahead: Sequence[Any]) -> av.VideoFrame:
         """`ahead` is what another engine's `foresee` gave for this frame and the next ones."""
         with self._busy:
-            return self._enhance_frame(frame, self._elapsed(_time_of(frame)), ahead)
+            return self._enhance_frame(frame, self._elapsed(self._frame_times.of(frame)), ahead)
 
     def foresee(self, frame: av.VideoFrame, *, in_full: bool) -> Any:
         """For a file's frames in reverse order, as `Method.foresee` tells."""
-        time, working = _time_of(frame), frames.working_format(frame.format)
+        time, working = self._frame_times.of(frame), frames.working_format(frame.format)
         with self._busy:
             try:
                 if working == "bgr24":
@@ -188,10 +190,6 @@ class Engine:
         if frame.color_trc in HDR_CURVES and frame.color_trc not in self._bridges:
             self._bridges[frame.color_trc] = HdrBridge(HDR_CURVES[frame.color_trc])
         return self._bridges.get(frame.color_trc)
-
-
-def _time_of(frame: av.VideoFrame) -> float | None:
-    return frame.time if frame.pts is not None and frames.fraction(frame.time_base) else None
 
 
 def _unusable(frame: av.VideoFrame, error: av.FFmpegError) -> UsageError:

@@ -39,7 +39,7 @@ def _measure(footage: Path, folder: Path, key_interval: int, cases: list[str]) -
     ffmpeg(*inputs, "-t", 600, "-c:v", "copy", source := folder / f"played{key_interval}.mp4")
     words = [*STREAMENH, "app", source, "--no-browser", "--config", folder / f"app{key_interval}.toml"]
     # The app's list of files must not end up in the user's own cache folder.
-    caches = {"XDG_CACHE_HOME": str(folder / "cache"), "NUMBA_CACHE_DIR": str(cache_folder().parent)}
+    caches = {"XDG_CACHE_HOME": str(folder / "cache"), "NUMBA_CACHE_DIR": str(cache_folder())}
     with (
         subprocess.Popen(words, env=os.environ | caches, stderr=subprocess.PIPE, text=True) as app,
         _browser() as browser,

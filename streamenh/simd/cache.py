@@ -3,8 +3,11 @@
 import contextlib
 import functools
 import hashlib
+import importlib.util
 import os
+import re
 import shutil
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -16,24 +19,33 @@ import numba
 import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
 
-_TOOLKIT = Path(__file__).parent
+_PACKAGE = __name__.partition(".")[0]
 _KEPT_UNUSED = 14 * 86400  # seconds
+_PROSE = re.compile(r'""".*?"""|#[^\n]*', re.DOTALL)
+_IMPORT = re.compile(r"^from ([\w.]+) import", re.MULTILINE)
 
 
-def kernel_sources() -> list[Path]:
-    """Kernel code lies in this toolkit, and in the package's files that are named for it."""
-    return sorted([*_TOOLKIT.glob("*.py"), *_TOOLKIT.parent.rglob("*_kernels.py")])
+@functools.cache
+def _code_of(module: str) -> tuple[str, list[str]]:
+    """Its text without comments, and the package's modules that it takes names from."""
+    text = _PROSE.sub("", Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8"))
+    imported = (importlib.util.resolve_name(name, sys.modules[module].__package__) for name in _IMPORT.findall(text))
+    code = "\n".join(filter(None, map(str.rstrip, text.splitlines())))
+    return code, [name for name in imported if name.startswith(f"{_PACKAGE}.")]
 
 
-def cache_name() -> str:
-    """From the kernels' source, because numba misses changes in the helpers that a kernel calls."""
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel_sources()))
+def cache_name(module: str) -> str:
+    """From its code and all that it imports, because numba misses changes in the helpers that a kernel calls."""
+    modules = [module]
+    for each in modules:
+        modules += [name for name in dict.fromkeys(_code_of(each)[1]) if name not in modules]
+    digest = hashlib.sha256("".join(_code_of(each)[0] for each in modules).encode())
     return f"kernels-{digest.hexdigest()[:16]}"
 
 
 def compile_cached(dispatcher: Any, signature: tuple[Any, ...], *, wait: bool = True) -> Any:
     """Unless it is to `wait`, it raises `filelock.Timeout` while another process is at this kernel."""
-    folder = cache_folder()
+    folder = _folder_for(dispatcher.py_func.__module__)
     if folder is None:
         return dispatcher.compile(signature)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -67,25 +79,33 @@ def _load_bare(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """In the first writable place."""
-    name = cache_name()
+    """The first writable place."""
     for root in _cache_roots():
-        folder = root / name
         with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            _prune(folder)
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+            _prune(root)
+            return root
+    return None
+
+
+@functools.cache
+def _folder_for(module: str) -> Path | None:
+    """Its date is that of its last use."""
+    if root := cache_folder():
+        with contextlib.suppress(OSError):
+            (folder := root / cache_name(module)).mkdir(exist_ok=True)
+            os.utime(folder)
             return folder
     return None
 
 
-def _prune(ours: Path) -> None:
-    """Removes the caches of other versions that have not run for a while. A folder's date is that of its last use."""
+def _prune(root: Path) -> None:
+    """Removes the code of other versions, and any that has not run for long."""
     with contextlib.suppress(OSError):
-        os.utime(ours)
-        for other in ours.parent.glob("kernels-" + "[0-9a-f]" * 16):
-            if time.time() - other.lstat().st_mtime > _KEPT_UNUSED:
-                shutil.rmtree(other, ignore_errors=True)  # it refuses a link
+        for folder in root.glob("kernels-" + "[0-9a-f]" * 16):
+            if time.time() - folder.lstat().st_mtime > _KEPT_UNUSED:
+                shutil.rmtree(folder, ignore_errors=True)  # it refuses a link
 
 
 def _cache_roots() -> Iterator[Path]:

@@ -66,7 +66,7 @@ class App:
 
 def environment_in(home):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")}
-    return {"NUMBA_CACHE_DIR": str(cache_folder().parent)} | inherited | {"HOME": str(home)}
+    return {"NUMBA_CACHE_DIR": str(cache_folder())} | inherited | {"HOME": str(home)}
 
 
 @contextlib.contextmanager
