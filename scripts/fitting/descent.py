@@ -15,7 +15,8 @@ import twin
 
 from streamenh.methods.auto.denoise import network_kernels as kernel
 from streamenh.methods.auto.denoise.grids import WINDOW
-from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME, Weights
+from streamenh.methods.auto.denoise.network import FRAME_TRAITS, IN_TIME
+from streamenh.methods.auto.denoise.tuner_kernels import Weights
 from streamenh.methods.auto.measure.spectrum import TRAITS
 from streamenh.methods.auto.plane_kernels import SPEED, STATISTICS
 from streamenh.methods.auto.ramps import between

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from streamenh.methods.auto.denoise.network import AllWeights, Weights
+from streamenh.methods.auto.denoise.network import AllWeights
+from streamenh.methods.auto.denoise.tuner_kernels import Weights
 
 from .descent import Descent, random_weights
 from .runs import joined, runs_of

@@ -16,8 +16,6 @@ from .block_kernels import Follow, block_peaks, follow_blocks
 DC_NOISE = 1.0  # levels: a block whose mean changes by more is followed faster, and by twice as much at once
 _HAIR = 0.0007  # seconds: a frame at the very end of an interval must not fall either way by rounding
 
-Chore = Callable[[Strips], None]
-
 
 @dataclass(slots=True)
 class Step:
@@ -30,14 +28,6 @@ class Step:
     live: bool = False  # the source does not wait, so slow work must run beside it
     ahead: Sequence[Any] = ()  # what `foresee` gave for this picture and the next ones, if they are known
     time: float = 0.0  # seconds
-    chores: list[Chore] | None = None  # if the method gathers them, to do while its kernels run
-
-    def later(self, chore: Chore) -> None:
-        """For work that the next picture is the first to need."""
-        if self.chores is None:
-            chore(self.strips)
-        else:
-            self.chores.append(chore)
 
     def passes(self, interval: float) -> int:
         """How many such intervals of the stream's own clock have just ended. That is so wherever a run began."""

@@ -55,7 +55,7 @@ def _each(emit: Callable[..., Node], *kinds: Node) -> Node:
 
 
 def _llvm(name: str) -> Callable[..., Node]:
-    return lambda builder, value: call_llvm(builder, f"{name}.v{LANES}f32", FLOATS, value)
+    return lambda builder, *values: call_llvm(builder, f"{name}.v{LANES}f32", FLOATS, *values)
 
 
 def _choose(builder: Node, a: Node, b: Node, then: Node, otherwise: Node) -> Node:
@@ -79,6 +79,12 @@ def maximum(_: Node, a: Node, b: Node) -> Node:
 @intrinsic
 def minimum(_: Node, a: Node, b: Node) -> Node:
     return _each(_smaller, a, b)
+
+
+@intrinsic
+def multiply_add(_: Node, a: Node, b: Node, c: Node) -> Node:
+    """`a * b + c`. LLVM makes one instruction of that by itself, unless the product is used twice."""
+    return _each(_llvm("fmuladd"), a, b, c)
 
 
 @intrinsic
@@ -121,11 +127,25 @@ def from_bits(_: Node, value: Node) -> Node:
     return _each(lambda builder, x: builder.bitcast(builder.fptosi(x, INTS), FLOATS), value)
 
 
+def _reciprocal_bits(builder: Node, value: Node) -> Node:
+    return builder.sub(INTS([2 * 127 << 23] * LANES), builder.bitcast(value, INTS))
+
+
 @intrinsic
 def rough_reciprocal(_: Node, value: Node) -> Node:
     """Of a positive value: exact at powers of two, and straight between them. One subtraction, on any CPU."""
-    twice_one = INTS([2 * 127 << 23] * LANES)
-    return _each(lambda builder, x: builder.bitcast(builder.sub(twice_one, builder.bitcast(x, INTS)), FLOATS), value)
+    return _each(lambda builder, x: builder.bitcast(_reciprocal_bits(builder, x), FLOATS), value)
+
+
+@intrinsic
+def capped_reciprocal(_: Node, value: Node, most: Node) -> Node:
+    """The same, up to `most`. They are compared as whole numbers, which leaves the multipliers free."""
+
+    def emit(builder: Node, x: Node, cap: Node) -> Node:
+        bits = _reciprocal_bits(builder, x), builder.bitcast(cap, INTS)
+        return builder.bitcast(call_llvm(builder, f"smin.v{LANES}i32", INTS, *bits), FLOATS)
+
+    return _each(emit, value, most)
 
 
 @intrinsic(prefer_literal=True)

@@ -10,9 +10,8 @@ from numba.core import cgutils
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
+from .compiler import signature_of
 from .vector import I32, Node, call_llvm
-
-ARGUMENT_ROOM = 2048  # bytes, for those of one packed call
 
 _LONG, _ADDRESS, _VOID = ir.IntType(64), cgutils.voidptr_t, ir.VoidType()
 _STRIP = ir.FunctionType(_VOID, [_ADDRESS, _LONG, _LONG])  # the arguments, the top and the bottom
@@ -97,26 +96,41 @@ def signal(_: Node, semaphore: Node) -> Node:
     return types.void(types.int64), lower
 
 
-@intrinsic
-def packed_call(typing: Node, work: Node, arguments: Node, room: Node) -> Node:
-    """Stores the arguments at the address `room`, and returns the address of the work, both for `call_packed`."""
-    called = work.get_call_type(typing, (types.int64, types.int64, *arguments), {})
+def _strip_function(builder: Node, work: Node) -> Node:
+    """All compiled code is in one namespace, so a kernel that is loaded can be called by its name."""
+    function = work.dispatcher.py_func
+    return cgutils.get_or_insert_function(
+        builder.module, _STRIP, f"strip.{function.__module__}.{function.__qualname__}"
+    )
 
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        if context.get_abi_sizeof(values[1].type) > ARGUMENT_ROOM:
-            raise TypeError(f"the arguments of a kernel for strips may take {ARGUMENT_ROOM} bytes at most")
-        compiled, pointer = work.dispatcher.overloads[called.args], values[1].type.as_pointer()
-        builder.store(values[1], builder.inttoptr(values[2], pointer))
+
+@intrinsic
+def export(typing: Node, work: Node) -> Node:
+    """Compiles a kernel for `packed_call`."""
+    called = work.get_call_type(typing, signature_of(work.dispatcher.py_func), {})
+
+    def lower(context: Node, builder: Node, _signature: Node, _values: Node) -> None:
+        compiled, entry = work.dispatcher.overloads[called.args], _strip_function(builder, work)
         context.add_linking_libs([compiled.library])
-        entry = ir.Function(builder.module, _STRIP, builder.module.get_unique_name("strip"))
-        entry.linkage = "internal"
+        pointer = context.get_value_type(types.BaseTuple.from_types(called.args[2:])).as_pointer()
         inside, (address, top, bottom) = ir.IRBuilder(entry.append_basic_block()), entry.args
         others = cgutils.unpack_tuple(inside, inside.load(inside.bitcast(address, pointer)))
         context.call_internal_no_propagate(inside, compiled.fndesc, called, [top, bottom, *others])
         inside.ret_void()
-        return builder.ptrtoint(entry, _LONG)
 
-    return types.int64(work, arguments, types.int64), lower
+    return types.void(work), lower
+
+
+@intrinsic
+def packed_call(_: Node, work: Node, _arguments: Node) -> Node:
+    """The addresses of an exported kernel, and of its arguments on the stack, for `call_packed`."""
+
+    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
+        pointers = _strip_function(builder, work), cgutils.alloca_once_value(builder, values[1])
+        return context.make_tuple(builder, signature.return_type, [builder.ptrtoint(each, _LONG) for each in pointers])
+
+    arguments = types.BaseTuple.from_types(signature_of(work.dispatcher.py_func)[2:])
+    return types.UniTuple(types.int64, 2)(work, arguments), lower
 
 
 @intrinsic

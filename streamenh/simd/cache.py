@@ -34,9 +34,9 @@ def _code_of(module: str) -> tuple[str, list[str]]:
     return code, [name for name in imported if name.startswith(f"{_PACKAGE}.")]
 
 
-def cache_name(module: str) -> str:
-    """From its code and all that it imports, because numba misses changes in the helpers that a kernel calls."""
-    modules = [module]
+def cache_name(*roots: str) -> str:
+    """From these modules and all that they import, because numba misses changes in the helpers that a kernel calls."""
+    modules = list(dict.fromkeys(roots))
     for each in modules:
         modules += [name for name in dict.fromkeys(_code_of(each)[1]) if name not in modules]
     digest = hashlib.sha256("".join(_code_of(each)[0] for each in modules).encode())
@@ -45,7 +45,7 @@ def cache_name(module: str) -> str:
 
 def compile_cached(dispatcher: Any, signature: tuple[Any, ...], *, wait: bool = True) -> Any:
     """Unless it is to `wait`, it raises `filelock.Timeout` while another process is at this kernel."""
-    folder = _folder_for(dispatcher.py_func.__module__)
+    folder = _folder_for(dispatcher.py_func.__module__, dispatcher.py_func.__globals__["__name__"])
     if folder is None:
         return dispatcher.compile(signature)
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
@@ -90,11 +90,11 @@ def cache_folder() -> Path | None:
 
 
 @functools.cache
-def _folder_for(module: str) -> Path | None:
+def _folder_for(*modules: str) -> Path | None:
     """Its date is that of its last use."""
     if root := cache_folder():
         with contextlib.suppress(OSError):
-            (folder := root / cache_name(module)).mkdir(exist_ok=True)
+            (folder := root / cache_name(*modules)).mkdir(exist_ok=True)
             os.utime(folder)
             return folder
     return None

@@ -66,13 +66,6 @@ class Kernel(Generic[Arguments, Result]):
         self._routine = routine(self.function)  # numba's type does not keep it alive
         return numba.typeof(self._routine)
 
-    def hints(self) -> list[Any]:
-        hints = typing.get_type_hints(self.function, include_extras=True)
-        return [hint for name, hint in hints.items() if name != "return"]
-
-    def signature(self) -> tuple[Any, ...]:
-        return tuple(map(_numba_type, self.hints()))
-
     def dispatcher(self) -> Any:
         return jit(self.function, nogil=True)
 
@@ -80,8 +73,16 @@ class Kernel(Generic[Arguments, Result]):
         with _compiling, event.install_listener("numba:compile", _Notice(self.function.__module__)):
             if self._compiled is None:
                 self._dispatcher = self.dispatcher()  # owns the machine code
-                self._compiled = compile_cached(self._dispatcher, self.signature(), wait=wait)
+                self._compiled = compile_cached(self._dispatcher, signature_of(self.function), wait=wait)
         return self._compiled
+
+
+def hints_of(function: Callable[..., Any]) -> list[Any]:
+    return [hint for name, hint in typing.get_type_hints(function, include_extras=True).items() if name != "return"]
+
+
+def signature_of(function: Callable[..., Any]) -> tuple[Any, ...]:
+    return tuple(map(_numba_type, hints_of(function)))
 
 
 def _numba_type(hint: Any) -> Any:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..picture import Array
-from .arithmetic import join, split
+from .arithmetic import join, multiply_add, split
 from .compiler import inline
 from .memory import Memory, constants8, load8, store8
 from .pixels import Pixels, read8, write8
@@ -30,13 +30,17 @@ def basis_of(size: int) -> Array:
 
 
 @inline
+def _turned(middle: Vector, side: Vector) -> tuple[Vector, Vector]:
+    return multiply_add(side, _ROOT_HALF, middle), multiply_add(side, -_ROOT_HALF, middle)
+
+
+@inline
 def forward(samples: Vector) -> Vector:
     x0, x1, x2, x3, x4, x5, x6, x7 = split(samples)
     s0, s1, s2, s3 = x0 + x7, x1 + x6, x2 + x5, x3 + x4
     d0, d1, d2, d3 = x0 - x7, x1 - x6, x2 - x5, x3 - x4
     e0, e1, e2, e3 = s0 + s3, s1 + s2, s1 - s2, s0 - s3
-    p, q = d1 + d2, d1 - d2
-    a, b, c, d = d0 + p * _ROOT_HALF, d0 - p * _ROOT_HALF, d3 + q * _ROOT_HALF, d3 - q * _ROOT_HALF
+    (a, b), (c, d) = _turned(d0, d1 + d2), _turned(d3, d1 - d2)
     return join(
         (e0 + e1, a + c * _TAN1, e3 + e2 * _TAN2, b - d * _TAN3, e0 - e1, b * _TAN3 + d, e3 * _TAN2 - e2, a * _TAN1 - c)
     )
@@ -49,8 +53,8 @@ def inverse(coefficients: Vector) -> Vector:
     s0, s1, s2, s3 = e0 + e3, e1 + e2, e1 - e2, e0 - e3
     a, b, c, d = f1 + f7 * _TAN1, f3 + f5 * _TAN3, f1 * _TAN1 - f7, f5 - f3 * _TAN3
     p, q = a - b, c - d
-    d0, d1, d2, d3 = a + b, (p + q) * _ROOT_HALF, (p - q) * _ROOT_HALF, c + d
-    return join((s0 + d0, s1 + d1, s2 + d2, s3 + d3, s3 - d3, s2 - d2, s1 - d1, s0 - d0))
+    (x1, x6), (x2, x5), d0, d3 = _turned(s1, p + q), _turned(s2, p - q), a + b, c + d
+    return join((s0 + d0, x1, x2, s3 + d3, s3 - d3, x5, x6, s0 - d0))
 
 
 @inline

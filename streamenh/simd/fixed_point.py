@@ -1,79 +1,60 @@
-"""Fractions in 16-bit lanes. A register holds twice as many of them as of floats."""
+"""Fractions in 16-bit lanes, and the ways between those and floats. A register holds twice as many of them."""
 
-from collections.abc import Callable
-from typing import Any
-
-from numba import types
+from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiler import inline
 from .memory import rounded, saturated_pairs
-from .shorts import (
-    FULL,
-    Shorts,
-    ShortsType,
-    multiply_rounded,
-    paired,
-)
-from .vector import FLOATS, INTS, LANES, Node, VectorType, joined, parts_of, registers_of
+from .products import paired_products
+from .shorts import FULL, ShortsType, paired
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, joined, parts_of, registers_of
 
 WHOLE_SHARE = 32767.0  # for `multiply_rounded`
 
 
-def _sides(builder: Node, pairs: Node) -> list[list[Node]]:
-    """The left and the right halves of each register's 32-bit lanes."""
-    registers = [builder.bitcast(register, INTS) for register in registers_of(builder, pairs, 2 * LANES)]
-    left = [builder.and_(register, INTS([65535] * LANES)) for register in registers]
-    return [left, [builder.lshr(register, INTS([16] * LANES)) for register in registers]]
+@intrinsic
+def to_floats(_: Node, samples: Node) -> Node:
+    """In their order."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        wholes = (builder.zext(part, INTS) for part in registers_of(builder, values[0], LANES))
+        return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in wholes])
+
+    return VectorType(samples.count // LANES)(samples), lower
 
 
-def _two_vectors(shorts: Node) -> Node:
-    return types.UniTuple(VectorType(shorts.count // (2 * LANES)), 2)
+@intrinsic
+def to_samples(_: Node, vector: Node) -> Node:
+    """In their order: rounded down, and limited to 0 and 65535. The parts must be an even number."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        parts = parts_of(context, builder, vector, values[0])
+        order = ir.VectorType(I32, 2 * LANES)([*range(0, 2 * LANES, 2), *range(1, 2 * LANES, 2)])
+        pairs = (saturated_pairs(builder, *pair) for pair in zip(parts[::2], parts[1::2], strict=True))
+        return joined(builder, [builder.shuffle_vector(each, each, order) for each in pairs])
+
+    return ShortsType(LANES * vector.count)(vector), lower
 
 
-@intrinsic(prefer_literal=True)
-def to_floats(_: Node, samples: Node, bits: Node, zero: Node) -> Node:
-    """The left and the right one of each pair, read with that many fractional bits, less `zero`.
+@intrinsic
+def sums_of_pairs(_: Node, pairs: Node) -> Node:
+    """As floats. The lanes must be under 32768."""
 
-    They become the low bits of a large float, which saves a conversion.
-    """
-    large = FLOATS([2.0 ** (23 - bits.literal_value)] * LANES)
+    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        ones = FULL([1] * FULL.count)
+        sums = (paired_products(builder, each, ones) for each in registers_of(builder, values[0], FULL.count))
+        return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in sums])
 
-    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        bias = builder.fadd(large, parts_of(context, builder, zero, values[2])[0])
-
-        def to_float(lanes: Node) -> Node:
-            return builder.fsub(builder.bitcast(builder.or_(lanes, builder.bitcast(large, INTS)), FLOATS), bias)
-
-        sides = [cgutils.pack_array(builder, [*map(to_float, side)]) for side in _sides(builder, values[0])]
-        return context.make_tuple(builder, signature.return_type, sides)
-
-    return _two_vectors(samples)(samples, bits, zero), lower
+    return VectorType(pairs.count // FULL.count)(pairs), lower
 
 
-def _pairing(emit: Callable[[Node, Node, Node], Node]) -> Any:
-    def typed(_: Node, left: Node, right: Node) -> Node:
-        def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            sides = (parts_of(context, builder, left, value) for value in values)
-            return joined(builder, [emit(builder, *pair) for pair in zip(*sides, strict=True)])
+@intrinsic
+def to_pairs(_: Node, left: Node, right: Node) -> Node:
+    """From a Vector for the left one of each pair, and one for the right. They are rounded, and must already fit."""
 
-        return ShortsType(2 * LANES * left.count)(left, left), lower
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        sides = [parts_of(context, builder, left, value) for value in values]
+        lefts, rights = ([builder.bitcast(rounded(builder, part), FULL) for part in side] for side in sides)
+        return joined(builder, [paired(builder, *pair, 0) for pair in zip(lefts, rights, strict=True)])
 
-    return intrinsic(typed)
-
-
-def _rounded_pairs(builder: Node, left: Node, right: Node) -> Node:
-    left, right = (builder.bitcast(rounded(builder, part), FULL) for part in (left, right))
-    return paired(builder, left, right, 0)
-
-
-# From a Vector for the left one of each pair, and one for the right.
-to_pairs = _pairing(_rounded_pairs)  # rounded; values must already fit
-to_pairs_saturating = _pairing(saturated_pairs)  # rounded down, and limited to 0 and 65535
-
-
-@inline
-def scaled(values: Shorts, factor: float) -> Shorts:
-    """By a `factor` from -1 to 1."""
-    return multiply_rounded(values, round(factor * WHOLE_SHARE))
+    return ShortsType(FULL.count * left.count)(left, left), lower

@@ -96,15 +96,6 @@ def store_u8(_: Node, address: Node, shorts: Node) -> Node:
     return types.void(types.intp, shorts), lower
 
 
-@intrinsic
-def left_ones(_: Node, pairs: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        order = ir.VectorType(I32, pairs.count // 2)(list(range(0, pairs.count, 2)))
-        return builder.shuffle_vector(values[0], values[0], order)
-
-    return ShortsType(pairs.count // 2)(pairs), lower
-
-
 @intrinsic(prefer_literal=True)
 def interleave(_: Node, first: Node, second: Node, size: Node) -> Node:
     """Within each eight lanes, takes `size` from the one and the other in turn: for the lower four, and the upper."""
@@ -143,18 +134,6 @@ def paired(builder: Node, first: Node, second: Node, side: int) -> Node:
     count = first.type.count
     order = [place + side + start for place in range(0, count, 2) for start in (0, count)]
     return builder.shuffle_vector(first, second, ir.VectorType(I32, count)(order))
-
-
-@intrinsic
-def load_paired(_: Node, first: Node, second: Node) -> Node:
-    """A full register of pairs, with one sample from each address."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        pointers = (builder.inttoptr(value, ir.VectorType(_I16, LANES).as_pointer()) for value in values)
-        left, right = (builder.zext(builder.load(pointer, align=1), INTS) for pointer in pointers)
-        return builder.bitcast(builder.or_(left, builder.shl(right, INTS([16] * LANES))), FULL)
-
-    return ShortsType(2 * LANES)(types.intp, types.intp), lower
 
 
 def _as_shorts(builder: Node, value: Node, kind: Node) -> Node:
@@ -256,7 +235,6 @@ subtract = _operation(ir.IRBuilder.sub)
 multiply = _operation(ir.IRBuilder.mul)
 multiply_rounded = _operation(_multiply_rounded)  # times a share of 32768
 min_i16 = _operation(lambda builder, a, b: _call(builder, f"smin.v{a.type.count}i16", a, b))
-max_i16 = _operation(lambda builder, a, b: _call(builder, f"smax.v{a.type.count}i16", a, b))
 shift_right_signed = _operation(ir.IRBuilder.ashr)
 clamp_magnitude = _operation(_clamp_magnitude)  # to that size, with either sign
 

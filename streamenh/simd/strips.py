@@ -3,7 +3,6 @@
 numba's own `parallel=True` aborts when two threads call in, or kills a forked child, depending on its layer.
 """
 
-import contextlib
 import functools
 import os
 import queue
@@ -18,17 +17,18 @@ from ..cores import core_count
 from .atomics import Semaphore
 from .compiler import Kernel
 from .work_sharing import (
+    CREW_SIZE,
     HELPERS_GONE,
     SEMAPHORE,
-    STATE_SIZE,
+    THREADS,
     UNIT,
-    finish_queued,
+    Crew,
     help_with_strips,
     in_strips,
     strip_units,
 )
 
-_EAGER_SPINS, _BRIEF_SPINS = 30_000, 100  # that a helper waits for work, before it goes back to sleep
+_EAGER_SPINS, _BRIEF_SPINS = 30_000, 3_000  # that a helper waits for work, before it goes back to sleep
 _EAGER_ROWS, _ROWS_TO_WAKE = 32, 128  # for each thread: with fewer, it costs more than it saves
 _LATEST = np.zeros(1, np.int64)  # the semaphore of the `Strips` that last asked for help
 _forks = 0  # that lie between this process and the first
@@ -109,55 +109,36 @@ class Strips:
     def __init__(self, threads: int = 0, *, eager: bool = False) -> None:
         self.threads = threads or core_count()
         self._spins, self._least_rows = (_EAGER_SPINS, _EAGER_ROWS) if eager else (_BRIEF_SPINS, _ROWS_TO_WAKE)
-        self._held: list[Any] | None = None  # while calls are queued, their arguments
         self._set_up()
 
     def _set_up(self) -> None:
         """Again in a forked child, which has the shared state but none of the helpers that are counted on it."""
         self._forks = _forks
-        self._state, self._semaphore = np.zeros(STATE_SIZE, np.int64), Semaphore()
-        self._state[SEMAPHORE] = self._semaphore.address
-        self._counts = self._state.data  # quicker to index
+        self._crew, self._semaphore = np.zeros(CREW_SIZE, np.int64), Semaphore()
+        self._crew[SEMAPHORE] = self._semaphore.address
+        self._counts = self._crew.data  # quicker to index
         self._asked = 0  # helpers, ever
 
     def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
-        threads = min(self.threads, height // self._least_rows)
-        if not isinstance(work, Kernel):
-            self.wait()
+        if isinstance(work, Kernel):
+            _compiled(work)(self.crew(height), height, arguments)
+        else:
+            threads = min(self.threads, height // self._least_rows)
             _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
-            return
+
+    def crew(self, height: int) -> Crew:
+        """For one call of a `Stage`, with as many helpers as a picture of that height can use."""
         if self._forks != _forks:
             self._set_up()
+        self._counts[THREADS] = threads = min(self.threads, height // self._least_rows) or 1
         while self._asked - self._counts[HELPERS_GONE] < threads - 1:
             _LATEST[0] = self._semaphore.address
             self._asked += 1
             _pool().put(self._help)
-        if self._held is not None:
-            self._held.append(arguments)
-        _compiled(work)(self._state, height, threads, self._held is None, arguments)
-
-    @contextlib.contextmanager
-    def queueing(self) -> Iterator[None]:
-        """Calls of kernels then return at once, and helpers run them in order while the caller's Python goes on.
-
-        The caller must `wait` before it touches their memory. No other thread may use these strips meanwhile.
-        """
-        self._held = [] if self.threads > 1 else None
-        try:
-            yield
-        finally:  # also on an error, as kernels hold bare addresses of the caller's planes
-            held, self._held = self._held, None
-            if held:
-                finish_queued(self._state)
-
-    def wait(self) -> None:
-        """Helps with the queued kernels until all have run."""
-        if self._held:
-            finish_queued(self._state)
-            self._held.clear()
+        return self._crew
 
     def _help(self) -> None:
-        help_with_strips(self._state, _LATEST, self._spins)
+        help_with_strips(self._crew, _LATEST, self._spins)
 
     def each(self, work: Callable[[int], None], count: int) -> None:
         """Calls `work` with each number under `count`, for work that cannot be cut into strips."""

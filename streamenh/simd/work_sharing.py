@@ -1,4 +1,4 @@
-"""The compiled side of `Strips`. A caller queues its kernels in a shared array, and threads claim strips of the first.
+"""The compiled side of `Strips`. A caller posts a kernel in a shared array, and threads claim strips of it.
 
 A helper goes from one kernel to the next without the GIL, which costs more to hand over than a small strip does.
 """
@@ -6,48 +6,31 @@ A helper goes from one kernel to the next without the GIL, which costs more to h
 import functools
 import types
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
-from .atomics import (
-    ARGUMENT_ROOM,
-    atomic_load,
-    atomic_store,
-    call_packed,
-    fetch_add,
-    packed_call,
-    pause,
-    signal,
-    wait_on,
-)
-from .compiler import Kernel, Longs, inline, routine
-from .memory import address_of, scratch
-from .vector import LANES
+from .atomics import atomic_load, atomic_store, call_packed, export, fetch_add, packed_call, pause, signal, wait_on
+from .compiler import Kernel, Longs, hints_of, inline, routine
+
+Result = TypeVar("Result")
+Crew = Longs  # the state that a caller shares with its helpers
 
 UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
 
-# The shared state. First, of the call that is being worked on.
 _CLAIMS = 0  # units, in one number so that they change together: those taken from the bottom, and those that are left
-_UNFINISHED = 1  # units
-_BEGUN = 2  # calls, ever
-_POSTED = 3  # likewise
-_QUEUED = 4  # calls that are not finished; and _ASLEEP more while the caller sleeps
-_CALLERS = 5  # only the first may post
-SEMAPHORE = 6  # on which the caller sleeps
-HELPERS_GONE = 7  # how many have ever left
-# Then a ring of calls.
-_FIRST_CALL, _MOST_QUEUED = 16, 16
-_WORK, _HEIGHT, _THREADS, _ARGUMENTS = range(4)
-_CALL_SIZE = _ARGUMENTS + ARGUMENT_ROOM // 8
-STATE_SIZE = _FIRST_CALL + _MOST_QUEUED * _CALL_SIZE
+_UNFINISHED = 1  # units; and _ASLEEP more while the caller sleeps
+_WORK, _ARGUMENTS, _HEIGHT, THREADS = range(2, 6)
+_CALLERS = 6  # only the first may post
+SEMAPHORE = 7  # on which the caller sleeps
+HELPERS_GONE = 8  # how many have ever left
+CREW_SIZE = 9
 
-_ARGUMENT_PARTS = ARGUMENT_ROOM // (4 * LANES)  # of `scratch`
 _ASLEEP = 1 << 32
 _CALLER_SPINS = 4_000  # before it sleeps
 
 
 def strip_units(left: int, threads: int) -> int:
     """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
-    return max(left * 3 // (4 * threads), 2)
+    return max(left * 3 // (4 * threads), 1)
 
 
 _strip_units = routine(strip_units)
@@ -59,121 +42,82 @@ def _unclaimed(claims: int) -> int:
     return claims << 32 >> 32
 
 
-@inline
-def _call_at(number: int) -> int:
-    return _FIRST_CALL + number % _MOST_QUEUED * _CALL_SIZE
-
-
-@inline
-def _begin_next(state: Longs) -> None:
-    units = (state[_call_at(fetch_add(state, _BEGUN, 1)) + _HEIGHT] + UNIT - 1) // UNIT
-    state[_UNFINISHED] = units
-    atomic_store(state, _CLAIMS, units)
-
-
-@inline
-def _end_call(state: Longs) -> None:
-    queued = fetch_add(state, _QUEUED, -1) - 1
-    if queued >= _ASLEEP:
-        fetch_add(state, _QUEUED, -_ASLEEP)
-        signal(state[SEMAPHORE])
-    if queued % _ASLEEP:
-        _begin_next(state)
-
-
 @routine
-def _take_strip(state: Longs, from_bottom: bool) -> bool:
+def _take_strip(crew: Crew, from_bottom: bool) -> bool:
     """The caller works down and the helpers up, so that rows tend to stay in one core's cache from call to call.
 
-    A claim may fall on a later call than the one that was seen, so the call is read again after it.
+    A claim may fall on a later call than the one that was seen, so the call is read after it.
     """
-    left = _unclaimed(atomic_load(state, _CLAIMS))
+    left = _unclaimed(atomic_load(crew, _CLAIMS))
     if left <= 0:
         return False
-    wanted = _strip_units(left, state[_call_at(atomic_load(state, _BEGUN) - 1) + _THREADS])
-    claims = fetch_add(state, _CLAIMS, (wanted * from_bottom << 32) - wanted)
-    left, call = _unclaimed(claims), _call_at(atomic_load(state, _BEGUN) - 1)
+    wanted = _strip_units(left, crew[THREADS])
+    claims = fetch_add(crew, _CLAIMS, (wanted * from_bottom << 32) - wanted)
+    left = _unclaimed(claims)
     if left > 0:
-        height = state[call + _HEIGHT]
-        units, end = min(wanted, left), (height + UNIT - 1) // UNIT - (claims >> 32)
-        top, arguments = (end - (units if from_bottom else left)) * UNIT, address_of(state) + 8 * (call + _ARGUMENTS)
-        call_packed(state[call + _WORK], arguments, top, min(top + units * UNIT, height))
-        if fetch_add(state, _UNFINISHED, -units) == units:
-            _end_call(state)
+        units, end = min(wanted, left), (crew[_HEIGHT] + UNIT - 1) // UNIT - (claims >> 32)
+        top = (end - (units if from_bottom else left)) * UNIT
+        call_packed(crew[_WORK], crew[_ARGUMENTS], top, min(top + units * UNIT, crew[_HEIGHT]))
+        if fetch_add(crew, _UNFINISHED, -units) == units + _ASLEEP:
+            signal(crew[SEMAPHORE])
     return True
 
 
-@Kernel
-def finish_queued(state: Longs) -> None:
-    """For the caller, who sleeps if a helper is long over its last strip."""
-    idle = 0
-    while atomic_load(state, _QUEUED):
-        idle = 0 if _take_strip(state, False) else idle + 1
-        if idle > _CALLER_SPINS:
-            idle = 0
-            if fetch_add(state, _QUEUED, _ASLEEP):
-                wait_on(state[SEMAPHORE])
-            else:
-                fetch_add(state, _QUEUED, -_ASLEEP)
-        elif idle:
+@routine
+def _share(crew: Crew, work: int, arguments: int, height: int) -> None:
+    """The caller sleeps if a helper is long over its last strip."""
+    if fetch_add(crew, _CALLERS, 1) == 0 and crew[THREADS] > 1:
+        crew[_WORK], crew[_ARGUMENTS], crew[_HEIGHT] = work, arguments, height
+        crew[_UNFINISHED], idle = (height + UNIT - 1) // UNIT, 0
+        atomic_store(crew, _CLAIMS, crew[_UNFINISHED])
+        while _take_strip(crew, False):
+            pass
+        while atomic_load(crew, _UNFINISHED) and idle < _CALLER_SPINS:
             pause()
+            idle += 1
+        if idle == _CALLER_SPINS and fetch_add(crew, _UNFINISHED, _ASLEEP):
+            wait_on(crew[SEMAPHORE])
+    elif height > 0:
+        call_packed(work, arguments, 0, height)
+    fetch_add(crew, _CALLERS, -1)
 
 
-@routine
-def _room_for_call(state: Longs) -> int:
-    if atomic_load(state, _QUEUED) == _MOST_QUEUED:
-        finish_queued(state)
-    return address_of(state) + 8 * (_call_at(state[_POSTED]) + _ARGUMENTS)
-
-
-@routine
-def _post(state: Longs, work: int, height: int, threads: int, waits: bool) -> None:
-    """Its arguments are in their place already."""
-    call = _call_at(fetch_add(state, _POSTED, 1))
-    state[call + _WORK], state[call + _HEIGHT], state[call + _THREADS] = work, height, threads
-    if fetch_add(state, _QUEUED, 1) == 0:
-        _begin_next(state)
-    if waits:
-        finish_queued(state)
+@inline
+def share(crew: Crew, kernel: Any, height: int, arguments: Any) -> None:
+    """As a call of `Strips`, for a `Stage`. It returns when all the rows are done."""
+    work, packed = packed_call(kernel, arguments)
+    _share(crew, work, packed, height)
 
 
 @Kernel
-def help_with_strips(state: Longs, latest: Longs, spins: int) -> None:
+def help_with_strips(crew: Crew, latest: Longs, spins: int) -> None:
     """Leaves after that many `spins` with no work, or once `latest` holds the semaphore of another `Strips`."""
     idle = 0
     while idle <= spins:
-        if _take_strip(state, True):
+        if _take_strip(crew, True):
             idle = 0
-        elif atomic_load(latest, 0) != state[SEMAPHORE]:
+        elif atomic_load(latest, 0) != crew[SEMAPHORE]:
             break
         else:
             pause()
             idle += 1
-    fetch_add(state, HELPERS_GONE, 1)
+    fetch_add(crew, HELPERS_GONE, 1)
 
 
 def _work(*arguments: Any) -> None:
     """Stands for the kernel in each copy of `_run`."""
 
 
-def _run(state: Longs, height: int, threads: int, waits: bool, arguments: Any) -> None:
-    is_first = fetch_add(state, _CALLERS, 1) == 0
-    is_queued = is_first & (height > 0) & ((threads > 1) | (atomic_load(state, _QUEUED) > 0) | (not waits))
-    room = _room_for_call(state) if is_queued else address_of(scratch(_ARGUMENT_PARTS))
-    work = packed_call(_work, arguments, room)
-    if is_queued:
-        _post(state, work, height, max(threads, 1), waits)
-    elif height > 0:
-        call_packed(work, room, 0, height)
-    fetch_add(state, _CALLERS, -1)
+def _run(crew: Crew, height: int, arguments: Any) -> None:
+    export(_work)
+    share(crew, _work, height, arguments)
 
 
 class _SharedKernel(Kernel[..., None]):
     def load(self, *, wait: bool = True) -> Callable[..., None]:
-        """With the threads' loops, so that they are never compiled in the middle of a live run."""
+        """With the helpers' loop, so that it is never compiled in the middle of a live run."""
         compiled = super().load(wait=wait)
         help_with_strips.load(wait=wait)
-        finish_queued.load(wait=wait)
         return compiled
 
 
@@ -183,6 +127,23 @@ def in_strips(kernel: Kernel[..., None]) -> Kernel[..., None]:
     function = types.FunctionType(_run.__code__, {**globals(), "_work": kernel})
     function.__module__, function.__name__ = kernel.function.__module__, kernel.function.__name__
     function.__qualname__ = f"{function.__module__.rpartition('.')[2]}_{function.__name__}"
-    _top, _bottom, *others = kernel.hints()
+    _top, _bottom, *others = hints_of(kernel.function)
     function.__annotations__ = {**_run.__annotations__, "arguments": types.GenericAlias(tuple, tuple(others))}
     return _SharedKernel(function)
+
+
+class Stage(Kernel[..., Result]):
+    """A kernel that takes a `Crew` first, and has it `share` other kernels in turn.
+
+    It must name them itself, and they are known by their first parameter, `top`. Each is compiled on its own.
+    """
+
+    def shared(self) -> list[Kernel[..., None]]:
+        named = (self.function.__globals__.get(name) for name in self.function.__code__.co_names)
+        kernels = (each for each in named if isinstance(each, Kernel))
+        return [in_strips(each) for each in kernels if each.function.__code__.co_varnames[0] == "top"]
+
+    def load(self, *, wait: bool = True) -> Callable[..., Result]:
+        for kernel in self.shared():
+            kernel.load(wait=wait)
+        return super().load(wait=wait)

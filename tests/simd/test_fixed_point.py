@@ -4,22 +4,24 @@ import numpy as np
 import pytest
 
 from streamenh.simd.compiler import Floats, Kernel
-from streamenh.simd.fixed_point import to_pairs_saturating
-from streamenh.simd.memory import load
-from streamenh.simd.shorts import store_u16
+from streamenh.simd.fixed_point import sums_of_pairs, to_floats, to_samples
+from streamenh.simd.memory import load_parts, store
+from streamenh.simd.shorts import shift_right
 from streamenh.simd.vector import LANES
 
 pytestmark = pytest.mark.kernels
 
-SHORTS = 2 * LANES
-
 
 @Kernel
-def pair_up(left: Floats, right: Floats, address: int) -> None:
-    store_u16(address, to_pairs_saturating(load(left, 0), load(right, 0)))
+def there_and_back(values: Floats, sums: Floats) -> None:
+    samples = to_samples(load_parts(values, 0, 4))
+    store(values, 0, to_floats(samples))
+    store(sums, 0, sums_of_pairs(shift_right(samples, 1)))
 
 
-def test_pairs_keep_their_order_and_saturate():
-    values, pairs = np.linspace(-9000, 80000, SHORTS, dtype="f4"), np.zeros(SHORTS, "u2")
-    pair_up(values[::2].copy(), values[1::2].copy(), pairs.ctypes.data)
-    assert np.array_equal(pairs, np.floor(values).clip(0, 65535))
+def test_samples_keep_their_order_and_saturate():
+    values, sums = np.linspace(-9000, 80000, 4 * LANES, dtype="f4"), np.zeros(2 * LANES, "f4")
+    expected = np.floor(values).clip(0, 65535)
+    there_and_back(values, sums)
+    assert np.array_equal(values, expected)
+    assert np.array_equal(sums, (expected // 2).reshape(-1, 2).sum(axis=1))

@@ -10,12 +10,14 @@ from scipy import ndimage
 from streamenh.methods.auto.measure.timeline_kernels import SETTLED
 from streamenh.methods.auto.tone import flicker_kernels, metering_kernels
 from streamenh.methods.auto.tone.band_kernels import BLOCK_STEP, FLAT, TOLERANCE
-from streamenh.methods.auto.tone.colour_kernels import TINY
 from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE
 from streamenh.methods.auto.tone.detail_kernels import CAPTION_FADE, CAPTION_LIFT, CAPTION_WHITE, MOST_SHARPENED
 from streamenh.methods.auto.tone.mesh_kernels import OVERSHOOT
+from streamenh.methods.auto.tone.pixel_kernels import MOST_RATIO
 from streamenh.methods.auto.tone.render import differences
-from streamenh.methods.auto.tone.render_kernels import MOST_RATIO
+from streamenh.methods.auto.tone.render_kernels import STEADY
+
+TINY = 0.01
 
 
 def block_means(levels):
@@ -26,8 +28,10 @@ def by_squares(values):
     return spread(blocks(values, 2).mean(axis=(2, 3)), 2, values.shape)
 
 
-def at_squares(grid, cell, shape):
-    places = (np.indices(shape) // 2 * 2 + 1) / np.array(cell)[:, None, None] - 0.5
+def at_pairs(grid, lines, shape):
+    """From blocks to pixels, of which two across and so many `lines` down share a value."""
+    rows, columns = np.indices(shape)
+    places = np.array([(rows // lines + 0.5) * lines, columns // 2 * 2 + 1]) / 8 - 0.5
     return ndimage.map_coordinates(grid, places, order=1, mode="nearest")
 
 
@@ -87,10 +91,10 @@ def find_bands(plane, band):
     return means + (chessboard * weights).sum(axis=0) / weights.sum(axis=0), np.interp(unevenness, FLAT[::-1], [1, 0])
 
 
-def banding(levels, plane, band, cell):
+def banding(levels, plane, band, lines):
     if not band:
         return 0
-    smoothed, flatness = (at_squares(grid, cell, levels.shape) for grid in find_bands(plane, band))
+    smoothed, flatness = (at_pairs(grid, lines, levels.shape) for grid in find_bands(plane, band))
     residual = levels - smoothed
     return flatness * residual * np.clip(1.5 * (1 - (residual / band) ** 2), 0, 1)
 
@@ -156,28 +160,24 @@ def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colo
     def guide_of(levels, lead):
         levels = np.clip(levels, 0, WHITE)
         top = np.minimum(levels + lead, WHITE)
-        return np.maximum(levels, top - np.minimum(levels * usual_lead, WHITE - top))
+        return np.clip(top - np.minimum(levels * usual_lead, WHITE - top), levels, MOST_RATIO * (levels + TINY))
 
     colours = [whole(plane, (1 + down, 1 + across)) for plane in chroma]
     lead = np.maximum(np.maximum(1.772 * colours[0], 1.402 * colours[1]), 0) if chroma else np.zeros(shape)
-    mesh = mesh_of(guide_of(luma, lead[:, ::2].repeat(2, 1)[inside]), cell, curves, flicker, limits)
-
     y, lead = whole(luma), spread(lead[::2, ::2], 2, shape)
+    mesh = mesh_of(guide_of(by_squares(y.clip(0)), lead)[inside], cell, curves, flicker, limits)
     around = ndimage.convolve(y, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     y = y + finish.sharpening * share * np.clip(y - around, -MOST_SHARPENED, MOST_SHARPENED)
-    y = np.maximum(y - share * banding(y, luma, finish.band, (8, 8)), 0)
+    y = np.maximum(y - share * banding(y, luma, finish.band, 2), 0)
     gains = row_gains[: shape[0] : 2].repeat(2)[:, None]
-    y = y + (1 - gains) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
-    before, (rows, columns) = by_squares(y), np.indices(shape)
+    y = y + (1 - gains) * (np.abs(1 - gains) > STEADY) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
+    before, (rows, columns) = by_squares(y).clip(0, WHITE), np.indices(shape)
     ratio = np.clip((guide_of(before, lead) + TINY) / (before + TINY), 1, MOST_RATIO)
     places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(y * ratio, NODES, range(len(NODES)))
     offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest") / ratio
     y = np.maximum(y + np.minimum(offsets, most_lift(whole(luma), finish.gain)), 0)
     if not chroma:
         return [y[inside]]
-    cell = 8 << down, 8 << across
-    colours = [
-        c - share * banding(c, plane, finish.chroma_band, cell) for c, plane in zip(colours, chroma, strict=True)
-    ]
-    results = recoloured(*colours, before, by_squares(y), colour)
+    colours = [whole(c - share * banding(c, c, finish.chroma_band, 1), (1 + down, 1 + across)) for c in chroma]
+    results = recoloured(*colours, before, by_squares(y).clip(0, WHITE), colour)
     return [y[inside], *(c[:: 1 + down, :: 1 + across][: len(chroma[0]), : chroma[0].shape[1]] for c in results)]

@@ -15,6 +15,7 @@ from streamenh.methods.auto.measure.spectrum import LOW, TRAITS
 from streamenh.methods.auto.motion.warp_kernels import SHARPNESS
 from streamenh.methods.auto.plane_kernels import SKIPPED, STATISTICS, UNIT
 from streamenh.simd.dct import basis_of
+from streamenh.simd.layers import MOST_STOPS
 
 DCT = np.kron(basis_of(8), basis_of(8)).astype(np.float32)
 GROUP = (3 * np.array(kernel.CLASSES)[None, :] + np.array(kernel.CLASSES)[:, None]).ravel()
@@ -116,8 +117,8 @@ def filter_blocks(now, before, context, noisier, noise, weights, most_history, a
     inputs += [maths.log2(xp.maximum(sizes, kernel.VARIANCES[0])), activity, side_info]
     inputs = xp.concatenate([*inputs, maths.log2(xp.maximum(own_noise, 0) + kernel.LEAST_ENERGY), rounding], axis=-1)
     hidden = layer(inputs, weights.by_input) + layer(noise.traits, weights.by_trait) + parts @ weights.hidden_bias
-    outputs = layer(xp.clip(hidden, 0, kernel.MOST_STOPS), weights.by_hidden) + parts @ weights.output_bias
-    outputs = maths.exp2(xp.clip(outputs, -kernel.MOST_STOPS, kernel.MOST_STOPS))
+    outputs = layer(xp.clip(hidden, 0, MOST_STOPS), weights.by_hidden) + parts @ weights.output_bias
+    outputs = maths.exp2(xp.clip(outputs, -MOST_STOPS, MOST_STOPS))
 
     def share(base, slope, size):
         base, slope = outputs[..., base : base + kernel.GROUPS], outputs[..., slope : slope + kernel.GROUPS] * calmness

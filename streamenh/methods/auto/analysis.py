@@ -9,10 +9,11 @@ from .measure.blocks import BlockAnalyser, Blocks
 from .measure.cells import CellGrid
 from .measure.meter import NoiseMeter
 from .measure.noise import Noise
-from .measure.static import Skipping, SkipPlanner, release_stale_blocks
+from .measure.static import Skipping, SkipPlanner
 from .measure.timeline import Change, Timeline
 from .motion.estimation import Motion, MotionEstimator
-from .motion.light import light_ratio, relit
+from .motion.light import light_ratio
+from .motion.light_kernels import scale_history
 
 
 class Analysis(NamedTuple):
@@ -24,8 +25,8 @@ class Analysis(NamedTuple):
     change: Change
     row_gains: Array  # that undo flicker
     noise: Noise
-    history: History | None  # in this frame's light; None after a cut
-    motion: Motion  # from this frame to the history
+    history: History | None  # in this frame's light, and with things in their new places; None after a cut
+    motion: Motion
     skipping: Skipping
 
     @property
@@ -40,11 +41,11 @@ class Analysis(NamedTuple):
 class Analyser:
     def __init__(self, layout: Picture) -> None:
         shape = layout.luma.shape
-        self._blocks, self._cells = BlockAnalyser(layout), CellGrid(shape)
+        self._cells = CellGrid(shape)
+        self._blocks = BlockAnalyser(layout, self._cells.memory)
         self._timeline = Timeline(self._cells.with_margins, self._cells.columns)
         self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(shape)
-        self._motion = self._estimator.no_motion
-        self._planner = SkipPlanner(shape, self._motion)
+        self._planner = SkipPlanner(layout.luma.scale)
 
     def analyse(
         self,
@@ -61,25 +62,24 @@ class Analyser:
         If it `may_lag`, changes within the noise can wait a few frames. `gain` is that of the frame before.
         """
         blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
-        self._cells.pool(blocks.levels, step.strips)
-        step.strips.wait()
         change = self._timeline.observe(step)
-        row_gains = self._cells.row_gains(change.flicker, -deflicker)
-        motion, skipping = self._estimator.no_motion, Skipping()
+        row_gains, skipping = self._cells.row_gains(change.flicker, -deflicker), Skipping()
         if change.restarts:
+            self._estimator.forget()
             history, blocks = None, self._blocks.as_new(blocks)
             noise = self._meter.restart(source, blocks.means, step.strips)
         elif history is None:
+            self._estimator.forget()
             noise = self._meter.idle(source, blocks.means, step)
         else:
-            ratio = light_ratio(blocks, history, row_gains) if change.relit else 1
-            noise, last, may_lag = self._meter.noise, self._motion, may_lag and not change.fading
-            history = relit(history, ratio, blocks, step.strips)
-            release_stale_blocks(blocks, history, row_gains, noise, step.strips)
-            skipping = self._planner.plan(
-                blocks, row_gains, history, last, noise, step, relit=ratio != 1, may_lag=may_lag, gain=gain
-            )
-            motion = self._estimator.estimate(blocks, row_gains, history, last, skipping.unmoved, noise, step.strips)
-            noise = self._meter.observe(source, blocks, motion, step)
-        self._motion = motion
-        return Analysis(source, blocks, self._cells, change, row_gains, noise, history, motion, skipping)
+            ratio, luma = light_ratio(blocks, history, row_gains) if change.relit else 1, history.states[0].history
+            if ratio != 1:
+                step.strips(scale_history, luma.height, luma, blocks.source.unchanged, ratio)
+            noise, last, is_new = self._meter.noise, self._estimator.motion, ratio != 1 or history.frames == 1
+            moved_share, may_lag = max(last.moved_share, last.coarse_share), may_lag and not change.fading
+            skipping = self._planner.plan(blocks, moved_share, noise, step, is_new=is_new, may_lag=may_lag, gain=gain)
+            history = self._estimator.follow(blocks, row_gains, history, skipping, noise, step.strips)
+            noise = self._meter.observe(source, blocks, self._estimator.motion, step)
+        return Analysis(
+            source, blocks, self._cells, change, row_gains, noise, history, self._estimator.motion, skipping
+        )

@@ -39,6 +39,9 @@ class History(NamedTuple):
         """Of the blocks of the plane at `index`."""
         return cells(self.states[index].grids[MEAN], self.planes[index].pixels.width)
 
+    def older(self) -> "History":
+        return History(self.planes, self.spares, self.states, self.frames + 1)
+
     def swapped(self) -> "History":
         """With the spare planes in place of the others."""
         states = as_three([PlaneState(spare, old, grids, shift) for old, spare, grids, shift in self.states])

@@ -1,37 +1,39 @@
 """The last steps for a denoised frame: tone mapping and colour correction."""
 
+import math
 from dataclasses import replace
 
 from ...picture import Picture
 from ...settings.auto_options import AutoOptions
-from ...simd.strips import Strips
 from ..base import Step
 from .analysis import Analysis
 from .colour import NO_CAST, colour_for, measure_cast
 from .history import History
 from .tone.control import Exposure
-from .tone.flicker import LampFlicker
 from .tone.render import Renderer, finish_for
+from .tone.tuning import Tuning
 
 _CAST_SECONDS = 0.59  # how often the colour cast is measured
 _CAST_PATIENCE = 4  # smoothing times
+_MOVING_CAMERA = 0.7  # of the blocks seem to have moved; flicker alone can make half of them seem so
 
 
 class Output:
     def __init__(self, layout: Picture, options: AutoOptions) -> None:
         self._options = options
-        self._flicker, self._renderer = LampFlicker(layout.luma.shape), Renderer(layout, options.max_gain)
+        self._renderer = Renderer(layout, options.max_gain)
         self.cast, self._cast_age = NO_CAST, 0.0
         self.has_kept = False  # the frame before
 
     def render(self, frame: Analysis, denoised: History, exposure: Exposure, target: Picture, step: Step) -> None:
         self._follow_cast(frame, denoised, step)
-        flicker = self._flicker.find(frame, denoised, step)
+        anew = frame.history is None or frame.motion.moved_share > _MOVING_CAMERA
+        flicker_rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (Tuning.flash / 2))
         reuse, self.has_kept = self.has_kept and frame.skipping.is_partial, frame.skipping.may_follow
         if not reuse:
             self._finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
             self._colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
-        look = exposure.curves, frame.row_gains, flicker, self._finish, self._colour
+        look = exposure.curves, frame.row_gains, flicker_rate, self._finish, self._colour
         self._renderer.render(denoised.states, *look, target, step.strips, reuse=reuse, keep=self.has_kept)
 
     def _follow_cast(self, frame: Analysis, denoised: History, step: Step) -> None:
@@ -39,13 +41,5 @@ class Output:
         if not frame.source.chroma or (frame.history is not None and self._cast_age < _CAST_SECONDS):
             return
         rate = 1 if frame.history is None else replace(step, elapsed=self._cast_age).rate(_CAST_PATIENCE)
-
-        def measure(_strips: Strips) -> None:
-            found = measure_cast(denoised.means(0), denoised.means(1), denoised.means(2), frame.source.chroma_shift)
-            self.cast, self._cast_age = self.cast.toward(found, rate), 0.0
-
-        step.strips.wait()
-        if frame.history is None:
-            measure(step.strips)
-        else:
-            step.later(measure)
+        found = measure_cast(denoised.means(0), denoised.means(1), denoised.means(2), frame.source.chroma_shift)
+        self.cast, self._cast_age = self.cast.toward(found, rate), 0.0

@@ -6,18 +6,17 @@ import numpy as np
 
 from ...picture import Plane
 from ...simd.compiler import Floats, Floats3, inline, routine
-from ...simd.fixed_point import to_floats
 from ...simd.memory import copy_bytes, prefetch, sample_at
 from ...simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, pixels
 from ...simd.shorts import Shorts, add_saturating, filled, multiply_high, shift_left, store_u16
-from ...simd.vector import LANES, Vector
+from ...simd.vector import LANES
 
 FRACTION_BITS = 7
 UNIT = 2.0**FRACTION_BITS  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
 TOP = 65535.0
 BORDER = 32  # pixels
-NO_GAIN = np.ones(1, np.float32)  # as `row_gains`
+NO_GAIN = np.ones(0, np.float32)  # as `row_gains`
 _CACHE_LINE = 32  # pixels
 
 SHORT_LANES = 2 * LANES  # of a padded plane, in one register
@@ -57,6 +56,7 @@ class PlaneState(NamedTuple):
     shift: tuple[int, int]  # 1, down and across, where it has half the luma's size
 
 
+Planes = tuple[Pixels, Pixels, Pixels]
 PlaneStates = tuple[PlaneState, PlaneState, PlaneState]  # with a count: a grey picture's luma fills the other places
 
 
@@ -83,7 +83,7 @@ def prefetch_ahead(plane: Pixels, y: int, x: int, rows: int, columns: int) -> No
 @inline
 def gain_of_row(row_gains: Floats, y: int) -> float:
     """Rows past either end take the nearest."""
-    return row_gains[min(max(y, 0), len(row_gains) - 1)]
+    return row_gains[min(max(y, 0), len(row_gains) - 1)] if len(row_gains) else np.float32(1)
 
 
 class Coding(NamedTuple):
@@ -106,12 +106,6 @@ def coding_of(source: Pixels, gain: float) -> Coding:
 @inline
 def recoded(samples: Shorts, coding: Coding) -> Shorts:
     return add_saturating(multiply_high(shift_left(samples, coding.shift), coding.factor), coding.offset)
-
-
-@inline
-def levels_of(samples: Shorts) -> tuple[Vector, Vector]:
-    """Of the left and the right one of each pair of a padded plane's samples."""
-    return to_floats(samples, FRACTION_BITS, ZERO / UNIT)
 
 
 @inline

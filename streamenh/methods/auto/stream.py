@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from ...picture import Picture, PictureType, copy_planes
 from ...settings.auto_options import AutoOptions
-from ...simd.strips import Strips
 from ..base import Step
 from .analysis import Analyser, Analysis
 from .colour import NO_CAST
@@ -45,17 +44,8 @@ class Stream:
         self._merger: Merger | None = None
         self._output: Output | None = None
         self._was_merged = False
-        self._alone = Strips(1)
 
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
-        """The routine measurements come last, so that this thread makes them while the others run the kernels."""
-        step.chores = []
-        with step.strips.queueing():
-            self._enhance(source, target, step)
-            for chore in step.chores:
-                chore(self._alone)
-
-    def _enhance(self, source: Picture, target: Picture, step: Step) -> None:
         frame, plan = self._last = self._plan(source, step)
         self._history = history = self._denoiser.denoise(frame, plan.amount, step) if plan.needs_history else None
         backward = step.ahead[0].denoised if step.ahead else None

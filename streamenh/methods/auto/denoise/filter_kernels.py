@@ -10,27 +10,19 @@ queue until they fill a tile.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import any_positive, broadcast, clamp, join, maximum, minimum, split, where_above
+from ....simd.arithmetic import any_positive, broadcast, clamp, maximum, minimum, where_above
 from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
 from ....simd.maths import linear_log2
-from ....simd.memory import address_of, constants8, load, pack, prefetch, scratch, store, unpack
+from ....simd.memory import Memory, address_of, constants8, load, pack, prefetch, scratch, store, unpack
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES, Vector
 from ..plane_kernels import (
-    AC_VARIANCE,
-    ACTIVITY,
-    BACKWARD_VARIANCE,
-    DC_VARIANCE,
-    DRIFT,
     LEVEL,
-    OWN_NOISE,
     POSTERIOR,
     PRIOR,
-    QUANTISER,
     SIDE_INFO,
     SKIPPED,
-    SPEED,
     STATISTICS,
     TOP,
     ZERO,
@@ -38,8 +30,10 @@ from ..plane_kernels import (
     gain_of_row,
     rows_of,
 )
-from .network_kernels import NUMBERS, Block, Network, prepared
-from .tile_kernels import QUEUE, enqueue, filter_in_place, filter_queued
+from .network_kernels import AMOUNT, NOISIER, NUMBERS, RESULTS, ROOM, Network, Order, fact, prepared
+from .tile_kernels import BLOCKS, GAINS, X, Y, enqueue, filter_in_place, filter_queued
+
+LUMA, CHROMA = (0, 1), (1, 3)  # ranges of planes
 
 _DENSE = 0.7 * LANES  # blocks to filter in a tile, from which it is cheaper to filter them where they lie
 _BLACK = 0.02  # levels
@@ -63,13 +57,6 @@ def _around(grids: Floats3, layer: int, overlap: _Overlap) -> tuple[Vector, Vect
 
 
 @inline
-def _priors(grids: Floats3, overlap: _Overlap) -> Vector:
-    dc, ac = _around(grids, PRIOR + DC_VARIANCE, overlap)[0], _around(grids, PRIOR + AC_VARIANCE, overlap)[0]
-    activity, drift = _around(grids, PRIOR + ACTIVITY, overlap)[0], _around(grids, PRIOR + DRIFT, overlap)[0]
-    return join((dc, ac, activity, drift, _around(grids, PRIOR + OWN_NOISE, overlap)[0]))
-
-
-@inline
 def _padded_noise(start: Vector, length: int) -> Vector:
     """In stops. A block that hangs over the picture's edge repeats the last line, and so that line's noise."""
     inside = maximum(minimum(start + 8.0, length) - maximum(start, 0.0), 1.0)
@@ -77,21 +64,13 @@ def _padded_noise(start: Vector, length: int) -> Vector:
 
 
 @inline
-def _block_at(
-    grids: Floats3, overlap: _Overlap, priors: Vector, skipped: Vector, noisier: Vector, amount: float
-) -> Block:
-    level = _around(grids, LEVEL, overlap)[0]
-    side_info, least_side_info = _around(grids, SIDE_INFO, overlap)
+def _note_facts(grids: Floats3, overlap: _Overlap, noisier: Vector, amount: float, blocks: Memory) -> None:
+    for layer in range(SIDE_INFO, SKIPPED):
+        store(blocks, layer * ROOM, _around(grids, layer, overlap)[0])
     # Black that stands still has no noise, and soon it is skipped: any trace of its history would stay for good.
-    still_black = where_above(level, _BLACK, 0.0, least_side_info)
-    speed, backward_variance = _around(grids, SPEED, overlap)[0], _around(grids, BACKWARD_VARIANCE, overlap)[0]
-    context = join((priors, side_info, speed, backward_variance, _around(grids, QUANTISER, overlap)[0], level))
-    return Block(context, noisier, skipped, where_above(1.0, still_black, amount, 0.0))
-
-
-@inline
-def _with_skipped(block: Block, skipped: Vector) -> Block:
-    return Block(block.context, block.noisier, skipped, block.amount)
+    still_black = where_above(fact(blocks, LEVEL), _BLACK, 0.0, _around(grids, SIDE_INFO, overlap)[1])
+    store(blocks, AMOUNT * ROOM, where_above(1.0, still_black, amount, 0.0))
+    store(blocks, NOISIER * ROOM, noisier)
 
 
 @Kernel
@@ -102,13 +81,14 @@ def filter_plane(
     row_gains: Floats,
     grids: Floats3,
     network: Network,
-    amount: float,
+    order: Order,
     grid: tuple[int, int],
     history: Pixels,
 ) -> None:
     """Denoises `source`, times `row_gains`, into `history`. The blocks start `grid` pixels up and to the left."""
-    queue, gains, ready, count = scratch(QUEUE), scratch(8), prepared(network, scratch(NUMBERS)), 0
-    for at in range(0, QUEUE * LANES, LANES):
+    queue, blocks, results = scratch(BLOCKS), scratch(BLOCKS), scratch(RESULTS)
+    ready, count = prepared(network, order, scratch(NUMBERS)), 0
+    for at in range(0, BLOCKS * LANES, LANES):
         store(queue, at, broadcast(1.0, 1))  # lanes that stay empty are worked on too
     (up, left), (rows, pitch) = grid, grids.shape[1:]
     ahead = 1 if left < 4 else 0  # the frame before had the other grid, and the statistics are for its blocks
@@ -120,30 +100,35 @@ def filter_plane(
         row_noisier = _padded_noise(broadcast(y, 1), source.height)
         # A tile that hangs over the side reads into the rows above and below, so there must be such rows.
         is_inner = (y > 0) & (y + 8 < source.height) & (source.width >= 8 * LANES)
+        store(blocks, Y * ROOM, broadcast(y, 1))
         for line in range(8):
-            store(gains, line * LANES, broadcast(gain_of_row(row_gains, y + line), 1))
+            store(blocks, (GAINS + line) * ROOM, broadcast(gain_of_row(row_gains, y + line), 1))
         for x in range(-left, source.width, 8 * LANES):
             column, starts = (x + left) >> 3, load(LANE_STARTS, 0) + x
             overlap = _Overlap(upper + column, lower + column, 1 if left else 0)
-            priors = _priors(grids, _Overlap(old_upper + column, old_lower + column, 1))
-            results = join((priors, broadcast(-1.0, 1)))
+            for layer in range(STATISTICS):
+                prior = _around(grids, PRIOR + layer, _Overlap(old_upper + column, old_lower + column, 1))[0]
+                store(blocks, layer * ROOM, prior)
+                store(results, layer * LANES, prior)
+            store(results, STATISTICS * LANES, broadcast(-1.0, 1))
             skipped = where_above(source.width, starts, _around(grids, SKIPPED, overlap)[1], 1.0)
             busy = sum_of_lanes(1.0 - skipped)
             if busy:
-                for layer in range(POSTERIOR + STATISTICS + 1):
+                for layer in range(POSTERIOR + RESULTS):
                     prefetch(address_of(grids) + 4 * (layer * rows * pitch + lower + pitch + column))
-                noisier = row_noisier + _padded_noise(starts, source.width)
-                block = _block_at(grids, overlap, priors, skipped, noisier, amount)
-                if is_inner and busy >= _DENSE:
-                    at_edge = where_above(maximum(0.0 - starts, starts + (8 - source.width)), 0.0, 1.0, 0.0)
-                    inner = _with_skipped(block, maximum(skipped, at_edge))
-                    results = filter_in_place(source, gains, y, x, inner, ready, history)
-                    block = _with_skipped(block, maximum(skipped, 1.0 - at_edge))
-                if any_positive(1.0 - block.skipped):
-                    count = enqueue(queue, count, y, starts, gains, block)
+                _note_facts(grids, overlap, row_noisier + _padded_noise(starts, source.width), order.amount, blocks)
+                is_dense = is_inner and busy >= _DENSE
+                in_place = where_above(maximum(0.0 - starts, starts + (8 - source.width)), 0.0, 0.0, 1.0 * is_dense)
+                if any_positive(1.0 - maximum(skipped, in_place)):
+                    store(blocks, X * ROOM, starts)
+                    store(blocks, SKIPPED * ROOM, maximum(skipped, in_place))
+                    count = enqueue(queue, count, blocks)
+                if is_dense:
+                    store(blocks, SKIPPED * ROOM, maximum(skipped, 1.0 - in_place))
+                    filter_in_place(source, y, x, blocks, ready, history, results)
             if row < rows:
-                for index, result in enumerate(split(results)):
-                    store(grids, (POSTERIOR + index) * rows * pitch + lower + column, result)
+                for index in range(RESULTS):
+                    store(grids, (POSTERIOR + index) * rows * pitch + lower + column, load(results, index * LANES))
             if count >= LANES:
                 count = filter_queued(queue, count, source, ready, grid, history, grids)
     if count:
@@ -159,7 +144,7 @@ def filter_planes(
     which: tuple[int, int],
     row_gains: Floats,
     network: Network,
-    amount: float,
+    order: Order,
     grid: tuple[int, int],
 ) -> None:
     """Those in the range `which`, into their histories; or, for a network that takes none, into the spare planes."""
@@ -167,7 +152,8 @@ def filter_planes(
         state = states[index]
         first, end = rows_of(state, top, bottom)
         target = state.history if network.has_history else state.spare
-        filter_plane(first, end, sources[index], row_gains, state.grids, network, amount, grid, target)
+        gains = row_gains[:0] if index else row_gains
+        filter_plane(first, end, sources[index], gains, state.grids, network, order, grid, target)
 
 
 @Kernel

@@ -13,10 +13,13 @@ from ..analysis import Analysis
 from ..history import History, with_edges
 from ..measure.noise import Noise
 from ..plane_kernels import BACKWARD_VARIANCE, DC_VARIANCE, NO_GAIN, POSTERIOR, PRIOR, SIDE_INFO, SKIPPED, STATISTICS
-from .denoiser import Denoiser, at_strength, noise_factor, predicted
-from .filter import CHROMA, LUMA, Filter, finished
+from . import grids
+from .deblock_kernels import finish_planes
+from .denoiser import Denoiser, at_strength, noise_factor
+from .filter_kernels import CHROMA, LUMA, filter_planes
 from .merge_kernels import average_into, copy_unskipped
 from .network import AllWeights, Networks
+from .network_kernels import Order
 
 GRID, OTHER_GRID = (0, 0), (4, 4)
 
@@ -33,12 +36,11 @@ class Backward(NamedTuple):
 def denoise_backward(denoiser: Denoiser, frame: Analysis, amount: float, step: Step) -> tuple[History, Backward]:
     """The forward run has this frame's own noise too, so the copy lies half-way from the history to the result."""
     if frame.history is None:
-        history = denoiser.start(frame, amount, step)
+        history = denoiser.denoise(frame, amount, step)
         planes = tuple(padded.plane.copy() for padded in history.planes)
     else:
-        history = predicted(frame.history, frame, step)
-        planes = tuple(padded.plane.copy() for padded in history.planes)
-        history = denoiser.update(history, frame, amount, step)
+        planes = tuple(padded.plane.copy() for padded in frame.history.planes)
+        history = denoiser.denoise(frame, amount, step)
         for plane, padded in zip(planes, history.planes, strict=True):
             step.strips(average_into, plane.shape[0], padded.pixels, pixels(plane))
     states = history.states[: len(planes)]
@@ -63,24 +65,22 @@ class Merger:
     ) -> History:
         """If it `continues`, the frame before was merged too, and skipped blocks stay as they were there."""
         result = self._memory
-        strips.wait()
         for index, (plane, variances) in enumerate(zip(backward.planes, backward.variances, strict=True)):
-            grids, known = result.states[index].grids, forward.states[index].grids
-            grids[PRIOR : PRIOR + STATISTICS] = known[POSTERIOR : POSTERIOR + STATISTICS]
-            grids[SIDE_INFO : SKIPPED + 1] = known[SIDE_INFO : SKIPPED + 1]
-            grids[BACKWARD_VARIANCE] = variances
+            layers, known = result.states[index].grids, forward.states[index].grids
+            layers[PRIOR : PRIOR + STATISTICS] = known[POSTERIOR : POSTERIOR + STATISTICS]
+            layers[SIDE_INFO : SKIPPED + 1] = known[SIDE_INFO : SKIPPED + 1]
+            layers[BACKWARD_VARIANCE] = variances
             if not continues:
-                grids[SKIPPED] = 0
+                layers[SKIPPED] = 0
             gains = NO_GAIN if index else frame.row_gains / backward.row_gains
-            strips(copy_unskipped, plane.shape[0], pixels(plane), gains, grids[SKIPPED], result.states[index].history)
-        networks = self._networks.tuned(better_noise(frame, backward), frame.traits, most_history=1.0)
-        sources = as_three([padded.pixels for padded in forward.planes])
-        merging = Filter(sources, NO_GAIN, networks, at_strength(amount, self._strength))
-        luma = result.states[0]
-        strips.wait()
+            strips(copy_unskipped, plane.shape[0], pixels(plane), gains, layers[SKIPPED], result.states[index].history)
+        networks, luma = self._networks.tuned(better_noise(frame, backward)), result.states[0]
+        sources, height = as_three([padded.pixels for padded in forward.planes]), luma.history.height
+        order = Order(frame.traits, most_history=1.0, amount=at_strength(amount, self._strength))
         result.spares[0].plane.samples[:] = result.luma.samples
-        merging.run(result.swapped(), LUMA, OTHER_GRID, strips)
-        for planes in (LUMA, CHROMA) if frame.source.chroma else (LUMA,):
-            merging.run(result, planes, GRID, strips)
-        strips(average_into, luma.history.height, luma.spare, luma.history)  # each hides the other's edges
-        return finished(result, strips, all_changed=True)
+        strips(filter_planes, height, sources, result.swapped().states, LUMA, NO_GAIN, networks[0], order, OTHER_GRID)
+        for planes, network in zip((LUMA, CHROMA)[: len(result.planes)], networks, strict=False):
+            strips(filter_planes, height, sources, result.states, planes, NO_GAIN, network, order, GRID)
+        strips(average_into, height, luma.spare, luma.history)  # each hides the other's edges
+        strips(finish_planes, height, result.states, len(result.planes), grids.after(0), True)
+        return result

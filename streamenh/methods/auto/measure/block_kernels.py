@@ -1,5 +1,7 @@
 """The first pass over a plane: its blocks' means, which of them have changed, and a small copy."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....simd.arithmetic import (
@@ -20,6 +22,7 @@ from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
 from ....simd.shorts import add, load_u8, store_u16
 from ....simd.vector import LANES, Vector
+from ....simd.work_sharing import Crew, Stage, share
 from ..plane_kernels import (
     AC_VARIANCE,
     DC_VARIANCE,
@@ -30,9 +33,11 @@ from ..plane_kernels import (
     TOP,
     UNIT,
     ZERO,
+    Planes,
     extend_rows,
     gain_of_row,
 )
+from .cell_kernels import Cells, pool_blocks
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
@@ -46,6 +51,18 @@ _FINGERPRINT = np.outer([4, 3, 2, 1] * 2, _COLUMN_WEIGHTS) * np.repeat([_COLUMN_
 _OF_MEAN, _TO_LEVELS = float(_FINGERPRINT.sum()), float(1 / (8 * _FINGERPRINT.std()))
 _DISTRUSTED = 2.0  # as the variance of a block's history
 _NO_PATTERN = 0.1  # what rounding can leave of a flat block's
+_MOST_CHANGED = 0.75  # of the luma's blocks; with more, the chroma is taken to have changed
+
+Grids = tuple[Floats3, Floats3, Floats3]  # of each plane
+
+
+class SourceBlocks(NamedTuple):
+    """All but the grids are of the luma. Rows have margins."""
+
+    grids: Grids  # from `reduce_plane`
+    unchanged: Floats2
+    levels: Floats2
+    quantisers: Floats2  # for each macroblock, as the picture has them; 0 if it has none
 
 
 @inline
@@ -106,6 +123,23 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
         by_row[0, y >> 3], by_row[1, y >> 3] = sum_of_lanes(count), sum_of_lanes(changes)
     if quarter.height:
         extend_rows(quarter, top >> 2, (bottom + 3) >> 2)
+
+
+@Stage
+def analyse_blocks(
+    crew: Crew, planes: Planes, count: int, grids: Grids, by_row: Floats2, quarter: Pixels, cells: Cells
+) -> tuple[float, float, int]:
+    """Returns the share of the luma's blocks that have changed, the size of that change, and the planes it aged."""
+    luma, unchanged, change = planes[0], 0.0, 0.0
+    share(crew, reduce_plane, luma.height, (luma, grids[0], by_row, quarter))
+    share(crew, pool_blocks, luma.height, (grids[0][MEANS], cells))
+    for row in range(by_row.shape[1]):
+        unchanged, change = unchanged + by_row[0, row], change + by_row[1, row]
+    changed_share = 1 - unchanged / (by_row.shape[1] * cells.blocks)
+    aged, no_quarter = count if changed_share <= _MOST_CHANGED else 1, Pixels(0, 0, 0, 0, 0, 0.0, 0.0, 0.0)
+    for index in range(1, aged):
+        share(crew, reduce_plane, planes[index].height, (planes[index], grids[index], by_row, no_quarter))
+    return changed_share, change, aged
 
 
 @Kernel

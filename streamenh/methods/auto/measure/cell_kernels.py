@@ -1,5 +1,7 @@
 """Pools blocks into cells, and spreads a gain for each row of cells over the rows of pixels."""
 
+from typing import NamedTuple
+
 from ....simd.arithmetic import broadcast, maximum
 from ....simd.compiler import Floats, Floats2, Kernel
 from ....simd.maths import log2
@@ -10,10 +12,16 @@ from ...block_kernels import DARK_OFFSET
 from ..plane_kernels import rows_of_cells
 
 
+class Cells(NamedTuple):
+    logs: Floats2  # the mean of the blocks' log2 level in each; rows have margins
+    columns: int
+    side: int  # in blocks
+    blocks: int  # in a row
+
+
 @Kernel
-def pool_blocks(top: int, bottom: int, means: Floats2, columns: int, side: int, out: Floats2) -> None:
-    """For cells of side x side blocks: the mean of the blocks' log2 level. Both grids have margins."""
-    rows, pitch = means.shape
+def pool_blocks(top: int, bottom: int, means: Floats2, cells: Cells) -> None:
+    (rows, pitch), (out, _, side, columns) = means.shape, cells
     sums = scratch(1)
     for row in range(*rows_of_cells(top, bottom, 8 * side)):
         count = min(side, rows - row * side)

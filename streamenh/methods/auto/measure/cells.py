@@ -4,8 +4,7 @@ import numpy as np
 
 from ....picture import Array
 from ....simd.pixels import aligned_zeros, block_count, cells, grid_pitch
-from ....simd.strips import Strips
-from .cell_kernels import pool_blocks, spread_gains
+from .cell_kernels import Cells, spread_gains
 
 _CELLS = 32  # at least this many along the shorter side, if there are that many blocks
 
@@ -15,16 +14,13 @@ class CellGrid:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         height, width = shape
-        self._blocks = block_count(width)
         self.side = max(1, min(shape) // (8 * _CELLS))  # in blocks
         self.cell = 8 * self.side
         self.rows, self.columns = block_count(height, self.cell), block_count(width, self.cell)
         self.with_margins = aligned_zeros((self.rows, grid_pitch(8 * self.columns)))
         self.logs = cells(self.with_margins, 8 * self.columns)
+        self.memory = Cells(self.with_margins, self.columns, self.side, block_count(width))
         self._row_gains = np.ones(8 * block_count(height), np.float32)
-
-    def pool(self, means: Array, strips: Strips) -> None:
-        strips(pool_blocks, 8 * len(means), means, self._blocks, self.side, self.with_margins)
 
     def row_gains(self, stops: Array, factor: float) -> Array:
         """For each row of pixels, from `factor` times the stops for each row of cells."""

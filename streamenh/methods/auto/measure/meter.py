@@ -1,6 +1,5 @@
 """Measures a stream's noise a few times a second, from blocks that it follows from one frame into a later one."""
 
-import functools
 import math
 from dataclasses import replace
 
@@ -77,7 +76,6 @@ class _Sites:
     def _take(self, planes: tuple[Plane, ...], field: Array, out: Array, strips: Strips) -> None:
         for index, plane in enumerate(planes):
             strips(sample_blocks, self._places.shape[1], pixels(plane), self._places, field, self._shift, out[index])
-        strips.wait()
 
 
 class NoiseMeter:
@@ -118,10 +116,7 @@ class NoiseMeter:
         self._usual_change = between(self._usual_change, blocks.changed_share, 0.3)
         if not blocks.changed_share:
             return self.noise
-        if renewed or self._measurements < _HASTY:
-            self._sample(picture, blocks.means, motion, renewed, step.strips)
-        else:
-            step.later(functools.partial(self._sample, picture, blocks.means, motion, renewed))
+        self._sample(picture, blocks.means, motion, renewed, step.strips)
         return replace(self.noise, is_renewed=True) if renewed and motion.coarse_share < _STANDING else self.noise
 
     def _sample(self, picture: Picture, means: Array, motion: Motion, renewed: bool, strips: Strips) -> None:

@@ -1,7 +1,5 @@
 """Moves each block's statistics to where things are now, with the planes themselves."""
 
-from typing import NamedTuple
-
 from ....simd.arithmetic import (
     absolute,
     any_positive,
@@ -18,7 +16,8 @@ from ....simd.compiler import Floats2, Floats3, Kernel, inline
 from ....simd.memory import gather, load, load_pairs, load_twice, store
 from ....simd.pixels import LANE_STARTS, MARGIN
 from ....simd.vector import LANES, Vector
-from ..measure.block_kernels import SKIP_AFTER
+from ..measure.block_kernels import AGES, SKIP_AFTER, SourceBlocks
+from ..measure.static_kernels import STATIC, UNMOVED
 from ..plane_kernels import (
     LEVEL,
     POSTERIOR,
@@ -37,16 +36,6 @@ from .search_kernels import X, Y
 from .warp_kernels import warp_plane
 
 _MOVED_LAYERS = (*range(PRIOR, PRIOR + STATISTICS), SPEED, SKIPPED)
-
-
-class SourceBlocks(NamedTuple):
-    """All but the ages are for the blocks of the luma."""
-
-    ages: tuple[Floats2, Floats2, Floats2]
-    unchanged: Floats2
-    levels: Floats2
-    quantisers: Floats2  # for its macroblocks
-    static: tuple[Floats2, Floats2, Floats2]  # 1 where each plane may be skipped; empty if none may
 
 
 @inline
@@ -117,14 +106,23 @@ def take_from_luma(
 
 @Kernel
 def compensate_planes(
-    top: int, bottom: int, states: PlaneStates, count: int, source: SourceBlocks, field: Floats3, whole: bool
+    top: int,
+    bottom: int,
+    states: PlaneStates,
+    count: int,
+    source: SourceBlocks,
+    static: Floats3,
+    skips: bool,
+    field: Floats3,
+    whole: bool,
 ) -> None:
-    """The moved blocks, or with `whole` all of them, go to the spare planes."""
+    """The moved blocks, or with `whole` all of them, go to the spare planes. Only if it `skips` is `static` read."""
     take_from_luma(top, bottom, source.unchanged, source.levels, source.quantisers, states[0])
     for index in range(count):
         state = states[index]
         first, end = rows_of(state, top, bottom)
-        move_blocks(first, end, state, source.ages[index], source.static[index], field)
+        may_skip = static[UNMOVED if index else STATIC]
+        move_blocks(first, end, state, source.grids[index][AGES], may_skip if skips else may_skip[:0], field)
         if index < 2 or not state.shift[1]:
             warp_plane(top, bottom, state, states[2], field, whole)
 

@@ -6,30 +6,21 @@ Left in, it makes the motion search match a block with another that happens to b
 import numpy as np
 
 from ....picture import Array
-from ....simd.strips import Strips
 from ....simd.vector import LANES
 from ..history import History
 from ..measure.blocks import Blocks
 from ..plane_kernels import MEAN
 from ..ramps import ramp
-from .light_kernels import light_quartiles, scale_history
+from .light_kernels import light_quartiles
 
 _BLOCKS = 600  # looked at
 _LEAST = 0.02  # a smaller change leaves no mark
 
 
-def relit(history: History, ratio: float, blocks: Blocks, strips: Strips) -> History:
-    """With its luma times `ratio`, except where the source is just as it was."""
-    if ratio != 1:
-        luma = history.states[0].history
-        strips(scale_history, luma.height, luma, blocks.unchanged, ratio)
-    return history
-
-
 def light_ratio(blocks: Blocks, history: History, row_gains: Array) -> float:
     """How many times brighter the changed blocks are than their history, or 1 if that is unclear."""
     step = max(1, round((blocks.means.size / _BLOCKS) ** 0.5))
-    grids = blocks.levels, history.states[0].grids[MEAN], blocks.unchanged
+    grids = blocks.source.levels, history.states[0].grids[MEAN], blocks.source.unchanged
     room = np.empty(blocks.means.size + LANES, np.float32)
     share, lower, median, upper = light_quartiles(*grids, row_gains, blocks.means.shape[1], step, room)
     if share < 0.1:

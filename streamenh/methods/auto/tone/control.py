@@ -1,6 +1,5 @@
 """Automatic exposure: meters the scene when that is due, and follows it with a curve for each tile."""
 
-import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ....picture import Array
 from ....settings.auto_options import AutoOptions
-from ....simd.strips import Strips
 from ...base import Step
 from ..analysis import Analysis
 from ..faces.portrait import portrait_curve
@@ -56,7 +54,7 @@ class ExposureControl:
         self.adaptation: Adaptation  # these three are there from the first frame, which is a cut
         self.reading: Reading
         self.scene: Scene
-        self._is_new, self._age = False, 0.0  # the reading
+        self._age = 0.0  # of the reading
 
     @property
     def subject(self) -> Subject:
@@ -69,18 +67,17 @@ class ExposureControl:
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
             if was_empty and self.subject.presence and not change.cut:
                 self.adaptation.renew()
-        if change.cut or self.adaptation.is_hurried(change, outlook):
-            self._read(frame, outlook, step, step.strips)
-        elif step.passes(_METER_SECONDS * (2 if change.steady and not self.adaptation.is_busy else 1)):
-            step.later(functools.partial(self._read, frame, outlook, step))
+        is_due = change.cut or self.adaptation.is_hurried(change, outlook)
+        if is_read := is_due or step.passes(
+            _METER_SECONDS * (2 if change.steady and not self.adaptation.is_busy else 1)
+        ):
+            self._read(frame, outlook, replace(step, elapsed=self._age))
         curves = self.adaptation.advance(step)
-        if self._is_new:
-            self._is_new, self._effect = False, self._effect_of(curves)
+        if is_read:
+            self._age, self._effect = 0.0, self._effect_of(curves)
         return Exposure(curves, *self._effect)
 
-    def _read(self, frame: Analysis, outlook: Outlook, step: Step, _strips: Strips) -> None:
-        step = replace(step, elapsed=self._age)
-        self._is_new, self._age = True, 0.0
+    def _read(self, frame: Analysis, outlook: Outlook, step: Step) -> None:
         self.reading = meter(frame)
         self.scene = scene_of(self.reading, frame.noise)
         wanted = wanted_curves(self.reading, self.scene, self.subject, frame.noise, self._options, step.strength)

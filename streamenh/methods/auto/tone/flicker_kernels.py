@@ -15,10 +15,10 @@ REACH = 2  # cells across; a rolling band is wider than it is high
 
 
 @Kernel
-def find_flicker(_top: int, _bottom: int, logs: Floats2, columns: int, rate: float, state: Floats3) -> None:
+def find_flicker(logs: Floats2, columns: int, rate: float, state: Floats3) -> None:
     """Flicker swings both ways, and over a whole neighbourhood. A change of light does not, nor what moves.
 
-    It is called as one strip, so that it takes its turn among the queued kernels. A `rate` of 1 starts anew.
+    What a whole row shares was divided out before. A `rate` of 1 starts anew.
     """
     (rows, pitch), last = logs.shape, MARGIN + columns - 1
     means, deviations, biases, sizes = state[MEAN], state[DEVIATION], state[BIAS], state[SIZE]

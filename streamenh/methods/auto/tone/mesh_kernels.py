@@ -5,30 +5,33 @@ That is a bilateral filter. What differs much from a level does not count toward
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import absolute, any_positive, broadcast, clamp, minimum, running_minimum
-from ....simd.compiler import Floats2, Floats3, Floats4, Kernel, Shorts2, Shorts3, inline
-from ....simd.memory import address_of, load_parts, sample_at, scratch, store
+from ....simd.arithmetic import absolute, any_positive, clamp, join, minimum, running_minimum
+from ....simd.compiler import Floats2, Floats4, Kernel, Shorts1, Shorts2, Shorts3, inline
+from ....simd.fixed_point import to_floats, to_samples
+from ....simd.memory import Memory, address_of, load_parts, scratch, store
 from ....simd.pixels import MARGIN
-from ....simd.shorts import store_u16
-from ....simd.tables import ENTRIES
+from ....simd.shorts import Shorts, add, average, load_u16, store_u16
+from ....simd.tables import ENTRIES, TABLE_BYTES
 from ....simd.vector import Vector
-from ..plane_kernels import SHORT_LANES, UNIT, rows_of_cells
+from ..plane_kernels import UNIT, PlaneStates, rows_of_cells
 from .curve_kernels import DETAIL, LAYERS, LEVELS, NODE_PARTS, NODES, RESPONSE, WHITE
-from .pixel_kernels import Source, from_black, guide_of, lead_at, read_run
+from .pixel_kernels import LAST_STEP, PIECE, Source, address_at, from_black, guides_of, piece_at, square_levels
 
-BIN_BITS = 4  # by which a guide's steps are shifted, for a row of the table of differences
-DIFFERENCE_UNIT = 2 * UNIT  # of that table, in a level
+BIN = 16  # steps of a guide, for each row of the table of differences
+DIFFERENCE_UNIT = 2 * UNIT  # in a level
+_NO_DIFFERENCE = 32768
 OVERSHOOT = 6.0  # levels past the last node, half of which are left before white
 _CURVE_PARTS = LAYERS * NODE_PARTS
+_TILE_PARTS = 2 * _CURVE_PARTS
 
 
 class Mesh(NamedTuple):
     """Each array has a row for each row of corners."""
 
     cell: int
-    samples: int  # along each side of a cell
-    guides: Shorts2  # room for a row of pixels
-    differences: Floats3  # each node's mean difference from the like pixels around the corner
+    samples: int  # 2 or 4, along each side of a cell
+    bins: Shorts2  # room for a row of squares
+    differences: Shorts3  # each node's mean difference from the like pixels around the corner
     offsets: Shorts3  # the result: what to add to a pixel at each node
     changed: Shorts2  # 1 where that is new
 
@@ -39,25 +42,33 @@ def corner_rows(top: int, bottom: int, height: int, cell: int) -> tuple[int, int
     return first, end + (bottom == height)
 
 
+@inline
+def _tabled(table: Shorts2, bins: Shorts1, x: int, last: int) -> Shorts:
+    return load_u16(address_of(table) + bins[min(max(x, 0), last) >> 1] * TABLE_BYTES, ENTRIES)
+
+
 @Kernel
-def sample_corners(top: int, bottom: int, source: Source, table: Shorts2, mesh: Mesh) -> None:
-    """`table` has each node's difference from a level, fading to 0 for nodes far from it."""
-    luma, cell, count, sums = source.planes[0], mesh.cell, mesh.samples, mesh.differences
-    step, each = cell // count, 1 / (count * count * DIFFERENCE_UNIT)
+def sample_corners(top: int, bottom: int, source: Source, states: PlaneStates, table: Shorts2, mesh: Mesh) -> None:
+    """`table` has a sample's share of each node's difference from a level, fading to 0 for nodes far from it."""
+    luma, cell, count = states[0].history, mesh.cell, mesh.samples
+    step, last = cell // count, luma.width - 1
     start = (step - cell) // 2
     for row in range(*corner_rows(top, bottom, luma.height, cell)):
-        sums[row] = 0
-        guides = address_of(mesh.guides[row])
+        bins, sums = mesh.bins[row], address_of(mesh.differences[row])
         for line in range(count):
-            y = min(max(row * cell + start + line * step, 0), luma.height - 1)
-            for x in range(0, luma.width, SHORT_LANES):
-                store_u16(guides + 2 * x, guide_of(from_black(read_run(luma, y, x)), lead_at(source, y, x), source))
-            for column in range(sums.shape[1]):
-                total, at = broadcast(0.0, NODE_PARTS), (row * sums.shape[1] + column) * ENTRIES
-                for sample in range(count):
-                    x = min(max(column * cell + start + sample * step, 0), luma.width - 1)
-                    total += load_parts(table, (sample_at(guides + 2 * x, 16) >> BIN_BITS) * ENTRIES, NODE_PARTS)
-                store(sums, at, load_parts(sums, at, NODE_PARTS) + total * each)
+            y = min(max(row * cell + start + line * step, 0), luma.height - 1) & -2
+            for x in range(0, luma.width, PIECE):
+                at = address_at(luma, y, x)
+                levels = square_levels(from_black(piece_at(at)), from_black(piece_at(at + luma.stride)))
+                guides = minimum(guides_of(levels, source, states, y, x), LAST_STEP)
+                store_u16(address_of(bins) + x, to_samples(guides * (1 / BIN)))
+            for column in range(mesh.differences.shape[1]):
+                x, at = column * cell + start, sums + column * TABLE_BYTES
+                total = add(_tabled(table, bins, x, last), _tabled(table, bins, x + step, last))
+                if count > 2:
+                    total = add(total, _tabled(table, bins, x + 2 * step, last))
+                    total = add(total, _tabled(table, bins, x + 3 * step, last))
+                store_u16(at, add(total, load_u16(at, ENTRIES)) if line else add(total, _NO_DIFFERENCE))
 
 
 @inline
@@ -68,21 +79,30 @@ def _between_tiles(place: float, count: int) -> tuple[int, float]:
 
 
 @inline
-def _across(curves: Floats4, at: int, share: float) -> Vector:
-    left = load_parts(curves, at, _CURVE_PARTS)
-    return left + (load_parts(curves, at + LAYERS * ENTRIES, _CURVE_PARTS) - left) * share
+def _between_rows(curves: Floats4, row: int, column: int, share: float) -> Vector:
+    at = (row * curves.shape[1] + column) * LAYERS * ENTRIES
+    above = load_parts(curves, at, _CURVE_PARTS)
+    return above + (load_parts(curves, at + curves.shape[1] * LAYERS * ENTRIES, _CURVE_PARTS) - above) * share
 
 
 @inline
-def _smoothed(sums: Floats3, row: int, column: int) -> Vector:
-    rows, columns = sums.shape[:2]
-    total = broadcast(0.0, NODE_PARTS)
-    for line, weight in (max(row - 1, 0), 1.0), (row, 2.0), (min(row + 1, rows - 1), 1.0):
-        left, own, right = max(column - 1, 0), column, min(column + 1, columns - 1)
-        sides = load_parts(sums, (line * columns + left) * ENTRIES, NODE_PARTS)
-        sides += load_parts(sums, (line * columns + right) * ENTRIES, NODE_PARTS)
-        total += (sides + load_parts(sums, (line * columns + own) * ENTRIES, NODE_PARTS) * 2.0) * weight
-    return total * (1 / 16)
+def _smoothed(before: Shorts, own: Shorts, after: Shorts) -> Shorts:
+    return average(average(before, after), own)
+
+
+@inline
+def _column_at(lines: tuple[int, int, int], column: int) -> Shorts:
+    at = column * TABLE_BYTES
+    return _smoothed(
+        load_u16(lines[0] + at, ENTRIES), load_u16(lines[1] + at, ENTRIES), load_u16(lines[2] + at, ENTRIES)
+    )
+
+
+@inline
+def _layer_at(tile: Memory, layer: int, across: float) -> Vector:
+    """`tile` holds a tile's layers, and then the way from those to the next tile's."""
+    at = layer * ENTRIES
+    return load_parts(tile, at, NODE_PARTS) + load_parts(tile, at + LAYERS * ENTRIES, NODE_PARTS) * across
 
 
 @inline
@@ -108,22 +128,23 @@ def fill_mesh(
     A corner keeps its last curve if that is within `slack` levels.
     """
     (height, width), (tile_rows, tile_columns), columns = size, curves.shape[:2], mesh.offsets.shape[1]
-    room, least, most = (
-        scratch(_CURVE_PARTS),
-        load_parts(limits, 0, NODE_PARTS),
-        load_parts(limits, ENTRIES, NODE_PARTS),
-    )
+    least, most = load_parts(limits, 0, NODE_PARTS), load_parts(limits, ENTRIES, NODE_PARTS)
+    tile, sums = scratch(_TILE_PARTS), mesh.differences
     for row in range(*corner_rows(top, bottom, height, mesh.cell)):
-        upper, down = _between_tiles(row * mesh.cell / height, tile_rows)
+        (upper, down), known = _between_tiles(row * mesh.cell / height, tile_rows), -1
+        lines = address_of(sums[max(row - 1, 0)]), address_of(sums[row]), address_of(sums[min(row + 1, len(sums) - 1)])
+        before = own = _column_at(lines, 0)
         for column in range(columns):
             left, across = _between_tiles(column * (mesh.cell / width), tile_columns)
-            at = (upper * tile_columns + left) * LAYERS * ENTRIES
-            above = _across(curves, at, across)
-            store(room, 0, above + (_across(curves, at + tile_columns * LAYERS * ENTRIES, across) - above) * down)
-            levels = load_parts(room, LEVELS * ENTRIES, NODE_PARTS)
-            detail = load_parts(room, DETAIL * ENTRIES, NODE_PARTS) * _smoothed(mesh.differences, row, column)
+            if left != known:
+                known, near = left, _between_rows(curves, upper, left, down)
+                store(tile, 0, join((near, _between_rows(curves, upper, left + 1, down) - near)))
+            after = _column_at(lines, min(column + 1, columns - 1))
+            differences = (to_floats(_smoothed(before, own, after)) - _NO_DIFFERENCE) * (1 / DIFFERENCE_UNIT)
+            before, own, levels = own, after, _layer_at(tile, LEVELS, across)
+            detail = _layer_at(tile, DETAIL, across) * differences
             levels += minimum(detail, (WHITE + OVERSHOOT - levels) * 0.5)  # so that it burns nothing out
-            levels -= load_parts(room, RESPONSE * ENTRIES, NODE_PARTS) * _flicker_at(flicker, row, column, columns)
+            levels -= _layer_at(tile, RESPONSE, across) * _flicker_at(flicker, row, column, columns)
             levels = running_minimum(clamp(levels, least, most))  # so that a brighter pixel never comes out darker
             at, offsets = (row * columns + column) * ENTRIES, (levels - load_parts(NODES, 0, NODE_PARTS)) * UNIT
             errors = absolute(offsets - load_parts(mesh.offsets, at, NODE_PARTS))

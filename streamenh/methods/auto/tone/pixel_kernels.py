@@ -1,47 +1,59 @@
-"""Reads runs of denoised pixels, and finds their place on a curve. A run is SHORT_LANES columns.
+"""Reads denoised pixels, and finds the level that a curve acts on. A run is SHORT_LANES columns, and a piece two runs.
 
-In 16-bit lanes, levels are in steps of a padded plane, from black. Shares are of 32768.
+Levels are in steps of a padded plane, from black. Shares are of 32768. A Vector holds a piece's squares of 2x2 pixels.
 """
 
 from typing import NamedTuple
 
+from ....simd.arithmetic import clamp, every_nth, join, maximum, minimum
 from ....simd.compiler import Floats, inline
-from ....simd.fixed_point import WHOLE_SHARE, scaled
+from ....simd.fixed_point import WHOLE_SHARE, sums_of_pairs, to_floats
+from ....simd.memory import unpack
 from ....simd.pixels import Pixels
 from ....simd.shorts import (
     Shorts,
     add,
-    add_saturating,
     average,
-    load_paired,
     load_u16,
-    max_i16,
-    max_u16,
     min_u16,
     multiply_high,
     multiply_rounded,
     subtract,
     subtract_saturating,
-    transpose_pairs,
 )
-from ..plane_kernels import SHORT_LANES, UNIT, ZERO, gain_of_row
+from ....simd.vector import Vector
+from ..plane_kernels import SHORT_LANES, UNIT, ZERO, PlaneState, PlaneStates
 from .curve_kernels import WHITE
 
+PIECE = 2 * SHORT_LANES  # pixels across, which are rendered or copied together
 LAST_STEP = int(WHITE * UNIT) - 1
+TINY = 0.01 * UNIT  # is added to each square's level, so that black has a gain
+MOST_RATIO = 8  # of the guide over the luma, which only pure blue reaches
 
 
 class Source(NamedTuple):
-    planes: tuple[Pixels, Pixels, Pixels]  # padded
+    """Of the denoised frame, beside its planes."""
+
     has_chroma: bool
-    shift: tuple[int, int]  # 1, down and across, where the chroma has half the size
     matrix: tuple[float, float]  # red's and blue's share of luma
     usual_lead: float
     row_gains: Floats  # against flicker, which the luma has had
 
 
 @inline
-def read_run(plane: Pixels, y: int, x: int) -> Shorts:
-    return load_u16(plane.address + y * plane.stride + 2 * x, SHORT_LANES)
+def address_at(plane: Pixels, y: int, x: int) -> int:
+    """In a padded plane."""
+    return plane.address + y * plane.stride + 2 * x
+
+
+@inline
+def run_at(address: int) -> Shorts:
+    return load_u16(address, SHORT_LANES)
+
+
+@inline
+def piece_at(address: int) -> Shorts:
+    return load_u16(address, PIECE)
 
 
 @inline
@@ -50,12 +62,17 @@ def from_black(samples: Shorts) -> Shorts:
 
 
 @inline
-def with_white_kept(luma: Shorts, source: Source, y: int) -> Shorts:
+def white_keeping(gain: float) -> tuple[int, int]:
+    """The shares that `with_white_kept` takes for a row's gain against flicker."""
+    return int(WHOLE_SHARE / gain), int((1 - gain) * WHOLE_SHARE)
+
+
+@inline
+def with_white_kept(luma: Shorts, shares: tuple[int, int]) -> Shorts:
     """What is burnt out does not flicker. So toward white the row's gain is taken back, or it would burn out more."""
-    gain = gain_of_row(source.row_gains, y)
-    half = min_u16(multiply_high(luma, round(WHOLE_SHARE / gain)), LAST_STEP // 2)
+    half = min_u16(multiply_high(luma, shares[0]), LAST_STEP // 2)
     own = add(half, half)
-    return add(luma, scaled(multiply_rounded(multiply_rounded(own, own), own), 1 - gain))
+    return add(luma, multiply_rounded(multiply_rounded(multiply_rounded(own, own), own), shares[1]))
 
 
 @inline
@@ -64,36 +81,23 @@ def interpolated(first: Shorts, second: Shorts, share: Shorts) -> Shorts:
 
 
 @inline
-def mean_of_square(upper: Shorts, lower: Shorts) -> Shorts:
-    """Of each 2x2 pixels, for both its columns."""
-    columns = average(upper, lower)
-    left, right = transpose_pairs(columns, columns)
-    return average(left, right)
+def square_levels(upper: Shorts, lower: Shorts) -> Vector:
+    return sums_of_pairs(min_u16(average(upper, lower), LAST_STEP)) * 0.5 + TINY
 
 
 @inline
-def chroma_pairs(source: Source, line: int, x: int) -> tuple[Shorts, Shorts]:
-    """Cb and Cr, under the left pixel of each square and under the right."""
-    _, cb, cr = source.planes
-    if source.shift[1]:
-        both = load_paired(cb.address + line * cb.stride + x, cr.address + line * cr.stride + x)
-        return both, both
-    return transpose_pairs(read_run(cb, line, x), read_run(cr, line, x))
+def _first_chroma(state: PlaneState, y: int, x: int) -> Vector:
+    at = address_at(state.history, y >> state.shift[0], x >> state.shift[1])
+    if state.shift[1]:
+        return to_floats(run_at(at))
+    return every_nth(join((unpack(at, 2, 16), unpack(at + PIECE, 2, 16))), 0, 2)
 
 
 @inline
-def lead_at(source: Source, y: int, x: int) -> Shorts:
-    """How far red or blue lies above the luma, by each square's first chroma. Green is most of the luma already."""
-    both = subtract(chroma_pairs(source, y >> source.shift[0], x)[0], int(ZERO))
-    cb, cr = transpose_pairs(both, both)
-    colour = 1.0 * source.has_chroma
-    half = max_i16(max_i16(scaled(cr, colour * (1 - source.matrix[0])), scaled(cb, colour * (1 - source.matrix[1]))), 0)
-    return add_saturating(half, half)
-
-
-@inline
-def guide_of(luma: Shorts, lead: Shorts, source: Source) -> Shorts:
-    """The level that a curve acts on. A deep or bright colour counts by its brightest channel, so that it keeps."""
-    luma = min_u16(luma, LAST_STEP)
-    top = min_u16(add_saturating(luma, lead), LAST_STEP)
-    return max_u16(luma, subtract_saturating(top, min_u16(scaled(luma, source.usual_lead), subtract(LAST_STEP, top))))
+def guides_of(levels: Vector, source: Source, states: PlaneStates, y: int, x: int) -> Vector:
+    """A deep or bright colour counts by its brightest channel, so that it keeps. Green is most of the luma already."""
+    (_, cb, cr), colour = states, 2.0 * source.has_chroma
+    for_red, for_blue = colour * (1 - source.matrix[0]), colour * (1 - source.matrix[1])
+    red, blue = _first_chroma(cr, y, x), _first_chroma(cb, y, x)
+    top = minimum(levels + maximum(red * for_red + -ZERO * for_red, blue * for_blue + -ZERO * for_blue), LAST_STEP)
+    return clamp(maximum(top - levels * source.usual_lead, top * 2.0 - LAST_STEP), levels, levels * MOST_RATIO)

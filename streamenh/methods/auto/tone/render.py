@@ -5,25 +5,23 @@ import numpy as np
 from ....picture import Array, Picture, Plane
 from ....settings.auto_options import AutoOptions
 from ....simd.fixed_point import WHOLE_SHARE
-from ....simd.pixels import BLOCK, aligned_zeros, block_count, grid_pitch, pixels, three
+from ....simd.pixels import BLOCK, aligned_zeros, block_count, grid_pitch, three
 from ....simd.strips import Strips
 from ....simd.tables import ENTRIES, TABLE_BYTES
 from ..measure.cells import CellGrid
 from ..measure.noise import Noise
 from ..plane_kernels import UNIT, PlaneStates
-from .band_kernels import Map, Maps, draw_maps
+from . import flicker_kernels
 from .colour_kernels import Colour
 from .control import Exposure
 from .curve_kernels import NODES, WHITE
 from .detail_kernels import MOST_SHARPENED
-from .mesh_kernels import BIN_BITS, DIFFERENCE_UNIT, Mesh, fill_mesh, sample_corners
-from .pixel_kernels import Source
-from .render_kernels import Curves, Finish, render_picture
+from .mesh_kernels import BIN, DIFFERENCE_UNIT, Mesh
+from .output_kernels import RenderMemory, render_frame
+from .pixel_kernels import PIECE, Source
+from .render_kernels import Curves, Finish
 from .solver import least_curve
-from .stale_kernels import PIECE, find_stale
 from .tuning import Tuning
-
-_SLACK = 1.0  # levels by which a static block's curve may be off
 
 
 def finish_for(exposure: Exposure, noise: Noise, luma: Plane, options: AutoOptions) -> Finish:
@@ -50,31 +48,39 @@ def differences(levels: Array) -> Array:
     return (NODES - levels[..., None]) * np.maximum(2 / reaches - 1, 0)
 
 
+def _blank_mesh(grid: CellGrid, pitch: int) -> Mesh:
+    differences, offsets = aligned_zeros((2, grid.rows + 1, grid.columns + 1, ENTRIES), np.int16)
+    bins, changed = aligned_zeros((grid.rows + 1, pitch), np.int16), np.zeros(offsets.shape[:2], np.int16)
+    return Mesh(grid.cell, 4 if grid.side > 2 else 2, bins, differences, offsets, changed)
+
+
 class Renderer:
     def __init__(self, layout: Picture, max_gain: float) -> None:
-        grid = CellGrid(layout.luma.shape)
-        corners, pitch = (grid.rows + 1, grid.columns + 1, ENTRIES), BLOCK * grid_pitch(layout.luma.shape[1])
-        room, offsets = aligned_zeros((grid.rows + 1, pitch), np.int16), aligned_zeros(corners, np.int16)
-        changed = np.zeros(corners[:2], np.int16)
-        self._mesh = Mesh(grid.cell, min(2 * grid.side, 4), room, aligned_zeros(corners), offsets, changed)
+        (height, width), grid = layout.luma.shape, CellGrid(layout.luma.shape)
+        mesh = _blank_mesh(grid, pitch := BLOCK * grid_pitch(width))
         left, share = np.divmod((np.arange(pitch) + 0.5) / grid.cell, 1)
         tables = np.minimum(left[::BLOCK], grid.columns - 1) * TABLE_BYTES
-        self._curves = Curves(grid.cell, offsets, tables.astype(np.int32), (share * WHOLE_SHARE).astype(np.int16))
-        bins = np.arange(1 << BIN_BITS - 1, WHITE * UNIT, 1 << BIN_BITS) / UNIT
-        self._table = np.rint(differences(bins) * DIFFERENCE_UNIT).astype(np.int16)
-        self._limits = np.stack([least_curve().clip(NODES / max_gain, NODES), NODES * max_gain])
-        (height, width), cells = layout.luma.shape, [BLOCK, *[BLOCK << layout.chroma_shift[0]] * 2]
-        self._map_planes = [aligned_zeros((block_count(height, cell), pitch), np.uint16) for cell in cells]
-        self._maps = Maps(*map(Map, (pixels(Plane(each[:, :width])) for each in self._map_planes), cells))
-        self._all, self._stale = np.ones((2, block_count(height), block_count(width, PIECE)), np.int16)
+        bins = np.arange(BIN / 2, WHITE * UNIT, BIN) / UNIT
         self._kept = layout.blank()
+        self._maps = [Plane(aligned_zeros((block_count(each.shape[0]), pitch), np.uint16)) for each in layout.planes]
+        self._memory = RenderMemory(
+            cells=grid.memory,
+            lamps=aligned_zeros((flicker_kernels.LAYERS, *grid.with_margins.shape)),
+            differences=np.rint(differences(bins) * DIFFERENCE_UNIT / mesh.samples**2).astype(np.int16),
+            limits=np.stack([least_curve().clip(NODES / max_gain, NODES), NODES * max_gain]),
+            mesh=mesh,
+            curves=Curves(grid.cell, mesh.offsets, tables.astype(np.int32), (share * WHOLE_SHARE).astype(np.int16)),
+            maps=three(self._maps),
+            stale=np.ones((block_count(height), block_count(width, PIECE)), np.int16),
+            kept=three(self._kept.planes),
+        )
 
     def render(
         self,
         states: PlaneStates,
         curves: Array,
         row_gains: Array,
-        flicker: Array,
+        flicker_rate: float,
         finish: Finish,
         colour: Colour,
         target: Picture,
@@ -83,18 +89,10 @@ class Renderer:
         reuse: bool = False,
         keep: bool = False,
     ) -> None:
-        """`curves` are the tiles'. `row_gains` are in the luma already, and `flicker` holds each cell's stops.
+        """`curves` are the tiles'. `row_gains` are in the luma already. At a `flicker_rate` of 1, no lamp is steadied.
 
         To `keep` the result costs a copy. It lets the next frame `reuse` the blocks that the denoiser has skipped.
         """
-        (height, width), denoised = target.luma.shape, (states[0].history, states[1].history, states[2].history)
-        source = Source(denoised, bool(target.chroma), target.chroma_shift, target.matrix, Tuning.usual_lead, row_gains)
-        strips(sample_corners, height, source, self._table, self._mesh)
-        strips(fill_mesh, height, (height, width), curves, flicker, self._limits, _SLACK * reuse, self._mesh)
-        if finish.band or finish.chroma_band:
-            strips(draw_maps, height, states, (finish.band, finish.chroma_band * source.has_chroma), self._maps)
-        if reuse:
-            strips(find_stale, height, states, self._mesh.cell, self._mesh.changed, self._stale)
-        planes = three((self._kept if reuse or keep else target).planes), three(target.planes)
-        stale = self._stale if reuse else self._all
-        strips(render_picture, height, source, self._curves, finish, self._maps, colour, stale, *planes)
+        planes, source = three(target.planes), Source(bool(target.chroma), target.matrix, Tuning.usual_lead, row_gains)
+        look = source, curves, flicker_rate, finish, colour
+        render_frame(strips.crew(planes[0].height), self._memory, states, *look, reuse, keep, planes)

@@ -1,22 +1,21 @@
 """The last pass of `auto`: reads the denoised planes, and writes them tone-mapped and colour-corrected.
 
-It takes two rows at a time. Each step is a short loop over a span of runs, which leaves notes for the next. In one long
-loop, each instruction would wait for the last.
+It takes two rows at a time. Each step is a short loop over a span of pieces, which leaves notes for the next. In one
+long loop, each instruction would wait for the last.
 """
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import clamp
+from ....simd.arithmetic import join
 from ....simd.compiler import Ints, Kernel, Shorts1, Shorts2, Shorts3, inline
-from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_pairs_saturating
-from ....simd.memory import address_of, copy_bytes, prefetch, scratch
+from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_samples
+from ....simd.memory import Memory, address_of, copy_bytes, load_parts, load_twice, prefetch, scratch, store
 from ....simd.pixels import BLOCK, BLOCK_BITS, Pixels
 from ....simd.shorts import (
     Shorts,
     add,
     add_saturating,
     add_signed_saturating,
-    left_ones,
     load_u16,
     min_i16,
     min_u16,
@@ -27,37 +26,42 @@ from ....simd.shorts import (
     shift_right,
     store_u8,
     store_u16,
-    transpose_pairs,
 )
 from ....simd.tables import ENTRIES, TABLE_BYTES, load_tables, look_up_both, store_table
 from ....simd.vector import LANES, Vector
-from ..plane_kernels import FRACTION_BITS, SHORT_LANES, UNIT, levels_of
-from .band_kernels import Maps, at_height, pairs_at
-from .colour_kernels import TINY, Colour, recoloured
-from .curve_kernels import PLACE_BITS, place_of
-from .detail_kernels import debanded, most_lift, sharpened
+from ..plane_kernels import SHORT_LANES, UNIT, ZERO, Planes, PlaneState, PlaneStates, gain_of_row
+from .band_kernels import Maps, at_height
+from .colour_kernels import Colour, chroma_gain, uncast
+from .curve_kernels import PLACE_BITS, WHITE, place_of
+from .detail_kernels import Rows, debanded, note_most_lift, sharpened
 from .pixel_kernels import (
     LAST_STEP,
+    MOST_RATIO,
+    PIECE,
     Source,
-    chroma_pairs,
+    address_at,
     from_black,
-    guide_of,
+    guides_of,
     interpolated,
-    lead_at,
-    mean_of_square,
-    read_run,
+    piece_at,
+    run_at,
+    square_levels,
+    white_keeping,
     with_white_kept,
 )
-from .stale_kernels import PIECE, copy_rows, next_span
+from .stale_kernels import copy_rows, next_span
 
-MOST_RATIO = 8  # of the guide over the luma, which only pure blue reaches
+STEADY = 0.25 / WHITE  # a row's gain that is nearer to 1 changes white too little to be seen
 _BITS = 16  # of a lane
 _SPAN = 512  # pixels
 # Where a span's notes lie, in bytes. The first three are of two rows. Then come the curves of its corners, at most one
-# for each block, and room for a run that crosses the picture's edge.
+# for each block.
 _ROW = 2 * _SPAN
-_LUMA, _, _PLACES, _, _CHROMA, _, _SHARE, _BEFORE, _MOST_LIFT, _SPARE, _TABLES = range(0, 11 * _ROW, _ROW)
+_LUMA, _, _PLACES, _, _CHROMA, _, _SHARE, _MOST_LIFT, _TABLES = range(0, 9 * _ROW, _ROW)
 _NOTES = (_TABLES + (_SPAN // BLOCK + 2) * TABLE_BYTES) // (4 * LANES) + 1
+# And those that are floats: two for each square, and two for each sample of chroma.
+_BEFORE, _GAIN, _CB, _CR, _FLOATS = 0, _SPAN // 2, _SPAN, 2 * _SPAN, 3 * _SPAN
+_FLOAT_PARTS = _FLOATS // LANES
 
 
 class Finish(NamedTuple):
@@ -75,89 +79,71 @@ class Curves(NamedTuple):
     shares: Shorts1  # for each pixel of a row: of the corner on its right
 
 
-@inline
-def _noted(address: int) -> Shorts:
-    return load_u16(address, SHORT_LANES)
+class _Span(NamedTuple):
+    y: int
+    first: int
+    end: int
+    notes: int  # an address
+    floats: Memory
 
 
 @inline
-def _floats(steps: Shorts) -> Vector:
-    """Of each square, from steps that are the same in both its columns."""
-    return to_floats(steps, FRACTION_BITS, 0.0)[0]
+def _retouched(span: _Span, luma: Pixels, finish: Finish, bands: Pixels) -> Rows:
+    y, first, end, notes, _ = span
+    rows, room = Rows(address_at(luma, y, first), luma.stride), Rows(notes + _LUMA, int(_ROW))
+    if finish.sharpening:
+        rows = sharpened(rows, end - first, int(finish.sharpening * finish.share), room)
+    if finish.band:
+        rows = debanded(rows, 2, end - first, at_height(bands, y + 1, first), finish.band, finish.share, room)
+    return rows
 
 
 @inline
-def _put(plane: Pixels, y: int, x: int, halved: int, samples: Shorts, spare: int) -> None:
-    """A `halved` plane takes the left one of each pair."""
-    row, inside = plane.address + y * plane.stride + (x >> halved) * plane.size, plane.width - (x >> halved)
-    target = row if inside >= SHORT_LANES >> halved else spare
-    if halved and plane.size == 1:
-        store_u8(target, left_ones(samples))
-    elif halved:
-        store_u16(target, left_ones(samples))
-    elif plane.size == 1:
-        store_u8(target, samples)
-    else:
-        store_u16(target, samples)
-    if target == spare:
-        copy_bytes(row, spare, inside * plane.size)
-
-
-@inline
-def _note_levels(y: int, first: int, end: int, source: Source, finish: Finish, maps: Maps, notes: int) -> None:
-    luma, bands, sharpening = source.planes[0], at_height(maps.luma, y + 1), int(finish.sharpening * finish.share)
-    for x in range(first, end, SHORT_LANES):
-        at, upper, lower = notes + 2 * (x - first), read_run(luma, y, x), read_run(luma, y + 1, x)
-        prefetch(luma.address + (y + 3 + (x // SHORT_LANES & 1)) * luma.stride + 2 * x)
-        if sharpening:
-            upper, lower = sharpened(luma, y, x, sharpening), sharpened(luma, y + 1, x, sharpening)
-        if finish.band:
-            both = pairs_at(bands, x)
-            smoothed, flatness = transpose_pairs(both, both)
-            share = multiply_rounded(flatness, finish.share)
-            upper, lower = debanded(upper, smoothed, finish.band, share), debanded(lower, smoothed, finish.band, share)
-        store_u16(at + _MOST_LIFT, most_lift(luma, y, x, finish.gain))
-        store_u16(at + _LUMA, with_white_kept(from_black(upper), source, y))
-        store_u16(at + _LUMA + _ROW, with_white_kept(from_black(lower), source, y))
-
-
-@inline
-def _note_places(y: int, first: int, end: int, source: Source, notes: int) -> None:
+def _note_levels(span: _Span, rows: Rows, source: Source, states: PlaneStates) -> None:
     """And the luma's share of the guide, which is its share of what the curve adds. A square's pixels have one hue."""
-    for x in range(first, end, SHORT_LANES):
-        at = notes + 2 * (x - first)
-        mean = mean_of_square(_noted(at + _LUMA), _noted(at + _LUMA + _ROW))
-        store_u16(at + _BEFORE, mean)
-        store_u16(at + _SHARE, guide_of(mean, lead_at(source, y, x), source))
-    for at in range(notes, notes + 2 * (end - first), 2 * PIECE):
-        mean, guide = _floats(load_u16(at + _BEFORE, PIECE)), _floats(load_u16(at + _SHARE, PIECE))
-        ratio = clamp((guide + TINY) / (mean + TINY), 1.0, MOST_RATIO)
-        share, more = WHOLE_SHARE / ratio, (ratio - 1.0) * (2 * WHOLE_SHARE / MOST_RATIO)
-        store_u16(at + _SHARE, to_pairs(share, share))
-        store_u16(at + _PLACES, to_pairs(more, more))
-    for at in range(notes, notes + 2 * (end - first), 2 * SHORT_LANES):
-        more = _noted(at + _PLACES)
-        for line in range(0, 2 * _ROW, _ROW):
-            luma = min_u16(_noted(at + _LUMA + line), LAST_STEP)
-            lead = multiply(min_u16(multiply_high(luma, more), LAST_STEP // MOST_RATIO), MOST_RATIO)
-            store_u16(at + _PLACES + line, place_of(min_u16(add(luma, lead), LAST_STEP)))
+    y, first, end, notes, floats = span
+    gain, ahead = gain_of_row(source.row_gains, y), address_at(states[0].history, y + 3, first)
+    shares = white_keeping(gain)
+    for x in range(0, end - first, PIECE):
+        prefetch(ahead + 2 * x)
+        prefetch(ahead + 2 * x + states[0].history.stride)
+        upper, lower = from_black(piece_at(rows.first + 2 * x)), from_black(piece_at(rows.first + rows.stride + 2 * x))
+        if abs(gain - 1) > STEADY:
+            upper, lower = with_white_kept(upper, shares), with_white_kept(lower, shares)
+        store_u16(notes + _LUMA + 2 * x, upper)
+        store_u16(notes + _LUMA + _ROW + 2 * x, lower)
+        store(floats, _BEFORE + (x >> 1), square_levels(upper, lower))
+    for x in range(0, end - first, PIECE):
+        levels = load_parts(floats, _BEFORE + (x >> 1), 2)
+        guides = guides_of(levels, source, states, y, first + x)
+        share, more = levels / guides * WHOLE_SHARE, (guides / levels - 1.0) * (2 * WHOLE_SHARE / MOST_RATIO)
+        store_u16(notes + _SHARE + 2 * x, to_pairs(share, share))
+        store_u16(notes + _PLACES + 2 * x, to_pairs(more, more))
 
 
 @inline
-def _note_tables(y: int, first: int, end: int, curves: Curves, notes: int) -> int:
+def _note_places(span: _Span) -> None:
+    for at in range(span.notes, span.notes + 2 * (span.end - span.first), 2 * SHORT_LANES):
+        more = run_at(at + _PLACES)
+        for line in range(0, 2 * _ROW, _ROW):
+            luma = run_at(at + _LUMA + line)
+            lead = multiply(min_u16(multiply_high(luma, more), LAST_STEP // MOST_RATIO), MOST_RATIO)
+            store_u16(at + _PLACES + line, place_of(min_u16(add_saturating(luma, lead), LAST_STEP)))
+
+
+@inline
+def _note_tables(span: _Span, curves: Curves) -> int:
     """Of the span's corners, at this height. Returns where that of the row's first corner would lie."""
-    row, columns = y // curves.cell, curves.offsets.shape[1]
+    row, pitch = span.y // curves.cell, curves.offsets.shape[1] * TABLE_BYTES
     upper, share = (
-        address_of(curves.offsets) + row * columns * TABLE_BYTES,
-        (y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
+        address_of(curves.offsets) + row * pitch,
+        (span.y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
     )
-    start = notes + _TABLES - curves.corners[first >> BLOCK_BITS]
-    for at in range(
-        curves.corners[first >> BLOCK_BITS], curves.corners[end - 1 >> BLOCK_BITS] + 2 * TABLE_BYTES, TABLE_BYTES
-    ):
-        above, below = load_u16(upper + at, ENTRIES), load_u16(upper + at + columns * TABLE_BYTES, ENTRIES)
-        store_table(start + at, interpolated(above, below, share))
-    return start
+    first, last = curves.corners[span.first >> BLOCK_BITS], curves.corners[span.end - 1 >> BLOCK_BITS]
+    for at in range(first, last + 2 * TABLE_BYTES, TABLE_BYTES):
+        above, below = load_u16(upper + at, ENTRIES), load_u16(upper + at + pitch, ENTRIES)
+        store_table(span.notes + _TABLES + at - first, interpolated(above, below, share))
+    return span.notes + _TABLES - first
 
 
 @inline
@@ -167,72 +153,111 @@ def _at_nodes(left: Shorts, right: Shorts, upper: Shorts, lower: Shorts, share: 
 
 
 @inline
-def _apply_curves(y: int, first: int, end: int, curves: Curves, notes: int) -> None:
-    tables = _note_tables(y, first, end, curves, notes)
-    for x in range(first, end, SHORT_LANES):
-        at, corners = notes + 2 * (x - first), address_of(curves.corners) + (x >> 1)
+def _apply_curves(span: _Span, curves: Curves) -> None:
+    tables = _note_tables(span, curves)
+    for x in range(span.first, span.end, SHORT_LANES):
+        at, corners = span.notes + 2 * (x - span.first), address_of(curves.corners) + (x >> 1)
         left, right = load_tables(tables, corners), load_tables(tables + TABLE_BYTES, corners)
-        across = _noted(address_of(curves.shares) + 2 * x)
-        places = _noted(at + _PLACES), _noted(at + _PLACES + _ROW)
+        across = run_at(address_of(curves.shares) + 2 * x)
+        places = run_at(at + _PLACES), run_at(at + _PLACES + _ROW)
         upper, lower = shift_right(places[0], PLACE_BITS), shift_right(places[1], PLACE_BITS)
-        under, over = (
-            _at_nodes(left, right, upper, lower, across),
-            _at_nodes(left, right, add(upper, 1), add(lower, 1), across),
-        )
+        under = _at_nodes(left, right, upper, lower, across)
+        over = _at_nodes(left, right, add(upper, 1), add(lower, 1), across)
         for line in range(2):
             offset = interpolated(under[line], over[line], shift_right(shift_left(places[line], _BITS - PLACE_BITS), 1))
-            offset = min_i16(multiply_rounded(offset, _noted(at + _SHARE)), _noted(at + _MOST_LIFT))
-            store_u16(at + _LUMA + line * _ROW, add_signed_saturating(_noted(at + _LUMA + line * _ROW), offset))
+            offset = min_i16(multiply_rounded(offset, run_at(at + _SHARE)), run_at(at + _MOST_LIFT))
+            store_u16(at + _LUMA + line * _ROW, add_signed_saturating(run_at(at + _LUMA + line * _ROW), offset))
 
 
 @inline
-def _write_luma(y: int, first: int, end: int, target: Pixels, notes: int) -> None:
+def _put(plane: Pixels, row: int, x: int, samples: Shorts) -> None:
+    if plane.size == 1:
+        store_u8(row + x, min_u16(samples, 255))
+    else:
+        store_u16(row + 2 * x, min_u16(samples, int(plane.top)))
+
+
+@inline
+def _row_for(plane: Pixels, y: int, x: int, count: int, spare: int) -> int:
+    """Where to put `count` pixels: a `spare` row, if the last register would cross the plane's edge."""
+    return spare if count % PIECE else plane.address + y * plane.stride + x * plane.size
+
+
+@inline
+def _flush(plane: Pixels, y: int, x: int, count: int, spare: int) -> None:
+    if count % PIECE:
+        copy_bytes(plane.address + y * plane.stride + x * plane.size, spare, count * plane.size)
+
+
+@inline
+def _luma_coding(target: Pixels) -> tuple[int, int, int]:
     """Samples are worked out in the top bits of 16, from a product that has a quarter of that size."""
     shift = 0
     while int(target.top) << shift + 1 < 1 << _BITS:
         shift += 1
-    factor, zero = round((1 << _BITS - 2 + shift) / (UNIT * target.scale)), round((target.zero + 0.5) * (1 << shift))
+    return shift, round((1 << _BITS - 2 + shift) / (UNIT * target.scale)), round((target.zero + 0.5) * (1 << shift))
+
+
+@inline
+def _write_luma(span: _Span, target: Pixels, coding: tuple[int, int, int]) -> None:
+    (y, first, end, notes, _), (shift, factor, zero) = span, coding
     for line in range(min(2, target.height - y)):
-        for x in range(first, end, SHORT_LANES):
-            quarter = multiply_high(_noted(notes + _LUMA + line * _ROW + 2 * (x - first)), factor)
+        row = _row_for(target, y + line, first, end - first, notes + _PLACES)
+        for x in range(0, end - first, PIECE):
+            quarter = multiply_high(piece_at(notes + _LUMA + line * _ROW + 2 * x), factor)
             half = add_saturating(quarter, quarter)
-            samples = min_u16(shift_right(add_saturating(add_saturating(half, half), zero), shift), int(target.top))
-            _put(target, y + line, x, 0, samples, notes + _SPARE)
+            _put(target, row, x, shift_right(add_saturating(add_saturating(half, half), zero), shift))
+        _flush(target, y + line, first, end - first, notes + _PLACES)
 
 
 @inline
-def _note_chroma(
-    y: int, line: int, side: int, first: int, end: int, source: Source, finish: Finish, maps: Maps, notes: int
+def _note_gains(span: _Span) -> None:
+    for x in range(0, span.end - span.first, PIECE):
+        after = square_levels(piece_at(span.notes + _LUMA + 2 * x), piece_at(span.notes + _LUMA + _ROW + 2 * x))
+        store(span.floats, _GAIN + (x >> 1), after / load_parts(span.floats, _BEFORE + (x >> 1), 2))
+
+
+@inline
+def _of_squares(floats: Memory, first: int, x: int, halved: int) -> Vector:
+    """For a run of chroma."""
+    if halved:
+        return load_parts(floats, first + x, 2)
+    return join((load_twice(floats, first + (x >> 1)), load_twice(floats, first + (x + LANES >> 1))))
+
+
+@inline
+def _chroma_row(span: _Span, line: int, state: PlaneState, finish: Finish, bands: Pixels, room: int) -> int:
+    halved = state.shift[1]
+    first, count = span.first >> halved, (span.end - span.first + halved) >> halved
+    rows = Rows(address_at(state.history, line, first), state.history.stride)
+    if finish.chroma_band:
+        between, out = at_height(bands, line + 0.5, first), Rows(room, rows.stride)
+        rows = debanded(rows, 1, count, between, finish.chroma_band, finish.share, out)
+    return rows.first
+
+
+@inline
+def _write_chroma(
+    span: _Span, line: int, rows: tuple[int, int], halved: int, source: Source, colour: Colour, cb: Pixels, cr: Pixels
 ) -> None:
-    smoothed, flatness = at_height(maps.chroma, y + 1), at_height(maps.chroma_flatness, y + 1)
-    for x in range(first, end, SHORT_LANES):
-        left, right = chroma_pairs(source, line, x)
-        both = right if side else left
-        if finish.chroma_band:
-            share = multiply_rounded(pairs_at(flatness, x), finish.share)
-            both = debanded(both, pairs_at(smoothed, x), finish.chroma_band, share)
-        store_u16(notes + _CHROMA + side * _ROW + 2 * (x - first), both)
-
-
-@inline
-def _recolour(side: int, count: int, source: Source, colour: Colour, target: Pixels, notes: int) -> None:
-    """It leaves pairs of the target's samples."""
-    scale, zero = 1 / target.scale, target.zero + 0.5
-    for at in range(notes, notes + 2 * count, 2 * PIECE):
-        cb, cr = levels_of(load_u16(at + _CHROMA + side * _ROW, PIECE))
-        after = _floats(mean_of_square(load_u16(at + _LUMA, PIECE), load_u16(at + _LUMA + _ROW, PIECE)))
-        cb, cr = recoloured(cb, cr, _floats(load_u16(at + _BEFORE, PIECE)), after, colour, source.matrix)
-        samples = to_pairs_saturating(cb * scale + zero, cr * scale + zero)
-        store_u16(at + _CHROMA + side * _ROW, min_u16(samples, int(target.top)))
-
-
-@inline
-def _write_chroma(line: int, first: int, end: int, halved: int, cb: Pixels, cr: Pixels, notes: int) -> None:
-    for x in range(first, end, SHORT_LANES):
-        at = notes + _CHROMA + 2 * (x - first)
-        blue, red = transpose_pairs(_noted(at), _noted(at + (1 - halved) * _ROW))
-        _put(cb, line, x, halved, blue, notes + _SPARE)
-        _put(cr, line, x, halved, red, notes + _SPARE)
+    floats, spare = span.floats, span.notes + _PLACES
+    first, count = span.first >> halved, (span.end - span.first + halved) >> halved
+    for x in range(0, count, SHORT_LANES):
+        before, gain = _of_squares(floats, _BEFORE, x, halved), _of_squares(floats, _GAIN, x, halved)
+        blue, red = to_floats(run_at(rows[0] + 2 * x)) - ZERO, to_floats(run_at(rows[1] + 2 * x)) - ZERO
+        blue, red = uncast(blue, red, before, gain, colour)
+        store(floats, _CB + x, blue)
+        store(floats, _CR + x, red)
+    per_step, zero = 1 / (UNIT * cb.scale), cb.zero + 0.5
+    targets = _row_for(cb, line, first, count, spare), _row_for(cr, line, first, count, spare + _ROW)
+    for x in range(0, count, SHORT_LANES):
+        before, gain = _of_squares(floats, _BEFORE, x, halved), _of_squares(floats, _GAIN, x, halved)
+        blue, red = load_parts(floats, _CB + x, 2), load_parts(floats, _CR + x, 2)
+        scale, after = chroma_gain(blue, red, before, gain, colour, source.matrix) * per_step, before * gain
+        _put(cb, targets[0], x, to_samples(blue * scale + (after * (colour.balance[0] * per_step) + zero)))
+        _put(cb, targets[1], x, to_samples(red * scale + (after * (colour.balance[1] * per_step) + zero)))
+    _flush(cb, line, first, count, spare)
+    _flush(cr, line, first, count, spare + _ROW)
 
 
 @Kernel
@@ -240,30 +265,34 @@ def render_picture(
     top: int,
     bottom: int,
     source: Source,
+    states: PlaneStates,
     curves: Curves,
     finish: Finish,
     maps: Maps,
     colour: Colour,
     stale: Shorts2,
-    canvas: tuple[Pixels, Pixels, Pixels],
-    targets: tuple[Pixels, Pixels, Pixels],
+    canvas: Planes,
+    targets: Planes,
 ) -> None:
     """Draws the `stale` pieces on the `canvas`, and copies all of that to the `targets`, unless they are the same."""
-    (luma, cb, cr), (down, across), notes = canvas, source.shift, address_of(scratch(_NOTES))
+    (luma, cb, cr), (down, across) = canvas, states[1].shift
+    notes, floats, coding = address_of(scratch(_NOTES)), scratch(_FLOAT_PARTS), _luma_coding(luma)
     for y in range(top, bottom, 2):
         lines = y >> down, min((y + 2) >> down, cb.height) * source.has_chroma
         first, stop = next_span(stale, y, 0, _SPAN)
         while first < stop:
-            end = min(stop, luma.width)
-            _note_levels(y, first, end, source, finish, maps, notes)
-            _note_places(y, first, end, source, notes)
-            _apply_curves(y, first, end, curves, notes)
-            _write_luma(y, first, end, luma, notes)
+            span = _Span(y, first, min(stop, luma.width), notes, floats)
+            _note_levels(span, _retouched(span, states[0].history, finish, maps[0]), source, states)
+            _note_places(span)
+            note_most_lift(states[0], y, first, span.end, finish.gain, notes + _MOST_LIFT)
+            _apply_curves(span, curves)
+            _write_luma(span, luma, coding)
+            if source.has_chroma:
+                _note_gains(span)
             for line in range(*lines):
-                for side in range(2 - across):
-                    _note_chroma(y, line, side, first, end, source, finish, maps, notes)
-                    _recolour(side, end - first, source, colour, cb, notes)
-                _write_chroma(line, first, end, across, cb, cr, notes)
+                blue = _chroma_row(span, line, states[1], finish, maps[1], notes + _CHROMA)
+                red = _chroma_row(span, line, states[2], finish, maps[2], notes + _CHROMA + _ROW)
+                _write_chroma(span, line, (blue, red), across, source, colour, cb, cr)
             first, stop = next_span(stale, y, stop, _SPAN)
         if luma.address != targets[0].address:
             copy_rows(y, y + 2, luma, targets[0])

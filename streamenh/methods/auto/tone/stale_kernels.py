@@ -1,28 +1,38 @@
 """Finds what must be rendered again in a static scene. The rest is copied from the frame before."""
 
+from ....simd.arithmetic import any_positive, where_above
 from ....simd.compiler import Kernel, Shorts2, inline
-from ....simd.memory import copy_bytes
-from ....simd.pixels import BLOCK, BLOCK_BITS, MARGIN, Pixels
-from ..plane_kernels import SHORT_LANES, SKIPPED, PlaneStates, rows_of_cells
+from ....simd.memory import copy_bytes, load, load_twice
+from ....simd.pixels import BLOCK, BLOCK_BITS, LANE_STARTS, MARGIN, Pixels
+from ....simd.vector import Vector
+from ..plane_kernels import SKIPPED, PlaneState, PlaneStates, rows_of_cells
+from .pixel_kernels import PIECE
 
-PIECE = 2 * SHORT_LANES  # pixels across, which are rendered or copied together
+
+@inline
+def _skipped(state: PlaneState, row: int, block: int) -> Vector:
+    """Under LANES blocks of the luma."""
+    flags = state.grids[SKIPPED, row >> state.shift[0]]
+    return load_twice(flags, MARGIN + (block >> 1)) if state.shift[1] else load(flags, MARGIN + block)
 
 
 @Kernel
 def find_stale(top: int, bottom: int, states: PlaneStates, cell: int, changed: Shorts2, out: Shorts2) -> None:
     """For each piece of a row of blocks: whether any plane was denoised, or a corner of its cell has `changed`."""
-    width, (down, across) = states[0].history.width, states[1].shift
-    luma, cb, cr = states[0].grids[SKIPPED], states[1].grids[SKIPPED], states[2].grids[SKIPPED]
+    (luma, cb, cr), starts, pieces = states, load(LANE_STARTS, 0), out.shape[1]
     for row in range(*rows_of_cells(top, bottom, BLOCK)):
+        for piece in range(pieces):
+            block = piece * (PIECE // BLOCK)
+            denoised = 1.0 - _skipped(luma, row, block) * _skipped(cb, row, block) * _skipped(cr, row, block)
+            inside = min(PIECE, luma.history.width - piece * PIECE)
+            out[row, piece] = any_positive(where_above(inside, starts, denoised, 0.0))
         upper, lower = changed[row * BLOCK // cell], changed[row * BLOCK // cell + 1]
-        for piece in range(out.shape[1]):
-            first, last, is_stale = piece * PIECE, min((piece + 1) * PIECE, width) - 1, False
-            for block in range(first >> BLOCK_BITS, (last >> BLOCK_BITS) + 1):
-                under = row >> down, MARGIN + (block >> across)
-                is_stale |= luma[row, MARGIN + block] * cb[under] * cr[under] < 1
-            for corner in range(first // cell, last // cell + 2):
-                is_stale |= upper[corner] + lower[corner] > 0
-            out[row, piece] = is_stale
+        for corner in range(len(upper)):
+            if upper[corner] | lower[corner]:
+                for piece in range(
+                    max(corner - 1, 0) * cell // PIECE, min(((corner + 1) * cell - 1) // PIECE + 1, pieces)
+                ):
+                    out[row, piece] = 1
 
 
 @inline
