@@ -22,14 +22,17 @@ from numba.core.compiler_lock import global_compiler_lock
 _PACKAGE = __name__.partition(".")[0]
 _KEPT_UNUSED = 14 * 86400  # seconds
 _PROSE = re.compile(r'""".*?"""|#[^\n]*', re.DOTALL)
-_IMPORT = re.compile(r"^from ([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from ([\w.]+) import (\w*)", re.MULTILINE)
 
 
 @functools.cache
 def _code_of(module: str) -> tuple[str, list[str]]:
     """Its text without comments, and the package's modules that it takes names from."""
     text = _PROSE.sub("", Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8"))
-    imported = (importlib.util.resolve_name(name, sys.modules[module].__package__) for name in _IMPORT.findall(text))
+    imported = []
+    for source, first in _IMPORT.findall(text):
+        name = importlib.util.resolve_name(source, sys.modules[module].__package__)
+        imported.append(f"{name}.{first}" if f"{name}.{first}" in sys.modules else name)
     code = "\n".join(filter(None, map(str.rstrip, text.splitlines())))
     return code, [name for name in imported if name.startswith(f"{_PACKAGE}.")]
 

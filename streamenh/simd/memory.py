@@ -26,6 +26,16 @@ def scratch(_: Node, vectors: Node) -> Node:
     return types.CPointer(types.float32)(vectors), lower
 
 
+@intrinsic(prefer_literal=True)
+def doubles(_: Node, count: Node) -> Node:
+    """Unfilled stack memory for that many."""
+
+    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> Node:
+        return cgutils.alloca_once(builder, ir.DoubleType(), count.literal_value)
+
+    return types.CPointer(types.float64)(count), lower
+
+
 def _element(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:
     base = context.make_array(kind)(context, builder, memory).data if isinstance(kind, types.Array) else memory
     return builder.gep(base, [at], inbounds=True)

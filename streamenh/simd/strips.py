@@ -16,6 +16,7 @@ import numpy as np
 from ..cores import core_count
 from .atomics import Semaphore
 from .compiler import Kernel
+from .pixels import aligned_zeros
 from .work_sharing import (
     CREW_SIZE,
     HELPERS_GONE,
@@ -114,7 +115,7 @@ class Strips:
     def _set_up(self) -> None:
         """Again in a forked child, which has the shared state but none of the helpers that are counted on it."""
         self._forks = _forks
-        self._crew, self._semaphore = np.zeros(CREW_SIZE, np.int64), Semaphore()
+        self._crew, self._semaphore = aligned_zeros((CREW_SIZE,), np.int64), Semaphore()
         self._crew[SEMAPHORE] = self._semaphore.address
         self._counts = self._crew.data  # quicker to index
         self._asked = 0  # helpers, ever
@@ -130,7 +131,9 @@ class Strips:
         """For one call of a `Stage`, with as many helpers as a picture of that height can use."""
         if self._forks != _forks:
             self._set_up()
-        self._counts[THREADS] = threads = min(self.threads, height // self._least_rows) or 1
+        threads = min(self.threads, height // self._least_rows) or 1
+        if self._counts[THREADS] != threads:  # a write would take the line from the helpers' caches
+            self._counts[THREADS] = threads
         while self._asked - self._counts[HELPERS_GONE] < threads - 1:
             _LATEST[0] = self._semaphore.address
             self._asked += 1

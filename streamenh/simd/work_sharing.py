@@ -16,13 +16,15 @@ Crew = Longs  # the state that a caller shares with its helpers
 
 UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
 
+# Places in a crew. Those that change often have cache lines to themselves.
 _CLAIMS = 0  # units, in one number so that they change together: those taken from the bottom, and those that are left
 _UNFINISHED = 1  # units; and _ASLEEP more while the caller sleeps
-_WORK, _ARGUMENTS, _HEIGHT, THREADS = range(2, 6)
-_CALLERS = 6  # only the first may post
-SEMAPHORE = 7  # on which the caller sleeps
+_WORK, _ARGUMENTS, _HEIGHT = range(2, 5)
 HELPERS_GONE = 8  # how many have ever left
-CREW_SIZE = 9
+SEMAPHORE = 9  # on which the caller sleeps
+THREADS = 10
+_CALLERS = 24  # only the first may post
+CREW_SIZE = 32
 
 _ASLEEP = 1 << 32
 _CALLER_SPINS = 4_000  # before it sleeps
@@ -43,24 +45,24 @@ def _unclaimed(claims: int) -> int:
 
 
 @routine
-def _take_strip(crew: Crew, from_bottom: bool) -> bool:
+def _take_strips(crew: Crew, left: int, from_bottom: bool) -> None:
     """The caller works down and the helpers up, so that rows tend to stay in one core's cache from call to call.
 
-    A claim may fall on a later call than the one that was seen, so the call is read after it.
+    A claim may fall on a later call than the one that was seen, so the call is read after it. Each access to a count
+    may have to wait for another core, so they are few.
     """
-    left = _unclaimed(atomic_load(crew, _CLAIMS))
-    if left <= 0:
-        return False
-    wanted = _strip_units(left, crew[THREADS])
-    claims = fetch_add(crew, _CLAIMS, (wanted * from_bottom << 32) - wanted)
-    left = _unclaimed(claims)
-    if left > 0:
-        units, end = min(wanted, left), (crew[_HEIGHT] + UNIT - 1) // UNIT - (claims >> 32)
-        top = (end - (units if from_bottom else left)) * UNIT
-        call_packed(crew[_WORK], crew[_ARGUMENTS], top, min(top + units * UNIT, crew[_HEIGHT]))
-        if fetch_add(crew, _UNFINISHED, -units) == units + _ASLEEP:
-            signal(crew[SEMAPHORE])
-    return True
+    done = 0
+    while left > 0:
+        wanted = _strip_units(left, crew[THREADS])
+        claims = fetch_add(crew, _CLAIMS, (wanted * from_bottom << 32) - wanted)
+        left = _unclaimed(claims)
+        if left > 0:
+            units, end = min(wanted, left), (crew[_HEIGHT] + UNIT - 1) // UNIT - (claims >> 32)
+            top = (end - (units if from_bottom else left)) * UNIT
+            call_packed(crew[_WORK], crew[_ARGUMENTS], top, min(top + units * UNIT, crew[_HEIGHT]))
+            done, left = done + units, left - units
+    if done and fetch_add(crew, _UNFINISHED, -done) == done + _ASLEEP:
+        signal(crew[SEMAPHORE])
 
 
 @routine
@@ -68,10 +70,10 @@ def _share(crew: Crew, work: int, arguments: int, height: int) -> None:
     """The caller sleeps if a helper is long over its last strip."""
     if fetch_add(crew, _CALLERS, 1) == 0 and crew[THREADS] > 1:
         crew[_WORK], crew[_ARGUMENTS], crew[_HEIGHT] = work, arguments, height
-        crew[_UNFINISHED], idle = (height + UNIT - 1) // UNIT, 0
-        atomic_store(crew, _CLAIMS, crew[_UNFINISHED])
-        while _take_strip(crew, False):
-            pass
+        crew[_UNFINISHED] = units = (height + UNIT - 1) // UNIT
+        atomic_store(crew, _CLAIMS, units)
+        _take_strips(crew, units, False)
+        idle = 0
         while atomic_load(crew, _UNFINISHED) and idle < _CALLER_SPINS:
             pause()
             idle += 1
@@ -94,7 +96,9 @@ def help_with_strips(crew: Crew, latest: Longs, spins: int) -> None:
     """Leaves after that many `spins` with no work, or once `latest` holds the semaphore of another `Strips`."""
     idle = 0
     while idle <= spins:
-        if _take_strip(crew, True):
+        left = _unclaimed(atomic_load(crew, _CLAIMS))
+        if left > 0:
+            _take_strips(crew, left, True)
             idle = 0
         elif atomic_load(latest, 0) != crew[SEMAPHORE]:
             break

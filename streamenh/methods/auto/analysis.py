@@ -40,11 +40,10 @@ class Analysis(NamedTuple):
 
 class Analyser:
     def __init__(self, layout: Picture) -> None:
-        shape = layout.luma.shape
-        self._cells = CellGrid(shape)
+        self._cells = CellGrid(layout.luma.shape)
         self._blocks = BlockAnalyser(layout, self._cells.memory)
         self._timeline = Timeline(self._cells.with_margins, self._cells.columns)
-        self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(shape)
+        self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(layout)
         self._planner = SkipPlanner(layout.luma.scale)
 
     def analyse(

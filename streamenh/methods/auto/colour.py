@@ -9,10 +9,10 @@ from ...picture import Array
 from ...settings.auto_options import AutoOptions
 from .measure.noise import Noise
 from .ramps import between, ramp
+from .tone import tuning
 from .tone.colour_kernels import Colour
-from .tone.curve import TRACE
+from .tone.curve_kernels import TRACE
 from .tone.metering_kernels import BURNT
-from .tone.tuning import Tuning
 
 _BLOCKS = 2000  # looked at
 _BLACK = 6.0  # levels under this say nothing of the light's colour
@@ -35,12 +35,12 @@ NO_CAST = Cast(np.zeros(2), np.zeros(2))
 def colour_for(gain: float, noise: Noise, cast: Cast, options: AutoOptions) -> Colour:
     """`gain` is the picture's usual one. A camera that has exposed well has also set its white balance."""
     dark = ramp(math.log2(gain), 0, 2)
-    balance = (_WARM * options.warmth + _MAGENTA * options.tint) * Tuning.white_balance
+    balance = (_WARM * options.warmth + _MAGENTA * options.tint) * tuning.white_balance
     return Colour(
-        options.color * between(1, Tuning.sensor_colour, noise.raw * ramp(gain, 6, 12)),
-        Tuning.colour_floor * (2 - noise.raw) * noise.quantum,
-        Tuning.tinted,
-        *(tuple(each.tolist()) for each in (cast.tint, cast.light * Tuning.uncast * dark, balance)),
+        options.color * between(1, tuning.sensor_colour, noise.raw * ramp(gain, 6, 12)),
+        tuning.colour_floor * (2 - noise.raw) * noise.quantum,
+        tuning.tinted,
+        *(tuple(each.tolist()) for each in (cast.tint, cast.light * tuning.uncast * dark, balance)),
     )
 
 
@@ -60,11 +60,11 @@ def measure_cast(luma: Array, cb: Array, cr: Array, shift: tuple[int, int]) -> C
 
 def _tint_of_black(level: Array, colours: Array) -> Array:
     # Noise that is clipped at black tints the very darkest parts most.
-    blackness = np.maximum(1 - level / Tuning.tinted, 0) ** 4 * np.minimum(2 * level / _BLACK, 1)
+    blackness = np.maximum(1 - level / tuning.tinted, 0) ** 4 * np.minimum(2 * level / _BLACK, 1)
     tint = (colours * blackness).sum(axis=1) / (blackness.sum() + len(level) / 500)
     # Sensors err toward purple. Any other colour of the darkest parts is more likely a lawn or a door.
     tint = tint.clip(0, 2 * max(tint.min(), 0))
-    return tint / math.hypot(1, math.hypot(*tint) / Tuning.most_tint)
+    return tint / math.hypot(1, math.hypot(*tint) / tuning.most_tint)
 
 
 def _shared_colour(colours: Array, levels: Array) -> Array:
@@ -73,10 +73,10 @@ def _shared_colour(colours: Array, levels: Array) -> Array:
     direction = mean / (math.hypot(*mean) + TRACE)
     along = np.sort((hues * direction[:, None]).sum(axis=0))
     # What all of the picture has counts twice, up to the mean: things have their own colours about that of the light.
-    shared = min(2 * max(float(along[int(Tuning.least_coloured * len(along))]), 0), math.hypot(*mean))
+    shared = min(2 * max(float(along[int(tuning.least_coloured * len(along))]), 0), math.hypot(*mean))
     across = float(direction @ _MAGENTA) ** 2
-    most, least = between(*Tuning.strongest_cast, across), Tuning.faintest_cast * (1 - across) + TRACE
-    off_skin = abs(math.degrees(math.atan2(direction[1], direction[0])) - Tuning.skin)
-    like_skin = ramp(off_skin, *Tuning.skin_reach)
+    most, least = between(*tuning.strongest_cast, across), tuning.faintest_cast * (1 - across) + TRACE
+    off_skin = abs(math.degrees(math.atan2(direction[1], direction[0])) - tuning.skin)
+    like_skin = ramp(off_skin, *tuning.skin_reach)
     is_cast = ramp(shared, least / 2, least) * ramp(shared, 2 * most, most)
     return direction * shared * is_cast * (1 - like_skin)

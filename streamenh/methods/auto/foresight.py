@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .denoise.merge import Backward
+from .tone import tuning
 from .tone.adaptation import Outlook
-from .tone.tuning import Tuning
 
 _BLACK = 2.6  # the mean log level of a light that has gone out
 _LASTING = 0.15  # stops by which a light that lasts may fall
@@ -35,6 +35,6 @@ def outlook_of(ahead: Sequence[Foresight]) -> Outlook:
         return Outlook()
     last = lights[-max(len(lights) // 3, 3) :]
     return Outlook(
-        lasts=seconds >= Tuning.flash and min(lights) > lights[0] - _LASTING,
+        lasts=seconds >= tuning.flash and min(lights) > lights[0] - _LASTING,
         settles=max(last) - min(last) < _SETTLED and min(last) > _BLACK,
     )

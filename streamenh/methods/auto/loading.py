@@ -17,19 +17,21 @@ from .measure.spectrum_kernels import judge_sample
 from .measure.timeline_kernels import compare_cells, follow_cells
 from .motion.estimation_kernels import follow_motion
 from .motion.light_kernels import light_quartiles, scale_history
-from .tone.metering_kernels import count_levels, spread_and_turn, take_samples
+from .tone.adaptation_kernels import adapt_tiles, effect_of, glide
+from .tone.exposure_kernels import fit_whole_curve, judge_scene
+from .tone.metering_kernels import meter_light
 from .tone.output_kernels import render_frame
-from .tone.solver_kernels import solve_curves
+from .tone.tile_kernels import fit_tile_curves
 
-_STAGES = denoise_frame, render_frame, follow_motion, analyse_blocks
+_STAGES = denoise_frame, render_frame, follow_motion, analyse_blocks, meter_light
 # The slowest to compile come first.
 KERNELS: tuple[Kernel[..., Any], ...] = (
     *(kernel for stage in _STAGES for kernel in stage.shared()),
     judge_sample,
     *_STAGES,
-    *(count_levels, solve_curves, take_samples, follow_cells, compare_cells, tune_network),
-    *map(in_strips, (sample_blocks, add_under_window, scale_history, copy_unskipped, average_into)),
-    *(spread_and_turn, light_quartiles, spread_gains),
+    *(fit_whole_curve, adapt_tiles, judge_scene, follow_cells, compare_cells, tune_network),
+    *map(in_strips, (fit_tile_curves, sample_blocks, add_under_window, scale_history, copy_unskipped, average_into)),
+    *(effect_of, glide, light_quartiles, spread_gains),
 )
 
 

@@ -1,6 +1,7 @@
 """The last steps for a denoised frame: tone mapping and colour correction."""
 
 import math
+import operator
 from dataclasses import replace
 
 from ...picture import Picture
@@ -9,11 +10,11 @@ from ..base import Step
 from .analysis import Analysis
 from .colour import NO_CAST, colour_for, measure_cast
 from .history import History
+from .tone import tuning
 from .tone.control import Exposure
 from .tone.render import Renderer, finish_for
-from .tone.tuning import Tuning
 
-_CAST_SECONDS = 0.59  # how often the colour cast is measured
+_CAST_SECONDS = 1.13  # how often the colour cast is measured
 _CAST_PATIENCE = 4  # smoothing times
 _MOVING_CAMERA = 0.7  # of the blocks seem to have moved; flicker alone can make half of them seem so
 
@@ -23,14 +24,17 @@ class Output:
         self._options = options
         self._renderer = Renderer(layout, options.max_gain)
         self.cast, self._cast_age = NO_CAST, 0.0
+        self._grounds: tuple[object, ...] = (None,)  # on which the finish and the colour were decided
         self.has_kept = False  # the frame before
 
     def render(self, frame: Analysis, denoised: History, exposure: Exposure, target: Picture, step: Step) -> None:
         self._follow_cast(frame, denoised, step)
         anew = frame.history is None or frame.motion.moved_share > _MOVING_CAMERA
-        flicker_rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (Tuning.flash / 2))
+        flicker_rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (tuning.flash / 2))
         reuse, self.has_kept = self.has_kept and frame.skipping.is_partial, frame.skipping.may_follow
-        if not reuse:
+        grounds = exposure.activity, exposure.gain, frame.noise, self.cast
+        if not (reuse or all(map(operator.is_, grounds, self._grounds))):
+            self._grounds = grounds
             self._finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
             self._colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
         look = exposure.curves, frame.row_gains, flicker_rate, self._finish, self._colour

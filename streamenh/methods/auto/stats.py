@@ -4,17 +4,19 @@ import numpy as np
 
 from .analysis import Analysis
 from .colour import Cast
-from .tone.adaptation import State
+from .tone.adaptation_kernels import State
 from .tone.control import Exposure, ExposureControl
-from .tone.curve import mean_under
 from .tone.curve_kernels import LEVELS, NODES
+from .tone.metering_kernels import AREA, SAMPLES
 
 
 def stats_of(
     frame: Analysis, control: ExposureControl, exposure: Exposure, denoising: float, cast: Cast
 ) -> dict[str, float]:
-    change, scene, area, states = frame.change, control.scene, control.reading.tiles.area, control.adaptation.states
-    gains = (mean_under(area, exposure.curves[:, :, LEVELS]) + 1) / (mean_under(area, NODES) + 1)
+    change, scene, states = frame.change, control.scene, control.adaptation.states
+    area = control.reading.tiles[:, AREA:SAMPLES]
+    levels = exposure.curves[:, :, LEVELS].reshape(area.shape)
+    gains = (area * (levels + 1)).sum(axis=1) / (area * (NODES + 1)).sum(axis=1)
     row = {
         "cut": change.cut,
         "jump": change.jump,
@@ -30,6 +32,6 @@ def stats_of(
         "most_gain": min(gains.max(), control.max_gain),
         "denoising": denoising,
         "partial": frame.skipping.is_partial,
-        **{state.name.lower(): np.mean(states == index) for index, state in enumerate(State)},
+        **{state.name.lower(): np.mean(states == state) for state in State},
     }
     return {name: float(value) for name, value in row.items()}

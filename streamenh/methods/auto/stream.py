@@ -36,7 +36,7 @@ class Stream:
         load_kernels()
         self._options = options
         self._analyser, self._denoiser = Analyser(layout), Denoiser(layout, options.denoise)
-        self._exposure, self._noise_watch = ExposureControl(options), NoiseWatch()
+        self._exposure, self._noise_watch = ExposureControl(layout, options), NoiseWatch()
         self._history: History | None = None
         self._activity = self._noisiness = 0.0  # in the frame before
         self._gain = 1.0  # likewise

@@ -9,7 +9,7 @@ import pytest
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
-from streamenh.methods.auto.tone.tuning import Tuning
+from streamenh.methods.auto.tone import tuning
 from streamenh.scenes.cameras import Camera, film_clip
 from streamenh.scenes.filming import film
 
@@ -150,10 +150,10 @@ def test_tint_runs_from_green_to_magenta_and_leaves_the_brightness(light):
 
 
 def test_each_tuned_value_has_a_unit_a_reason_and_lies_inside_its_range():
-    rows = re.findall(r"^    (\w+) = .*  # [\w ]+, ([\d.]+) to ([\d.]+): \w", inspect.getsource(Tuning), re.MULTILINE)
-    assert [name for name, *_ in rows] == [name for name in vars(Tuning) if not name.startswith("_")]
+    rows = re.findall(r"^(\w+) = .*  # [\w ]+, ([\d.]+) to ([\d.]+): \w", inspect.getsource(tuning), re.MULTILINE)
+    assert [name for name, *_ in rows] == [name for name in vars(tuning) if not name.startswith("_")]
     for name, low, high in rows:
-        assert float(low) < np.min(getattr(Tuning, name)) <= np.max(getattr(Tuning, name)) < float(high), name
+        assert float(low) < np.min(getattr(tuning, name)) <= np.max(getattr(tuning, name)) < float(high), name
 
 
 @pytest.mark.parametrize("preset", [None, "surveillance"])

@@ -29,6 +29,10 @@ class Blocks(NamedTuple):
     is_key: bool  # an intra frame that follows a predicted one
 
 
+def quarter_shape(layout: Picture) -> tuple[int, ...]:
+    return tuple(block_count(side, 4) for side in layout.luma.shape)
+
+
 class BlockAnalyser:
     """It also pools the blocks into the `cells`."""
 
@@ -36,7 +40,7 @@ class BlockAnalyser:
         shape, self._cells, self._count = layout.luma.shape, pooled, len(layout.planes)
         self._grids = grids = as_three([new_grid(plane.shape, LAYERS) for plane in layout.planes])
         self._means = cells(grids[0][MEANS], shape[1])
-        self._quarters = [PaddedPlane((block_count(shape[0], 4), block_count(shape[1], 4))) for _ in range(2)]
+        self._quarters = [PaddedPlane(quarter_shape(layout)) for _ in range(2)]
         self._by_row = np.zeros((2, block_count(shape[0])), np.float32)
         self._aged, self._peak_change, self._last_type = 1, 0.0, PictureType.UNKNOWN
         macroblocks = tuple(8 * block_count(side, MACROBLOCK) for side in shape)

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....picture import Array
+from ....picture import Array, Picture
 from ....simd.pixels import aligned_zeros, block_count, grid_pitch, new_grid
 from ....simd.runs import SIDE
 from ....simd.strips import Strips
 from ..history import History
 from ..measure import static_kernels
-from ..measure.blocks import Blocks
+from ..measure.blocks import Blocks, quarter_shape
 from ..measure.noise import Noise
 from ..measure.static import Skipping, stale_tolerances
 from . import search_kernels
@@ -35,8 +35,9 @@ def _level_for(shape: tuple[int, ...]) -> Level:
 class MotionEstimator:
     """Each motion that it returns reuses the memory of the one before."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        coarse, fine = _level_for((block_count(shape[0], 4), block_count(shape[1], 4))), _level_for(shape)
+    def __init__(self, layout: Picture) -> None:
+        shape = layout.luma.shape
+        coarse, fine = _level_for(quarter_shape(layout)), _level_for(shape)
         self._searches = Searches(coarse, fine, np.zeros_like(coarse.field), new_grid(shape, static_kernels.LAYERS))
         self.motion = self._none = Motion(fine.field)
         self._noise: Noise | None = None

@@ -5,20 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....picture import Array
+from ....picture import Array, Picture
 from ....settings.auto_options import AutoOptions
 from ...base import Step
 from ..analysis import Analysis
 from ..faces.portrait import portrait_curve
 from ..faces.watch import NOBODY, FaceWatch, Subject
-from ..measure.noise import Noise
-from ..ramps import between, ramp
+from ..measure.blocks import quarter_shape
+from ..ramps import ramp
 from .adaptation import Adaptation, Outlook
-from .curve import gains_of, mean_under, with_layers
-from .curve_kernels import DETAIL, LEVELS, NODES
-from .exposure import Scene, scene_of, whole_curve
-from .metering import Reading, meter
-from .tiles import tile_curves
+from .adaptation_kernels import effect_of
+from .curve_kernels import LAYERS, NODES
+from .exposure_kernels import Scene, Taste, fit_whole_curve, judge_scene
+from .metering import LightMeter
+from .metering_kernels import Reading
+from .tile_kernels import Portrait, fit_tile_curves
 
 _METER_SECONDS = 0.25  # between readings, or twice that in a steady scene, unless the curves must keep up with it
 _ACTIVE = (0.005, 0.5)  # stops by which a tile is changed: from unseen, to enough that it needs all the denoising
@@ -30,25 +31,9 @@ class Exposure(NamedTuple):
     gain: float  # the usual one of the picture's dim parts
 
 
-def wanted_curves(
-    reading: Reading, scene: Scene, subject: Subject, noise: Noise, options: AutoOptions, strength: float
-) -> Array:
-    """`contrast` runs from the whole picture's curve to mild tiles at 1, and on to firm ones."""
-    curves = np.broadcast_to(NODES, reading.tiles.area.shape)
-    detail, firm = np.zeros_like(curves), max(options.contrast - 1, 0)
-    whole = between(NODES, whole_curve(reading, scene, noise, options, strength), scene.need) if scene.need else NODES
-    if local := min(options.contrast, 1) * max(scene.need, firm):
-        curves, detail = tile_curves(whole, reading, scene, noise, firm)
-    curves, detail = between(whole, curves, local), detail * local
-    if subject.presence:
-        portrait = portrait_curve(float(gains_of(whole).max()), reading.peak, subject.level)
-        curves, detail = between(curves, portrait, subject.presence), detail * (1 - subject.presence)
-    share = min(strength, 1)
-    return with_layers(between(NODES, curves, share), detail * share)
-
-
 class ExposureControl:
-    def __init__(self, options: AutoOptions) -> None:
+    def __init__(self, layout: Picture, options: AutoOptions) -> None:
+        self._meter = LightMeter(quarter_shape(layout))
         self._options, self.max_gain = options, options.max_gain
         self._faces = FaceWatch() if options.faces else None
         self.adaptation: Adaptation  # these three are there from the first frame, which is a cut
@@ -74,20 +59,28 @@ class ExposureControl:
             self._read(frame, outlook, replace(step, elapsed=self._age))
         curves = self.adaptation.advance(step)
         if is_read:
-            self._age, self._effect = 0.0, self._effect_of(curves)
+            stops, gain = effect_of(curves, self.reading)
+            self._age, self._effect = 0.0, (ramp(stops, *_ACTIVE), min(gain, self.max_gain))
         return Exposure(curves, *self._effect)
 
     def _read(self, frame: Analysis, outlook: Outlook, step: Step) -> None:
-        self.reading = meter(frame)
-        self.scene = scene_of(self.reading, frame.noise)
-        wanted = wanted_curves(self.reading, self.scene, self.subject, frame.noise, self._options, step.strength)
+        self.reading = self._meter.read(frame, step.strips)
+        self.scene = Scene(*judge_scene(self.reading))
+        wanted = self._wanted_curves(step)
         if frame.change.cut:
             self.adaptation = Adaptation(wanted)
         else:
-            self.adaptation.take(wanted, self.reading, frame.change, outlook, step)
+            self.adaptation.take(wanted, self.reading, self.scene.mean, frame.change, outlook, step)
 
-    def _effect_of(self, curves: Array) -> tuple[float, float]:
-        gains, area = gains_of(curves[:, :, LEVELS]), self.reading.tiles.area
-        changes = mean_under(area, np.abs(np.log2(gains)) + curves[:, :, DETAIL])
-        gain = float(mean_under(self.reading.whole.area / (NODES + 1), gains.mean(axis=(0, 1))))
-        return ramp(changes.max(), *_ACTIVE), min(gain, self.max_gain)
+    def _wanted_curves(self, step: Step) -> Array:
+        options, reading, subject = self._options, self.reading, self.subject
+        # A lower `max_gain` cuts the curves off later, so that what would have been lifted is still denoised.
+        taste = Taste(options.highlights, options.contrast, max(options.max_gain, AutoOptions.max_gain), step.strength)
+        whole, wanted = np.empty_like(NODES), np.empty((len(reading.tiles), LAYERS, len(NODES)), np.float32)
+        fit_whole_curve(reading, self.scene, taste, whole)
+        for_faces = whole
+        if subject.presence:
+            for_faces = portrait_curve(float((whole[1:] / NODES[1:]).max()), reading.peak, subject.level)
+        portrait = Portrait(for_faces.astype(np.float32), subject.presence)
+        step.strips(fit_tile_curves, len(wanted), whole, reading, self.scene, taste, portrait, wanted)
+        return wanted.reshape(*self._meter.tiles, *wanted.shape[1:])

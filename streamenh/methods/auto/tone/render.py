@@ -11,7 +11,7 @@ from ....simd.tables import ENTRIES, TABLE_BYTES
 from ..measure.cells import CellGrid
 from ..measure.noise import Noise
 from ..plane_kernels import UNIT, PlaneStates
-from . import flicker_kernels
+from . import flicker_kernels, tuning
 from .colour_kernels import Colour
 from .control import Exposure
 from .curve_kernels import NODES, WHITE
@@ -20,15 +20,14 @@ from .mesh_kernels import BIN, DIFFERENCE_UNIT, Mesh
 from .output_kernels import RenderMemory, render_frame
 from .pixel_kernels import PIECE, Source
 from .render_kernels import Curves, Finish
-from .solver import least_curve
-from .tuning import Tuning
+from .solver_kernels import LEAST_CURVE
 
 
 def finish_for(exposure: Exposure, noise: Noise, luma: Plane, options: AutoOptions) -> Finish:
     """`luma` is the source's. What could not be seen is left out."""
     quantum = max(noise.quantum, luma.scale)  # limited range has larger steps
     # A codec's errors are sharpened only on request.
-    sharpening = Tuning.sharpening * max(options.detail - min(2 * noise.compressed, 1), 0)
+    sharpening = tuning.sharpening * max(options.detail - min(2 * noise.compressed, 1), 0)
     band = quantum * noise.compressed * min(options.denoise, options.denoise**0.25)
     chroma_band = max(quantum * noise.compressed, noise.chroma_grain / 2) * options.denoise
     unseen = quantum / exposure.gain  # one step of the result
@@ -44,7 +43,7 @@ def finish_for(exposure: Exposure, noise: Noise, luma: Plane, options: AutoOptio
 def differences(levels: Array) -> Array:
     """Of each node from each level, fading to 0 for the nodes that are another thing's."""
     apart = np.arange(ENTRIES) - np.interp(levels, NODES, np.arange(ENTRIES))[..., None]
-    reaches = np.maximum(np.abs(apart) / Tuning.detail_reach, 1)
+    reaches = np.maximum(np.abs(apart) / tuning.detail_reach, 1)
     return (NODES - levels[..., None]) * np.maximum(2 / reaches - 1, 0)
 
 
@@ -67,7 +66,7 @@ class Renderer:
             cells=grid.memory,
             lamps=aligned_zeros((flicker_kernels.LAYERS, *grid.with_margins.shape)),
             differences=np.rint(differences(bins) * DIFFERENCE_UNIT / mesh.samples**2).astype(np.int16),
-            limits=np.stack([least_curve().clip(NODES / max_gain, NODES), NODES * max_gain]),
+            limits=np.stack([LEAST_CURVE.clip(NODES / max_gain, NODES), NODES * max_gain]),
             mesh=mesh,
             curves=Curves(grid.cell, mesh.offsets, tables.astype(np.int32), (share * WHOLE_SHARE).astype(np.int16)),
             maps=three(self._maps),
@@ -93,6 +92,6 @@ class Renderer:
 
         To `keep` the result costs a copy. It lets the next frame `reuse` the blocks that the denoiser has skipped.
         """
-        planes, source = three(target.planes), Source(bool(target.chroma), target.matrix, Tuning.usual_lead, row_gains)
+        planes, source = three(target.planes), Source(bool(target.chroma), target.matrix, tuning.usual_lead, row_gains)
         look = source, curves, flicker_rate, finish, colour
         render_frame(strips.crew(planes[0].height), self._memory, states, *look, reuse, keep, planes)
