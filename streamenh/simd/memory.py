@@ -302,14 +302,6 @@ def sample_at(_: Node, address: Node, bits: Node) -> Node:
 
 
 @intrinsic
-def store_i32(_: Node, address: Node, number: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        builder.store(values[1], builder.inttoptr(values[0], I32.as_pointer()))
-
-    return types.void(types.intp, types.int32), lower
-
-
-@intrinsic
 def address_of(_: Node, memory: Node) -> Node:
     def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
         kind = context.get_value_type(types.intp)

@@ -235,6 +235,7 @@ subtract = _operation(ir.IRBuilder.sub)
 multiply = _operation(ir.IRBuilder.mul)
 multiply_rounded = _operation(_multiply_rounded)  # times a share of 32768
 min_i16 = _operation(lambda builder, a, b: _call(builder, f"smin.v{a.type.count}i16", a, b))
+max_i16 = _operation(lambda builder, a, b: _call(builder, f"smax.v{a.type.count}i16", a, b))
 shift_right_signed = _operation(ir.IRBuilder.ashr)
 clamp_magnitude = _operation(_clamp_magnitude)  # to that size, with either sign
 

@@ -32,7 +32,7 @@ _CALLER_SPINS = 4_000  # before it sleeps
 
 def strip_units(left: int, threads: int) -> int:
     """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
-    return max(left * 3 // (4 * threads), 1)
+    return max(left // (2 * threads), 2)
 
 
 _strip_units = routine(strip_units)

@@ -44,7 +44,7 @@ class Analyser:
         self._blocks = BlockAnalyser(layout, self._cells.memory)
         self._timeline = Timeline(self._cells.with_margins, self._cells.columns)
         self._meter, self._estimator = NoiseMeter(layout), MotionEstimator(layout)
-        self._planner = SkipPlanner(layout.luma.scale)
+        self._planner = SkipPlanner()
 
     def analyse(
         self,
@@ -60,7 +60,7 @@ class Analyser:
 
         If it `may_lag`, changes within the noise can wait a few frames. `gain` is that of the frame before.
         """
-        blocks = self._blocks.analyse(source, step.strips, continues=history is not None)
+        blocks = self._blocks.analyse(source, history.in_use if history else 0, step.strips)
         change = self._timeline.observe(step)
         row_gains, skipping = self._cells.row_gains(change.flicker, -deflicker), Skipping()
         if change.restarts:
@@ -71,6 +71,8 @@ class Analyser:
             self._estimator.forget()
             noise = self._meter.idle(source, blocks.means, step)
         else:
+            if blocks.in_use > history.in_use:
+                history = history._replace(in_use=blocks.in_use)
             ratio, luma = light_ratio(blocks, history, row_gains) if change.relit else 1, history.states[0].history
             if ratio != 1:
                 step.strips(scale_history, luma.height, luma, blocks.source.unchanged, ratio)

@@ -21,6 +21,7 @@ class History(NamedTuple):
     spares: tuple[PaddedPlane, ...]
     states: PlaneStates  # the same, with the grids, as kernels see them
     frames: int  # since the last cut
+    in_use: int  # planes: only the luma, while a camera has sent no colour since then
 
     @classmethod
     def blank(cls, layout: Picture) -> "History":
@@ -29,7 +30,7 @@ class History(NamedTuple):
             PlaneState(plane.pixels, spare.pixels, new_grid(plane.plane.shape, LAYERS), shift)
             for plane, spare, shift in zip(planes, spares, [(0, 0), *[layout.chroma_shift] * 2], strict=False)
         ]
-        return cls(planes, spares, as_three(states), 0)
+        return cls(planes, spares, as_three(states), 0, len(planes))
 
     @property
     def luma(self) -> Plane:
@@ -40,9 +41,11 @@ class History(NamedTuple):
         return cells(self.states[index].grids[MEAN], self.planes[index].pixels.width)
 
     def older(self) -> "History":
-        return History(self.planes, self.spares, self.states, self.frames + 1)
+        return History(self.planes, self.spares, self.states, self.frames + 1, self.in_use)
 
     def swapped(self) -> "History":
-        """With the spare planes in place of the others."""
-        states = as_three([PlaneState(spare, old, grids, shift) for old, spare, grids, shift in self.states])
-        return History(self.spares, self.planes, states, self.frames)
+        """With the spare planes in place of those in use."""
+        used = self.in_use
+        states = [PlaneState(spare, old, grids, shift) for old, spare, grids, shift in self.states[:used]]
+        planes, spares = self.spares[:used] + self.planes[used:], self.planes[:used] + self.spares[used:]
+        return History(planes, spares, as_three([*states, *self.states[used : len(planes)]]), self.frames, used)

@@ -10,7 +10,7 @@ from .denoise.denoiser_kernels import denoise_frame
 from .denoise.filter_kernels import add_under_window
 from .denoise.merge_kernels import average_into, copy_unskipped
 from .denoise.tuner_kernels import tune_network
-from .measure.block_kernels import analyse_blocks
+from .measure.block_kernels import analyse_blocks, find_colour
 from .measure.cell_kernels import spread_gains
 from .measure.noise_kernels import sample_blocks
 from .measure.spectrum_kernels import judge_sample
@@ -30,7 +30,10 @@ KERNELS: tuple[Kernel[..., Any], ...] = (
     judge_sample,
     *_STAGES,
     *(fit_whole_curve, adapt_tiles, judge_scene, follow_cells, compare_cells, tune_network),
-    *map(in_strips, (fit_tile_curves, sample_blocks, add_under_window, scale_history, copy_unskipped, average_into)),
+    *map(
+        in_strips,
+        (fit_tile_curves, find_colour, sample_blocks, add_under_window, scale_history, copy_unskipped, average_into),
+    ),
     *(effect_of, glide, light_quartiles, spread_gains),
 )
 

@@ -25,20 +25,29 @@ class Output:
         self._renderer = Renderer(layout, options.max_gain)
         self.cast, self._cast_age = NO_CAST, 0.0
         self._grounds: tuple[object, ...] = (None,)  # on which the finish and the colour were decided
-        self.has_kept = False  # the frame before
+        self.has_kept = self._is_grey = False  # the frame before
 
     def render(self, frame: Analysis, denoised: History, exposure: Exposure, target: Picture, step: Step) -> None:
         self._follow_cast(frame, denoised, step)
         anew = frame.history is None or frame.motion.moved_share > _MOVING_CAMERA
         flicker_rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (tuning.flash / 2))
-        reuse, self.has_kept = self.has_kept and frame.skipping.is_partial, frame.skipping.may_follow
+        was_grey, self._is_grey = (
+            self._is_grey,
+            denoised.in_use == 1 and not (self._options.warmth or self._options.tint),
+        )
+        reuse = self.has_kept and frame.skipping.is_partial and self._is_grey == was_grey
+        self.has_kept, states = frame.skipping.may_follow, denoised.states
+        if self._is_grey:
+            for plane in target.chroma:
+                plane.samples.fill(plane.zero)
+            states, target = (states[0],) * 3, Picture(target.luma)
         grounds = exposure.activity, exposure.gain, frame.noise, self.cast
         if not (reuse or all(map(operator.is_, grounds, self._grounds))):
             self._grounds = grounds
             self._finish = finish_for(exposure, frame.noise, frame.source.luma, self._options)
             self._colour = colour_for(exposure.gain, frame.noise, self.cast, self._options)
         look = exposure.curves, frame.row_gains, flicker_rate, self._finish, self._colour
-        self._renderer.render(denoised.states, *look, target, step.strips, reuse=reuse, keep=self.has_kept)
+        self._renderer.render(states, *look, target, step.strips, reuse=reuse, keep=self.has_kept)
 
     def _follow_cast(self, frame: Analysis, denoised: History, step: Step) -> None:
         self._cast_age += step.elapsed

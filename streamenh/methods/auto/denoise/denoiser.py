@@ -7,6 +7,7 @@ from ....simd.strips import Strips
 from ...base import Step
 from ..analysis import Analysis
 from ..history import History
+from ..measure.blocks import planes_in_use
 from ..motion.compensation_kernels import share_with_planes
 from ..plane_kernels import ACTIVITY, BACKWARD_VARIANCE, DC_VARIANCE, DRIFT, EDGE_STEP, OWN_NOISE, POSTERIOR, PRIOR
 from ..ramps import between
@@ -51,7 +52,7 @@ class Denoiser:
         denoise_frame(
             step.strips.crew(blocks.planes[0].height),
             blocks.planes,
-            len(history.planes),
+            history.in_use,
             frame.row_gains,
             blocks.source,
             networks,
@@ -86,4 +87,4 @@ class Denoiser:
             state.grids[EDGE_STEP] = state.grids[POSTERIOR + ACTIVITY] = state.grids[POSTERIOR + DRIFT] = 0
             state.grids[POSTERIOR + OWN_NOISE] = 1
         strips(finish_planes, height, states, len(history.planes), grids.after(0), False)
-        return history.older()
+        return history._replace(frames=1, in_use=planes_in_use(sources, strips))

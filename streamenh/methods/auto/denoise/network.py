@@ -12,7 +12,7 @@ from ..measure.level_kernels import LEVEL_OFFSET
 from ..measure.noise import Noise
 from ..measure.spectrum import Spectrum
 from ..plane_kernels import UNIT
-from .network_kernels import INPUTS, OUTPUTS, Layer, Network
+from .network_kernels import BIAS_ROOM, INPUTS, OUTPUTS, Layer, Network
 from .tuner_kernels import Weights, tune_network
 
 FITTED = Path(__file__).with_name("weights.json")
@@ -60,7 +60,7 @@ class Networks:
 
 def _blank_layer(inputs: int, outputs: int, traits: int) -> Layer:
     weights = np.zeros((outputs // 8, (inputs + 1) // 2, 8, 2), np.int16)
-    return Layer(weights, np.zeros(outputs, np.int32), np.zeros((1 + traits, outputs), np.float32))
+    return Layer(weights, np.zeros(outputs, np.int32), np.zeros((1 + traits, BIAS_ROOM), np.float32))
 
 
 class _Tuner:

@@ -13,6 +13,7 @@ from ....simd.arithmetic import (
     broadcast,
     capped_reciprocal,
     clamp,
+    from_bits,
     join,
     maximum,
     minimum,
@@ -36,7 +37,6 @@ from ....simd.memory import (
     scratch,
     store,
     store8,
-    store_i32,
 )
 from ....simd.shorts import store_u16
 from ....simd.vector import LANES, Vector
@@ -89,7 +89,8 @@ _PAIRED_INPUTS, _HIDDEN_PAIRS = 2 * _PAIRS, MOST_UNITS // 2
 # What `prepared` notes: single numbers, and then each layer's biases.
 _LOG_LEVEL, _EDGE_STEP, _PER_STEP, _MOST_HISTORY, _HIDDEN = range(5)
 _OUTPUT = _HIDDEN + MOST_UNITS
-NUMBERS = (_OUTPUT + OUTPUTS) // LANES + 1
+BIAS_ROOM = (OUTPUTS // LANES + 1) * LANES  # in each row of a layer
+NUMBERS = (_OUTPUT + BIAS_ROOM) // LANES + 1
 
 _MEMBERS = tuple(map(CLASSES.count, range(3)))
 _CLASS_GROUPS = 3 * np.array(CLASSES)
@@ -161,26 +162,27 @@ def _down_column(outputs: Memory, first: int) -> Vector:
 
 
 @inline
-def _note_biases(layer: Layer, traits: tuple[float, ...], address: int) -> None:
-    for unit in range(layer.biases.shape[1]):
-        bias = layer.biases[0, unit]
+def _note_biases(layer: Layer, traits: tuple[float, ...], numbers: Memory, first: int) -> None:
+    """As whole numbers."""
+    for unit in range(0, len(layer.shifts), LANES):
+        biases = load(layer.biases[0], unit)
         for index in range(1, len(layer.biases)):
-            bias += traits[index - 1] * layer.biases[index, unit]
-        store_i32(address + 4 * unit, round(bias))
+            biases += load(layer.biases[index], unit) * traits[index - 1]
+        store(numbers, first + unit, from_bits(biases))
 
 
 @inline
 def prepared(network: Network, order: Order, numbers: Memory) -> Prepared:
     """`numbers` is room for NUMBERS parts."""
     hidden, output = network.hidden, network.output
-    _note_biases(hidden, order.traits, address_of(numbers) + 4 * _HIDDEN)
-    _note_biases(output, order.traits, address_of(numbers) + 4 * _OUTPUT)
+    _note_biases(hidden, order.traits, numbers, _HIDDEN)
+    _note_biases(output, order.traits, numbers, _OUTPUT)
     numbers[_LOG_LEVEL], numbers[_EDGE_STEP] = network.log_level, network.edge_step
     numbers[_PER_STEP], numbers[_MOST_HISTORY] = network.per_step, order.most_history
     tables = pointer_to(network.to_sigmas), pointer_to(network.from_sigmas), pointer_to(network.by_level)
     first = address_of(hidden.weights), address_of(hidden.shifts)
     second = address_of(output.weights), address_of(output.shifts)
-    return Prepared(*tables, numbers, first, second, hidden.biases.shape[1], network.has_history)
+    return Prepared(*tables, numbers, first, second, len(hidden.shifts), network.has_history)
 
 
 @inline

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....simd.arithmetic import (
     absolute,
+    any_positive,
     broadcast,
     clamp,
     every_nth,
@@ -123,6 +124,19 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
         by_row[0, y >> 3], by_row[1, y >> 3] = sum_of_lanes(count), sum_of_lanes(changes)
     if quarter.height:
         extend_rows(quarter, top >> 2, (bottom + 3) >> 2)
+
+
+@Kernel
+def find_colour(top: int, bottom: int, cb: Pixels, cr: Pixels, found: Floats) -> None:
+    """Sets `found` to 1, unless every sample is grey."""
+    for y in range(top, bottom):
+        if found[0]:
+            return
+        most = broadcast(0.0, 8)
+        for x in range(0, cb.width, 8 * LANES):
+            most = maximum(most, maximum(absolute(read8(cb, y, x)), absolute(read8(cr, y, x))))
+        if any_positive(most - cb.scale / 2):
+            found[0] = 1
 
 
 @Stage

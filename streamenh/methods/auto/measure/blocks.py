@@ -8,7 +8,7 @@ from ....picture import MACROBLOCK, Array, Picture, PictureType
 from ....simd.pixels import as_three, block_count, cells, new_grid, three
 from ....simd.strips import Strips
 from ..plane_kernels import PaddedPlane, Planes
-from .block_kernels import AGES, LAYERS, MEANS, UNCHANGED, SourceBlocks, analyse_blocks
+from .block_kernels import AGES, LAYERS, MEANS, UNCHANGED, SourceBlocks, analyse_blocks, find_colour
 from .cell_kernels import Cells
 
 _PREDICTED = (PictureType.PREDICTED, PictureType.BIDIRECTIONAL)
@@ -19,6 +19,7 @@ class Blocks(NamedTuple):
     """Of one source frame. They hold until the next frame is analysed."""
 
     planes: Planes
+    in_use: int  # of those, as `History` tells
     source: SourceBlocks
     aged: int  # the planes that were examined: the luma alone, or all
     means: Array  # of the luma, without margins
@@ -33,11 +34,19 @@ def quarter_shape(layout: Picture) -> tuple[int, ...]:
     return tuple(block_count(side, 4) for side in layout.luma.shape)
 
 
+def planes_in_use(planes: Planes, strips: Strips) -> int:
+    """1 for a picture with no colour at all, as from an infrared camera; or else 3."""
+    found = np.zeros(1, np.float32)
+    if planes[1] is not planes[0]:
+        strips(find_colour, planes[1].height, planes[1], planes[2], found)
+    return 3 if found[0] else 1
+
+
 class BlockAnalyser:
     """It also pools the blocks into the `cells`."""
 
     def __init__(self, layout: Picture, pooled: Cells) -> None:
-        shape, self._cells, self._count = layout.luma.shape, pooled, len(layout.planes)
+        shape, self._cells = layout.luma.shape, pooled
         self._grids = grids = as_three([new_grid(plane.shape, LAYERS) for plane in layout.planes])
         self._means = cells(grids[0][MEANS], shape[1])
         self._quarters = [PaddedPlane(quarter_shape(layout)) for _ in range(2)]
@@ -50,9 +59,10 @@ class BlockAnalyser:
             SourceBlocks(grids, grids[0][UNCHANGED], grids[0][MEANS], each) for each in (told, untold)
         )
 
-    def analyse(self, source: Picture, strips: Strips, *, continues: bool) -> Blocks:
-        """Unless it `continues` a run of denoised frames, every block counts as new."""
-        planes, count = three(source.planes), self._count if continues else 1
+    def analyse(self, source: Picture, in_use: int, strips: Strips) -> Blocks:
+        """The history has so many planes `in_use`. With none, every block counts as new."""
+        planes = three(source.planes)
+        count = planes_in_use(planes, strips) if in_use == 1 else in_use
         self._quarters.reverse()
         quarter, last_quarter = self._quarters
         memory = self._grids, self._by_row, quarter.pixels, self._cells
@@ -64,8 +74,8 @@ class BlockAnalyser:
         is_key = source.type is PictureType.INTRA and self._last_type in _PREDICTED
         self._last_type, novelty = source.type, change / (self._peak_change + 1e-9)
         found = self._untold if source.quantisers is None else self._told
-        blocks = Blocks(planes, found, aged, self._means, quarter, last_quarter, changed_share, novelty, is_key)
-        return blocks if continues else self.as_new(blocks)
+        blocks = Blocks(planes, count, found, aged, self._means, quarter, last_quarter, changed_share, novelty, is_key)
+        return blocks if in_use else self.as_new(blocks)
 
     def as_new(self, blocks: Blocks) -> Blocks:
         """For a frame that turns out to follow a cut."""

@@ -20,7 +20,7 @@ _RENEWED = 0.5  # of the blocks have changed
 _KEY_FRAME = 0.4  # more of them than in the frame before
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
-_FAINT, _MILD = 1.0, 1.3  # code values: of the noise new in each frame, for that many pairs; and of all of it, for one
+_FAINT, _MILD = 1.0, 1.5  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
 _FAINT_CHROMA = 0.7  # quanta of its noise
 _UNSEEN_CHROMA = 3.0  # levels of it after the gain: blending lets 40% through, and with more, a codec's blocks show
 _REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the one before; and how often in a row
@@ -61,6 +61,11 @@ def stale_tolerances(noise: Noise) -> tuple[tuple[float, float, float], float]:
     return (luma, chroma, chroma), _STALE_MASK if noise.luma.refreshed > _RENEWED else math.inf
 
 
+def _pairs_under(noise: Noise) -> int:
+    grain = noise.sigma / noise.quantum
+    return _MOST_PAIRS if grain * noise.fresh < _FAINT else int(grain < _MILD)
+
+
 def _pairs_in_time(step: Step) -> int:
     return int(_LONGEST * step.smoothing / step.elapsed) // 2
 
@@ -80,8 +85,7 @@ def _limits_for(noise: Spectrum) -> Limits:
 class SkipPlanner:
     """The frames between full ones come in pairs, so that full ones take the filter's two grids in turn."""
 
-    def __init__(self, code_value: float) -> None:
-        self._code_value = code_value  # in levels
+    def __init__(self) -> None:
         self._noise: Noise | None = None
         self._age = self._since_full = self._between = 0
         self._changed_share, self._renewals, self._repeats = 1.0, 0, 0  # the last two count frames in a row
@@ -103,7 +107,7 @@ class SkipPlanner:
         if self._age <= _FIRST_FRAMES or moved_share > _MOVING_CAMERA:
             self._since_full = self._between = 0
             return self._while_moving(noise, gain, step) if may_lag and self._age > _FIRST_FRAMES else Skipping()
-        pairs = self._pairs_under(noise) if may_lag else 0
+        pairs = _pairs_under(noise) if may_lag else 0
         may_lag = pairs > 0
         if blocks.changed_share <= _RENEWED:
             pairs = _MOST_PAIRS
@@ -114,10 +118,6 @@ class SkipPlanner:
         if not (may_lag and between):
             return Skipping(is_partial, may_follow)
         return Skipping(is_partial, may_follow, self._limits, self._chroma_limits if is_partial else _NO_LIMITS)
-
-    def _pairs_under(self, noise: Noise) -> int:
-        grain = noise.sigma / max(noise.quantum, self._code_value)
-        return _MOST_PAIRS if grain * noise.fresh < _FAINT else int(grain < _MILD)
 
     def _while_moving(self, noise: Noise, gain: float, step: Step) -> Skipping:
         """Luma needs the filter in every frame. Chroma has little detail, so under faint noise one in three will do."""

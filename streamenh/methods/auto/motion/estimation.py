@@ -61,7 +61,7 @@ class MotionEstimator:
             blocks.planes[0],
             row_gains,
             blocks.source,
-            (blocks.aged, len(history.planes)),
+            (blocks.aged, history.in_use),
             (blocks.quarter.pixels, blocks.last_quarter.pixels),
             self._tolerances,
             skipping.limits,

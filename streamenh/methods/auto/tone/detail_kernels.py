@@ -28,15 +28,13 @@ from ....simd.shorts import (
     transpose_pairs,
 )
 from ....simd.vector import LANES
-from ..plane_kernels import MEAN, RANGE, SHORT_LANES, UNIT, ZERO, PlaneState
+from ..plane_kernels import MEAN, RANGE, SHORT_LANES, TOP, UNIT, ZERO, PlaneState
 from .band_kernels import Between
-from .curve_kernels import WHITE
 from .pixel_kernels import address_at, from_black, interpolated, run_at
 
 MOST_SHARPENED = 3.0  # levels: larger steps are strong edges, which would ring
 CAPTION_WHITE, CAPTION_FADE = 200.0, 6  # a level; and the more lift that is allowed for each level short of it
 CAPTION_LIFT = 40.0  # levels by which its ground may rise in any case: a codec's ringing makes that seem black
-_DIMMEST_CAPTION = CAPTION_WHITE - (WHITE - CAPTION_LIFT) / CAPTION_FADE  # beside which any lift is allowed
 _MOST = int(WHOLE_SHARE)
 
 
@@ -78,13 +76,13 @@ def debanded(rows: Rows, lines: int, count: int, bands: Between, band: float, sh
 
 
 @inline
-def _most_lift(at: int, stride: int, factor: int, most_dark: int) -> Shorts:
+def _most_lift(at: int, stride: int, factor: int, most_dark: int, dimmest: int) -> Shorts:
     """For two rows of a run."""
     darkest = brightest = run_at(at)
     lines = (at - stride, at, at + stride, at + 2 * stride)
     for line in lines:
         brightest = max_u16(brightest, max_u16(run_at(line - 2), run_at(line + 2)))
-    if not any_nonzero(subtract_saturating(brightest, int(ZERO + _DIMMEST_CAPTION * UNIT))):
+    if not any_nonzero(subtract_saturating(brightest, dimmest)):
         return filled(_MOST)
     for line in lines:
         brightest = max_u16(brightest, run_at(line))
@@ -95,8 +93,13 @@ def _most_lift(at: int, stride: int, factor: int, most_dark: int) -> Shorts:
 
 
 @inline
-def note_most_lift(luma: PlaneState, y: int, first: int, end: int, gain: float, out: int) -> None:
-    """For two rows. Beside white a pixel may be part ground and part caption, and gets the ground's lift."""
+def note_most_lift(luma: PlaneState, y: int, first: int, end: int, gain: float, wanted: float, out: int) -> None:
+    """For two rows. Beside white a pixel may be part ground and part caption, and gets the ground's lift.
+
+    No curve there lifts by more than the levels `wanted`, so higher limits need not be worked out.
+    """
+    dimmest = CAPTION_WHITE - (wanted - CAPTION_LIFT) / CAPTION_FADE if wanted > CAPTION_LIFT else TOP
+    dimmest_step = int(min(ZERO + dimmest * UNIT, TOP))
     (rows, pitch), factor = luma.grids.shape[1:], max(round(gain - 1), 1)
     upper, lower = max(y - 1 >> BLOCK_BITS, 0) * pitch, min(y + 2 >> BLOCK_BITS, rows - 1) * pitch
     means, ranges, most_dark = luma.grids[MEAN], luma.grids[RANGE], int(_MOST / factor)
@@ -106,9 +109,11 @@ def note_most_lift(luma: PlaneState, y: int, first: int, end: int, gain: float, 
         for other in (upper + at + 1, lower + at - 1, lower + at + 1):
             peaks = maximum(peaks, load(means, other) + load(ranges, other))
         places = range(x, x + BLOCK * LANES, SHORT_LANES)
-        if any_positive(peaks - _DIMMEST_CAPTION):
+        if any_positive(peaks - dimmest):
             for run in places:
-                lift = _most_lift(address_at(luma.history, y, run), luma.history.stride, factor, most_dark)
+                lift = _most_lift(
+                    address_at(luma.history, y, run), luma.history.stride, factor, most_dark, dimmest_step
+                )
                 store_u16(out + 2 * (run - first), lift)
         else:
             for run in places:

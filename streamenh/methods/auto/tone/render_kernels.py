@@ -17,6 +17,7 @@ from ....simd.shorts import (
     add_saturating,
     add_signed_saturating,
     load_u16,
+    max_i16,
     min_i16,
     min_u16,
     multiply,
@@ -132,18 +133,23 @@ def _note_places(span: _Span) -> None:
 
 
 @inline
-def _note_tables(span: _Span, curves: Curves) -> int:
-    """Of the span's corners, at this height. Returns where that of the row's first corner would lie."""
+def _note_tables(span: _Span, curves: Curves) -> tuple[int, float]:
+    """Of the span's corners, at this height. Returns where the row's first corner's would lie, and the most lift."""
     row, pitch = span.y // curves.cell, curves.offsets.shape[1] * TABLE_BYTES
     upper, share = (
         address_of(curves.offsets) + row * pitch,
         (span.y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
     )
     first, last = curves.corners[span.first >> BLOCK_BITS], curves.corners[span.end - 1 >> BLOCK_BITS]
+    highest, most = max_i16(load_u16(upper + first, ENTRIES), 0), 0.0
     for at in range(first, last + 2 * TABLE_BYTES, TABLE_BYTES):
-        above, below = load_u16(upper + at, ENTRIES), load_u16(upper + at + pitch, ENTRIES)
-        store_table(span.notes + _TABLES + at - first, interpolated(above, below, share))
-    return span.notes + _TABLES - first
+        table = interpolated(load_u16(upper + at, ENTRIES), load_u16(upper + at + pitch, ENTRIES), share)
+        store_table(span.notes + _TABLES + at - first, table)
+        highest = max_i16(highest, table)
+    store(span.floats, _CB, to_floats(highest))
+    for node in range(ENTRIES):
+        most = max(most, span.floats[_CB + node])
+    return span.notes + _TABLES - first, most / UNIT
 
 
 @inline
@@ -153,8 +159,7 @@ def _at_nodes(left: Shorts, right: Shorts, upper: Shorts, lower: Shorts, share: 
 
 
 @inline
-def _apply_curves(span: _Span, curves: Curves) -> None:
-    tables = _note_tables(span, curves)
+def _apply_curves(span: _Span, curves: Curves, tables: int) -> None:
     for x in range(span.first, span.end, SHORT_LANES):
         at, corners = span.notes + 2 * (x - span.first), address_of(curves.corners) + (x >> 1)
         left, right = load_tables(tables, corners), load_tables(tables + TABLE_BYTES, corners)
@@ -284,8 +289,9 @@ def render_picture(
             span = _Span(y, first, min(stop, luma.width), notes, floats)
             _note_levels(span, _retouched(span, states[0].history, finish, maps[0]), source, states)
             _note_places(span)
-            note_most_lift(states[0], y, first, span.end, finish.gain, notes + _MOST_LIFT)
-            _apply_curves(span, curves)
+            tables, lift = _note_tables(span, curves)
+            note_most_lift(states[0], y, first, span.end, finish.gain, lift, notes + _MOST_LIFT)
+            _apply_curves(span, curves, tables)
             _write_luma(span, luma, coding)
             if source.has_chroma:
                 _note_gains(span)
