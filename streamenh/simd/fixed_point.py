@@ -6,7 +6,7 @@ from numba.extending import intrinsic
 
 from .memory import rounded, saturated_pairs
 from .products import paired_products
-from .shorts import FULL, ShortsType, paired
+from .shorts import FULL, ShortsType, as_shorts, paired
 from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, joined, parts_of, registers_of
 
 WHOLE_SHARE = 32767.0  # for `multiply_rounded`
@@ -37,15 +37,15 @@ def to_samples(_: Node, vector: Node) -> Node:
 
 
 @intrinsic
-def sums_of_pairs(_: Node, pairs: Node) -> Node:
-    """As floats. The lanes must be under 32768."""
+def sums_of_pairs(_: Node, pairs: Node, weights: Node) -> Node:
+    """As floats. The lanes must be under 32768. `weights` is a register of them, or one whole number."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        ones = FULL([1] * FULL.count)
-        sums = (paired_products(builder, each, ones) for each in registers_of(builder, values[0], FULL.count))
+        factors = as_shorts(builder, values[1], FULL)
+        sums = (paired_products(builder, each, factors) for each in registers_of(builder, values[0], FULL.count))
         return cgutils.pack_array(builder, [builder.sitofp(part, FLOATS) for part in sums])
 
-    return VectorType(pairs.count // FULL.count)(pairs), lower
+    return VectorType(pairs.count // FULL.count)(pairs, weights), lower
 
 
 @intrinsic

@@ -26,14 +26,17 @@ def scratch(_: Node, vectors: Node) -> Node:
     return types.CPointer(types.float32)(vectors), lower
 
 
-@intrinsic(prefer_literal=True)
-def doubles(_: Node, count: Node) -> Node:
-    """Unfilled stack memory for that many."""
+def _on_stack(kind: Node) -> Any:
+    def typed(_: Node, count: Node) -> Node:
+        def lower(context: Node, builder: Node, _signature: Node, _values: Node) -> Node:
+            return cgutils.alloca_once(builder, context.get_data_type(kind), count.literal_value)
 
-    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> Node:
-        return cgutils.alloca_once(builder, ir.DoubleType(), count.literal_value)
+        return types.CPointer(kind)(count), lower
 
-    return types.CPointer(types.float64)(count), lower
+    return intrinsic(prefer_literal=True)(typed)
+
+
+doubles, longs = _on_stack(types.float64), _on_stack(types.int64)  # unfilled stack memory for that many
 
 
 def _element(context: Node, builder: Node, kind: Node, memory: Node, at: Node) -> Node:

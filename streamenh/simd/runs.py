@@ -6,7 +6,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .products import paired_products
-from .vector import I32, Node, VectorType, call_llvm, parts_of
+from .vector import I32, INTS, LANES, Node, VectorType, call_llvm, parts_of
 
 SIDE = 16  # of the blocks that `block_sad` compares
 GRADIENT_STEP = 16  # of the samples: any finer, and a block's sums could overflow
@@ -26,6 +26,17 @@ def sum_of_lanes(_: Node, vector: Node) -> Node:
             low, high = (ir.VectorType(I32, half)(list(range(start, start + half))) for start in (0, half))
             part = builder.fadd(builder.shuffle_vector(part, part, low), builder.shuffle_vector(part, part, high))
         return builder.extract_element(part, I32(0))
+
+    return types.float32(VectorType(1)), lower
+
+
+@intrinsic
+def most_of_lanes(_: Node, vector: Node) -> Node:
+    """None may be negative: their bits are compared."""
+
+    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
+        bits = builder.bitcast(parts_of(context, builder, vector, values[0])[0], INTS)
+        return builder.bitcast(call_llvm(builder, f"vector.reduce.smax.v{LANES}i32", I32, bits), ir.FloatType())
 
     return types.float32(VectorType(1)), lower
 

@@ -63,7 +63,7 @@ def filled(_: Node, sample: Node) -> Node:
     """A full register."""
 
     def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return _as_shorts(builder, values[0], FULL)
+        return as_shorts(builder, values[0], FULL)
 
     return ShortsType(2 * LANES)(types.intp), lower
 
@@ -136,7 +136,7 @@ def paired(builder: Node, first: Node, second: Node, side: int) -> Node:
     return builder.shuffle_vector(first, second, ir.VectorType(I32, count)(order))
 
 
-def _as_shorts(builder: Node, value: Node, kind: Node) -> Node:
+def as_shorts(builder: Node, value: Node, kind: Node) -> Node:
     if isinstance(value.type, ir.VectorType):
         return value
     one = builder.insert_element(ir.Constant(kind, ir.Undefined), builder.trunc(value, _I16), I32(0))
@@ -150,7 +150,7 @@ def _operation(emit: Callable[[Node, Node, Node], Node]) -> Any:
         result = first if isinstance(first, ShortsType) else second
 
         def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            return emit(builder, *(_as_shorts(builder, value, ir.VectorType(_I16, result.count)) for value in values))
+            return emit(builder, *(as_shorts(builder, value, ir.VectorType(_I16, result.count)) for value in values))
 
         return result(*(kind if isinstance(kind, ShortsType) else types.intp for kind in (first, second))), lower
 

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.kernels
 def there_and_back(values: Floats, sums: Floats) -> None:
     samples = to_samples(load_parts(values, 0, 4))
     store(values, 0, to_floats(samples))
-    store(sums, 0, sums_of_pairs(shift_right(samples, 1)))
+    store(sums, 0, sums_of_pairs(shift_right(samples, 1), 1))
 
 
 def test_samples_keep_their_order_and_saturate():

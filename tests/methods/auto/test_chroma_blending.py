@@ -69,9 +69,9 @@ def test_colour_is_as_true_as_with_the_filter_in_every_frame():
 def test_under_a_gain_that_would_show_its_grain_every_frame_is_filtered(monkeypatch):
     shots = film_clip(swaying(), replace(PHONE, light=0.07), np.random.default_rng(0))
     usual = chromas(map(Enhancer(), shots))
-    monkeypatch.setattr(static, "_UNSEEN_CHROMA", math.inf)
+    monkeypatch.setattr(static, "_UNSEEN", math.inf)
     assert not np.array_equal(usual, chromas(map(Enhancer(), shots)))  # so the noise itself is faint enough
-    monkeypatch.setattr(static, "_UNSEEN_CHROMA", 0)
+    monkeypatch.setattr(static, "_UNSEEN", 0)
     assert np.array_equal(usual, chromas(map(Enhancer(), shots)))
 
 

@@ -8,7 +8,6 @@ from ....simd.arithmetic import (
     absolute,
     any_positive,
     broadcast,
-    clamp,
     every_nth,
     join,
     maximum,
@@ -17,11 +16,12 @@ from ....simd.arithmetic import (
     sum_of_parts,
     where_above,
 )
-from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline
-from ....simd.memory import address_of, constants8, load, pack, prefetch, scratch, store, unpack
+from ....simd.compiler import Floats, Floats2, Floats3, Kernel, inline, routine
+from ....simd.fixed_point import sums_of_pairs, to_samples
+from ....simd.memory import Memory, address_of, constants8, load, load_pairs, load_parts, prefetch, scratch, store
 from ....simd.pixels import LANE_STARTS, MARGIN, Pixels, read8
 from ....simd.runs import sum_of_lanes
-from ....simd.shorts import add, load_u8, store_u16
+from ....simd.shorts import Shorts, add, load_u8, load_u16, multiply, store_u16
 from ....simd.vector import LANES, Vector
 from ....simd.work_sharing import Crew, Stage, share
 from ..plane_kernels import (
@@ -31,7 +31,6 @@ from ..plane_kernels import (
     POSTERIOR,
     RANGE,
     SHORT_LANES,
-    TOP,
     UNIT,
     ZERO,
     Planes,
@@ -46,12 +45,14 @@ LAYERS = 4
 SKIP_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
 MOST_CHANGE = 8.0  # levels that count of a block's change, so that a few things that move do not outweigh the noise
 
-_COLUMN_WEIGHTS = np.sqrt(np.array([2, 3, 5, 7, 11, 13, 17, 19], np.float32))
-_FINGERPRINT = np.outer([4, 3, 2, 1] * 2, _COLUMN_WEIGHTS) * np.repeat([_COLUMN_WEIGHTS, np.ones(8)], 4, axis=0)
+# Pixels count differently in a fingerprint: by their column, and by their row.
+_COLUMN_WEIGHTS, _UPPER, _LOWER = np.array([37, 61, 43, 97, 53, 83, 29, 71]), 3, 7
+_BY_COLUMN, _BY_SHORT = _COLUMN_WEIGHTS.astype(np.float32), np.resize(_COLUMN_WEIGHTS, SHORT_LANES).astype(np.int16)
+_FINGERPRINT = np.outer(np.outer([_UPPER, _LOWER], [4, 3, 2, 1]), _COLUMN_WEIGHTS)
 # A fingerprint without the part that the mean explains is the block's pattern, which flicker hardly changes.
 _OF_MEAN, _TO_LEVELS = float(_FINGERPRINT.sum()), float(1 / (8 * _FINGERPRINT.std()))
 _DISTRUSTED = 2.0  # as the variance of a block's history
-_NO_PATTERN = 0.1  # what rounding can leave of a flat block's
+_NO_PATTERN = 3.0  # what rounding can leave of a flat block's
 _MOST_CHANGED = 0.75  # of the luma's blocks; with more, the chroma is taken to have changed
 
 Grids = tuple[Floats3, Floats3, Floats3]  # of each plane
@@ -67,26 +68,53 @@ class SourceBlocks(NamedTuple):
 
 
 @inline
-def _four_rows(plane: Pixels, y: int, x: int) -> tuple[Vector, Vector]:
-    """The sum of their levels in each column of a tile; and another sum, in which each row counts differently."""
-    if (plane.size > 1) | (y + 4 > plane.height) | (x + 8 * LANES > plane.width):
-        sums = weighted = broadcast(0.0, 8)
-        for row in range(y, y + 4):
-            sums += read8(plane, row, x)
-            weighted += sums
-        return sums, weighted
-    first, spare = plane.address + y * plane.stride + x, address_of(scratch(8))
-    for offset in range(0, 32 * LANES, 64):  # this tile's share of four rows further down, in memory's order
-        prefetch(plane.address + (y + 8) * plane.stride + 4 * x + offset)
+def _four_rows(first: int, stride: int) -> tuple[Shorts, Shorts]:
+    """Of a run of bytes: their sum in each column, and another in which each row counts differently."""
+    sums = weighted = load_u8(first, SHORT_LANES)
+    for row in range(1, 4):
+        sums = add(sums, load_u8(first + row * stride, SHORT_LANES))
+        weighted = add(weighted, sums)
+    return sums, weighted
+
+
+@inline
+def _fours(pairs: Memory, at: int) -> Vector:
+    return join((sum_of_parts(load_pairs(pairs, at)), sum_of_parts(load_pairs(pairs, at + 2 * LANES))))
+
+
+@inline
+def _sum_bytes(plane: Pixels, y: int, x: int, sums: Memory) -> None:
+    """As `_sum_levels`, and quicker, for a tile of 8-bit samples that lies wholly inside."""
+    first, pairs = plane.address + y * plane.stride + x, scratch(12)
+    for offset in range(0, 64 * LANES, 64):  # this tile's share of the next row of blocks, in memory's order
+        prefetch(first + 8 * plane.stride + 7 * x + offset)
     for column in range(0, 8 * LANES, SHORT_LANES):
-        short_sums = short_weighted = load_u8(first + column, SHORT_LANES)
-        for row in range(1, 4):
-            short_sums = add(short_sums, load_u8(first + row * plane.stride + column, SHORT_LANES))
-            short_weighted = add(short_weighted, short_sums)
-        store_u16(spare + 2 * column, short_sums)
-        store_u16(spare + 16 * LANES + 2 * column, short_weighted)
+        upper, upper_marks = _four_rows(first + column, plane.stride)
+        lower, lower_marks = _four_rows(first + 4 * plane.stride + column, plane.stride)
+        marks = add(multiply(upper_marks, _UPPER), multiply(lower_marks, _LOWER))
+        store(pairs, column >> 1, sums_of_pairs(upper, 1))
+        store(pairs, 4 * LANES + (column >> 1), sums_of_pairs(lower, 1))
+        store(pairs, 8 * LANES + (column >> 1), sums_of_pairs(marks, load_u16(address_of(_BY_SHORT), SHORT_LANES)))
     black = plane.zero * plane.scale
-    return unpack(spare, 8, 16) * plane.scale - 4 * black, unpack(spare + 16 * LANES, 8, 16) * plane.scale - 10 * black
+    store(sums, 0, join((_fours(pairs, 0), _fours(pairs, 4 * LANES))) * plane.scale - 16 * black)
+    store(pairs, 0, _fours(pairs, 8 * LANES))
+    store(sums, 4 * LANES, (sum_of_parts(load_pairs(pairs, 0)) - plane.zero * _OF_MEAN) * plane.scale)
+
+
+@routine
+def _sum_levels(plane: Pixels, y: int, x: int, sums: Memory) -> None:
+    """For a tile: two parts of its 4x4 squares in the upper row, two in the lower, and one of fingerprints."""
+    marks = broadcast(0.0, 8)
+    for half, weight in enumerate((_UPPER, _LOWER)):
+        columns = broadcast(0.0, 8)
+        for row in range(y + 4 * half, y + 4 * half + 4):
+            columns += read8(plane, row, x)
+            marks += columns * weight
+        a, b, c, d = split(every_nth(columns, 0, 2) + every_nth(columns, 1, 2))
+        store(sums, 4 * LANES, join((a + b, c + d)))
+        for lane in range(2 * LANES):
+            sums[2 * LANES * half + lane] = sums[(4 + (lane & 1)) * LANES + (lane >> 1)]
+    store(sums, 4 * LANES, sum_of_parts(marks * constants8(_BY_COLUMN, 0)))
 
 
 @Kernel
@@ -95,22 +123,20 @@ def reduce_plane(top: int, bottom: int, plane: Pixels, blocks: Floats3, by_row: 
 
     `quarter` is a padded plane of a quarter the size; one with no height is left out.
     """
-    pitch = blocks.shape[2]
+    pitch, sums = blocks.shape[2], scratch(6)
     layer = blocks.shape[1] * pitch
     for y in range(top, bottom, 8):
         count = changes = broadcast(0.0, 1)
         for x in range(0, plane.width, 8 * LANES):
-            whole, marks = broadcast(0.0, 1), broadcast(0.0, 8)
-            for first in (y, y + 4):
-                sums, weighted = _four_rows(plane, first, x)
-                marks += weighted
-                if quarter.height:
-                    a, b, c, d = split(every_nth(sums, 0, 2) + every_nth(sums, 1, 2))
-                    samples = clamp(join((a + b, c + d)) * (UNIT / 16) + ZERO, 0.0, TOP)
-                    pack(quarter.address + (first >> 2) * quarter.stride + (x >> 1), samples, 16)
-                whole += sum_of_parts(sums)
-                marks *= constants8(_COLUMN_WEIGHTS, 0)
-            at, fingerprint = (y >> 3) * pitch + MARGIN + (x >> 3), sum_of_parts(marks)
+            if (plane.size == 1) & (y + 8 <= plane.height) & (x + 8 * LANES <= plane.width):
+                _sum_bytes(plane, y, x, sums)
+            else:
+                _sum_levels(plane, y, x, sums)
+            for half in range(2 if quarter.height else 0):
+                samples = to_samples(load_parts(sums, 2 * LANES * half, 2) * (UNIT / 16) + (ZERO + 0.5))
+                store_u16(quarter.address + ((y >> 2) + half) * quarter.stride + (x >> 1), samples)
+            whole = sum_of_parts(load_pairs(sums, 0) + load_pairs(sums, 2 * LANES))
+            at, fingerprint = (y >> 3) * pitch + MARGIN + (x >> 3), load(sums, 4 * LANES)
             change = fingerprint - load(blocks, FINGERPRINTS * layer + at)
             age = where_above(absolute(change), 0.0, 0.0, load(blocks, AGES * layer + at) + 1.0)
             change -= (whole * (1 / 64) - load(blocks, MEANS * layer + at)) * _OF_MEAN

@@ -16,9 +16,9 @@ from .blocks import Blocks
 from .noise import Noise
 from .noise_kernels import sample_blocks
 from .spectrum import Spectrum, measure_spectrum
-from .spectrum_kernels import FACTS, LISTS, Sample
+from .spectrum_kernels import FACTS, LISTS, MOST_BLOCKS, Sample
 
-_LUMA_BLOCKS, _CHROMA_BLOCKS = 1024, 256  # in a sample of one plane
+_LUMA_BLOCKS, _CHROMA_BLOCKS = MOST_BLOCKS, MOST_BLOCKS // 4  # in a sample of one plane
 _REVIEW_SECONDS, _STEADY_SECONDS, _IDLE_SECONDS = 0.2, 0.8, 1.0
 _STEADY = 0.15  # stops: a measurement this close to the estimate doubles the wait for the next
 _RENEWED = 0.4  # this many more of the blocks change than is usual

@@ -6,13 +6,16 @@ A set of blocks is a list of their numbers. A function that picks some puts them
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ....simd.arithmetic import broadcast
 from ....simd.compiler import Floats, Floats2, Floats3, Ints, Ints2, Kernel, routine
-from ....simd.memory import load, scratch, store
+from ....simd.memory import load, longs, scratch, store
 from ....simd.runs import sum_of_lanes
 from ....simd.vector import LANES
 from .level_kernels import FIRST_STOP, LEVEL_OFFSET, STOPS
 
+MOST_BLOCKS = 1024  # in a sample
 PLAIN_SHARE = 0.25  # of the blocks, by the smoothness of what lies around them
 ARRIVAL = 2.0  # levels by which noise can make that rougher. More is a snowflake, or somebody, and is not plain
 CALM_SHARE = 0.8  # of those, by their change: the rest have moved in a way that was not followed
@@ -66,16 +69,22 @@ def _note_facts(sample: Sample, means: Floats, later_means: Floats) -> None:
 @routine
 def _put_least_first(blocks: Ints, values: Floats, count: int) -> None:
     """Quickselect: then `blocks[count]` is the next in order. Of equal values, the lower number comes first."""
+    keys = longs(MOST_BLOCKS)  # each holds a value's bits, which sort as it does, and then its block
+    for at in range(len(blocks)):
+        bits = np.int64(np.float32(values[blocks[at]] + 0.0).view(np.int32))
+        keys[at] = (bits ^ (bits >> 31 & 0x7FFFFFFF)) << 32 | blocks[at]
     low, high = 0, len(blocks) - 1
     while low < high:
-        pivot, end = blocks[(low + high) >> 1], low
-        blocks[(low + high) >> 1], limit = blocks[high], values[pivot]
+        pivot, end = keys[(low + high) >> 1], low
+        keys[(low + high) >> 1] = keys[high]
         for at in range(low, high):
-            block = blocks[at]
-            blocks[at], blocks[end] = blocks[end], block
-            end += (values[block] < limit) | ((values[block] == limit) & (block < pivot))  # a branch would be a toss-up
-        blocks[high], blocks[end] = blocks[end], pivot
+            key = keys[at]
+            keys[at], keys[end] = keys[end], key
+            end += key < pivot  # a branch would be a toss-up
+        keys[high], keys[end] = keys[end], pivot
         low, high = end + 1 if end <= count else low, end - 1 if end >= count else high
+    for at in range(len(blocks)):
+        blocks[at] = keys[at] & 0xFFFFFFFF
 
 
 @routine

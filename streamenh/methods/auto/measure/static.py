@@ -20,9 +20,8 @@ _RENEWED = 0.5  # of the blocks have changed
 _KEY_FRAME = 0.4  # more of them than in the frame before
 _MOST_PAIRS = 2  # of frames between full ones
 _LONGEST = 0.5  # smoothing times that they may last
-_FAINT, _MILD = 1.0, 1.5  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
-_FAINT_CHROMA = 0.7  # quanta of its noise
-_UNSEEN_CHROMA = 3.0  # levels of it after the gain: blending lets 40% through, and with more, a codec's blocks show
+_FAINT, _MILD = 1.0, 1.3  # quanta: of the noise new in each frame, for that many pairs; and of all of it, for one
+_UNSEEN = 3.0  # levels of noise after the gain: blending lets 40% through, and with more, a codec's blocks show
 _REPEAT, _MOST_REPEATS = 0.3, 5  # the novelty under which a frame repeats the one before; and how often in a row
 
 _MEAN, _SIZE, _PEAK = 3.5, 1.55, 5.5  # sigmas by which a static block may differ from its history
@@ -88,7 +87,8 @@ class SkipPlanner:
     def __init__(self) -> None:
         self._noise: Noise | None = None
         self._age = self._since_full = self._between = 0
-        self._changed_share, self._renewals, self._repeats = 1.0, 0, 0  # the last two count frames in a row
+        self._changed_share, self._moved_shares = 1.0, (1.0, 1.0)  # of the last frames
+        self._renewals = self._repeats = 0  # frames in a row
 
     def plan(
         self, blocks: Blocks, moved_share: float, noise: Noise, step: Step, *, is_new: bool, may_lag: bool, gain: float
@@ -96,6 +96,8 @@ class SkipPlanner:
         """Unless it `may_lag`, no block is static that has changed at all. A relit history `is_new` too."""
         if noise is not self._noise:
             self._noise, self._limits, self._chroma_limits = noise, _limits_for(noise.luma), _limits_for(noise.chroma)
+        if not self._repeats:  # in which nothing moves
+            self._moved_shares = moved_share, self._moved_shares[0]
         self._repeats = self._repeats + 1 if blocks.novelty < _REPEAT else 0
         if not 0 < self._repeats <= _MOST_REPEATS:
             self._renewals = self._renewals + 1 if blocks.changed_share > _RENEWED else 0
@@ -104,12 +106,16 @@ class SkipPlanner:
         self._age = 1 if is_new else self._age + 1
         may_lag = may_lag and blocks.changed_share < self._changed_share + _KEY_FRAME  # a key frame is all news
         self._changed_share = blocks.changed_share
-        if self._age <= _FIRST_FRAMES or moved_share > _MOVING_CAMERA:
+        is_unseen = noise.sigma * gain < _UNSEEN
+        # A pole's tremor moves a single frame, and only noise that shows would make that worth following.
+        is_moving = (min(self._moved_shares) if is_unseen else moved_share) > _MOVING_CAMERA
+        if self._age <= _FIRST_FRAMES or is_moving:
             self._since_full = self._between = 0
             return self._while_moving(noise, gain, step) if may_lag and self._age > _FIRST_FRAMES else Skipping()
-        pairs = _pairs_under(noise) if may_lag else 0
-        may_lag = pairs > 0
-        if blocks.changed_share <= _RENEWED:
+        pairs = _MOST_PAIRS if is_unseen else _pairs_under(noise)
+        if not (may_lag := may_lag and pairs > 0):
+            pairs = 0
+        if blocks.changed_share <= _RENEWED:  # then most of it is bit-identical in any case
             pairs = _MOST_PAIRS
         between = 2 * min(pairs, _pairs_in_time(step))
         self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0
@@ -121,7 +127,7 @@ class SkipPlanner:
 
     def _while_moving(self, noise: Noise, gain: float, step: Step) -> Skipping:
         """Luma needs the filter in every frame. Chroma has little detail, so under faint noise one in three will do."""
-        is_faint = math.sqrt(noise.chroma.bands.whole) < min(_FAINT_CHROMA * noise.quantum, _UNSEEN_CHROMA / gain)
+        is_faint = math.sqrt(noise.chroma.bands.whole) * gain < _UNSEEN
         if is_faint and self._age % 3 and _pairs_in_time(step) and not step.ahead:  # merging needs it all
             return Skipping(chroma_limits=self._chroma_limits)
         return Skipping()

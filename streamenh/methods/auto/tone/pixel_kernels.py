@@ -82,7 +82,7 @@ def interpolated(first: Shorts, second: Shorts, share: Shorts) -> Shorts:
 
 @inline
 def square_levels(upper: Shorts, lower: Shorts) -> Vector:
-    return sums_of_pairs(min_u16(average(upper, lower), LAST_STEP)) * 0.5 + TINY
+    return sums_of_pairs(min_u16(average(upper, lower), LAST_STEP), 1) * 0.5 + TINY
 
 
 @inline

@@ -6,11 +6,12 @@ long loop, each instruction would wait for the last.
 
 from typing import NamedTuple
 
-from ....simd.arithmetic import join
+from ....simd.arithmetic import join, max_of_parts
 from ....simd.compiler import Ints, Kernel, Shorts1, Shorts2, Shorts3, inline
 from ....simd.fixed_point import WHOLE_SHARE, to_floats, to_pairs, to_samples
 from ....simd.memory import Memory, address_of, copy_bytes, load_parts, load_twice, prefetch, scratch, store
 from ....simd.pixels import BLOCK, BLOCK_BITS, Pixels
+from ....simd.runs import most_of_lanes
 from ....simd.shorts import (
     Shorts,
     add,
@@ -141,15 +142,12 @@ def _note_tables(span: _Span, curves: Curves) -> tuple[int, float]:
         (span.y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
     )
     first, last = curves.corners[span.first >> BLOCK_BITS], curves.corners[span.end - 1 >> BLOCK_BITS]
-    highest, most = max_i16(load_u16(upper + first, ENTRIES), 0), 0.0
+    highest = max_i16(load_u16(upper + first, ENTRIES), 0)
     for at in range(first, last + 2 * TABLE_BYTES, TABLE_BYTES):
         table = interpolated(load_u16(upper + at, ENTRIES), load_u16(upper + at + pitch, ENTRIES), share)
         store_table(span.notes + _TABLES + at - first, table)
         highest = max_i16(highest, table)
-    store(span.floats, _CB, to_floats(highest))
-    for node in range(ENTRIES):
-        most = max(most, span.floats[_CB + node])
-    return span.notes + _TABLES - first, most / UNIT
+    return span.notes + _TABLES - first, most_of_lanes(max_of_parts(to_floats(highest))) / UNIT
 
 
 @inline
