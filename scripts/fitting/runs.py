@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from streamenh.methods.auto.analysis import Analyser, Analysis
 from streamenh.methods.auto.denoise import grids
-from streamenh.methods.auto.denoise.denoiser import CALM, IN_FULL, LONGEST_MEMORY, Denoiser, predicted
+from streamenh.methods.auto.denoise.denoiser import CALM, IN_FULL, LONGEST_MEMORY, Denoiser
 from streamenh.methods.auto.denoise.merge import GRID, Merger, better_noise, denoise_backward
 from streamenh.methods.auto.denoise.network import AllWeights
 from streamenh.methods.auto.history import History
@@ -109,12 +109,11 @@ def _in_turn(take: Take, index: int, step: Step, weights: AllWeights) -> Iterato
         frame = analyser.analyse(picture, history, step)
         source, truths = picture.planes[index], _truths(take, number, index)
         if frame.history:
-            history = predicted(frame.history, frame, step)
-            planes, grid = (source, history.planes[index].plane.copy(), *truths), grids.after(history.frames)
-            history = denoiser.update(history, frame, IN_FULL, step)
+            planes = source, frame.history.planes[index].plane.copy(), *truths
+            grid, history = grids.after(frame.history.frames), denoiser.denoise(frame, IN_FULL, step)
             yield _seen(planes, frame, history, index, grid)
             continue
-        history = denoiser.start(frame, IN_FULL, step)
+        history = denoiser.denoise(frame, IN_FULL, step)
         if number:
             cut = _seen((source, source, *truths), frame, history, index, grids.after(0))
             yield cut._replace(skipped=np.ones_like(cut.skipped), weight=0.0)

@@ -1,7 +1,6 @@
 """Compiled code is kept on disk, wherever there is room for it."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,6 @@ from clips import command
 
 import streamenh
 from streamenh.cores import core_count
-from streamenh.simd import cache
 
 PACKAGE = Path(streamenh.__file__).parent
 
@@ -22,6 +20,13 @@ from streamenh.methods.block_kernels import Follow, follow_blocks
 smooth = np.full((1, 16), 100, np.float32)
 follow_blocks(smooth + 2, smooth, Follow(0.5, 1, 0.1))
 print(smooth[0, 0])
+"""
+
+NAMES = """
+from streamenh.methods.auto.tone import output_kernels, tile_kernels
+from streamenh.simd.cache import cache_name
+for kernel in tile_kernels.fit_tile_curves, output_kernels.render_frame, output_kernels.render_picture:
+    print(kernel.function.__name__, cache_name(kernel.function.__module__))
 """
 
 
@@ -54,23 +59,25 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert [compiled(start(NUMBA_CACHE_DIR=str(tmp_path))) for _ in range(2)] == [True, False]
 
 
-def test_the_name_changes_with_every_file_that_holds_kernel_code(tmp_path, monkeypatch):
-    copy = shutil.copytree(PACKAGE, tmp_path / "streamenh", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(cache, "_TOOLKIT", copy / "simd")
-    marks = re.compile(r"^@(Kernel|inline|routine|intrinsic|register_model)", re.MULTILINE)
-    holders = [path for path in copy.rglob("*.py") if marks.search(path.read_text())]
-    names = {cache.cache_name()}
-    for path in holders:
-        path.write_text(path.read_text() + "\n")
-        names.add(cache.cache_name())
-    assert len(names) == len(holders) + 1 > 15
+@pytest.mark.parametrize(
+    ("file", "added", "changed"),
+    [
+        ("methods/auto/tone/render_kernels.py", "\n# A remark.\n", []),
+        ("simd/memory.py", '\n"""More\nwords."""\n', []),
+        ("methods/auto/tone/render_kernels.py", "MORE = 1\n", ["render_frame", "render_picture"]),
+        ("methods/auto/tone/flicker_kernels.py", "MORE = 1\n", ["render_frame"]),
+        ("methods/auto/tone/tuning.py", "more = 1\n", ["fit_tile_curves"]),
+        ("simd/vector.py", "MORE = 1\n", ["fit_tile_curves", "render_frame", "render_picture"]),
+    ],
+)
+def test_only_a_change_of_its_own_code_gives_a_kernel_another_cache(file, added, changed, tmp_path):
+    def names():
+        return subprocess.check_output([sys.executable, "-c", NAMES], cwd=tmp_path, text=True).splitlines()
 
-
-def test_kernel_code_takes_its_constants_from_files_that_name_the_cache():
-    sources = cache.kernel_sources()
-    for path in sources:
-        imported = re.findall(r"^from \.[\w.]*?(\w+) import", path.read_text(), re.MULTILINE)
-        assert set(imported) <= {"picture", "cores", "child", *(each.stem for each in sources)}, path
+    copy = shutil.copytree(PACKAGE, tmp_path / "streamenh")
+    before = names()
+    (copy / file).write_text((copy / file).read_text() + added)
+    assert [line.split()[0] for line in names() if line not in before] == changed
 
 
 def test_only_caches_that_lie_unused_are_pruned(tmp_path):

@@ -10,6 +10,7 @@ import pytest
 from streamenh.simd.atomics import atomic_load, atomic_store, pause
 from streamenh.simd.compiler import Ints, Kernel, Longs
 from streamenh.simd.strips import Strips
+from streamenh.simd.work_sharing import Crew, Stage, share
 
 pytestmark = [pytest.mark.kernels, pytest.mark.portable]
 
@@ -52,35 +53,22 @@ def add_mirrored(top: int, bottom: int, source: Ints, amount: int, out: Ints) ->
         out[row] = source[len(source) - 1 - row] + amount
 
 
+@Stage
+def add_in_turn(crew: Crew, rows: Ints, spare: Ints) -> int:
+    for amount in range(0, 40, 2):
+        share(crew, add_mirrored, len(rows), (rows, amount, spare))
+        share(crew, add_mirrored, len(rows), (spare, amount + 1, rows))
+    return rows[0]
+
+
 @pytest.mark.parametrize("eager", [False, True])
 @pytest.mark.parametrize("height", [1, 100, 1080])
-def test_a_queued_kernel_begins_only_when_the_one_before_has_ended(height, eager):
-    """There are more calls than the queue holds, and nothing else keeps the arrays between them alive."""
+def test_each_kernel_of_a_stage_begins_only_when_the_one_before_has_ended(height, eager):
     strips = Strips(4, eager=eager)
     for _ in range(100):
         rows = np.arange(height, dtype=np.int32)
-        with strips.queueing():
-            for amount in range(40):
-                strips(add_mirrored, height, rows, amount, rows := np.zeros(height, np.int32))
+        assert add_in_turn(strips.crew(height), rows, np.zeros_like(rows)) == sum(range(40))
         assert np.array_equal(rows, np.arange(height) + sum(range(40)))
-
-
-def test_python_work_waits_for_queued_kernels():
-    strips, counts, seen = Strips(2), np.zeros(16, np.int32), []
-    with strips.queueing():
-        strips(count_rows, 16, counts)
-        strips(lambda top, bottom: seen.extend(counts[top:bottom]), 16)
-    assert seen == [1] * 16
-
-
-def test_an_error_leaves_no_kernel_queued():
-    strips, counts = Strips(2), np.zeros(16, np.int32)
-    with pytest.raises(KeyboardInterrupt), strips.queueing():
-        strips(count_rows, 16, counts)
-        raise KeyboardInterrupt
-    assert counts.tolist() == [1] * 16
-    strips(count_rows, 16, counts)
-    assert counts.tolist() == [2] * 16
 
 
 BEGUN, LET_GO, FINISHED = range(3)
@@ -104,16 +92,6 @@ def test_the_caller_waits_for_a_helper_that_is_held_up():
         threading.Timer(0.1, flags.put, (LET_GO, 1)).start()
         strips(hold_the_last_strip, 1080, 1080, flags)
         assert flags.tolist() == [1, 1, 1]
-
-
-def test_the_caller_goes_on_while_a_queued_kernel_runs_and_then_waits_for_all():
-    strips, flags, counts = Strips(2), np.zeros(3, np.int64), np.zeros(1080, np.int32)
-    with strips.queueing():
-        strips(hold_the_last_strip, 1080, 1080, flags)
-        strips(count_rows, 1080, counts)
-        assert not flags[FINISHED] and not counts.any()
-        threading.Timer(0.1, flags.put, (LET_GO, 1)).start()
-    assert flags[FINISHED] and set(counts) == {1}
 
 
 def test_an_error_in_any_strip_reaches_the_caller():

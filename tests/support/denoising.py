@@ -13,6 +13,7 @@ from streamenh.media.coding import coded_picture_of
 from streamenh.methods.auto.analysis import Analyser
 from streamenh.methods.auto.denoise.denoiser import IN_FULL, Denoiser
 from streamenh.methods.auto.measure import static
+from streamenh.methods.auto.measure.block_kernels import AGES
 from streamenh.methods.auto.measure.blocks import BlockAnalyser
 from streamenh.methods.base import Step
 from streamenh.picture import Picture, Plane
@@ -49,15 +50,17 @@ def lumas(shots):
 
 @contextlib.contextmanager
 def nothing_skipped():
-    build = BlockAnalyser.__init__
+    analyse = BlockAnalyser.analyse
 
-    def ageless(self, layout):
-        build(self, layout)
-        self._ages = tuple(map(np.zeros_like, self._ages))
+    def ageless(self, *arguments):
+        blocks = analyse(self, *arguments)
+        for grid in blocks.source.grids:
+            grid[AGES] = 0
+        return blocks
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(static, "_FIRST_FRAMES", math.inf)
-        patch.setattr(BlockAnalyser, "__init__", ageless)
+        patch.setattr(BlockAnalyser, "analyse", ageless)
         yield
 
 

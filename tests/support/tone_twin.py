@@ -1,6 +1,6 @@
 """The kernels of `auto`'s metering, tone mapping and colour correction in plain NumPy.
 
-The choice of the curves is NumPy in the product already. Maps and curves are read once for each two rows.
+Maps and curves are read once for each two rows.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ from harness import blocks, spread
 from scipy import ndimage
 
 from streamenh.methods.auto.measure.timeline_kernels import SETTLED
-from streamenh.methods.auto.tone import flicker_kernels, metering_kernels
+from streamenh.methods.auto.tone import flicker_kernels, metering_kernels, tuning
 from streamenh.methods.auto.tone.band_kernels import BLOCK_STEP, FLAT, TOLERANCE
 from streamenh.methods.auto.tone.curve_kernels import NODES, WHITE
 from streamenh.methods.auto.tone.detail_kernels import CAPTION_FADE, CAPTION_LIFT, CAPTION_WHITE, MOST_SHARPENED
@@ -18,6 +18,15 @@ from streamenh.methods.auto.tone.render import differences
 from streamenh.methods.auto.tone.render_kernels import STEADY
 
 TINY = 0.01
+
+
+def lifted(levels, gain):
+    return gain * levels / (1 + (levels / WHITE) ** 4 * (gain**4 - 1)) ** 0.25
+
+
+def with_layers(curves, detail):
+    response = np.gradient(curves, axis=-1) / np.gradient(NODES) * NODES * np.log(2) * (1 - (NODES / WHITE) ** 2)
+    return np.stack([curves, detail, response], axis=-2, dtype=np.float32)
 
 
 def block_means(levels):
@@ -39,15 +48,15 @@ def node_shares(levels):
     return np.maximum(1 - np.abs(np.interp(levels, NODES, range(len(NODES)))[..., None] - range(len(NODES))), 0)
 
 
-def counts_of(luma, brightness, limits, changed, tiles):
+def counts_of(luma, brightness, noise, surround, changed, tiles):
     """For each tile: the histograms of texture, flatness and area; and the sums of samples, contrast, rise and fall."""
     around = ndimage.uniform_filter(luma, 3, mode="nearest")
     steps = np.abs(luma - around)
-    textured = np.clip((steps - limits.noise) / (2 * limits.noise + limits.share * around), 0, 1)
+    textured = np.clip((steps - noise) / (2 * noise + tuning.texture_share * around), 0, 1)
     texture = ndimage.uniform_filter(textured * (around < metering_kernels.BURNT), 3, mode="nearest")
     contrast = np.minimum(steps, metering_kernels.MOST_CONTRAST * around + NODES[1]) * texture
-    inside = luma > limits.surround
-    weights = [texture * inside, np.maximum(1 - texture * limits.flatness, 0), inside]
+    inside = luma > surround
+    weights = [texture * inside, np.maximum(1 - texture * tuning.flatness, 0), inside]
     histograms = [node_shares(brightness) * weight[..., None] for weight in weights]
     votes = (
         np.dstack([*histograms, luma, contrast * inside, changed > SETTLED, changed < -SETTLED])
@@ -101,7 +110,7 @@ def banding(levels, plane, band, lines):
 
 def mesh_of(guide, cell, curves, flicker, limits):
     """The curve at each corner of the cells."""
-    count = 2 if cell == 8 else 4
+    count = 2 if cell <= 16 else 4
     corners = [np.arange(-(-size // cell) + 1) * cell for size in guide.shape]
     around = np.arange(count) * (cell // count) + (cell // count - cell) // 2
     places = [
@@ -160,19 +169,20 @@ def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colo
     def guide_of(levels, lead):
         levels = np.clip(levels, 0, WHITE)
         top = np.minimum(levels + lead, WHITE)
-        return np.clip(top - np.minimum(levels * usual_lead, WHITE - top), levels, MOST_RATIO * (levels + TINY))
+        return np.clip(top - np.minimum(levels * usual_lead, WHITE - top), levels, MOST_RATIO * levels)
 
     colours = [whole(plane, (1 + down, 1 + across)) for plane in chroma]
     lead = np.maximum(np.maximum(1.772 * colours[0], 1.402 * colours[1]), 0) if chroma else np.zeros(shape)
+    mesh = mesh_of(guide_of(whole(luma), lead)[:, ::2].repeat(2, 1)[inside], cell, curves, flicker, limits)
+
     y, lead = whole(luma), spread(lead[::2, ::2], 2, shape)
-    mesh = mesh_of(guide_of(by_squares(y.clip(0)), lead)[inside], cell, curves, flicker, limits)
     around = ndimage.convolve(y, np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4, mode="nearest")
     y = y + finish.sharpening * share * np.clip(y - around, -MOST_SHARPENED, MOST_SHARPENED)
     y = np.maximum(y - share * banding(y, luma, finish.band, 2), 0)
     gains = row_gains[: shape[0] : 2].repeat(2)[:, None]
     y = y + (1 - gains) * (np.abs(1 - gains) > STEADY) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
     before, (rows, columns) = by_squares(y).clip(0, WHITE), np.indices(shape)
-    ratio = np.clip((guide_of(before, lead) + TINY) / (before + TINY), 1, MOST_RATIO)
+    ratio = np.maximum(guide_of(before + TINY, lead) / (before + TINY), 1)
     places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(y * ratio, NODES, range(len(NODES)))
     offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest") / ratio
     y = np.maximum(y + np.minimum(offsets, most_lift(whole(luma), finish.gain)), 0)

@@ -83,7 +83,7 @@ def prefetch_ahead(plane: Pixels, y: int, x: int, rows: int, columns: int) -> No
 @inline
 def gain_of_row(row_gains: Floats, y: int) -> float:
     """Rows past either end take the nearest."""
-    return row_gains[min(max(y, 0), len(row_gains) - 1)] if len(row_gains) else np.float32(1)
+    return row_gains[min(max(y, 0), len(row_gains) - 1)] if len(row_gains) else 1.0
 
 
 class Coding(NamedTuple):

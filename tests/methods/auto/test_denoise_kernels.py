@@ -27,7 +27,6 @@ from streamenh.methods.auto.measure.level_kernels import STOPS
 from streamenh.methods.auto.measure.noise_kernels import sample_blocks
 from streamenh.methods.auto.measure.spectrum_kernels import ARRIVAL, FACTS, LISTS, Sample, judge_sample
 from streamenh.methods.auto.measure.timeline import Timeline
-from streamenh.methods.auto.motion.compensation import compensated
 from streamenh.methods.auto.motion.compensation_kernels import move_blocks, take_from_luma
 from streamenh.methods.auto.motion.light_kernels import light_quartiles, scale_history
 from streamenh.methods.auto.motion.warp_kernels import take_moved, warp_plane
@@ -206,11 +205,9 @@ def test_denoising_is_its_twin(case, share):
     for source in sources:
         frame = analyser.analyse(source, history, STEP)._replace(row_gains=np.float32([1.1]))
         if frame.history:
-            history = compensated(frame.history, frame.motion, frame.blocks, frame.skipping, STRIPS)
-            befores, grid = [whole_blocks(each.plane.levels()) for each in history.planes], grids.after(history.frames)
-            history = denoiser.update(history, frame, amount, STEP)
-        else:
-            history = denoiser.start(frame, amount, STEP)
+            befores = [whole_blocks(each.plane.levels()) for each in frame.history.planes]
+            grid = grids.after(frame.history.frames)
+        history = denoiser.denoise(frame, amount, STEP)
         for index, plane in enumerate(source.planes):
             now, (height, width) = whole_blocks(plane.levels()) * (1 if index else 1.1), plane.shape
             layers, noise, weights = told(frame, history, index)

@@ -26,7 +26,7 @@ from ..plane_kernels import (
 )
 
 _PAIRS = BLOCK // 2  # of pixels, across a block
-_FROM_CENTRE = np.repeat(np.arange(1, BLOCK, 2, np.float32) / BLOCK - 0.5, LANES)  # of their block, in blocks
+_FROM_CENTRE = np.repeat(np.arange(1, BLOCK, 2, dtype=np.float32) / BLOCK - 0.5, LANES)  # of their block, in blocks
 _REACH = 3  # blocks each way over which bands are smoothed
 TOLERANCE = 1.6  # bands: blocks whose means differ by more are different things
 FLAT = (1.7, 1.2)  # bands between a block's darkest and brightest pixel: from something there to a band alone

@@ -13,9 +13,9 @@ from ....simd.pixels import MARGIN
 from ....simd.shorts import Shorts, add, average, load_u16, store_u16
 from ....simd.tables import ENTRIES, TABLE_BYTES
 from ....simd.vector import Vector
-from ..plane_kernels import UNIT, PlaneStates, rows_of_cells
+from ..plane_kernels import UNIT, ZERO, PlaneStates, rows_of_cells
 from .curve_kernels import DETAIL, LAYERS, LEVELS, NODE_PARTS, NODES, RESPONSE, WHITE
-from .pixel_kernels import LAST_STEP, PIECE, Source, address_at, from_black, guides_of, piece_at, square_levels
+from .pixel_kernels import LAST_STEP, PIECE, Source, address_at, guides_of, left_samples
 
 BIN = 16  # steps of a guide, for each row of the table of differences
 DIFFERENCE_UNIT = 2 * UNIT  # in a level
@@ -30,7 +30,7 @@ class Mesh(NamedTuple):
 
     cell: int
     samples: int  # 2 or 4, along each side of a cell
-    bins: Shorts2  # room for a row of squares
+    bins: Shorts2  # room for every other pixel of a row
     differences: Shorts3  # each node's mean difference from the like pixels around the corner
     offsets: Shorts3  # the result: what to add to a pixel at each node
     changed: Shorts2  # 1 where that is new
@@ -56,11 +56,11 @@ def sample_corners(top: int, bottom: int, source: Source, states: PlaneStates, t
     for row in range(*corner_rows(top, bottom, luma.height, cell)):
         bins, sums = mesh.bins[row], address_of(mesh.differences[row])
         for line in range(count):
-            y = min(max(row * cell + start + line * step, 0), luma.height - 1) & -2
+            y = min(max(row * cell + start + line * step, 0), luma.height - 1)
             for x in range(0, luma.width, PIECE):
-                at = address_at(luma, y, x)
-                levels = square_levels(from_black(piece_at(at)), from_black(piece_at(at + luma.stride)))
-                guides = minimum(guides_of(levels, source, states, y, x), LAST_STEP)
+                # Single pixels: a mean across an edge would be like neither side, and give both a halo.
+                levels = clamp(left_samples(address_at(luma, y, x)) - ZERO, 0.0, LAST_STEP)
+                guides = guides_of(levels, source, states, y, x)
                 store_u16(address_of(bins) + x, to_samples(guides * (1 / BIN)))
             for column in range(mesh.differences.shape[1]):
                 x, at = column * cell + start, sums + column * TABLE_BYTES

@@ -21,9 +21,14 @@ class LightMeter:
         side = max(min(quarter) // _ROWS, 1)
         shape = [length // side for length in quarter]
         self.tiles = rows, columns = [min(round(tuning.tiles * length / min(shape)), length) + 1 for length in shape]
-        sizes = (SAMPLE_LAYERS, *shape), (rows, columns, COUNTS), (columns, rows, COUNTS), (COUNTS,)
-        room = np.zeros(3 * math.prod(shape) + 2 * LANES, np.float32)
-        self._memory = MeterMemory(side, *map(aligned_zeros, sizes), room)
+        self._memory = MeterMemory(
+            side=side,
+            samples=aligned_zeros((SAMPLE_LAYERS, *shape)),
+            counts=aligned_zeros((rows, columns, COUNTS)),
+            turned=aligned_zeros((columns, rows, COUNTS)),
+            whole=aligned_zeros((COUNTS,)),
+            room=aligned_zeros((3 * math.prod(shape) + 2 * LANES,)),
+        )
 
     def read(self, frame: Analysis, strips: Strips) -> Reading:
         noise, (red, blue), (luma, cb, cr) = frame.noise, frame.source.matrix, frame.blocks.planes

@@ -107,7 +107,7 @@ def _mean_around(grid: Floats2, row: int, column: int) -> float:
     left, right, around = max(column - 1, 0), min(column + 1, grid.shape[1] - 1), np.float32(0)
     for line in (max(row - 1, 0), row, min(row + 1, len(grid) - 1)):
         around += grid[line, left] + grid[line, column] + grid[line, right]
-    return around * (1 / 9)
+    return float(around) * (1 / 9)
 
 
 @Kernel
@@ -179,7 +179,7 @@ def _surround(luma: Floats2, quantum: float) -> float:
         for column in range(luma.shape[1]):
             black, dim = black + (luma[row, column] < limit), dim + (luma[row, column] < limit + limit)
     outnumbered = min(black, luma.size - dim) / (dim - black + 1)
-    return limit * under(corner / quantum, tuning.empty, 1.0) * over(outnumbered, tuning.fisheye, 1 / 2)
+    return float(limit) * under(corner / quantum, tuning.empty, 1.0) * over(outnumbered, tuning.fisheye, 1 / 2)
 
 
 @routine

@@ -86,11 +86,15 @@ def square_levels(upper: Shorts, lower: Shorts) -> Vector:
 
 
 @inline
+def left_samples(at: int) -> Vector:
+    """Of each pair in a piece."""
+    return every_nth(join((unpack(at, 2, 16), unpack(at + PIECE, 2, 16))), 0, 2)
+
+
+@inline
 def _first_chroma(state: PlaneState, y: int, x: int) -> Vector:
     at = address_at(state.history, y >> state.shift[0], x >> state.shift[1])
-    if state.shift[1]:
-        return to_floats(run_at(at))
-    return every_nth(join((unpack(at, 2, 16), unpack(at + PIECE, 2, 16))), 0, 2)
+    return to_floats(run_at(at)) if state.shift[1] else left_samples(at)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""`auto` queues its kernels. The picture must not depend on when they run."""
+"""The picture must not depend on how threads share the rows."""
 
 from dataclasses import replace
 
@@ -9,7 +9,6 @@ from pictures import luma, photo, worst
 from streamenh.jobs.file.lookahead import enhanced
 from streamenh.scenes.cameras import USUAL_CAMERAS, film_clip, handheld
 from streamenh.settings.groups import Settings
-from streamenh.simd import strips
 
 pytestmark = pytest.mark.portable
 
@@ -34,8 +33,5 @@ def shown(shots, threads, lookahead):
 
 
 @pytest.mark.parametrize("lookahead", [0, 0.2])
-def test_kernels_may_run_at_once_or_beside_the_python_or_as_late_as_can_be(shots, lookahead, monkeypatch):
-    at_once = shown(shots, 1, lookahead)
-    assert worst(shown(shots, 2, lookahead), at_once) == 0
-    monkeypatch.setattr(strips, "_ROWS_TO_WAKE", 10**6)  # with no helper, none runs until it is waited for
-    assert worst(shown(shots, 2, lookahead), at_once) == 0
+def test_one_thread_and_two_give_the_same_picture(shots, lookahead):
+    assert worst(shown(shots, 2, lookahead), shown(shots, 1, lookahead)) == 0
