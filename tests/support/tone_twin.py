@@ -33,8 +33,8 @@ def block_means(levels):
     return blocks(levels).mean(axis=(2, 3))
 
 
-def by_squares(values):
-    return spread(blocks(values, 2).mean(axis=(2, 3)), 2, values.shape)
+def by_squares(levels):
+    return spread(blocks(levels, 2).mean(axis=2).clip(0, WHITE).mean(axis=2), 2, levels.shape)
 
 
 def at_pairs(grid, lines, shape):
@@ -181,7 +181,7 @@ def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colo
     y = np.maximum(y - share * banding(y, luma, finish.band, 2), 0)
     gains = row_gains[: shape[0] : 2].repeat(2)[:, None]
     y = y + (1 - gains) * (np.abs(1 - gains) > STEADY) * 256 * (np.minimum(y / gains, WHITE) / 256) ** 3
-    before, (rows, columns) = by_squares(y).clip(0, WHITE), np.indices(shape)
+    before, (rows, columns) = by_squares(y), np.indices(shape)
     ratio = np.maximum(guide_of(before + TINY, lead) / (before + TINY), 1)
     places = (rows // 2 * 2 + 1) / cell, (columns + 0.5) / cell, np.interp(y * ratio, NODES, range(len(NODES)))
     offsets = ndimage.map_coordinates(mesh - NODES, places, order=1, mode="nearest") / ratio
@@ -189,5 +189,5 @@ def render(planes, shift, cell, curves, row_gains, flicker, limits, finish, colo
     if not chroma:
         return [y[inside]]
     colours = [whole(c - share * banding(c, c, finish.chroma_band, 1), (1 + down, 1 + across)) for c in chroma]
-    results = recoloured(*colours, before, by_squares(y).clip(0, WHITE), colour)
+    results = recoloured(*colours, before, by_squares(y), colour)
     return [y[inside], *(c[:: 1 + down, :: 1 + across][: len(chroma[0]), : chroma[0].shape[1]] for c in results)]

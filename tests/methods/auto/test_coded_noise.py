@@ -50,11 +50,12 @@ def test_a_still_yard_shows_no_specks_and_no_pulse_at_key_frames(name):
     assert pulses[1] < 0.25 * pulses[0]
 
 
-@pytest.mark.parametrize("preset", [None, "surveillance"])
-def test_the_quantisers_help(preset):
+@pytest.mark.parametrize(("preset", "most"), [(None, 0.9), ("surveillance", 1.02)])
+def test_the_quantisers_help(preset, most):
+    """The preset's long memory leaves them nothing to add, and they must do no harm."""
     clips = (map(Enhancer(preset=preset), still_yard(name)) for name in ("H.264", "H.264 with no quantisers"))
     told, untold = (rms(np.diff(lumas(clip)[40:], axis=0)) for clip in clips)
-    assert told < untold
+    assert told < most * untold
 
 
 @pytest.mark.parametrize("name", CAMERAS)

@@ -280,13 +280,13 @@ def test_release_stale():
     )
     plane = Plane(levels.astype(np.uint8))
     cells(seen, 200)[[MEANS, FINGERPRINTS]] = reduced(plane)[:2]
-    (means, _, ages, _), errors = cells(seen, 200), random.choice([-0.6, -0.3, 0.05, 0.3, 0.6], (3, 25))
+    (means, _, ages, _, released), errors = cells(seen, 200), random.choice([-0.6, -0.3, 0.05, 0.3, 0.6], (3, 25))
     ages[:], ranges = random.integers(0, 9, (3, 25)), random.choice([0, 0.4], (3, 25))
     cells(known, 200)[[MEAN, RANGE]] = means * 1.1 + errors, ranges
     is_stale = (np.abs(errors) > 0.5) | is_flat & (np.abs(errors) + ranges / 2 > 0.1)
-    expected = np.where(is_stale, ages.clip(max=SKIP_AFTER - 1), ages)
+    expected = np.where(is_stale, ages.clip(max=SKIP_AFTER - 1), ages), is_stale & (ages >= SKIP_AFTER)
     STRIPS(release_stale, 24, seen, known, np.float32([1.1]), 0.5, 0.1)
-    assert np.array_equal(ages, expected)
+    assert np.array_equal([ages, released], expected)
 
 
 def test_what_is_known_of_a_block_follows_its_motion(case):

@@ -64,7 +64,7 @@ ACTIVITY_RATE, DRIFT_RATE, NOISE_RATE = 0.12, 0.3, 0.05  # shares of the way tha
 MOST_STEP = 3.0  # stops or sigmas of that way, so that one event does not fill them
 MOST_SURPRISE = 16.0  # times the plane's noise, likewise
 LEAST_SPEED = 0.1  # pixels, added before the logarithm
-MOST_INPUT = 10.0  # stops
+MOST_INPUT = 8.0  # stops
 
 # The network's inputs: each group's energy in the change, the frame and the history, and the block's context. In the
 # frame and the history, the DC's energy says nothing, so the level and the new drift stand in those places.

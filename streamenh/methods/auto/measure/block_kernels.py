@@ -41,7 +41,8 @@ from .cell_kernels import Cells, pool_blocks
 
 # Layers of a plane's blocks. The age is the number of frames for which a block has been just as it is.
 MEANS, FINGERPRINTS, AGES, UNCHANGED = range(4)
-LAYERS = 4
+RELEASED = 4  # 1 if it is old enough to be skipped, but its history is off
+LAYERS = 5
 SKIP_AFTER = 4  # frames. Blended in for longer, a block's frozen noise would creep back
 MOST_CHANGE = 8.0  # levels that count of a block's change, so that a few things that move do not outweigh the noise
 
@@ -206,4 +207,5 @@ def release_stale(
                     at,
                     where_above(minimum(trail - on_masks, age - (SKIP_AFTER - 1)), 0.0, _DISTRUSTED, variance),
                 )
+            store(blocks[RELEASED], at, where_above(minimum(excess, age - (SKIP_AFTER - 1)), 0.0, 1.0, 0.0))
             store(blocks[AGES], at, where_above(excess, 0.0, minimum(age, SKIP_AFTER - 1), age))

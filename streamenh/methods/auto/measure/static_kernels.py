@@ -37,7 +37,7 @@ from ..plane_kernels import (
     prefetch_ahead,
     recoded,
 )
-from .block_kernels import MEANS, UNCHANGED
+from .block_kernels import MEANS, RELEASED, UNCHANGED
 from .level_kernels import log_level, stops_at
 
 # Layers of the result, each 1 or 0.
@@ -142,7 +142,7 @@ def find_static(
                 excess *= excess_in_tile(source, coding, history, y, x, load(blocks, MEANS * layer + at), limits, tile)
             disturbed = load(out, DISTURBED * layer + at)
             store(out, DISTURBED * layer + at, where_above(excess, SLIGHT, 1.0, 0.0))
-            excess = maximum(excess, disturbed * SLIGHT)
+            excess = maximum(excess, maximum(disturbed, load(blocks, RELEASED * layer + at)) * SLIGHT)
             cell = (y >> 4) * field.shape[2] + MARGIN + (x >> 4)
             speed = absolute(load_twice(field[X], cell)) + absolute(load_twice(field[Y], cell))
             excess = where_above(speed, _MOVING, 2 * SLIGHT, excess)
