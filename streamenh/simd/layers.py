@@ -65,8 +65,8 @@ def as_inputs(_: Node, values: Node) -> Node:
     """The `linear_log2` of two parts, which must be within 16 stops of 1."""
 
     def lower(context: Node, builder: Node, _signature: Node, arguments: Node) -> Node:
-        left, right = (builder.bitcast(part, INTS) for part in parts_of(context, builder, values, arguments[0]))
-        spare = _FLOAT_BITS - STEP_BITS
+        spare, parts = _FLOAT_BITS - STEP_BITS, parts_of(context, builder, values, arguments[0])
+        left, right = (builder.add(builder.bitcast(part, INTS), _all(1 << spare - 1)) for part in parts)
         logs = _paired(builder, builder.lshr(left, _all(spare)), builder.shl(right, _all(16 - spare)))
         return builder.sub(logs, FULL([_BIAS * STEPS % 65536] * FULL.count))
 

@@ -52,15 +52,11 @@ def _to_whole(weights: Memory, inputs: int, least: float, most: float, bits: int
         largest_sum = max(rising * most - falling * least, falling * most - rising * least) + biases
         fraction = int(math.log2(0.99 / max(largest / 2**15, largest_sum * STEPS / 2**31, 2.0**-20)))
         layer.shifts[unit], scale = STEP_BITS + fraction - bits, float(1 << fraction)
-        error = 0.0  # is carried on, since neighbouring inputs are alike
         for index in range(inputs):
-            error += weights[index * units + unit] * scale
-            layer.weights[unit >> 3, index >> 1, unit & 7, index & 1] = round(error)
-            error -= round(error)
+            layer.weights[unit >> 3, index >> 1, unit & 7, index & 1] = round(weights[index * units + unit] * scale)
         for row in range(len(layer.biases)):
             layer.biases[row, unit] *= scale * STEPS
-        # The sum is rounded down, and so are logarithms, which can be negative.
-        layer.biases[0, unit] += (2.0 ** layer.shifts[unit] + (rising - falling) * scale * (least < 0)) / 2
+        layer.biases[0, unit] += 2.0 ** layer.shifts[unit] / 2  # the shift rounds down
 
 
 @Kernel
