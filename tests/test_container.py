@@ -60,6 +60,12 @@ def test_it_enhances_a_file_and_keeps_its_kernels(image, volumes, inside):
     assert list(volumes["/cache"].glob("kernels-*/*/*.nbc"))
 
 
+def test_the_image_holds_its_kernels(image):
+    demo = "import numpy, streamenh; streamenh.Enhancer()(numpy.zeros((64, 64), 'u1'))"
+    done = subprocess.run(["buildah", "run", image["name"], "--", "python", "-c", demo], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_it_does_not_serve_without_a_token(image, inside):
     done = subprocess.run(inside(*image["Entrypoint"], *image["Cmd"]), capture_output=True, text=True)
     assert (done.returncode, "set a password with $STREAMENH_TOKEN" in done.stderr) == (2, True)

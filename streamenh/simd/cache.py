@@ -87,7 +87,6 @@ def cache_folder() -> Path | None:
         with contextlib.suppress(OSError):
             root.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=root).close()
-            _prune(root)
             return root
     return None
 
@@ -97,14 +96,16 @@ def _folder_for(*modules: str) -> Path | None:
     """Its date is that of its last use."""
     if root := cache_folder():
         with contextlib.suppress(OSError):
-            (folder := root / cache_name(*modules)).mkdir(exist_ok=True)
+            if not (folder := root / cache_name(*modules)).exists():
+                _prune(root)
+            folder.mkdir(exist_ok=True)
             os.utime(folder)
             return folder
     return None
 
 
 def _prune(root: Path) -> None:
-    """Removes the code of other versions, and any that has not run for long."""
+    """When there is new code, removes any that has not run for long."""
     with contextlib.suppress(OSError):
         for folder in root.glob("kernels-" + "[0-9a-f]" * 16):
             if time.time() - folder.lstat().st_mtime > _KEPT_UNUSED:

@@ -113,8 +113,10 @@ def _work(*arguments: Any) -> None:
 
 
 def _run(crew: Crew, height: int, arguments: Any) -> None:
+    """Not through `share`, which is compiled first, and would not find the kernel's name."""
     export(_work)
-    share(crew, _work, height, arguments)
+    work, packed = packed_call(_work, arguments)
+    _share(crew, work, packed, height)
 
 
 class _SharedKernel(Kernel[..., None]):

@@ -25,10 +25,10 @@ _log = logging.getLogger("streamenh")
 
 
 class Subscription:
-    """Keeps the encoder running until it is closed. One that `outlasts_outages` gets stand-ins during them."""
+    """Keeps the encoder running until it is closed. One that is `over_rtsp` gets RTP, and stand-ins in outages."""
 
-    def __init__(self, encode: "_Encode", outlasts_outages: bool) -> None:
-        self._encode, self.outlasts_outages = encode, outlasts_outages
+    def __init__(self, encode: "_Encode", over_rtsp: bool) -> None:
+        self._encode, self.over_rtsp = encode, over_rtsp
         self._batches: asyncio.Queue[Batch | None] = asyncio.Queue()
         self._backlog = 0
         self._is_playing = self._has_joined = self._is_closed = False
@@ -55,7 +55,8 @@ class Subscription:
                 yield chunk
 
     def add(self, batch: Batch) -> None:
-        self._has_joined |= self._is_playing and batch.description is not None
+        is_usable = batch.rtp is not None or not self.over_rtsp  # it may have been made before this viewer came
+        self._has_joined |= self._is_playing and batch.description is not None and is_usable
         if self._has_joined:
             self._backlog += batch.size
             self._batches.put_nowait(batch)
@@ -76,11 +77,13 @@ class _Encode:
     def __init__(self, job: LiveJob) -> None:
         self._job, self._loop = job, asyncio.get_running_loop()
         self.subscriptions: list[Subscription] = []
-        self.key_wanted, self.described = threading.Event(), asyncio.Event()
+        self.key_wanted, self.rtp_wanted, self.described = threading.Event(), threading.Event(), asyncio.Event()
         self.description: list[list[str]] | None = None
         self._card: Shot | None = None
         self._stood_in_at = 0.0
-        make_sink = functools.partial(TransportSink, job.settings.encoding, self._deliver, key_wanted=self.key_wanted)
+        make_sink = functools.partial(
+            TransportSink, job.settings.encoding, self._deliver, key_wanted=self.key_wanted, rtp_wanted=self.rtp_wanted
+        )
         self.outlet = Outlet(make_sink, FrameQueue(_QUEUED_FRAMES, job.meter.drop))
         job.listeners.add(self.outlet.offer)
         job.wake()
@@ -100,6 +103,8 @@ class _Encode:
     def remove(self, subscription: Subscription) -> None:
         if subscription in self.subscriptions:
             self.subscriptions.remove(subscription)
+        if not any(each.over_rtsp for each in self.subscriptions):
+            self.rtp_wanted.clear()
         if not self.subscriptions:
             self._timer.cancel()
             self._job.listeners.remove(self.outlet.offer)
@@ -112,7 +117,7 @@ class _Encode:
         job.wake()
         is_over = job.ended.is_set() or not self.outlet.alive
         for subscription in list(self.subscriptions):
-            if is_over or not (job.online or subscription.outlasts_outages):
+            if is_over or not (job.online or subscription.over_rtsp):
                 subscription.close()
         if self._needs_stand_in() and (shot := job.latest if job.online else self._offline_card()):
             self._stood_in_at = time.monotonic()
@@ -126,7 +131,7 @@ class _Encode:
             return False
         if self.key_wanted.is_set() or not self.description:
             return idle > _PAUSE_FOR_A_NEWCOMER
-        return idle > _PAUSE and any(each.outlasts_outages for each in self.subscriptions)
+        return idle > _PAUSE and any(each.over_rtsp for each in self.subscriptions)
 
     def _offline_card(self) -> Shot | None:
         if self._card is None and self._job.info:
@@ -143,12 +148,14 @@ class Broadcast:
         self._told_error = ""
         self.encoders = 0  # that were started
 
-    def subscribe(self, *, outlasts_outages: bool) -> Subscription:
+    def subscribe(self, *, over_rtsp: bool) -> Subscription:
         encode = self._encode
         if encode is None or not (encode.subscriptions and encode.outlet.alive):
             encode = self._encode = _Encode(self._job)
             self.encoders += 1
-        encode.subscriptions.append(subscription := Subscription(encode, outlasts_outages))
+        encode.subscriptions.append(subscription := Subscription(encode, over_rtsp))
+        if over_rtsp:
+            encode.rtp_wanted.set()
         return subscription
 
     def warn_of_failure(self) -> None:

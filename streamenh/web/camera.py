@@ -112,7 +112,7 @@ class Camera:
 
     async def transport_stream(self) -> AsyncGenerator[bytes, None]:
         """From a key frame on. Ends when the camera goes offline, or the viewer falls too far behind."""
-        with contextlib.closing(self.broadcast.subscribe(outlasts_outages=False)) as subscription:
+        with contextlib.closing(self.broadcast.subscribe(over_rtsp=False)) as subscription:
             async for chunk in subscription.transport_stream():
                 yield chunk
 

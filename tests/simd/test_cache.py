@@ -80,6 +80,13 @@ def test_only_a_change_of_its_own_code_gives_a_kernel_another_cache(file, added,
     assert [line.split()[0] for line in names() if line not in before] == changed
 
 
+def test_code_that_has_lain_unused_is_still_loaded(tmp_path):
+    compiled(start(NUMBA_CACHE_DIR=str(tmp_path)))
+    for folder in tmp_path.iterdir():
+        os.utime(folder, (0, 0))
+    assert not compiled(start(NUMBA_CACHE_DIR=str(tmp_path)))
+
+
 def test_only_caches_that_lie_unused_are_pruned(tmp_path):
     old, recent, foreign = (tmp_path / name for name in ("kernels-" + "0" * 16, "kernels-" + "1" * 16, "kernels-mine"))
     for folder in old, recent, foreign:

@@ -30,12 +30,12 @@ class Batch(NamedTuple):
     """What one frame, or one piece of sound, gave."""
 
     transport: bytes  # whole packets, which lag while the other track is awaited
-    rtp: list[RtpPacket]
+    rtp: list[RtpPacket] | None  # None while nobody wants any
     description: list[list[str]] | None  # with a key frame: the lines of SDP for each track
 
     @property
     def size(self) -> int:
-        return max(len(self.transport), sum(len(packet.data) for packet in self.rtp))
+        return max(len(self.transport), sum(len(packet.data) for packet in self.rtp or ()))
 
 
 class _Drain(io.BytesIO):
@@ -50,7 +50,10 @@ class _Drain(io.BytesIO):
 
 
 class TransportSink(LiveMuxer):
-    """Set `key_wanted` for a key frame soon. A frame that a stand-in has overtaken follows that at once."""
+    """Set `key_wanted` for a key frame soon, and `rtp_wanted` for RTP.
+
+    A frame that a stand-in has overtaken follows that at once.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,9 @@ class TransportSink(LiveMuxer):
         deliver: Callable[[Batch], None],
         first: Shot,
         key_wanted: threading.Event | None = None,
+        rtp_wanted: threading.Event | None = None,
     ) -> None:
+        self._rtp_wanted = rtp_wanted or threading.Event()
         self._drain, self._deliver, self._key_wanted = _Drain(), deliver, key_wanted or threading.Event()
         if not (encoding.codec or "").startswith("h264_"):  # a hardware encoder
             encoding = replace(encoding, codec="libx264")
@@ -81,7 +86,7 @@ class TransportSink(LiveMuxer):
             batch = self._batch()
         except av.FFmpegError as error:
             raise cannot_write(self._name, error) from None
-        if batch.transport or batch.rtp:
+        if batch.transport or batch.rtp or batch.description:
             self._deliver(batch)
 
     def _mux(self, make: Callable[[], list[av.Packet]], then_close: bool = False) -> None:
@@ -93,21 +98,29 @@ class TransportSink(LiveMuxer):
 
     def _batch(self) -> Batch:
         encoded, self._encoded = self._encoded, []
-        rtp, description = [], None
+        rtp: list[RtpPacket] | None = [] if self._rtp_wanted.is_set() else None
+        description = None
         for packet in encoded:
             stream = packet.stream
             if stream.type == "video" and packet.is_keyframe:
                 self._last_key, description = self._last_frame, [video_description(packet)]
                 description += [audio_description(self._audio.stream.codec_context)] if self._audio else []
+            if rtp is None:
+                continue
             if stream.index not in self._packetisers:
                 self._packetisers[stream.index] = Packetiser(stream, self._began)
             rtp += self._packetisers[stream.index].packets_of(packet)
+        if rtp is None:
+            self._close_packetisers()  # their clocks could not count a long pause
         return Batch(self._drain.take(), rtp, description)
 
-    def close(self) -> None:
-        for packetiser in self._packetisers.values():
+    def _close_packetisers(self) -> None:
+        while self._packetisers:
             with contextlib.suppress(av.FFmpegError):
-                packetiser.close()
+                self._packetisers.popitem()[1].close()
+
+    def close(self) -> None:
+        self._close_packetisers()
         super().close()
 
 

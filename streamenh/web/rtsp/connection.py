@@ -157,7 +157,7 @@ class Connection:
             self._end_session()
             if not (await camera.started()).job.meter.frames:
                 raise Refusal(503, "the camera is offline", [("Retry-After", "2")])
-            self._described = camera, camera.broadcast.subscribe(outlasts_outages=True)
+            self._described = camera, camera.broadcast.subscribe(over_rtsp=True)
         return self._described[1]
 
     def _require_room(self) -> None:

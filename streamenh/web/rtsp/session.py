@@ -53,7 +53,7 @@ class Session:
                 async for batch in self.subscription.batches():
                     if not self._held:
                         deadline.reschedule(asyncio.get_running_loop().time() + _OTHER_TRACK)
-                    self._held += batch.rtp
+                    self._held += batch.rtp or []
                     if {packet.track for packet in self._held} >= self._tracks.keys():
                         break
         firsts = {packet.track: packet for packet in reversed(self._held)}
@@ -72,7 +72,7 @@ class Session:
         held, self._held = self._held, []
         await self.delivery.send(self._datagrams(held))
         async for batch in self.subscription.batches():
-            await self.delivery.send(self._datagrams(batch.rtp))
+            await self.delivery.send(self._datagrams(batch.rtp or []))
 
     async def _send_transport(self) -> None:
         origin, began = time.time(), time.monotonic()

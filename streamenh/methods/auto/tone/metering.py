@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ....simd.pixels import aligned_zeros
 from ....simd.strips import Strips
 from ....simd.vector import LANES
