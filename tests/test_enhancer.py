@@ -1,5 +1,6 @@
 """The contract of Enhancer, for every method."""
 
+import csv
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -7,7 +8,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
-from clips import dark_frame
+from clips import dark_frame, ffmpeg
 from hypothesis import given
 from hypothesis import strategies as st
 from pictures import photo, worst
@@ -202,3 +203,17 @@ def test_a_wrong_image_is_told_what_is_accepted(image):
 def test_a_wrong_setting_is_told_what_is_accepted(settings, message):
     with pytest.raises(UsageError, match=message):
         Enhancer(**settings)
+
+
+def test_frames_from_an_avi_with_b_frames_keep_their_pace(tmp_path):
+    """PyAV gives them shuffled times, which would make the clock run twice as fast."""
+    clip, stats = tmp_path / "camera.avi", tmp_path / "stats.csv"
+    ffmpeg("-f", "lavfi", "-i", "testsrc2=s=160x120:r=25:d=2", "-c:v", "libx264", "-x264-params", "b-adapt=0", clip)
+    with av.open(str(clip)) as container:
+        shots = list(container.decode(video=0))
+    assert any(np.diff([shot.pts for shot in shots]) < 0)
+    enhance = Enhancer(stats=stats)
+    for shot in shots:
+        enhance(shot)
+    times = [float(row["time"]) for row in csv.DictReader(stats.read_text().splitlines())]
+    assert np.diff(times[4:]) == pytest.approx(0.04, abs=0.002)

@@ -11,12 +11,9 @@ from typing import Any
 
 import av
 import cv2
-import numpy as np
-from fixed_clips import read_fixed_clip
 
 from streamenh import Enhancer
 from streamenh.cores import core_count
-from streamenh.media import frames as media_frames
 from streamenh.methods import METHODS
 from streamenh.simd.vector import LANES
 
@@ -28,7 +25,6 @@ _CLAHE, _BGR = "OpenCV CLAHE, luma alone", "auto, BGR array"
 _SETTLING, _TIMED = 10, 50  # frames
 _KINDS = {  # filters and bit rate
     "1080p, as it is": ("scale=1920:1080", "6M"),
-    "1080p, at a low bit rate": ("scale=1920:1080", "1500k"),
     "1080p, handheld": ("scale=2112:1188,crop=1920:1080:96+90*sin(n/11):54+50*sin(n/17)", "6M"),
     "720p, as it is": ("scale=1280:720", "3M"),
     "360p, as it is": ("scale=640:360", "1M"),
@@ -47,6 +43,8 @@ def _mean_ms(work: Callable, inputs: list[Any]) -> float:
 
 def _beside_clahe(kinds: Iterable[tuple[str, list[av.VideoFrame]]]) -> None:
     def row(kind: str, frames: list[av.VideoFrame]) -> tuple[object, ...]:
+        if len(frames) <= _SETTLING:
+            sys.exit(f"{kind}: it needs more than {_SETTLING} frames")
         planes = [frame.to_ndarray()[: frame.height].copy() for frame in frames]
         clahe = cv2.createCLAHE(2.0, (8, 8)).apply
         rounds = [(_mean_ms(Enhancer(), frames), _mean_ms(clahe, planes)) for _ in range(_ROUNDS)]
@@ -57,38 +55,24 @@ def _beside_clahe(kinds: Iterable[tuple[str, list[av.VideoFrame]]]) -> None:
     table([f"ms a frame, {LANES} lanes", "auto", _CLAHE, "ratio"], itertools.starmap(row, kinds))
 
 
-def auto_by_footage(footage: Path, folder: Path) -> None:
+def _first_frames(path: Path) -> list[av.VideoFrame]:
+    with av.open(str(path)) as container:
+        return [
+            frame.reformat(format="yuv420p")
+            for frame in itertools.islice(container.decode(video=0), _SETTLING + _TIMED)
+        ]
+
+
+def auto_by_footage(footage: Path, folder: Path, real: Iterable[Path] = ()) -> None:
+    """Scaling or encoding would smooth a `real` camera's noise away, so its clips are taken as they are."""
+
     def coded(filters: str, rate: str) -> list[av.VideoFrame]:
         coding = ["-vf", filters, "-pix_fmt", "yuv420p", "-preset", "veryfast", "-b:v", rate]
         ffmpeg("-stream_loop", -1, "-i", footage, "-an", "-frames:v", _SETTLING + _TIMED, *coding, folder / "kind.mp4")
-        with av.open(str(folder / "kind.mp4")) as container:
-            return list(container.decode(video=0))
+        return _first_frames(folder / "kind.mp4")
 
-    _beside_clahe((kind, coded(*coding)) for kind, coding in _KINDS.items())
-
-
-def _tiled(frame: av.VideoFrame, width: int, height: int) -> av.VideoFrame:
-    """Whole macroblocks of it, side by side."""
-    mosaic = media_frames.blank_like(frame, width, height)
-    for index, side in enumerate((16, 8, 8)):
-        source, target = (media_frames.plane_array(each, index) for each in (frame, mosaic))
-        rows, columns = (
-            np.arange(new) % (old // side * side or old) for new, old in zip(target.shape, source.shape, strict=True)
-        )
-        target[:] = source[rows][:, columns]
-    return mosaic
-
-
-def auto_on_real_noise(footage: Path, _folder: Path) -> None:
-    """Scaling or encoding a clip again would smooth its noise away, so it is tiled to each size."""
-    try:
-        shots = read_fixed_clip(footage, 2 * _SETTLING)[: _SETTLING + _TIMED]
-    except ValueError as error:
-        sys.exit(str(error))
-    sizes = {"1080p": SIZES["1080p"], "360p": (640, 360)}
-    _beside_clahe(
-        (f"{name}, tiled from {footage.name}", [_tiled(shot, *size) for shot in shots]) for name, size in sizes.items()
-    )
+    made = ((kind, coded(*coding)) for kind, coding in _KINDS.items())
+    _beside_clahe(itertools.chain(made, ((path.name, _first_frames(path)) for path in real)))
 
 
 def _contenders(

@@ -9,6 +9,7 @@ import socket
 import struct
 import subprocess
 import sys
+import threading
 import time
 import urllib.parse
 from fractions import Fraction
@@ -122,10 +123,22 @@ def test_a_frame_that_a_stand_in_has_overtaken_is_still_sent():
         [],
     )
     shots = [shown_again(Shot(first, first, info, None), time) for time in (0, 1.1, 1, 2)]
-    with contextlib.closing(TransportSink(Encoding(), batches.append, shots[0])) as sink:
+    (wanted := threading.Event()).set()
+    with contextlib.closing(TransportSink(Encoding(), batches.append, shots[0], rtp_wanted=wanted)) as sink:
         for shot in shots:
             sink.write(shot)
     assert len({packet.time for batch in batches for packet in batch.rtp}) == 4
+
+
+def test_rtp_is_made_only_while_it_is_wanted_and_keeps_its_dates():
+    first, batches, wanted = dark_frame().reformat(format="yuv420p"), [], threading.Event()
+    shot = Shot(first, first, VideoInfo.of(first, Pace(Fraction(1), False, True), 1), None)
+    with contextlib.closing(TransportSink(Encoding(), batches.append, shot, rtp_wanted=wanted)) as sink:
+        for number, seconds in enumerate((0, 1, 2, 50_000)):  # longer than RTP's clock can count
+            wanted.set() if number % 2 else wanted.clear()
+            sink.write(shown_again(shot, seconds))
+    assert [batch.rtp is None for batch in batches] == [True, False, True, False]
+    assert batches[3].rtp[0].time - batches[1].rtp[0].time == pytest.approx(49_999, abs=0.01)
 
 
 def test_a_viewer_stays_through_an_outage_and_is_told_of_it(tmp_path):

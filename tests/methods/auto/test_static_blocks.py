@@ -1,7 +1,10 @@
 """Between full frames, static blocks are left as they are. Nothing that can be seen may be lost by it."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from denoising import lumas
 from harness import STRIPS, blocks, padded
 from pictures import luma, photo, worst
 
@@ -103,6 +106,14 @@ def test_what_moves_is_shown_in_every_frame_and_leaves_no_seam(contrast, random,
 def test_a_slow_fade_comes_in_no_steps(random):
     shots = [film(room() * 0.99**number, random, FAINT) for number in range(-30, 30)]
     assert np.abs(np.diff(enhanced(shots).mean(axis=(1, 2)), 2))[10:].max() < 1
+
+
+def test_behind_a_codec_that_skips_most_blocks_the_rest_are_static_too(random):
+    camera = Camera(light=0.3, noise=2, codec="libx264", quality=19, key_interval=250)
+    shots = film_clip([photo("coffee", (320, 240))] * 50, camera, random)
+    changed = [(blocks(np.diff(lumas(pair), axis=0)[0]) != 0).any(axis=(2, 3)).mean() for pair in pairwise(shots[20:])]
+    assert 0.05 < np.median(changed) < 0.5
+    assert repeats(lumas(map(Enhancer(), shots))).mean() > 0.7
 
 
 def test_the_caller_may_draw_on_a_result(random):

@@ -52,8 +52,11 @@ def _to_whole(weights: Memory, inputs: int, least: float, most: float, bits: int
         largest_sum = max(rising * most - falling * least, falling * most - rising * least) + biases
         fraction = int(math.log2(0.99 / max(largest / 2**15, largest_sum * STEPS / 2**31, 2.0**-20)))
         layer.shifts[unit], scale = STEP_BITS + fraction - bits, float(1 << fraction)
+        error = 0.0
         for index in range(inputs):
-            layer.weights[unit >> 3, index >> 1, unit & 7, index & 1] = round(weights[index * units + unit] * scale)
+            error = error * (least < 0) + weights[index * units + unit] * scale  # logarithms side by side are alike
+            layer.weights[unit >> 3, index >> 1, unit & 7, index & 1] = round(error)
+            error -= round(error)
         for row in range(len(layer.biases)):
             layer.biases[row, unit] *= scale * STEPS
         layer.biases[0, unit] += 2.0 ** layer.shifts[unit] / 2  # the shift rounds down
