@@ -84,6 +84,7 @@ def signature_of(function: Callable[..., Any]) -> tuple[Any, ...]:
     return tuple(map(_numba_type, hints_of(function)))
 
 
+@functools.cache
 def _numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         return hint.__metadata__[0]

@@ -109,7 +109,7 @@ def test_a_slow_fade_comes_in_no_steps(random):
 
 
 def test_behind_a_codec_that_skips_most_blocks_the_rest_are_static_too(random):
-    camera = Camera(light=0.3, noise=2, codec="libx264", quality=19, key_interval=250)
+    camera = Camera(light=0.3, noise=2, codec="libx264", quality=18, key_interval=250)
     shots = film_clip([photo("coffee", (320, 240))] * 50, camera, random)
     changed = [(blocks(np.diff(lumas(pair), axis=0)[0]) != 0).any(axis=(2, 3)).mean() for pair in pairwise(shots[20:])]
     assert 0.05 < np.median(changed) < 0.5
