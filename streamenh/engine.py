@@ -13,7 +13,7 @@ from av.video.reformatter import VideoReformatter
 
 from .errors import UsageError, cause
 from .media import frames
-from .media.coding import FrameTimes, coded_picture_of
+from .media.coding import FrameTimes, coded_picture_of, time_of
 from .media.ranges import RangeTagger
 from .methods.chain import Chain
 from .methods.convert import bgr_kernels
@@ -84,11 +84,11 @@ class Engine:
     def with_foresight(self, frame: av.VideoFrame, ahead: Sequence[Any]) -> av.VideoFrame:
         """`ahead` is what another engine's `foresee` gave for this frame and the next ones."""
         with self._busy:
-            return self._enhance_frame(frame, self._elapsed(self._frame_times.of(frame)), ahead)
+            return self._enhance_frame(frame, self._elapsed(time_of(frame, frame.pts)), ahead)
 
     def foresee(self, frame: av.VideoFrame, *, in_full: bool) -> Any:
         """For a file's frames in reverse order, as `Method.foresee` tells."""
-        time, working = self._frame_times.of(frame), frames.working_format(frame.format)
+        time, working = time_of(frame, frame.pts), frames.working_format(frame.format)
         with self._busy:
             try:
                 if working == "bgr24":

@@ -99,11 +99,11 @@ def _counts(address: str) -> list[int]:
 
 
 def many_cameras(footage: Path, folder: Path) -> None:
-    """The most cameras, with one viewer each, at which under 1% of the frames are dropped."""
+    """The most cameras, with one RTSP viewer each, at which under 1% of the frames are dropped."""
 
-    def trial(url: str, kind: str, count: int) -> tuple[float, float, float]:
-        with _serving(*(f"c{number}={url}" for number in range(count))) as served:
-            viewers = [served.viewer(kind, number) for number in range(count)]
+    def trial(url: str, preset: str, count: int) -> tuple[float, float, float]:
+        with _serving(*(f"c{number}={url}" for number in range(count)), "--encoder-preset", preset) as served:
+            viewers = [served.viewer("RTSP", number) for number in range(count)]
 
             async def measure() -> tuple[float, float, float]:
                 watching = asyncio.create_task(watch(viewers, 24))
@@ -117,21 +117,21 @@ def many_cameras(footage: Path, folder: Path) -> None:
 
             return asyncio.run(measure())
 
-    def most(url: str, height: int, kind: str, step: int) -> tuple[object, ...]:
+    def most(url: str, preset: str, step: int) -> tuple[object, ...]:
         best: tuple[object, ...] = (0,)
-        for count in itertools.count(2 * step, step):
-            dropped, rate, size = trial(url, kind, count)
+        for count in itertools.count(3 * step, step):
+            dropped, rate, size = trial(url, preset, count)
             if dropped >= 1 or rate < 9.5:
                 break
             best = count, dropped, rate, size
-        return f"{height}p10", kind, *best
+        return best
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for height, step in (720, 2), (360, 4):
+        for height, step, presets in (720, 2, ("superfast", "ultrafast")), (360, 4, ("superfast",)):
             with _camera(_as_from_a_camera(footage, folder, height, 10), _free_port()) as url:
-                yield from (most(url, height, kind, step) for kind in ("RTSP", "tile", "MJPEG"))
+                yield from ((f"{height}p10", preset, *most(url, preset, step)) for preset in presets)
 
-    table(["cameras of", "each with one viewer of", "held", "% dropped", "frames/s at each viewer", "MB"], rows())
+    table(["cameras of", "encoder preset", "held", "% dropped", "frames/s at each viewer", "MB"], rows())
 
 
 def many_viewers(footage: Path, folder: Path) -> None:

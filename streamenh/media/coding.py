@@ -26,22 +26,27 @@ _STEPS = {1: np.exp2((_QUANTISERS - 4) / 6), 2: _QUANTISERS}
 _LEFT, _DELTA = 0, 4  # among the integers of an AVVideoBlockParams
 
 
+def time_of(frame: av.VideoFrame, stamp: int | None) -> float | None:
+    """In seconds, for its `pts` or its `dts`."""
+    base = frame.time_base
+    if stamp is None or base is None or not (base.numerator and base.denominator):
+        return None
+    return stamp * base.numerator / base.denominator
+
+
 class FrameTimes:
-    """Seconds for decoded frames. AVI stores no times, so with B-frames their `pts` come out shuffled."""
+    """For frames as they come from a decoder. AVI stores no times, so with B-frames their `pts` are shuffled."""
 
     def __init__(self) -> None:
         self._last: tuple[int, int] | None = None
         self._is_shuffled = False
 
     def of(self, frame: av.VideoFrame) -> float | None:
-        pts, dts, base = frame.pts, frame.dts, frame.time_base
+        pts, dts = frame.pts, frame.dts
         if pts is not None and dts is not None:
             self._is_shuffled |= self._last is not None and pts < self._last[0] and dts > self._last[1]
             self._last = pts, dts
-        stamp = dts if self._is_shuffled else pts
-        if stamp is None or base is None or not (base.numerator and base.denominator):
-            return None
-        return stamp * base.numerator / base.denominator
+        return time_of(frame, dts if self._is_shuffled else pts)
 
 
 def coded_picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture:

@@ -112,16 +112,13 @@ class SkipPlanner:
         if self._age <= _FIRST_FRAMES or is_moving:
             self._since_full = self._between = 0
             return self._while_moving(noise, gain, step) if may_lag and self._age > _FIRST_FRAMES else Skipping()
-        pairs = _MOST_PAIRS if is_unseen else _pairs_under(noise)
-        if not (may_lag := may_lag and pairs > 0):
-            pairs = 0
-        if blocks.changed_share <= _RENEWED:  # then most of it is bit-identical in any case
-            pairs = _MOST_PAIRS
-        between = 2 * min(pairs, _pairs_in_time(step))
+        pairs = (_MOST_PAIRS if is_unseen else _pairs_under(noise)) if may_lag else 0
+        is_mostly_identical = blocks.changed_share <= _RENEWED
+        between = 2 * min(_MOST_PAIRS if is_mostly_identical else pairs, _pairs_in_time(step))
         self._since_full = self._since_full + 1 if self._since_full < min(between, self._between) else 0
         self._between = between
         is_partial, may_follow = self._since_full > 0, self._since_full < between
-        if not (may_lag and between):
+        if not (pairs and between):
             return Skipping(is_partial, may_follow)
         return Skipping(is_partial, may_follow, self._limits, self._chroma_limits if is_partial else _NO_LIMITS)
 

@@ -54,7 +54,10 @@ _SUMMARY_ROW = 16 * LANES  # bytes: 16 bits for each column of a tile
 
 
 class Limits(NamedTuple):
-    """The most that a static block may have. The first three are of its difference from the history, in levels."""
+    """The most that a static block may have. The first three are of its difference from the history, in levels.
+
+    With a size of 0, no block is examined.
+    """
 
     mean: float
     size: float  # the mean of its magnitude

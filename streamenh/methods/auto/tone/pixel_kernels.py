@@ -100,8 +100,9 @@ def _first_chroma(state: PlaneState, y: int, x: int) -> Vector:
 @inline
 def guides_of(levels: Vector, source: Source, states: PlaneStates, y: int, x: int) -> Vector:
     """A deep or bright colour counts by its brightest channel, so that it keeps. Green is most of the luma already."""
-    (_, cb, cr), colour = states, 2.0 * source.has_chroma
-    for_red, for_blue = colour * (1 - source.matrix[0]), colour * (1 - source.matrix[1])
+    if not source.has_chroma:
+        return levels
+    (_, cb, cr), for_red, for_blue = states, 2 - 2 * source.matrix[0], 2 - 2 * source.matrix[1]
     red, blue = _first_chroma(cr, y, x), _first_chroma(cb, y, x)
     top = minimum(levels + maximum(red * for_red + -ZERO * for_red, blue * for_blue + -ZERO * for_blue), LAST_STEP)
     return clamp(maximum(top - levels * source.usual_lead, top * 2.0 - LAST_STEP), levels, levels * MOST_RATIO)
