@@ -22,7 +22,7 @@ FLOORS = [
     "methods metrics",
     "enhancer engine stats media",
     "scenes",
-    "jobs",
+    "jobs precompile",
     "cli web report __main__",
 ]
 FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}

@@ -77,8 +77,10 @@ class Analyser:
             if ratio != 1:
                 step.strips(scale_history, luma.height, luma, blocks.source.unchanged, ratio)
             noise, last, is_new = self._meter.noise, self._estimator.motion, ratio != 1 or history.frames == 1
-            moved_share, may_lag = max(last.moved_share, last.coarse_share), may_lag and not change.fading
-            skipping = self._planner.plan(blocks, moved_share, noise, step, is_new=is_new, may_lag=may_lag, gain=gain)
+            moved_share = max(last.moved_share, last.coarse_share)
+            skipping = self._planner.plan(
+                blocks, moved_share, noise, step, is_new=is_new, is_fading=change.fading, may_lag=may_lag, gain=gain
+            )
             history = self._estimator.follow(blocks, row_gains, history, skipping, noise, step.strips)
             noise = self._meter.observe(source, blocks, self._estimator.motion, step)
         return Analysis(

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 from denoising import denoised, grey, nothing_skipped
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pictures import photo
 
@@ -53,6 +53,7 @@ def enhanced(shots):
 
 @settings(max_examples=20)
 @given(CAMERAS, CHANGES_OF_LIGHT, WALKERS, BLINKS)
+@example(Camera(light=0.15, noise=0.5, codec="libx264", quality=19, key_interval=12), [(8, 1, 0.75)], [], [])
 def test_the_output_stays_close_to_one_that_skips_nothing(camera, changes, walkers, blinks):
     shots = film_clip(list(scenes(changes, walkers, blinks)), camera, np.random.default_rng(1))
     with nothing_skipped():

@@ -91,7 +91,16 @@ class SkipPlanner:
         self._renewals = self._repeats = 0  # frames in a row
 
     def plan(
-        self, blocks: Blocks, moved_share: float, noise: Noise, step: Step, *, is_new: bool, may_lag: bool, gain: float
+        self,
+        blocks: Blocks,
+        moved_share: float,
+        noise: Noise,
+        step: Step,
+        *,
+        is_new: bool,
+        is_fading: bool,
+        may_lag: bool,
+        gain: float,
     ) -> Skipping:
         """Unless it `may_lag`, no block is static that has changed at all. A relit history `is_new` too."""
         if noise is not self._noise:
@@ -101,11 +110,11 @@ class SkipPlanner:
         self._repeats = self._repeats + 1 if blocks.novelty < _REPEAT else 0
         if not 0 < self._repeats <= _MOST_REPEATS:
             self._renewals = self._renewals + 1 if blocks.changed_share > _RENEWED else 0
-        elif self._renewals >= 2 and not is_new:  # else it is a codec that sends little between its key frames
+        elif self._renewals >= 2 and not (is_new or is_fading):  # else a codec may send little between key frames
             return Skipping(True, True, self._limits, self._chroma_limits, is_repeat=True)
         self._age = 1 if is_new else self._age + 1
-        may_lag = may_lag and blocks.changed_share < self._changed_share + _KEY_FRAME  # a key frame is all news
-        self._changed_share = blocks.changed_share
+        is_all_news, self._changed_share = blocks.changed_share > self._changed_share + _KEY_FRAME, blocks.changed_share
+        may_lag = may_lag and not (is_all_news or is_fading)
         is_unseen = noise.sigma * gain < _UNSEEN
         # A pole's tremor moves a single frame, and only noise that shows would make that worth following.
         is_moving = (min(self._moved_shares) if is_unseen else moved_share) > _MOVING_CAMERA

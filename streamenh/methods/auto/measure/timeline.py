@@ -94,7 +94,7 @@ class Timeline:
         shared = ramp(skew / common, 0.7, 0.4) if abs(common) > _CLEAR else 1.0
         rates = Rates(shared, 1.0 if self._afterglow > 0 else step.rate(), step.rate(4))
         share = 1 - math.exp(-step.elapsed / _FADE_SECONDS)
-        drifted, mean = follow_cells(self._logs, self._columns, rates, self._cells, self._by_row)
+        drifted, mean, flicker = follow_cells(self._logs, self._columns, rates, self._cells, self._by_row)
         self._speed += (common / step.elapsed - self._speed) * share
         self._slow_speed += (mean / step.elapsed - self._slow_speed) * share  # a codec's noise biases the median
         self._fade_age = self._fade_age + step.elapsed if self._speed < -_FADE_SPEED else 0.0
@@ -106,5 +106,6 @@ class Timeline:
             drifted=drifted,
             brightening=ramp(self._speed, _FADE_SPEED / 3, _FADE_SPEED),
             dimming=self._speed < min(self._fade_speed, -_FADE_SPEED) * 2 / 3,
-            fading=abs(self._slow_speed) > _SLOW_SPEED,
+            # A step of the light that is taken for flicker comes through as a fade.
+            fading=max(abs(self._slow_speed), abs(flicker) / step.smoothing) > _SLOW_SPEED,
         )

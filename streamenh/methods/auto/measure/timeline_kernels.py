@@ -91,8 +91,8 @@ def compare_cells(
 
 
 @inline
-def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats2) -> None:
-    """Add up each row's common change."""
+def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats2) -> float:
+    """Add up each row's common change. Returns the mean."""
     rows, trusted = len(changes), 0.0
     for first in range(0, rows, LANES):
         _note_quartiles(changes, first, columns, by_row)
@@ -105,22 +105,24 @@ def _follow_flicker(changes: Floats2, columns: int, rates: Rates, by_row: Floats
         by_row[_BANDS, row] = abs(by_row[_COMMON, row] - whole) * by_row[_TRUST, row]
     # Mains bands cover the whole picture; a few rows that change together are something wide that moves.
     clarity = median_of(by_row[_BANDS], rows) / (median_of(by_row[_SPREAD], rows) + 0.004)
-    t = min(max((clarity - 0.3) / 0.5, 0.0), 1.0)
+    t, mean = min(max((clarity - 0.3) / 0.5, 0.0), 1.0), 0.0
     for row in range(rows):
         band = (by_row[_COMMON, row] - whole) * by_row[_TRUST, row] * t * t * (3 - 2 * t)
         flicker = (by_row[FLICKER, row] + (whole * trusted * rates.take + band)) * (1 - rates.leak)
         by_row[FLICKER, row] = min(max(flicker, -_FLICKER_LIMIT), _FLICKER_LIMIT)
+        mean += by_row[FLICKER, row] / rows
+    return mean
 
 
 @Kernel
-def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_row: Floats2) -> tuple[float, float]:
+def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_row: Floats2) -> tuple[float, ...]:
     """After `compare_cells`, brings the past up to date.
 
-    Returns the share of the cells that have drifted from it, and their mean change, without that of moving things.
+    Returns the share of the cells that have drifted from it, their mean change without moving things, and the flicker.
     """
     rows, pitch = logs.shape
     drifted = changes = broadcast(0.0, 1)
-    _follow_flicker(cells[_CHANGE], columns, rates, by_row)
+    flicker = _follow_flicker(cells[_CHANGE], columns, rates, by_row)
     for row in range(rows):
         for first in range(0, columns, LANES):
             at = row * pitch + MARGIN + first
@@ -131,4 +133,4 @@ def follow_cells(logs: Floats2, columns: int, rates: Rates, cells: Floats3, by_r
             drifted += where_above(absolute(drift), SETTLED, 1.0, 0.0)
             change = load(cells, _CHANGE * logs.size + at)
             changes += where_above(absolute(change), SETTLED, 0.0, change)
-    return sum_of_lanes(drifted) / (rows * columns), sum_of_lanes(changes) / (rows * columns)
+    return sum_of_lanes(drifted) / (rows * columns), sum_of_lanes(changes) / (rows * columns), flicker
