@@ -110,7 +110,7 @@ def banding(levels, plane, band, lines):
 
 def mesh_of(guide, cell, curves, flicker, limits):
     """The curve at each corner of the cells."""
-    count = 2 if cell <= 16 else 4
+    count = 2 if cell == 8 else 4
     corners = [np.arange(-(-size // cell) + 1) * cell for size in guide.shape]
     around = np.arange(count) * (cell // count) + (cell // count - cell) // 2
     places = [

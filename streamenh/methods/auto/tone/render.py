@@ -50,7 +50,7 @@ def differences(levels: Array) -> Array:
 def _blank_mesh(grid: CellGrid, pitch: int) -> Mesh:
     differences, offsets = aligned_zeros((2, grid.rows + 1, grid.columns + 1, ENTRIES), np.int16)
     bins, changed = aligned_zeros((grid.rows + 1, pitch), np.int16), np.zeros(offsets.shape[:2], np.int16)
-    return Mesh(grid.cell, 4 if grid.side > 2 else 2, bins, differences, offsets, changed)
+    return Mesh(grid.cell, min(2 * grid.side, 4), bins, differences, offsets, changed)
 
 
 class Renderer:
