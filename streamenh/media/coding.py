@@ -28,10 +28,8 @@ _LEFT, _DELTA = 0, 4  # among the integers of an AVVideoBlockParams
 
 def time_of(frame: av.VideoFrame, stamp: int | None) -> float | None:
     """In seconds, for its `pts` or its `dts`."""
-    base = frame.time_base
-    if stamp is None or base is None or not (base.numerator and base.denominator):
-        return None
-    return stamp * base.numerator / base.denominator
+    base = frames.fraction(frame.time_base)
+    return None if stamp is None or base is None else stamp * base.numerator / base.denominator
 
 
 class FrameTimes:

@@ -25,19 +25,16 @@ class Output:
         self._renderer = Renderer(layout, options.max_gain)
         self.cast, self._cast_age = NO_CAST, 0.0
         self._grounds: tuple[object, ...] = (None,)  # on which the finish and the colour were decided
-        self.has_kept = self._is_grey = False  # the frame before
+        self.has_kept = self._was_grey = False  # the frame before
 
     def render(self, frame: Analysis, denoised: History, exposure: Exposure, target: Picture, step: Step) -> None:
         self._follow_cast(frame, denoised, step)
         anew = frame.history is None or frame.motion.moved_share > _MOVING_CAMERA
         flicker_rate = 1.0 if anew else 1 - math.exp(-step.elapsed / (tuning.flash / 2))
-        was_grey, self._is_grey = (
-            self._is_grey,
-            denoised.in_use == 1 and not (self._options.warmth or self._options.tint),
-        )
-        reuse = self.has_kept and frame.skipping.is_partial and self._is_grey == was_grey
-        self.has_kept, states = frame.skipping.may_follow, denoised.states
-        if self._is_grey:
+        is_grey = denoised.in_use == 1 and not (self._options.warmth or self._options.tint)
+        reuse = self.has_kept and frame.skipping.is_partial and is_grey == self._was_grey
+        self.has_kept, self._was_grey, states = frame.skipping.may_follow, is_grey, denoised.states
+        if is_grey:
             for plane in target.chroma:
                 plane.samples.fill(plane.zero)
             states, target = (states[0],) * 3, Picture(target.luma)

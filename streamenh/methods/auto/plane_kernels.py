@@ -11,8 +11,7 @@ from ...simd.pixels import MARGIN, Pixels, aligned_zeros, block_count, pixels
 from ...simd.shorts import Shorts, add_saturating, filled, multiply_high, shift_left, store_u16
 from ...simd.vector import LANES
 
-FRACTION_BITS = 7
-UNIT = 2.0**FRACTION_BITS  # steps in a level
+UNIT = 128.0  # steps in a level
 ZERO = 160 * UNIT  # leaves room for any chroma below, and for luma well past white above
 TOP = 65535.0
 BORDER = 32  # pixels

@@ -195,7 +195,7 @@ def _run_network(network: Prepared, inputs: Memory, outputs: Memory) -> None:
     )
     for pair in range(_PAIRS):
         store_u16(paired + 4 * LANES * pair, as_inputs(load_parts(inputs, 2 * pair * LANES, 2)))
-    (weights, shifts), pairs = network.hidden, INPUTS + 1 >> 1
+    (weights, shifts), pairs = network.hidden, _PAIRS
     for unit in range(0, network.units, 8):
         units = Units(weights + 4 * pairs * unit, biases + 4 * (_HIDDEN + unit), shifts + 4 * unit, paired, pairs)
         store_u16(hidden + 2 * LANES * unit, hidden_units(units))

@@ -12,6 +12,7 @@ from ..analysis import Analysis
 from ..faces.portrait import portrait_curve
 from ..faces.watch import NOBODY, FaceWatch, Subject
 from ..measure.blocks import quarter_shape
+from ..measure.timeline import Change
 from ..ramps import ramp
 from .adaptation import Adaptation, Outlook
 from .adaptation_kernels import effect_of
@@ -52,16 +53,18 @@ class ExposureControl:
             self._faces.observe(frame.source, frame.blocks.quarter.plane, frame.blocks.means, step, cut=change.restarts)
             if was_empty and self.subject.presence and not change.cut:
                 self.adaptation.renew()
-        is_due = change.cut or self.adaptation.is_hurried(change, outlook)
-        if is_read := is_due or step.passes(
-            _METER_SECONDS * (2 if change.steady and not self.adaptation.is_busy else 1)
-        ):
+        is_due = change.cut or self._is_reading_due(change, outlook, step)
+        if is_due:
             self._read(frame, outlook, replace(step, elapsed=self._age))
         curves = self.adaptation.advance(step)
-        if is_read:
+        if is_due:
             stops, gain = effect_of(curves, self.reading)
             self._age, self._effect = 0.0, (ramp(stops, *_ACTIVE), min(gain, self.max_gain))
         return Exposure(curves, *self._effect)
+
+    def _is_reading_due(self, change: Change, outlook: Outlook, step: Step) -> bool:
+        interval = _METER_SECONDS * (2 if change.steady and not self.adaptation.is_busy else 1)
+        return self.adaptation.is_hurried(change, outlook) or step.passes(interval) > 0
 
     def _read(self, frame: Analysis, outlook: Outlook, step: Step) -> None:
         self.reading = self._meter.read(frame, step.strips)

@@ -84,7 +84,7 @@ def take_samples(
     leads: tuple[float, float, float, float],
     out: Floats3,
 ) -> None:
-    """Each is the mean of side x side pixels of the `quarter` plane. Its brightness is `guide_of`'s, as good as.
+    """Each is the mean of side x side pixels of the `quarter` plane. Its brightness is `guides_of`'s, as good as.
 
     `leads` are red's and blue's for each level of chroma, the share of the luma that is usual, and what noise gives.
     """
