@@ -9,6 +9,8 @@ from pathlib import Path
 _SCRIPTS = Path(__file__).resolve().parent
 _VENV = _SCRIPTS.parent / ".venv"
 
+sys.path.append(str(_SCRIPTS.parent / "tests" / "support"))  # for the dark cameras, and the twin of the kernels
+
 if Path(sys.prefix).resolve() != _VENV.resolve() and not all(
     map(importlib.util.find_spec, ("av", "psutil", "skimage"))
 ):

@@ -9,7 +9,7 @@ from .version import __version__ as __version__
 if TYPE_CHECKING:
     from .enhancer import Enhancer
     from .jobs.batch.job import enhance_batch
-    from .jobs.file.job import enhance_file
+    from .jobs.enhance import enhance_file
     from .jobs.live.stream import stream
     from .jobs.summary import Summary
 
@@ -29,7 +29,7 @@ _HOMES = {
     "Enhancer": "enhancer",
     "Summary": "jobs.summary",
     "enhance_batch": "jobs.batch.job",
-    "enhance_file": "jobs.file.job",
+    "enhance_file": "jobs.enhance",
     "stream": "jobs.live.stream",
 }
 

@@ -9,6 +9,7 @@ import av
 import numpy as np
 import pytest
 from clips import dark_frame, ffmpeg
+from filming import film
 from hypothesis import given
 from hypothesis import strategies as st
 from pictures import photo, worst
@@ -16,7 +17,6 @@ from pictures import photo, worst
 from streamenh import Enhancer, Error, UsageError
 from streamenh.media import frames
 from streamenh.methods import METHODS
-from streamenh.scenes.filming import film
 from streamenh.transfer import HDR_CURVES
 
 every_method = pytest.mark.parametrize("method", METHODS)

@@ -12,8 +12,8 @@ from PIL import Image
 
 from streamenh import Enhancer, enhance_file
 from streamenh.media import frames
-from streamenh.media.live.jpeg import JpegEncoder
-from streamenh.media.live.sinks import Shot
+from streamenh.media.live.outputs.jpeg import JpegEncoder
+from streamenh.media.live.outputs.sinks import FramePair
 from streamenh.media.sdr import to_bgr
 from streamenh.transfer import HLG, PQ, hlg_light, pq_light
 
@@ -81,7 +81,7 @@ def test_a_still_and_a_live_jpeg_show_the_scene_as_an_sdr_screen_needs_it(transf
     enhance_file(tmp_path / "a.mkv", tmp_path / "b.png", strength=0)
     with av.open(str(tmp_path / "a.mkv")) as container:
         frame = next(container.decode(video=0))
-    live = JpegEncoder("enhanced").encode(Shot(frame, frame, None, None))
+    live = JpegEncoder("enhanced").encode(FramePair(frame, frame, None, None))
     for shown in tmp_path / "b.png", io.BytesIO(live):
         assert np.abs(np.asarray(Image.open(shown)) - picture * (230 / 255)).mean() < 5
 

@@ -11,11 +11,10 @@ import cv2
 import numpy as np
 import pytest
 from clips import make_clip, needs_ffmpeg
+from filming import film, handheld
 from pictures import photo
 
 from streamenh.methods.auto.denoise.network import FITTED
-from streamenh.scenes.cameras import handheld
-from streamenh.scenes.filming import film
 
 ROOT = Path(__file__).parents[1]
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+from filming import film
 from pictures import photo
 from planes import noisy, scene, write_codes
 
 import streamenh
 from streamenh import Enhancer, OutputError, UsageError
-from streamenh.scenes.filming import film
 
 
 def rows_of(path):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import av
 import numpy as np
+from filming import Camera, planes_of, through_codec
 
 from streamenh.media import frames
 from streamenh.media.coding import coded_picture_of
 from streamenh.picture import Array, Picture
-from streamenh.scenes.cameras import Camera, planes_of, through_codec
 
 from .noise import Footage, real_noise, simulated_noise, transplanted
 from .scenes import SIZE, STILL_FRAMES, log_uniform, random_scene, wall_scene

@@ -8,12 +8,12 @@ from collections import defaultdict
 import av
 import cv2
 import numpy as np
+from filming import USUAL_CAMERAS, Camera, film_clip, planes_of
 
 from streamenh import Enhancer
 from streamenh.jobs.file.lookahead import enhanced
 from streamenh.media import frames
 from streamenh.picture import Array
-from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, planes_of
 from streamenh.settings.groups import Look
 
 _FRAMES, _SETTLE = 40, 8  # filmed; and left out of the scores

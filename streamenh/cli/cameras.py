@@ -10,9 +10,9 @@ from .terminal import plain, print_json, say
 @json_flag
 def cameras(as_json: bool) -> None:
     """List this machine's cameras."""
-    from ..media.live.cameras import list_cameras
+    from ..media.live.capture.webcams import list_webcams
 
-    found = [{"source": f"camera:{each.number}", "name": each.name, "device": each.address} for each in list_cameras()]
+    found = [{"source": f"camera:{each.number}", "name": each.name, "device": each.address} for each in list_webcams()]
     if as_json:
         print_json({"cameras": found})
         return

@@ -109,7 +109,7 @@ def _hand_to_batch(
 def run_with_progress(
     source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any = None
 ) -> "Summary":
-    from ..jobs.file.job import run_file
+    from ..jobs.enhance import run_file
 
     first: list[tuple[float, int]] = []  # the clock and the frames at the first call, which counts earlier runs' too
     with progress_bar(quiet) as update:

@@ -9,7 +9,7 @@ import click
 from ..settings.declaration import declarations
 from ..settings.groups import NETWORK, PICTURE, RECORDING, SHAPE
 from ..settings.layers import layered, usual_config_path
-from ..web.setup import ServerSettings, name_and_source, read_setup
+from ..web.config import ServerSettings, name_and_source, read_setup
 from .arguments import offer_files
 from .flags import flag_for, given_settings, quiet_flag, setting_flags
 from .terminal import stop_on_signals

@@ -8,7 +8,7 @@ from ..media.locations import Location
 from ..media.photos.stills import view_of_both
 from ..settings.groups import Settings
 from .file.moment import RUN_UP
-from .file.trial import Trial
+from .player.trial import Trial
 from .tuning import tuned
 
 _SECONDS, _TALLEST, _CRF = 2.5, 720, 20  # of each clip, so that the page stays small enough to send

@@ -28,7 +28,7 @@ _MEASURED = (720, 1280)  # larger pictures are measured on a middle part of this
 
 
 @dataclass
-class Entry:
+class Candidate:
     """One method's results, or the original's."""
 
     name: str
@@ -49,7 +49,7 @@ class Entry:
 class Comparison:
     source: Location
     reference: Location | None
-    entries: list[Entry]
+    entries: list[Candidate]
     width: int = 0
     height: int = 0
     frames: int = 0
@@ -67,7 +67,7 @@ def compare(
     candidates: Sequence[Settings],
     progress: Callable[[float, float, str], None],
 ) -> Comparison:
-    entries = [Entry(ORIGINAL, None), *(Entry(",".join(each.method), each) for each in candidates)]
+    entries = [Candidate(ORIGINAL, None), *(Candidate(",".join(each.method), each) for each in candidates)]
     framing = candidates[0].framing
     result, starts = Comparison(source, reference, entries), run_starts(source, framing)
 
@@ -119,7 +119,7 @@ def _middle(image: Array) -> Array:
     )
 
 
-def _measure(entry: Entry, run: list[av.VideoFrame], start: float, before: Array, truth: Array | None) -> Array:
+def _measure(entry: Candidate, run: list[av.VideoFrame], start: float, before: Array, truth: Array | None) -> Array:
     """Returns the run's last picture."""
     enhance = entry.settings and Engine(entry.settings.look, entry.settings.fps)
     if enhance and not entry.brightness:  # so that loading its kernels is not timed

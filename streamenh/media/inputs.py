@@ -18,7 +18,6 @@ from ..settings.values import LARGEST_SIDE, MOST_PIXELS
 from .clock import USUAL_RATE
 from .coding import EXPORT_QUANTISERS
 from .limits import LENIENT_TAGS, PIXEL_LIMIT, limits
-from .live.cameras import open_camera
 from .locations import Kind, Location, ffmpeg_name
 from .network.opening import is_snapshot, open_url
 from .numbered import concat_script, numbered_files
@@ -28,8 +27,6 @@ _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text fil
 
 
 def open_input(source: Location, framing: Framing, network: Network | None = None) -> InputContainer:
-    if source.kind is Kind.CAMERA:
-        return open_camera(source, framing.size, framing.fps)
     if source.kind is Kind.URL:
         return open_url(source, network or Network())
     if source.is_numbered:

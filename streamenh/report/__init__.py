@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from ..jobs.choices import Tried
-from ..jobs.compare import Comparison, Entry
+from ..jobs.compare import Candidate, Comparison
 from ..jobs.tuning import enhance_command
 from ..media.naming import default_output
 from ..methods import describe
@@ -76,7 +76,7 @@ def _command(comparison: Comparison, settings: Settings, preset: str | None = No
     return f"{line} --preset {preset}" if preset else line
 
 
-def _plot(entries: list[Entry]) -> dict[str, Any] | None:
+def _plot(entries: list[Candidate]) -> dict[str, Any] | None:
     """The sampled runs side by side, with a gap between them."""
     runs = entries[0].brightness
     if len(runs[0]) < 2:
@@ -85,7 +85,7 @@ def _plot(entries: list[Entry]) -> dict[str, Any] | None:
     span = width / len(runs)
     step = (span - 16) / max(len(run) - 1 for run in runs)
 
-    def path(entry: Entry) -> str:
+    def path(entry: Candidate) -> str:
         points = (
             (index, place, level) for index, run in enumerate(entry.brightness) for place, (_, level) in enumerate(run)
         )

@@ -1,1 +1,1 @@
-"""Generated footage for the demo, the tests and the scripts."""
+"""Generated footage for the demo."""

@@ -13,17 +13,17 @@ from typing import NamedTuple
 from aiohttp import web
 
 from ..settings.groups import Settings
-from .access import check_tokens, guard, may_see_recordings
-from .cameras import TICK, close_cameras, make_cameras, start_problems, warn_of
+from .cameras.group import TICK, close_cameras, make_cameras, start_problems, warn_of
+from .cameras.routes import Routes
+from .config import EDIT_TOKEN_VARIABLE, CameraSetup, ServerSettings
 from .editing.bounds import RemoteBounds
 from .editing.config import Config
 from .editing.editor import CameraEditor
-from .library import Library
+from .http.guard import check_tokens, guard, may_see_recordings
+from .http.listening import listening
 from .limits import LARGEST_REQUEST
-from .listening import listening
-from .routes import Routes
+from .player.library import Library
 from .rtsp.server import listening_for_rtsp
-from .setup import EDIT_TOKEN_VARIABLE, CameraSetup, ServerSettings
 from .tokens import Guesses, kept_token
 
 _log = logging.getLogger("streamenh")

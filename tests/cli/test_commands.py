@@ -14,11 +14,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 from clips import STREAMENH, command, facts, make_clip
+from filming import film
 from pictures import photo
 
 from streamenh import __version__
 from streamenh.methods import METHODS
-from streamenh.scenes.filming import film
 
 ROOT = Path(__file__).parents[2]
 

@@ -5,6 +5,7 @@ import cv2
 import numpy as np
 import pytest
 from clips import command, facts, make_clip
+from filming import film
 from peers import eventually
 from pictures import photo
 from PIL import Image
@@ -12,7 +13,6 @@ from selenium.webdriver import ActionChains, Keys
 
 from streamenh import Enhancer
 from streamenh.methods import METHODS
-from streamenh.scenes.filming import film
 
 
 def level_of(element):

@@ -13,13 +13,13 @@ import cv2
 import psutil
 import pytest
 from clips import command, facts, make_clip
+from filming import film
 from peers import dask_cluster, eventually, free_port, streamenh
 from pictures import photo
 
 from streamenh import UsageError, __version__, enhance_batch
 from streamenh.claim import tag_of
-from streamenh.jobs.batch.worker import run_task
-from streamenh.scenes.filming import film
+from streamenh.jobs.workers.worker import run_task
 
 
 def tree(folder):

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from clips import command, facts, make_clip
 from denoising import lumas, nothing_skipped, rms
+from filming import USUAL_CAMERAS, Camera, film_clip, handheld
 from pictures import luma, photo
 
 from streamenh import Enhancer, UsageError, enhance_file
 from streamenh.jobs.file import lookahead
 from streamenh.methods.auto.denoise.merge import Backward
-from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, handheld
 from streamenh.settings.groups import Look
 from streamenh.settings.layers import layered
 

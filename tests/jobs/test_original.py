@@ -24,8 +24,8 @@ import streamenh as package
 from streamenh.jobs.live.job import LiveJob
 from streamenh.jobs.live.outputs import Outputs
 from streamenh.jobs.live.queues import PacketQueue
-from streamenh.media.live.feed import Sound
-from streamenh.media.live.tap import Coded, Tap
+from streamenh.media.live.capture.feed import Sound
+from streamenh.media.live.capture.tap import Coded, Tap
 from streamenh.media.locations import source_location
 from streamenh.settings.groups import Settings
 

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from peers import eventually, free_port, streamenh
 
 from streamenh import OutputError, UsageError
-from streamenh.media.live import ledger
-from streamenh.media.live.pattern import Pattern, name_at
-from streamenh.media.live.segments import Segments
+from streamenh.media.live.recording import ledger
+from streamenh.media.live.recording.pattern import Pattern, name_at
+from streamenh.media.live.recording.segments import Segments
 from streamenh.media.locations import output_location
 from streamenh.settings.groups import Settings
 

@@ -11,9 +11,9 @@ from clips import facts, ffmpeg, make_clip, needs_ffmpeg
 from pictures import photo
 
 from streamenh import enhance_file
-from streamenh.jobs.file.playback import Playback, Sizer
-from streamenh.jobs.file.screen import Screen
-from streamenh.jobs.file.trial import Trial
+from streamenh.jobs.player.playback import Playback, Sizer
+from streamenh.jobs.player.screen import Screen
+from streamenh.jobs.player.trial import Trial
 from streamenh.media.files.sound import RATE
 from streamenh.media.locations import source_location
 from streamenh.settings.groups import Framing, Look, Settings

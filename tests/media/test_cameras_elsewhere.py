@@ -13,8 +13,9 @@ import pytest
 from peers import eventually
 
 from streamenh import InputError, stream
-from streamenh.media.live import cameras, window
-from streamenh.media.live.camera_drivers import DRIVERS
+from streamenh.media.live.capture import webcams
+from streamenh.media.live.capture.webcam_drivers import DRIVERS
+from streamenh.media.live.outputs import window
 
 pytestmark = pytest.mark.portable
 EIO = av.error.OSError(errno.EIO, "Input/output error")
@@ -99,7 +100,7 @@ def install(monkeypatch):
             assert format == system.driver
             return system.open(address, container_options)
 
-        monkeypatch.setattr(cameras, "this_platforms", lambda: DRIVERS[system.driver])
+        monkeypatch.setattr(webcams, "this_platforms", lambda: DRIVERS[system.driver])
         monkeypatch.setattr(av.device, "enumerate_input_devices", system.enumerate)
         monkeypatch.setattr(av, "open", open)
         return system
@@ -114,7 +115,7 @@ def take(count, source="camera:0", **settings):
 
 def test_a_mac_lists_no_screen_and_virtual_cameras_last(install):
     install(Mac())
-    assert [(each.number, each.name) for each in cameras.list_cameras()] == [
+    assert [(each.number, each.name) for each in webcams.list_webcams()] == [
         (0, "FaceTime HD Camera"),
         (1, "Desk Cam"),
         (2, "OBS Virtual Camera"),
@@ -141,7 +142,7 @@ def test_a_camera_is_found_again_by_its_name(install):
 
 def test_windows_with_no_sound_input_finds_its_camera_and_gets_mjpeg(install):
     windows = install(Windows())
-    assert [each.name for each in cameras.list_cameras()] == ["Küche (USB)", "OBS Virtual Camera"]
+    assert [each.name for each in webcams.list_webcams()] == ["Küche (USB)", "OBS Virtual Camera"]
     assert take(2, size="320x240")[0].width == 320
     assert windows.opened == [("Küche (USB)", "mjpeg")]
 
@@ -155,7 +156,7 @@ def test_a_denied_permission_says_where_to_grant_it(install, system, place):
 
 def test_so_does_a_camera_that_hangs(install, monkeypatch, caplog):
     install(Mac()).wait = 0.3
-    monkeypatch.setattr(cameras, "_SLOW_TO_OPEN", 0.1)
+    monkeypatch.setattr(webcams, "_SLOW_TO_OPEN", 0.1)
     take(1, size="320x240")
     assert "sends nothing yet; allow your terminal under System Settings" in caplog.text
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from clips import make_clip
+from filming import Camera, film_clip
 from pictures import photo
 
 from streamenh.media.coding import coded_picture_of
@@ -10,7 +11,6 @@ from streamenh.media.files.reader import Reader
 from streamenh.media.locations import source_location
 from streamenh.media.shaper import Shaper
 from streamenh.picture import PictureType
-from streamenh.scenes.cameras import Camera, film_clip
 from streamenh.settings.groups import Framing
 
 LIMITED = 255 / 219  # levels in a step of the samples

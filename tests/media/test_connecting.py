@@ -15,7 +15,7 @@ from pictures import photo
 from streamenh import InputError, enhance_file, stream
 from streamenh.errors import InputLoginRefused
 from streamenh.jobs.live.backoff import Backoff
-from streamenh.media.live import receiver
+from streamenh.media.live.capture import receiver
 from streamenh.media.network.causes import COMPUTED_DIGESTS
 
 

@@ -10,13 +10,15 @@ from clips import dark_frame
 from streamenh.media.clock import Pace
 from streamenh.media.encoders import video
 from streamenh.media.encoders.containers import CONTAINERS
-from streamenh.media.encoders.hardware import Wish, family_of, hardware_format, hardware_options, needs_of
+from streamenh.media.encoders.hardware import EncoderRequest, family_of, hardware_format, hardware_options, needs_of
 from streamenh.media.shaper import VideoInfo
 from streamenh.settings.groups import Encoding
 
 pytestmark = pytest.mark.portable
-WISH = Wish(crf=23, bitrate=None, effort=None, own_preset=None, pixel_rate=1280 * 720 * 10, key_frames=None)
-LIVE = WISH._replace(key_frames=20, effort=0.1)
+REQUEST = EncoderRequest(
+    crf=23, bitrate=None, effort=None, own_preset=None, pixel_rate=1280 * 720 * 10, key_frames=None
+)
+LIVE = REQUEST._replace(key_frames=20, effort=0.1)
 HERE = sorted(
     name
     for name in av.codecs_available
@@ -32,8 +34,8 @@ def test_every_choice_is_one_that_the_encoder_has(name):
         pytest.skip("it only decodes")
     tables = av.CodecContext.create(codec).supported_options
     known = {option.name: option for option in (*tables.generic, *tables.private)}
-    for wish in LIVE, WISH._replace(effort=1), LIVE._replace(bitrate=10**6, effort=0.5):
-        for key, value in hardware_options(name, wish).items():
+    for request in LIVE, REQUEST._replace(effort=1), LIVE._replace(bitrate=10**6, effort=0.5):
+        for key, value in hardware_options(name, request).items():
             assert key in known
             assert value.isdigit() or value.lstrip("+") in [choice.name for choice in known[key].choices]
     offered = [format.name for format in codec.video_formats or []]
@@ -64,7 +66,7 @@ def test_a_bit_rate_follows_the_frame_rate_and_an_ignored_preset_is_named(caplog
 
 @pytest.mark.parametrize("name", ["h264_nvenc", "h264_qsv", "h264_amf", "h264_videotoolbox"])
 def test_a_live_bit_rate_is_a_cap_and_amf_always_has_a_peak(name):
-    live, file = (hardware_options(name, wish._replace(bitrate=5000)) for wish in (LIVE, WISH))
+    live, file = (hardware_options(name, request._replace(bitrate=5000)) for request in (LIVE, REQUEST))
     assert (live["maxrate"], live["bufsize"], file.get("maxrate")) == (
         "5000",
         "5000",

@@ -10,7 +10,7 @@ from PIL import Image
 from planes import SIZE, codes_of, frame_of, levels_of, noisy, scene, write_codes
 
 from streamenh import Enhancer, UsageError, enhance_batch, enhance_file, stream
-from streamenh.jobs.file.trial import Trial
+from streamenh.jobs.player.trial import Trial
 from streamenh.media.frames import FULL, LIMITED
 from streamenh.media.locations import source_location
 from streamenh.settings.groups import Settings

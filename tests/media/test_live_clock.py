@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from odd_camera import A_LAW_SILENCE, A_LAW_TONE, odd_camera
 from peers import streamenh
 
-from streamenh.media.live.clock import LiveClock
+from streamenh.media.live.capture.clock import LiveClock
 
 TIMES = np.arange(0, 120, 0.1)
 

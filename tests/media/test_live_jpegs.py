@@ -9,9 +9,9 @@ from av.video.reformatter import VideoReformatter
 from PIL import Image
 
 from streamenh.media import frames
-from streamenh.media.live.jpeg import VIEWS, JpegEncoder
-from streamenh.media.live.recolouring import Recolouring
-from streamenh.media.live.sinks import Shot
+from streamenh.media.live.outputs.jpeg import VIEWS, JpegEncoder
+from streamenh.media.live.outputs.recolouring import Recolouring
+from streamenh.media.live.outputs.sinks import FramePair
 
 COLOURS = np.array([[200, 30, 40], [20, 180, 60], [30, 50, 210], [0, 0, 0], [255, 255, 255], [120, 120, 120]], np.uint8)
 
@@ -22,7 +22,7 @@ def bars(height, format, matrix, full_range):
 
 
 def shown(encoder, frame):
-    picture = np.asarray(Image.open(io.BytesIO(encoder.encode(Shot(frame, frame, None, None)))))
+    picture = np.asarray(Image.open(io.BytesIO(encoder.encode(FramePair(frame, frame, None, None)))))
     return picture[16, 16::32].reshape(-1, *COLOURS.shape).astype(int)
 
 

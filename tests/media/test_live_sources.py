@@ -19,8 +19,8 @@ from peers import eventually, free_port, needs_rtsp, rtsp_camera, running, strea
 
 from streamenh import Enhancer, InputError, stream
 from streamenh.jobs.live.job import LiveJob
-from streamenh.media.live import cameras
-from streamenh.media.live.camera_drivers import Camera
+from streamenh.media.live.capture import webcams
+from streamenh.media.live.capture.webcam_drivers import Webcam
 from streamenh.media.locations import source_location
 from streamenh.redact import scrub, shown_url
 from streamenh.settings.groups import Settings
@@ -182,7 +182,7 @@ def test_a_password_in_a_mistyped_call_is_not_shown():
 
 def test_capture_from_a_device(monkeypatch):
     pattern = "testsrc2=s=320x240:r=20,lutyuv=y=16+val/8:u=112+val/8:v=112+val/8,format=yuyv422,realtime"
-    monkeypatch.setattr(cameras, "list_cameras", lambda: [Camera(2, "Desk Cam", "lavfi", pattern)])
+    monkeypatch.setattr(webcams, "list_webcams", lambda: [Webcam(2, "Desk Cam", "lavfi", pattern)])
     for name in "camera:2", "camera:desk", "camera:":
         assert level(take(stream(name), 3)[-1]) > 60
     with pytest.raises(InputError, match=r"camera:0: no such camera; there are camera:2 \(Desk Cam\)"):
@@ -190,7 +190,7 @@ def test_capture_from_a_device(monkeypatch):
 
 
 def test_a_device_that_refuses_the_wanted_size_is_asked_for_less(display, monkeypatch, caplog):
-    monkeypatch.setattr(cameras, "list_cameras", lambda: [Camera(0, "Screen", "x11grab", display["DISPLAY"])])
+    monkeypatch.setattr(webcams, "list_webcams", lambda: [Webcam(0, "Screen", "x11grab", display["DISPLAY"])])
     caplog.set_level("INFO", "streamenh")
     assert next(stream("camera:0")).width == 800  # 1280x720 is asked for first
     assert "camera:0: 800x600 rawvideo, 30 frames/s" in caplog.text
@@ -201,7 +201,7 @@ def test_a_device_that_refuses_the_wanted_size_is_asked_for_less(display, monkey
     [(errno.ENOENT, "plug it in"), (errno.EBUSY, "close the program"), (errno.EACCES, "`video` group")],
 )
 def test_absent_busy_and_forbidden_cameras_get_their_own_advice(code, words):
-    assert words in cameras.advice(Camera(0, "", "v4l2", "/dev/video77"), OSError(code, os.strerror(code)))
+    assert words in webcams.advice(Webcam(0, "", "v4l2", "/dev/video77"), OSError(code, os.strerror(code)))
 
 
 def test_an_absent_camera_from_the_command_line(tmp_path):

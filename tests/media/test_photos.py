@@ -2,11 +2,11 @@ import cv2
 import numpy as np
 import pillow_heif
 import pytest
+from filming import film
 from pictures import photo, worst
 from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin
 
 from streamenh import Enhancer, InputError, UsageError, enhance_file
-from streamenh.scenes.filming import film
 
 DARK = film(photo(size=(121, 81)) * 0.15)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from streamenh import InputError, enhance_batch, enhance_file
-from streamenh.jobs.file.trial import Trial
+from streamenh.jobs.player.trial import Trial
 from streamenh.media.locations import source_location
 from streamenh.media.raw_photos import is_raw_photo
 from streamenh.settings.groups import Framing

@@ -8,8 +8,8 @@ import av
 import pytest
 
 from streamenh.media.files.tracks import Cue
-from streamenh.media.live import spool
-from streamenh.media.live.spool import Received, Spool
+from streamenh.media.live.capture import spool
+from streamenh.media.live.capture.spool import Received, Spool
 
 
 def received(number, age, *, is_video=True):

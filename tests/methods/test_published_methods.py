@@ -5,6 +5,7 @@ import io
 import cv2
 import numpy as np
 import pytest
+from filming import film
 from harness import blocks, spread, unblock
 from pictures import luma, photo, worst
 from PIL import Image
@@ -13,7 +14,6 @@ from scipy.fft import dctn, idctn
 from skimage.morphology import reconstruction
 
 from streamenh import Enhancer, Error, enhance_file, metrics
-from streamenh.scenes.filming import film
 
 BAND = np.add.outer(np.arange(8), np.arange(8))
 EIGHT_BY_EIGHT = ["band-contrast", "adaptive-contrast", "dc-scaling", "color-scaling", "alpha-root"]

@@ -5,10 +5,10 @@ import cv2
 import numpy as np
 import pytest
 import skimage.metrics
+from filming import film
 from pictures import luma, photo
 
 from streamenh import UsageError, metrics
-from streamenh.scenes.filming import film
 
 LIT = film(photo())
 NOISY = film(photo() * 0.8, np.random.default_rng(0), 6)

@@ -17,11 +17,10 @@ PATTERN = "testsrc2=s=320x240:r=10,lutyuv=y=16+val/8:u=112+val/8:v=112+val/8,rea
 PROGRAM = """
 import json, os
 from streamenh.cli import main
-from streamenh.media.live import cameras
-from streamenh.media.live.camera_drivers import Camera
+from streamenh.media.live.capture.webcam_drivers import Webcam, this_platforms
 
 found = json.loads(os.environ["TEST_WEBCAMS"])
-cameras.this_platforms().cameras = lambda: [Camera(n, name, "lavfi", found[name]) for n, name in enumerate(found)]
+this_platforms().cameras = lambda: [Webcam(n, name, "lavfi", found[name]) for n, name in enumerate(found)]
 main()
 """
 # What pyvirtualcam would pass to its driver is counted in a file.

@@ -9,10 +9,10 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from filming import film
 from pictures import photo
 
 from streamenh.media.encoders.priority import keeping_priority
-from streamenh.scenes.filming import film
 
 STREAMENH = [sys.executable, "-m", "streamenh"]
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="the ffmpeg program is not installed")

@@ -15,10 +15,9 @@ from pathlib import Path
 import cv2
 import pytest
 from clips import STREAMENH
+from filming import film
 from odd_camera import with_tls
 from pictures import photo
-
-from streamenh.scenes.filming import film
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 

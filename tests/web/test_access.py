@@ -16,8 +16,8 @@ from rtsp_client import Client
 from served import EDIT_TOKEN, TOKEN, logging_in, serving
 
 from streamenh import UsageError
-from streamenh.web.access import check_tokens
-from streamenh.web.setup import ServerSettings
+from streamenh.web.config import ServerSettings
+from streamenh.web.http.guard import check_tokens
 
 EDIT = "--edit", "--config", "a.toml"
 

@@ -15,9 +15,9 @@ from peers import eventually, free_port
 from toml_styles import flat, in_any_style
 
 from streamenh import UsageError
+from streamenh.web.config import read_setup
 from streamenh.web.editing.camera_form import form_of, source_in, write_form
 from streamenh.web.editing.config import Config
-from streamenh.web.setup import read_setup
 
 TUNING = {"strength": st.sampled_from([0.5, 1.5]), "smoothing": st.just(1), "denoise": st.just(2)}
 CAMERA = st.fixed_dictionaries(

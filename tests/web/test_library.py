@@ -97,8 +97,8 @@ def test_each_is_sent_as_it_is_whole_or_in_part(server, home):
     ],
 )
 def test_no_other_file_can_be_reached(server, name):
-    shelf = recordings(server)[1]["url"].partition("/2026")[0]
-    calls = [("GET", f"{shelf}/{name}"), ("POST", f"/api{shelf}/{name}"), ("PATCH", f"/api{shelf}/{name}")]
+    index = recordings(server)[1]["url"].partition("/2026")[0]
+    calls = [("GET", f"{index}/{name}"), ("POST", f"/api{index}/{name}"), ("PATCH", f"/api{index}/{name}")]
     assert [server.open(path, method, '{"kept": true}').status for method, path in calls] == [404] * 3
 
 

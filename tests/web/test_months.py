@@ -15,9 +15,9 @@ from peers import eventually, free_port
 from served import serving
 
 from streamenh.media.clock import Pace
-from streamenh.media.live.feed import Sound
-from streamenh.media.live.sinks import Shot
-from streamenh.media.live.transport import TransportSink
+from streamenh.media.live.capture.feed import Sound
+from streamenh.media.live.outputs.sinks import FramePair
+from streamenh.media.live.outputs.transport import TransportSink
 from streamenh.media.shaper import VideoInfo
 from streamenh.settings.groups import Encoding
 
@@ -110,7 +110,7 @@ def test_each_camera_has_its_own_time_out_and_a_refused_password_is_not_repeated
 def test_a_closed_encoder_leaves_nothing_for_the_garbage_collector():
     frame, sound = dark_frame().reformat(format="yuv420p"), av.AudioFrame("s16", "mono", 1600)
     frame.pts, frame.time_base, sound.sample_rate = 0, Fraction(1, 1000), 8000
-    shot = Shot(frame, frame, VideoInfo(160, 120, Pace(Fraction(10), False, True)), (8000, "mono"))
+    shot = FramePair(frame, frame, VideoInfo(160, 120, Pace(Fraction(10), False, True)), (8000, "mono"))
     gc.collect()
     sink = TransportSink(Encoding(), lambda data: None, shot)
     sink.write(shot)

@@ -23,9 +23,9 @@ from rtsp_client import TCP, Client, digest, udp_ports
 from served import Server, logging_in, serving
 
 from streamenh.media.clock import Pace
-from streamenh.media.live.sinks import Shot
-from streamenh.media.live.stand_ins import shown_again
-from streamenh.media.live.transport import TransportSink
+from streamenh.media.live.outputs.sinks import FramePair
+from streamenh.media.live.outputs.stand_ins import shown_again
+from streamenh.media.live.outputs.transport import TransportSink
 from streamenh.media.shaper import VideoInfo
 from streamenh.settings.groups import Encoding
 from streamenh.web.limits import LONGEST_LINE
@@ -122,7 +122,7 @@ def test_a_frame_that_a_stand_in_has_overtaken_is_still_sent():
         VideoInfo.of(first := dark_frame().reformat(format="yuv420p"), Pace(Fraction(1), False, True), 1),
         [],
     )
-    shots = [shown_again(Shot(first, first, info, None), time) for time in (0, 1.1, 1, 2)]
+    shots = [shown_again(FramePair(first, first, info, None), time) for time in (0, 1.1, 1, 2)]
     (wanted := threading.Event()).set()
     with contextlib.closing(TransportSink(Encoding(), batches.append, shots[0], rtp_wanted=wanted)) as sink:
         for shot in shots:
@@ -132,7 +132,7 @@ def test_a_frame_that_a_stand_in_has_overtaken_is_still_sent():
 
 def test_rtp_is_made_only_while_it_is_wanted_and_keeps_its_dates():
     first, batches, wanted = dark_frame().reformat(format="yuv420p"), [], threading.Event()
-    shot = Shot(first, first, VideoInfo.of(first, Pace(Fraction(1), False, True), 1), None)
+    shot = FramePair(first, first, VideoInfo.of(first, Pace(Fraction(1), False, True), 1), None)
     with contextlib.closing(TransportSink(Encoding(), batches.append, shot, rtp_wanted=wanted)) as sink:
         for number, seconds in enumerate((0, 1, 2, 50_000)):  # longer than RTP's clock can count
             wanted.set() if number % 2 else wanted.clear()

@@ -20,7 +20,7 @@ from selenium.webdriver.support.ui import Select
 from served import decoded, parts, serving
 
 from streamenh import UsageError
-from streamenh.web.setup import read_setup
+from streamenh.web.config import read_setup
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
 

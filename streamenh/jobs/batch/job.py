@@ -16,8 +16,8 @@ from ...media.locations import output_location
 from ...settings.groups import FILE, JOBS_ARE_LOCAL, WORK, Settings
 from ...settings.toml_file import PathLike
 from ..pieces.store import clear_up_after
+from ..workers.pool import MOST_SUBMITTED, open_pool
 from .plan import Plan, Row, plan
-from .pool import MOST_SUBMITTED, open_pool
 from .record import Record
 from .run import Run
 from .stragglers import stragglers

@@ -15,9 +15,9 @@ from ...errors import Error
 from ...media.files.survey import Uncuttable
 from ...media.locations import PHOTO_ENDINGS, output_location, source_location
 from ...settings.groups import Settings
-from ..file.job import run_file
+from ..enhance import run_file
+from ..workers.pool import Pool, appears, result_of
 from .plan import Row
-from .pool import Pool, appears, result_of
 from .record import Record
 
 _log = logging.getLogger("streamenh")

@@ -13,11 +13,11 @@ from av.container import InputContainer
 
 from ...errors import InputError, UsageError
 from ...media.frames import seconds
-from ...media.live.cameras import by_name
-from ...media.live.clock import LiveClock
-from ...media.live.feed import Feed, Sound
-from ...media.live.sinks import Shot
-from ...media.live.tap import Coded, Tap
+from ...media.live.capture.clock import LiveClock
+from ...media.live.capture.feed import Feed, Sound
+from ...media.live.capture.tap import Coded, Tap
+from ...media.live.capture.webcams import by_name
+from ...media.live.outputs.sinks import FramePair
 from ...media.locations import Kind, Location
 from ...media.network.tls import check_ca_file
 from ...media.shaper import Shaper, VideoInfo
@@ -63,9 +63,9 @@ class LiveJob:
             check_ca_file(settings.network)
         self.source, self._opened, self._forever = source, opened, forever
         self.meter = Meter()
-        self.listeners: Listeners[Shot | Sound] = Listeners()
+        self.listeners: Listeners[FramePair | Sound] = Listeners()
         self.packet_listeners: Listeners[Coded] = Listeners()
-        self.latest: Shot | None = None
+        self.latest: FramePair | None = None
         self.reached = 0.0  # the time of the newest frame
         self.paused = False  # holds a file where it is
         self._state, self._inbox, self._stopped = StateMachine(), Inbox(self.meter), threading.Event()
@@ -133,7 +133,7 @@ class LiveJob:
         self._inbox.wake()
 
     @contextlib.contextmanager
-    def listening(self, listener: Callable[[Shot | Sound], None]) -> Iterator[None]:
+    def listening(self, listener: Callable[[FramePair | Sound], None]) -> Iterator[None]:
         self.listeners.add(listener)
         try:
             yield
@@ -265,9 +265,9 @@ class LiveJob:
                 break
             if isinstance(work, RunUp):
                 self._enhance.reset()
-                self._deliver([shot for frame in work.frames for shot in self._shots(frame)][-1:])
+                self._deliver([pair for frame in work.frames for pair in self._pairs(frame)][-1:])
             elif work:
-                self._deliver(self._shots(work.frame), arrived=work.time)
+                self._deliver(self._pairs(work.frame), arrived=work.time)
             elif self._has_run_out():
                 self.request_stop()
             elif self.meter.idle > self.settings.silence_timeout + 2 / float(self.settings.fps or 1):
@@ -279,19 +279,19 @@ class LiveJob:
         is_away = self.source.may_be_live and self.meter.frames > 0 and self.status.state is State.OFFLINE
         return is_away and self.reached + self.meter.idle >= (self.settings.duration or float("inf"))
 
-    def _shots(self, frame: av.VideoFrame) -> list[Shot]:
+    def _pairs(self, frame: av.VideoFrame) -> list[FramePair]:
         assert self._shaper
         if self._source_size not in (None, (frame.width, frame.height)):
             self._enhance.reset()  # another stream, too like the last to be found as a cut
         self._source_size = frame.width, frame.height
         shaped, info = self._shaper.shaped(frame), self._shaper.info
-        return [Shot(each, self._enhance(each), info, self.sound_format, self._enhance.used) for each in shaped]
+        return [FramePair(each, self._enhance(each), info, self.sound_format, self._enhance.used) for each in shaped]
 
-    def _deliver(self, shots: list[Shot], arrived: float | None = None) -> None:
+    def _deliver(self, pairs: list[FramePair], arrived: float | None = None) -> None:
         """Frames of a run-up have no `arrived`: they were counted while resting."""
-        for shot in shots:
-            self.latest = shot
+        for pair in pairs:
+            self.latest = pair
             self.meter.enhanced += 1
             if arrived is not None:
-                self._count(shot.enhanced, arrived)
-            self.listeners.tell(shot)
+                self._count(pair.enhanced, arrived)
+            self.listeners.tell(pair)

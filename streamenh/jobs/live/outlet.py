@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import Error, OutputError
-from ...media.live.sinks import Sink
+from ...media.live.outputs.sinks import Sink
 from .backoff import Backoff
 from .queues import OutputQueue
 

@@ -14,22 +14,22 @@ from ...errors import Error, OutputError, ReaderLeft, UsageError
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
-from ...media.live.copying import PLAIN_SAMPLES, CopyMuxer, codec_for_sound, holds_sound
-from ...media.live.feed import Sound
-from ...media.live.pattern import Pattern, has_time_fields, odd_fields
-from ...media.live.publisher import Publisher
-from ...media.live.receiver import KEY_FRAME_WAIT
-from ...media.live.recording import Recording
-from ...media.live.segments import Segments
-from ...media.live.shelf import Shelf
-from ...media.live.sinks import LiveMuxer, Shot, Sink, StandardOutput
-from ...media.live.tap import Coded
-from ...media.live.virtual_camera import VirtualCamera, virtual_camera_library
+from ...media.live.capture.feed import Sound
+from ...media.live.capture.receiver import KEY_FRAME_WAIT
+from ...media.live.capture.tap import Coded
+from ...media.live.outputs.publisher import Publisher
+from ...media.live.outputs.sinks import FramePair, LiveMuxer, Sink, StandardOutput
+from ...media.live.outputs.virtual_camera import VirtualCamera, virtual_camera_library
+from ...media.live.recording.copying import PLAIN_SAMPLES, CopyMuxer, codec_for_sound, holds_sound
+from ...media.live.recording.index import RecordingIndex
+from ...media.live.recording.pattern import Pattern, has_time_fields, odd_fields
+from ...media.live.recording.recorder import Recorder
+from ...media.live.recording.segments import Segments
 from ...media.locations import Kind, Location, output_location
 from ...media.shaper import side_by_side
 from ...redact import without_login
 from ...settings.groups import Settings
-from ..file.job import check_outputs
+from ..enhance import check_outputs
 from .job import LiveJob
 from .outlet import Outlet
 from .queues import MOST_CODED, FrameQueue, PacketQueue
@@ -44,7 +44,7 @@ class OutputState(NamedTuple):
     failures: int
 
 
-def _sink_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[Shot], Sink[Any]]:
+def _sink_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[FramePair], Sink[Any]]:
     """Raises now for whatever can be known before the first frame."""
     if output.kind is Kind.CAMERA:
         virtual_camera_library()
@@ -59,10 +59,10 @@ def _sink_maker(output: Location, settings: Settings, segments: Segments | None)
     if output.kind is Kind.PIPE:
         return functools.partial(StandardOutput, output, container, settings.encoding)
 
-    def make_muxer(file: Any, first: Shot, name: object) -> LiveMuxer:
+    def make_muxer(file: Any, first: FramePair, name: object) -> LiveMuxer:
         return LiveMuxer(file, container, first, settings.encoding, name)
 
-    return functools.partial(Recording, output, make_muxer, settings.overwrite, segments)
+    return functools.partial(Recorder, output, make_muxer, settings.overwrite, segments)
 
 
 def _original_maker(output: Location, settings: Settings, segments: Segments | None) -> Callable[[Coded], Sink[Any]]:
@@ -77,7 +77,7 @@ def _original_maker(output: Location, settings: Settings, segments: Segments | N
             _log.warning(f"{output}: cannot hold the source's {audio.codec_context.name} sound, which {fate}; use .mkv")
         return muxer
 
-    return functools.partial(Recording, output, make_muxer, settings.overwrite, segments)
+    return functools.partial(Recorder, output, make_muxer, settings.overwrite, segments)
 
 
 def original_in(settings: Settings) -> Location | None:
@@ -153,8 +153,8 @@ class Outputs:
         self._gaps += 1
         _log.warning(f"{self.original}: the disk is {MOST_CODED // 2**20} MB behind the source, so frames are lost")
 
-    def _offer(self, item: Shot | Sound) -> None:
-        if self._beside and self.enhanced and isinstance(item, Shot):
+    def _offer(self, item: FramePair | Sound) -> None:
+        if self._beside and self.enhanced and isinstance(item, FramePair):
             both = side_by_side(frames.copy_of(item.original), frames.copy_of(item.enhanced))
             item = item._replace(enhanced=both, info=replace(item.info, width=both.width))
         for output in self.enhanced:
@@ -171,12 +171,13 @@ class Outputs:
             return OutputError(f"{self.original}: nothing is recorded, because the source marks no key frame")
         return None
 
-    def shelves(self) -> list[Shelf]:
+    def indexes(self) -> list[RecordingIndex]:
         """Of the outputs that are files."""
         files = [output for output in self.locations if output.kind is Kind.FILE]
         texts = [each.text if each in self._segments else each.text.replace("%", "%%") for each in files]
         return [
-            Shelf(Pattern(text), is_original=each is self.original) for each, text in zip(files, texts, strict=True)
+            RecordingIndex(Pattern(text), is_original=each is self.original)
+            for each, text in zip(files, texts, strict=True)
         ]
 
     def states(self) -> dict[str, OutputState]:

@@ -13,9 +13,9 @@ from PIL import Image
 from ...engine import Engine
 from ...errors import Error, cause
 from ...media import frames
-from ...media.live.feed import Sound
-from ...media.live.sinks import Shot
-from ...media.live.window import CLOSED, Window
+from ...media.live.capture.feed import Sound
+from ...media.live.outputs.sinks import FramePair
+from ...media.live.outputs.window import CLOSED, Window
 from ...media.locations import Location
 from ...media.photos.reading import as_video
 from ...media.sdr import to_bgr
@@ -46,7 +46,7 @@ class _Preview:
     def __init__(self, job: LiveJob, window: Window) -> None:
         self._job, self._window, self._first_settings = job, window, job.settings
         self._events: queue.SimpleQueue[str] = queue.SimpleQueue()  # keys, and "" for a new frame
-        self._shot: Shot | None = None
+        self._pair: FramePair | None = None
         self._shown: Settings | None = None  # those that the held picture was made with
         self._redoing = False
         self._view, self._overlay = 0, True
@@ -57,8 +57,8 @@ class _Preview:
     def _holding(self) -> bool:
         return self._job.paused or self._job.ended.is_set()
 
-    def _on_item(self, item: Shot | Sound) -> None:
-        if isinstance(item, Shot) and self._events.empty():
+    def _on_item(self, item: FramePair | Sound) -> None:
+        if isinstance(item, FramePair) and self._events.empty():
             self._events.put("")
 
     def _listen_to_keys(self) -> None:
@@ -76,31 +76,31 @@ class _Preview:
                     key = ""
                 if key in ("q", "Q", _ESCAPE, CLOSED):
                     return
-                if job.latest and not (self._holding and self._shot):
-                    self._shot = job.latest
+                if job.latest and not (self._holding and self._pair):
+                    self._pair = job.latest
                     self._shown = job.settings if job.latest.method == job.settings.method else None
-                if self._shot:
-                    self._press(key, self._shot)
-                    self._keep_held_picture_current(self._shot)
-                    self._window.show(self._picture(self._shot), self._lines(self._shot))
+                if self._pair:
+                    self._press(key, self._pair)
+                    self._keep_held_picture_current(self._pair)
+                    self._window.show(self._picture(self._pair), self._lines(self._pair))
 
-    def _keep_held_picture_current(self, shot: Shot) -> None:
+    def _keep_held_picture_current(self, pair: FramePair) -> None:
         if self._holding and self._shown is not self._job.settings and not self._redoing:
             self._redoing = True
-            threading.Thread(target=self._redo, args=(shot, self._job.settings), daemon=True).start()
+            threading.Thread(target=self._redo, args=(pair, self._job.settings), daemon=True).start()
 
-    def _redo(self, shot: Shot, settings: Settings) -> None:
+    def _redo(self, pair: FramePair, settings: Settings) -> None:
         """In a thread, because a method may have to be compiled."""
         try:
-            enhanced = Engine(settings.look)(frames.copy_of(shot.original))
-            self._shot = shot._replace(enhanced=enhanced, method=settings.method)
+            enhanced = Engine(settings.look)(frames.copy_of(pair.original))
+            self._pair = pair._replace(enhanced=enhanced, method=settings.method)
         except Error as error:
             self._note = str(error), time.monotonic() + 6
         finally:
             self._shown, self._redoing = settings, False
             self._events.put("")
 
-    def _press(self, key: str, shot: Shot) -> None:
+    def _press(self, key: str, pair: FramePair) -> None:
         job, settings = self._job, self._job.settings
         if key == "b":
             self._view = (self._view + 1) % len(_VIEWS)
@@ -109,7 +109,7 @@ class _Preview:
         elif key in (" ", "p"):
             job.paused = not job.paused
         elif key == "s":
-            self._note = self._snapshot(shot), time.monotonic() + 3
+            self._note = self._snapshot(pair), time.monotonic() + 3
         elif key in ("+", "=", "-"):
             job.settings = replace(
                 settings, strength=min(2, max(0, round(settings.strength + (-0.1 if key == "-" else 0.1), 2)))
@@ -119,28 +119,28 @@ class _Preview:
             chain = chains[(chains.index(settings.method) + (1 if key == "m" else -1)) % len(chains)]
             job.settings = self._first_settings.with_method(chain).updated({"strength": settings.strength})
 
-    def _picture(self, shot: Shot) -> Array:
+    def _picture(self, pair: FramePair) -> Array:
         view = _VIEWS[self._view]
-        picture = to_bgr(self._scaler, shot.original if view == "before" else shot.enhanced)
+        picture = to_bgr(self._scaler, pair.original if view == "before" else pair.enhanced)
         if view == "split":
             middle = picture.shape[1] // 2
-            picture[:, :middle] = to_bgr(self._scaler, shot.original)[:, :middle]
+            picture[:, :middle] = to_bgr(self._scaler, pair.original)[:, :middle]
             picture[:, middle] = 255
         return picture
 
-    def _lines(self, shot: Shot) -> list[str]:
+    def _lines(self, pair: FramePair) -> list[str]:
         notes = [self._note[0]] if time.monotonic() < self._note[1] else []
-        notes += status_notes(self._job, shot)
+        notes += status_notes(self._job, pair)
         if not self._overlay:
             return notes
         job, meter = self._job, self._job.meter
         state = f"{meter.fps:.0f} frames/s   delay {meter.delay * 1000:.0f} ms   {meter.dropped} dropped"
         if self._holding:
             state = "still" if job.ended.is_set() else "paused"
-        shown = f"{','.join(shot.method)}   strength {job.settings.strength:.1f}   {_VIEWS[self._view]}"
-        return [*notes, f"{shown if shot.method else 'not enhanced yet'}   {state}", _KEYS]
+        shown = f"{','.join(pair.method)}   strength {job.settings.strength:.1f}   {_VIEWS[self._view]}"
+        return [*notes, f"{shown if pair.method else 'not enhanced yet'}   {state}", _KEYS]
 
-    def _snapshot(self, shot: Shot) -> str:
+    def _snapshot(self, pair: FramePair) -> str:
         stem = time.strftime("streamenh-%Y%m%d-%H%M%S")
         path = next(
             path
@@ -148,16 +148,16 @@ class _Preview:
             if not (path := Path(f"{stem}{f'-{number}' * bool(number)}.png")).exists()
         )
         try:
-            Image.fromarray(self._picture(shot)[..., ::-1]).save(path)
+            Image.fromarray(self._picture(pair)[..., ::-1]).save(path)
         except OSError as error:
             return f"cannot save {path}: {cause(error)}"
         return f"saved {path}"
 
 
-def status_notes(job: LiveJob, shot: Shot) -> list[str]:
+def status_notes(job: LiveJob, pair: FramePair) -> list[str]:
     """What must be said even with the overlay hidden."""
     notes = []
-    if shot.method != job.settings.method:
+    if pair.method != job.settings.method:
         notes.append(job.method_problem or f"preparing {','.join(job.settings.method)} for this CPU...")
     if not (job.online or job.paused or job.ended.is_set()):
         notes.append("OFFLINE: reconnecting")

@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Callable
 
-from ...media.live.feed import Sound
-from ...media.live.sinks import Shot
-from ...media.live.tap import Coded
+from ...media.live.capture.feed import Sound
+from ...media.live.capture.tap import Coded
+from ...media.live.outputs.sinks import FramePair
 
 _MOST_SOUND = 200  # frames of it
 MOST_CODED = 128 * 2**20  # bytes: four minutes of a usual camera
@@ -18,25 +18,25 @@ class FrameQueue:
 
     def __init__(self, depth: int, on_drop: Callable[[], None]) -> None:
         self._depth, self._on_drop = depth, on_drop
-        self._shots: deque[Shot] = deque()
+        self._pairs: deque[FramePair] = deque()
         self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUND)
 
-    def add(self, item: Shot | Sound) -> None:
+    def add(self, item: FramePair | Sound) -> None:
         if isinstance(item, Sound):
             self._sounds.append(item)
             return
-        self._shots.append(item)
-        if len(self._shots) > self._depth:
-            self._shots.popleft()
+        self._pairs.append(item)
+        if len(self._pairs) > self._depth:
+            self._pairs.popleft()
             self._on_drop()
 
-    def take(self, *, first: bool) -> Shot | Sound | None:
-        if not first and self._sounds and not (self._shots and self._shots[0].time < self._sounds[0].time):
+    def take(self, *, first: bool) -> FramePair | Sound | None:
+        if not first and self._sounds and not (self._pairs and self._pairs[0].time < self._sounds[0].time):
             return self._sounds.popleft()
-        return self._shots.popleft() if self._shots else None
+        return self._pairs.popleft() if self._pairs else None
 
     def clear(self) -> None:
-        self._shots.clear()
+        self._pairs.clear()
         self._sounds.clear()
 
 

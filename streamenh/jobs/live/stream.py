@@ -9,8 +9,8 @@ from typing import Any
 import av
 
 from ...enhancer import settings_from_keywords
-from ...media.live.feed import Sound
-from ...media.live.sinks import Shot
+from ...media.live.capture.feed import Sound
+from ...media.live.outputs.sinks import FramePair
 from ...media.locations import source_location
 from ...settings.groups import NETWORK, PART, PICTURE, RECORDING, SHAPE
 from ...settings.toml_file import PathLike
@@ -40,8 +40,8 @@ def stream(
 def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:
     newest: queue.Queue[av.VideoFrame] = queue.Queue(1)
 
-    def keep(item: Shot | Sound) -> None:
-        if isinstance(item, Shot):
+    def keep(item: FramePair | Sound) -> None:
+        if isinstance(item, FramePair):
             with contextlib.suppress(queue.Empty):
                 newest.get_nowait()
             newest.put(item.enhanced)

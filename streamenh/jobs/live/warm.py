@@ -18,7 +18,7 @@ from .turns import shared_turns
 _LONGEST_LOAD = 3.0  # seconds; a cache that takes longer is being filled by another process
 
 
-class Rehearsal(threading.Thread):
+class WarmUp(threading.Thread):
     """Runs an Engine on made-up dark frames, so that every kernel it needs is loaded."""
 
     def __init__(self, settings: Settings, format: str = "yuv420p", transfer: int = frames.UNSPECIFIED) -> None:
@@ -59,19 +59,19 @@ class WarmEnhancer:
         self.used: tuple[str, ...] = ()  # the method of the ready one
         self.problem: str | None = None  # why the wanted method cannot run
         self._wanted = (settings, "yuv420p", frames.UNSPECIFIED)
-        self._rehearsal: Rehearsal | None = Rehearsal(*self._wanted)
+        self._warm_up: WarmUp | None = WarmUp(*self._wanted)
 
     def wait_unless_cold(self) -> None:
         """Loading from the cache takes a moment, and that is better than a dark first second."""
-        rehearsal = self._rehearsal
-        while rehearsal and rehearsal.is_loading():
-            rehearsal.join(0.01)
+        warm_up = self._warm_up
+        while warm_up and warm_up.is_loading():
+            warm_up.join(0.01)
 
     @property
     def running(self) -> tuple[str, ...]:
         """The method that the next frame gets; none if it passes untouched."""
-        rehearsal = self._rehearsal
-        return rehearsal.method if rehearsal and not (rehearsal.is_alive() or rehearsal.error) else self.used
+        warm_up = self._warm_up
+        return warm_up.method if warm_up and not (warm_up.is_alive() or warm_up.error) else self.used
 
     def reset(self) -> None:
         if self._ready:
@@ -80,22 +80,22 @@ class WarmEnhancer:
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         wanted = (self.settings, frames.working_format(frame.format), frame.color_trc)
         if wanted != self._wanted:
-            self._wanted, self._rehearsal = wanted, Rehearsal(*wanted)
+            self._wanted, self._warm_up = wanted, WarmUp(*wanted)
         if self._ready is None:
             self.wait_unless_cold()
-        if self._rehearsal and not self._rehearsal.is_alive():
-            self._take_over(self._rehearsal)
+        if self._warm_up and not self._warm_up.is_alive():
+            self._take_over(self._warm_up)
         if self._ready is None:
             return frames.copy_of(frame)
         with shared_turns():
             return self._ready(frame)
 
-    def _take_over(self, rehearsal: Rehearsal) -> None:
+    def _take_over(self, warm_up: WarmUp) -> None:
         """A method that cannot run, as for want of OpenCV, does not end a run that works."""
-        if rehearsal.error and not (self._ready and isinstance(rehearsal.error, Error)):
-            raise rehearsal.error
-        self.problem = str(rehearsal.error) if rehearsal.error else None
-        if not rehearsal.error:
-            self._ready, self.used = rehearsal.enhancer, rehearsal.method
+        if warm_up.error and not (self._ready and isinstance(warm_up.error, Error)):
+            raise warm_up.error
+        self.problem = str(warm_up.error) if warm_up.error else None
+        if not warm_up.error:
+            self._ready, self.used = warm_up.enhancer, warm_up.method
             self._ready.stats = self._stats
-        self._rehearsal = None
+        self._warm_up = None

@@ -15,10 +15,10 @@ from ...media.files.atomic import is_stream
 from ...media.files.damage import Tally
 from ...media.files.survey import Survey, Uncuttable, survey
 from ...media.files.tracks import Cue
-from ..batch.pool import Pool
 from ..file.video import Progress, VideoJob
 from ..input_state import require_unchanged, state_of
 from ..summary import Summary
+from ..workers.pool import Pool
 from .orders import Orders
 from .plan import piece_count, plan
 from .store import Store, version

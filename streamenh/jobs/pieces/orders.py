@@ -10,9 +10,9 @@ from typing import Any
 
 from ...errors import Error, InputError, OutputError
 from ...media.files.piece_file import PieceFile
-from ..batch.pool import MOST_SUBMITTED, Pool, appears, result_of
-from ..batch.progress_file import ProgressFile
 from ..file.video import Progress
+from ..workers.pool import MOST_SUBMITTED, Pool, appears, result_of
+from ..workers.progress_file import ProgressFile
 from .plan import Piece
 from .store import Store
 

@@ -21,9 +21,9 @@ from ...media.files.piece_file import PieceWriter
 from ...media.files.reader import Reader
 from ...media.locations import Location, output_location, source_location
 from ...settings.groups import Settings
-from ..batch.progress_file import ProgressFile
 from ..file.stages import Item, Stages
 from ..input_state import require_unchanged
+from ..workers.progress_file import ProgressFile
 from .plan import Piece
 from .store import version
 

@@ -13,7 +13,7 @@ _PEAK = 2  # times the mean bit rate of a file
 _log = logging.getLogger("streamenh")
 
 
-class Wish(NamedTuple):
+class EncoderRequest(NamedTuple):
     crf: float  # on x264's scale
     bitrate: int | None  # wins over it
     effort: float | None  # from 0 for ultrafast to 1 for placebo
@@ -44,26 +44,26 @@ def hardware_format(codec: str, deep: bool) -> str:
     return "p010le" if deep and codec.startswith(("hevc", "av1", "vp9")) and family_of(codec) != "mf" else "nv12"
 
 
-def hardware_options(codec: str, wish: Wish) -> Options:
-    options = _FAMILIES[family_of(codec) or ""](codec, wish)
-    if wish.bitrate:
-        options["b"] = str(wish.bitrate)
-    if wish.bitrate and (wish.key_frames or family_of(codec) == "amf"):  # live, it is a cap; AMF always needs one
-        peak = wish.bitrate * (1 if wish.key_frames else _PEAK)
+def hardware_options(codec: str, request: EncoderRequest) -> Options:
+    options = _FAMILIES[family_of(codec) or ""](codec, request)
+    if request.bitrate:
+        options["b"] = str(request.bitrate)
+    if request.bitrate and (request.key_frames or family_of(codec) == "amf"):  # live, it is a cap; AMF always needs one
+        peak = request.bitrate * (1 if request.key_frames else _PEAK)
         options |= {"maxrate": str(peak), "bufsize": str(peak)}
-    if wish.key_frames:
-        options |= {"g": str(wish.key_frames), "bf": "0"}
+    if request.key_frames:
+        options |= {"g": str(request.key_frames), "bf": "0"}
     return options
 
 
-def _preset(wish: Wish, names: Sequence[str]) -> Options:
-    if wish.effort is None:
-        return {"preset": wish.own_preset} if wish.own_preset else {}
-    return {"preset": names[round(wish.effort * (len(names) - 1))]}
+def _preset(request: EncoderRequest, names: Sequence[str]) -> Options:
+    if request.effort is None:
+        return {"preset": request.own_preset} if request.own_preset else {}
+    return {"preset": names[round(request.effort * (len(names) - 1))]}
 
 
-def _percent(wish: Wish) -> int:
-    return max(1, round(100 - wish.crf * 100 / 51))
+def _percent(request: EncoderRequest) -> int:
+    return max(1, round(100 - request.crf * 100 / 51))
 
 
 @functools.cache
@@ -71,65 +71,67 @@ def _say_it_has_no_preset(codec: str) -> None:
     _log.warning(f"encoder {codec} has no presets, so encoder-preset is ignored")
 
 
-def _without_presets(codec: str, wish: Wish) -> None:
-    if wish.effort is not None or wish.own_preset:
+def _without_presets(codec: str, request: EncoderRequest) -> None:
+    if request.effort is not None or request.own_preset:
         _say_it_has_no_preset(codec)
 
 
-def _nvenc(_codec: str, wish: Wish) -> Options:
-    options = {"rc": "vbr"} | _preset(wish, [f"p{number}" for number in range(1, 8)])
-    if not wish.bitrate:
-        options |= {"cq": f"{max(wish.crf, 1):g}", "b": "0"}  # 0 would mean "automatic"
-    if wish.key_frames:
+def _nvenc(_codec: str, request: EncoderRequest) -> Options:
+    options = {"rc": "vbr"} | _preset(request, [f"p{number}" for number in range(1, 8)])
+    if not request.bitrate:
+        options |= {"cq": f"{max(request.crf, 1):g}", "b": "0"}  # 0 would mean "automatic"
+    if request.key_frames:
         options |= {"forced-idr": "1", "tune": "ll", "zerolatency": "1", "delay": "0"}
     return options
 
 
-def _qsv(_codec: str, wish: Wish) -> Options:
-    options = _preset(wish, ("veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"))
-    if not wish.bitrate:
-        options["global_quality"] = str(max(round(wish.crf), 1))
-    if wish.key_frames:
+def _qsv(_codec: str, request: EncoderRequest) -> Options:
+    options = _preset(request, ("veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"))
+    if not request.bitrate:
+        options["global_quality"] = str(max(round(request.crf), 1))
+    if request.key_frames:
         options |= {"forced_idr": "1", "async_depth": "1"}
     return options
 
 
-def _amf(codec: str, wish: Wish) -> Options:
-    options = _preset(wish, ("speed", "balanced", "quality")) | {"rc": "vbr_peak" if wish.bitrate else "cqp"}
-    if not wish.bitrate:
-        quantiser = str(round(wish.crf * (5 if codec.startswith("av1") else 1)))
+def _amf(codec: str, request: EncoderRequest) -> Options:
+    options = _preset(request, ("speed", "balanced", "quality")) | {"rc": "vbr_peak" if request.bitrate else "cqp"}
+    if not request.bitrate:
+        quantiser = str(round(request.crf * (5 if codec.startswith("av1") else 1)))
         options |= {"qp_i": quantiser, "qp_p": quantiser} | ({"qp_b": quantiser} if codec.startswith("h264") else {})
-    if wish.key_frames:
+    if request.key_frames:
         options |= {"forced_idr": "1", "usage": "lowlatency"}
     return options
 
 
-def _videotoolbox(codec: str, wish: Wish) -> Options:
-    options = {} if wish.bitrate else {"flags": "+qscale", "global_quality": str(_percent(wish) * 118)}  # in lambdas
-    if wish.effort is not None:
-        options["prio_speed"] = str(int(wish.effort < 0.5))
-    elif wish.own_preset:
+def _videotoolbox(codec: str, request: EncoderRequest) -> Options:
+    options = (
+        {} if request.bitrate else {"flags": "+qscale", "global_quality": str(_percent(request) * 118)}
+    )  # in lambdas
+    if request.effort is not None:
+        options["prio_speed"] = str(int(request.effort < 0.5))
+    elif request.own_preset:
         _say_it_has_no_preset(codec)
-    return options | ({"realtime": "1"} if wish.key_frames else {})
+    return options | ({"realtime": "1"} if request.key_frames else {})
 
 
-def _media_foundation(codec: str, wish: Wish) -> Options:
-    _without_presets(codec, wish)
+def _media_foundation(codec: str, request: EncoderRequest) -> Options:
+    _without_presets(codec, request)
     options = {"hw_encoding": "1"}  # or Windows' software encoder runs
-    if not wish.bitrate:
-        options |= {"rate_control": "quality", "quality": str(_percent(wish))}
-    elif wish.key_frames:
+    if not request.bitrate:
+        options |= {"rate_control": "quality", "quality": str(_percent(request))}
+    elif request.key_frames:
         options["rate_control"] = "cbr"
-    return options | ({"scenario": "live_streaming"} if wish.key_frames else {})
+    return options | ({"scenario": "live_streaming"} if request.key_frames else {})
 
 
-def _by_bit_rate(codec: str, wish: Wish) -> Options:
+def _by_bit_rate(codec: str, request: EncoderRequest) -> Options:
     """It has no constant quality, so the CRF sets a bit rate."""
-    _without_presets(codec, wish)
-    return {"b": str(round(wish.pixel_rate * _BITS_A_PIXEL * 2 ** ((23 - wish.crf) / 6)))}
+    _without_presets(codec, request)
+    return {"b": str(round(request.pixel_rate * _BITS_A_PIXEL * 2 ** ((23 - request.crf) / 6)))}
 
 
-_FAMILIES: dict[str, Callable[[str, Wish], Options]] = {
+_FAMILIES: dict[str, Callable[[str, EncoderRequest], Options]] = {
     "nvenc": _nvenc,
     "qsv": _qsv,
     "amf": _amf,

@@ -10,7 +10,7 @@ from ...settings.groups import Encoding
 from .. import frames
 from ..shaper import VideoInfo
 from .containers import Container
-from .hardware import Wish, family_of, hardware_options
+from .hardware import EncoderRequest, family_of, hardware_options
 
 KEY_SECONDS = 2  # between the key frames of a live output
 _EFFORTS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow", "placebo")
@@ -24,7 +24,7 @@ def options_for(
     codec: av.Codec, container: Container, sample: av.VideoFrame, info: VideoInfo, encoding: Encoding, live: bool
 ) -> dict[str, str]:
     if family_of(codec.name):
-        return hardware_options(codec.name, _wish(info, encoding, live))
+        return hardware_options(codec.name, _request(info, encoding, live))
     hard_pressed = live and info.width * info.height * info.pace.rate > _PIXELS_A_CORE * core_count()
     hurried = hard_pressed and codec.name == "libx264" and not encoding.encoder_preset
     options = _quality(codec, encoding, live) | _effort(
@@ -56,11 +56,11 @@ def _x264_parameters(*, live: bool, hurried: bool) -> list[str]:
     return words
 
 
-def _wish(info: VideoInfo, encoding: Encoding, live: bool) -> Wish:
+def _request(info: VideoInfo, encoding: Encoding, live: bool) -> EncoderRequest:
     preset, rate = encoding.encoder_preset, float(info.pace.rate)
     if encoding.crf is not None and encoding.crf > 51:
         raise UsageError(f"crf must be at most 51 for {encoding.codec}, not {encoding.crf:g}")
-    return Wish(
+    return EncoderRequest(
         crf=21 + 4 * live if encoding.crf is None else encoding.crf,
         bitrate=encoding.bitrate,
         effort=_EFFORTS.index(preset) / (len(_EFFORTS) - 1) if preset in _EFFORTS else None,

@@ -11,16 +11,16 @@ from aiohttp import web
 
 from ...errors import OutputError, UsageError
 from ...jobs.live.outputs import Outputs
-from ...media.live.cameras import list_cameras, things_to_check
-from ...media.live.virtual_camera import virtual_camera_library
+from ...media.live.capture.webcams import list_webcams, things_to_check
+from ...media.live.outputs.virtual_camera import virtual_camera_library
 from ...media.locations import Kind, output_location, source_location
 from ...scenes.street import RATE, write_night_clip
-from ..camera import Camera
-from ..cameras import close_cameras
-from ..common import in_background, object_in, text_in
+from ..cameras.camera import Camera
+from ..cameras.group import close_cameras
+from ..cameras.routes import snapshot_of
+from ..config import CameraSetup
 from ..editing.config import CALL, Config
-from ..routes import snapshot_of
-from ..setup import CameraSetup
+from ..http.requests import in_background, object_in, text_in
 
 DEMO = "demo"  # in place of a webcam
 _RELEASED_AFTER = 5  # seconds of rest
@@ -142,7 +142,7 @@ class Call:
 
     async def _webcams(self, _request: web.Request) -> web.Response:
         """By name where that tells them apart, because numbers change from day to day."""
-        found = [camera for camera in await in_background(list_cameras) if not camera.is_virtual]
+        found = [camera for camera in await in_background(list_webcams) if not camera.is_virtual]
         names = [camera.name for camera in found]
         sources = [each.name if names.count(each.name) == 1 and each.name else each.number for each in found]
         return web.json_response(

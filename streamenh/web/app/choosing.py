@@ -9,8 +9,8 @@ from typing import Any
 from aiohttp import web
 
 from ...errors import InputError, OutputError, UsageError, cause
-from ..common import in_background, object_in, text_in
 from ..editing.config import RECORDING, Config
+from ..http.requests import in_background, object_in, text_in
 from . import files
 from .recording import LARGEST_UPLOAD, Recording
 

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import OutputError, UsageError, cause
-from ...jobs.file.export import Export
-from ...jobs.file.job import check_outputs
+from ...jobs.enhance import check_outputs
+from ...jobs.export import Export
 from ...jobs.pieces.store import discard_pieces
 from ...media.locations import output_location
 from ...settings.groups import Settings
 from ..editing.config import RECORDING, Config
-from .entry import Entry
 from .file_list import FileList
+from .listed_file import ListedFile
 
 _CLOSING = 10  # seconds
 
@@ -24,21 +24,21 @@ class Exports:
 
     def __init__(self, files: FileList, config: Config) -> None:
         self._files, self._config = files, config
-        self._running: tuple[Entry, Export] | None = None
+        self._running: tuple[ListedFile, Export] | None = None
         self._is_cancelled = False
         self._seconds_left: float | None = None
 
-    def target_of(self, entry: Entry) -> Path:
+    def target_of(self, entry: ListedFile) -> Path:
         """Where an export that is started now would go."""
         if entry.is_busy and entry.output:
             return Path(entry.output)
         return entry.target(self._taken(entry))
 
-    def _taken(self, entry: Entry) -> set[str]:
+    def _taken(self, entry: ListedFile) -> set[str]:
         others = [each for each in self._files.entries if each is not entry]
         return {each.output for each in others if each.output and (each.is_busy or each.status == "paused")}
 
-    def start(self, entry: Entry) -> None:
+    def start(self, entry: ListedFile) -> None:
         """What can be refused at once is raised here."""
         if entry.is_busy:
             return
@@ -53,11 +53,11 @@ class Exports:
         entry.output, entry.exported, entry.share = str(target), None, 0.0
         self._enqueue(entry)
 
-    def retarget(self, entry: Entry) -> None:
+    def retarget(self, entry: ListedFile) -> None:
         """For one that has not begun, after its folder has changed."""
         entry.output = str(entry.target(self._taken(entry)))
 
-    def resume(self, entry: Entry) -> None:
+    def resume(self, entry: ListedFile) -> None:
         if entry.status != "paused":
             raise UsageError(f"{Path(entry.source).name}: has no export to go on with")
         self._enqueue(entry)
@@ -72,18 +72,18 @@ class Exports:
             except (OutputError, UsageError) as error:
                 entry.status, entry.error = "failed", str(error)
 
-    def _enqueue(self, entry: Entry) -> None:
+    def _enqueue(self, entry: ListedFile) -> None:
         entry.status, entry.is_listed, entry.error, entry.warnings = "waiting", True, "", []
         self.tend()
 
-    def cancel(self, entry: Entry) -> None:
+    def cancel(self, entry: ListedFile) -> None:
         if entry.status == "running":
             self._is_cancelled = True
         elif entry.status in ("waiting", "paused", "failed"):
             self._discard(entry)
             entry.status = "cancelled"
 
-    def _discard(self, entry: Entry) -> None:
+    def _discard(self, entry: ListedFile) -> None:
         if entry.output:
             discard_pieces(output_location(Path(entry.output)))
 
@@ -93,7 +93,7 @@ class Exports:
         if not self._running and (waiting := next((e for e in self._files.entries if e.status == "waiting"), None)):
             self._begin(waiting)
 
-    def _begin(self, entry: Entry) -> None:
+    def _begin(self, entry: ListedFile) -> None:
         entry.exported = entry.table if entry.exported is None else entry.exported
         output = Path(entry.output or "")
         try:
@@ -105,14 +105,14 @@ class Exports:
         entry.status, self._is_cancelled, self._seconds_left = "running", False, None
         self._running = entry, Export(Path(entry.source), output, self.settings_for(entry, entry.exported))
 
-    def settings_for(self, entry: Entry, table: dict[str, Any]) -> Settings:
+    def settings_for(self, entry: ListedFile, table: dict[str, Any]) -> Settings:
         """With the config file's workers. A video can be resumed."""
         settings, work = Settings().updated(table), self._config.settings(*RECORDING)
         if entry.location.is_photo:
             return replace(settings, format=None)
         return replace(settings, jobs=work.jobs, scheduler=work.scheduler, resume=True)
 
-    def _follow(self, entry: Entry, export: Export) -> None:
+    def _follow(self, entry: ListedFile, export: Export) -> None:
         share, self._seconds_left = export.progress()
         entry.share = entry.share if share is None else share
         if export.result is None:
@@ -139,7 +139,7 @@ class Exports:
             if self._is_cancelled or "error" not in (export.result or {"error": ""}):
                 self._follow(entry, export)
 
-    def state_of(self, entry: Entry) -> dict[str, Any]:
+    def state_of(self, entry: ListedFile) -> dict[str, Any]:
         names = {"id": entry.id, "name": Path(entry.source).name, "is_photo": entry.location.is_photo}
         own = {name: getattr(entry, name) for name in ("status", "output", "share", "error", "warnings")}
         return names | own | {"seconds_left": self._seconds_left if entry.status == "running" else None}

@@ -16,7 +16,7 @@ from ...claim import tag_of
 from ...errors import UsageError
 from ...private_files import write_private
 from ...settings.groups import Settings
-from .entry import Entry
+from .listed_file import ListedFile
 
 MOST_FILES = 1000
 _FORMAT = 1
@@ -30,8 +30,8 @@ class FileList:
     def __init__(self, config: Path) -> None:
         cache, name = platformdirs.user_cache_path("streamenh", appauthor=False), tag_of(os.path.realpath(config))
         self._path, self._uploads = cache / f"app-{name}-files.json", cache / f"uploads-{name}"
-        self.entries: list[Entry] = []
-        self.opened: Entry | None = None
+        self.entries: list[ListedFile] = []
+        self.opened: ListedFile | None = None
         self.is_new = not os.path.exists(self._path)
         self._saved, self._saving_due = "", 0.0
         with contextlib.suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
@@ -41,7 +41,7 @@ class FileList:
 
     def _load(self, stored: dict[str, Any]) -> None:
         for fields in stored["entries"] if stored["format"] == _FORMAT else []:
-            entry = Entry(**fields)
+            entry = ListedFile(**fields)
             Settings().updated(entry.table)
             entry.status = "paused" if entry.is_busy else entry.status
             self.entries.append(entry)
@@ -58,31 +58,31 @@ class FileList:
                     write_private(self._path, text)
                     self._saved = text
 
-    def entry_for(self, path: Path, settings: Settings, preset: str | None) -> Entry:
+    def entry_for(self, path: Path, settings: Settings, preset: str | None) -> ListedFile:
         """The one that the list has, or a new one that is yet to be added."""
         for entry in self.entries:
             if entry.source == str(path):
                 return entry
         table = dataclasses.replace(settings, start=0.0, duration=None, overwrite=False).as_table()
         self._next_id += 1
-        return Entry(self._next_id - 1, str(path), table, preset, is_upload=path.is_relative_to(self._uploads))
+        return ListedFile(self._next_id - 1, str(path), table, preset, is_upload=path.is_relative_to(self._uploads))
 
     def require_room(self, count: int) -> None:
         if len(self.entries) + count > MOST_FILES:
             raise UsageError(f"the list holds at most {MOST_FILES} files; `streamenh batch` takes any number")
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: ListedFile) -> None:
         if entry not in self.entries:
             self.entries.append(entry)
 
-    def open(self, entry: Entry | None) -> None:
+    def open(self, entry: ListedFile | None) -> None:
         if entry:
             self.add(entry)
         earlier, self.opened = self.opened, entry
         if earlier and earlier is not entry and not earlier.is_listed:
             self.remove(earlier)
 
-    def remove(self, entry: Entry) -> None:
+    def remove(self, entry: ListedFile) -> None:
         self.entries.remove(entry)
         if entry is self.opened:
             self.opened = None

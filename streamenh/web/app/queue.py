@@ -7,7 +7,7 @@ from aiohttp import web
 
 from ...errors import UsageError
 from . import desktop
-from .entry import Entry
+from .listed_file import ListedFile
 from .recording import Recording
 
 _ENTRY = r"/api/queue/{id:\d{1,9}}"
@@ -29,7 +29,7 @@ class Queue:
             web.delete(_ENTRY, self._remove),
         ]
 
-    def _entry(self, request: web.Request) -> Entry:
+    def _entry(self, request: web.Request) -> ListedFile:
         for entry in self._files.entries:
             if entry.id == int(request.match_info["id"]):
                 return entry

@@ -10,17 +10,17 @@ from aiohttp import web
 
 from ...errors import Error, InputError, OutputError, UsageError
 from ...jobs.choices import STRENGTHS
-from ...jobs.file.trial import Trial
 from ...jobs.pieces.plan import LONGEST_PIECE
+from ...jobs.player.trial import Trial
 from ...jobs.tuning import enhance_command, tuning_of
 from ...media.locations import PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS
 from ...settings.groups import Settings
-from ..common import in_background, object_in, text_in
 from ..editing.config import RECORDING, Config
-from .entry import Entry
+from ..http.requests import in_background, object_in, text_in
 from .exports import Exports
 from .file_list import FileList
+from .listed_file import ListedFile
 
 LARGEST_UPLOAD = 2 * 10**9  # bytes
 _MOST_TRIED = 5  # files of a list, to find one that opens
@@ -45,7 +45,7 @@ class Recording:
         ]
 
     @property
-    def entry(self) -> Entry:
+    def entry(self) -> ListedFile:
         if self.files.opened is None:
             raise UsageError("no recording is open")
         return self.files.opened
@@ -84,7 +84,7 @@ class Recording:
         self.exports.close()
         self.files.close()
 
-    def entry_for(self, path: Path) -> Entry:
+    def entry_for(self, path: Path) -> ListedFile:
         return self.files.entry_for(path, *self._for_new_files())
 
     def _for_new_files(self) -> tuple[Settings, str | None]:
@@ -92,7 +92,7 @@ class Recording:
         preset = self._config.table(*RECORDING).get("preset") or self._config.table().get("preset")
         return self._config.settings(*RECORDING), preset and preset.strip().lower()
 
-    async def open(self, entry: Entry) -> None:
+    async def open(self, entry: ListedFile) -> None:
         try:
             trial = await in_background(Trial, entry.location, replace(entry.settings.framing, size=None))
         except Error as error:
@@ -124,7 +124,7 @@ class Recording:
         if not (self.files.opened and self.files.opened.is_listed):
             await self._open_any(entries)
 
-    async def remove(self, entry: Entry) -> None:
+    async def remove(self, entry: ListedFile) -> None:
         if entry is not self.files.opened:
             self.files.remove(entry)
             return
@@ -133,7 +133,7 @@ class Recording:
         self.files.remove(entry)
         await self._open_any(self.files.entries)
 
-    async def _open_any(self, entries: list[Entry]) -> None:
+    async def _open_any(self, entries: list[ListedFile]) -> None:
         for entry in entries[:_MOST_TRIED]:
             with contextlib.suppress(Error):  # its row tells
                 await self.open(entry)

@@ -12,21 +12,21 @@ from aiohttp import web
 
 from ...errors import UsageError
 from ...extras import command_line
-from ...jobs.live.warm import Rehearsal
+from ...jobs.live.warm import WarmUp
 from ...media.locations import Kind, source_location
 from ...simd.compiler import compilations
-from ..access import key_guard
-from ..cameras import TICK, close_cameras, start_problems, warn_of
-from ..common import object_in, text_in
+from ..cameras.group import TICK, close_cameras, start_problems, warn_of
+from ..cameras.routes import Routes, under
+from ..config import ServerSettings
 from ..editing.bounds import Bounds
 from ..editing.config import RECORDING, Config
 from ..editing.editor import CameraEditor
-from ..library import Library
+from ..http.guard import key_guard
+from ..http.listening import listening
+from ..http.requests import object_in, text_in
 from ..limits import LARGEST_REQUEST
-from ..listening import listening
-from ..routes import Routes, under
-from ..setup import ServerSettings
-from ..watching import Watching, watching_routes
+from ..player.library import Library
+from ..player.player import Watching, watching_routes
 from .call import Call
 from .choosing import Choosing
 from .instance import Entrance, Instance
@@ -126,7 +126,7 @@ async def _run(
             if kind is not Kind.CAMERA:
                 await call.resume(None)
             announce(await door.open(name))
-            Rehearsal(config.settings(*RECORDING))  # so that kernels compile while the user chooses a file
+            WarmUp(config.settings(*RECORDING))  # so that kernels compile while the user chooses a file
             while not stop.is_set():
                 await asyncio.sleep(TICK)
                 status.tend()

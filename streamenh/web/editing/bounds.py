@@ -9,11 +9,11 @@ from pathlib import Path
 import platformdirs
 
 from ...errors import OutputError, UsageError, cause
-from ...media.live.pattern import Pattern, has_time_fields
+from ...media.live.recording.pattern import Pattern, has_time_fields
 from ...media.locations import Kind, output_location, source_location
 from ...media.naming import VIDEO_ENDINGS
 from ...settings.toml_file import at_home
-from ..variables import escaped, expanded
+from ...settings.variables import escaped, expanded
 
 FILES = os.path.join("%Y-%m-%d", "%H%M%S.mp4")
 _NO_ADDRESS = "the address must start with rtsp, rtmp, http, tcp or udp, as in rtsp://192.0.2.7"

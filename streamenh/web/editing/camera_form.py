@@ -7,8 +7,8 @@ from typing import Any
 
 from ...errors import FieldError, UsageError
 from ...media.locations import source_location
-from ..common import text_in
-from ..variables import expanded
+from ...settings.variables import expanded
+from ..http.requests import text_in
 from .bounds import Bounds
 from .config import UNUSED, Contents, Draft
 from .recording_form import recording_form_of, write_recording_form

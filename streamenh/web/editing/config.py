@@ -22,8 +22,8 @@ from ...settings.layers import with_table
 from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
-from ..setup import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_original
-from ..variables import escaped, expanded
+from ...settings.variables import escaped, expanded
+from ..config import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_original
 
 RECORDING, CALL = ("app", "recording"), ("app", "call")
 UNUSED = UNUSED_OUTPUTS, UNUSED_ORIGINALS = ("app", "unused_outputs"), ("app", "unused_originals")

@@ -9,16 +9,16 @@ from aiohttp import web
 
 from ...errors import FieldError, InputLoginRefused, UsageError
 from ...jobs.live.probe import probe
-from ...media.live.shelf import Shelf
+from ...media.live.recording.index import RecordingIndex
 from ...media.locations import source_location
 from ...media.network.causes import LOGIN_IN_URL
 from ...settings.groups import Settings
 from ...settings.toml_file import at_home
-from ..camera import Camera
-from ..cameras import check_distinct_outputs, close_cameras, make_cameras, threads_for_each
-from ..common import CAMERA, camera_in, in_background, object_in, text_in
-from ..setup import check_name
-from ..variables import expanded
+from ...settings.variables import expanded
+from ..cameras.camera import Camera
+from ..cameras.group import check_distinct_outputs, close_cameras, make_cameras, threads_for_each
+from ..config import check_name
+from ..http.requests import CAMERA, camera_in, in_background, object_in, text_in
 from .bounds import Bounds
 from .camera_form import form_of, source_in, write_form
 from .config import UNUSED, Config
@@ -55,9 +55,9 @@ class CameraEditor:
         if all(camera.job.source.text != source_location(source).text for camera in self.cameras.values()):
             await self._save(None, {"source": source})
 
-    def unused_shelves(self, name: str) -> list[Shelf]:
+    def unused_indexes(self, name: str) -> list[RecordingIndex]:
         """Of what a camera recorded before that was switched off."""
-        return [Shelf(pattern, is_original=kind) for pattern, kind in unused_patterns(self._config, name)]
+        return [RecordingIndex(pattern, is_original=kind) for pattern, kind in unused_patterns(self._config, name)]
 
     def _name(self, request: web.Request) -> str:
         return camera_in(request, self.cameras).name

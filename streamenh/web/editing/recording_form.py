@@ -5,13 +5,13 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ...media.live.pattern import Pattern, has_time_fields, in_subfolder
+from ...media.live.recording.pattern import Pattern, has_time_fields, in_subfolder
 from ...media.locations import Kind, output_location
 from ...settings.groups import RETENTION, Settings
 from ...settings.toml_file import output_at_home
-from ..common import text_in
-from ..setup import folder_name
-from ..variables import expanded, unescaped
+from ...settings.variables import expanded, unescaped
+from ..config import folder_name
+from ..http.requests import text_in
 from .bounds import FILES, Bounds, no_folder, pattern_for
 from .config import UNUSED_ORIGINALS, UNUSED_OUTPUTS, Contents, Draft
 

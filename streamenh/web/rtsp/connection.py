@@ -7,13 +7,13 @@ import urllib.parse
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...media.live.rtp import BOTH
-from ..access import UNKNOWN_HOST, is_our_host
-from ..broadcast import Subscription
-from ..camera import Camera, too_many_viewers
+from ...media.live.outputs.rtp import BOTH
+from ..cameras.broadcast import Subscription
+from ..cameras.camera import Camera, too_many_viewers
+from ..config import ServerSettings
+from ..http.guard import UNKNOWN_HOST, is_our_host
 from ..limits import FIRST_FRAME, IDLE
-from ..setup import ServerSettings
-from .delivery import Interleaved, Udp, wish_in, write
+from .delivery import Interleaved, Udp, transport_in, write
 from .login import Login
 from .messages import Headers, Refusal, Request, answer, read_request
 from .session import Session
@@ -187,16 +187,16 @@ class Connection:
 
     async def _set_up(self, request: Request) -> _Reply:
         camera, track = self._target(request)
-        wish = wish_in(request.headers.get("transport", ""), max(track, 0), self._peer)
+        transport = transport_in(request.headers.get("transport", ""), max(track, 0), self._peer)
         if self.session and "session" not in request.headers:  # a client that starts again, as with another transport
             self._end_session()
         if track >= len(await self._tracks_of(camera)):
             raise Refusal(404, "no such track")
-        session = self._own_session(request) if "session" in request.headers else await self._begin(wish.is_udp)
-        if session.delivery.is_udp != wish.is_udp:
+        session = self._own_session(request) if "session" in request.headers else await self._begin(transport.is_udp)
+        if session.delivery.is_udp != transport.is_udp:
             raise Refusal(461, "all tracks must go the same way")
-        session.add_track(track, wish)
-        return _Reply([("Transport", session.delivery.header_for(wish))])
+        session.add_track(track, transport)
+        return _Reply([("Transport", session.delivery.header_for(transport))])
 
     async def _begin(self, is_udp: bool) -> Session:
         delivery = await Udp.beside(self._writer, self._put_off_deadline) if is_udp else Interleaved(self._writer)

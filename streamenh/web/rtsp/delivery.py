@@ -18,7 +18,7 @@ _MOST_QUEUED = 2**20  # bytes, beyond which a network that is too slow loses pac
 _PORT_TRIES = 50
 
 
-class Wish(NamedTuple):
+class Transport(NamedTuple):
     """A client's choice for one track. `places` are the channels or the ports for RTP and for RTCP."""
 
     is_udp: bool
@@ -31,7 +31,7 @@ class Datagram(NamedTuple):
     data: bytes
 
 
-def wish_in(header: str, track: int, peer: str) -> Wish:
+def transport_in(header: str, track: int, peer: str) -> Transport:
     """The first offer of a Transport header that can be met."""
     refusal = Refusal(461, "ask for RTP/AVP/TCP, or for unicast RTP/AVP with a client_port")
     for offer in header.split(","):
@@ -41,12 +41,12 @@ def wish_in(header: str, track: int, peer: str) -> Wish:
             continue
         if protocol.upper() == "RTP/AVP/TCP":
             if channels := _pair(fields.get("interleaved", str(2 * track)), 0, 255):
-                return Wish(False, channels)
+                return Transport(False, channels)
         elif protocol.upper() in ("RTP/AVP", "RTP/AVP/UDP"):
             if fields.get("destination", "").strip("[]") not in ("", peer):
                 refusal = Refusal(403, "UDP goes only to the address that asks for it")
             elif ports := _pair(fields.get("client_port", ""), _LOWEST_PORT, 65535):
-                return Wish(True, ports)
+                return Transport(True, ports)
     raise refusal
 
 
@@ -64,8 +64,8 @@ class Interleaved:
     def __init__(self, writer: asyncio.StreamWriter) -> None:
         self._writer = writer
 
-    def header_for(self, wish: Wish) -> str:
-        return "RTP/AVP/TCP;unicast;interleaved={}-{}".format(*wish.places)
+    def header_for(self, transport: Transport) -> str:
+        return "RTP/AVP/TCP;unicast;interleaved={}-{}".format(*transport.places)
 
     async def send(self, datagrams: Iterable[Datagram]) -> None:
         framed = (struct.pack(">cBH", b"$", each.place, len(each.data)) + each.data for each in datagrams)
@@ -117,9 +117,9 @@ class Udp:
             undo.pop_all()
         return cls(peer, ports)
 
-    def header_for(self, wish: Wish) -> str:
+    def header_for(self, transport: Transport) -> str:
         own = (port.get_extra_info("sockname")[1] for port in self._ports)
-        return "RTP/AVP;unicast;client_port={}-{};server_port={}-{}".format(*wish.places, *own)
+        return "RTP/AVP;unicast;client_port={}-{};server_port={}-{}".format(*transport.places, *own)
 
     async def send(self, datagrams: Iterable[Datagram]) -> None:
         host, _, *scope = self._peer

@@ -5,10 +5,10 @@ import contextlib
 import socket
 from collections.abc import AsyncIterator, Mapping
 
-from ..camera import Camera
+from ..cameras.camera import Camera
+from ..config import ServerSettings
+from ..http.listening import cannot_listen, url_of
 from ..limits import LONGEST_LINE, STALLED, limit_send_buffer
-from ..listening import cannot_listen, url_of
-from ..setup import ServerSettings
 from ..tokens import Guesses
 from .connection import Connection
 from .login import Login

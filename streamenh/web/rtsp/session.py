@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from ...media.live.rtp import BOTH, Packetiser, RtpPacket, sender_report
-from ..broadcast import Subscription
-from ..camera import Camera
+from ...media.live.outputs.rtp import BOTH, Packetiser, RtpPacket, sender_report
+from ..cameras.broadcast import Subscription
+from ..cameras.camera import Camera
 from ..limits import FIRST_FRAME
-from .delivery import Datagram, Interleaved, Udp, Wish
+from .delivery import Datagram, Interleaved, Transport, Udp
 
 _REPORT_INTERVAL = 2.5  # seconds
 _OTHER_TRACK = 2.0  # seconds by which one track's first packet may follow the other's
@@ -20,7 +20,7 @@ _OTHER_TRACK = 2.0  # seconds by which one track's first packet may follow the o
 
 @dataclass
 class _Track:
-    wish: Wish
+    transport: Transport
     packets: int = 0
     octets: int = 0
     reported_at: float = -math.inf
@@ -41,8 +41,8 @@ class Session:
     def is_playing(self) -> bool:
         return self._sending is not None
 
-    def add_track(self, number: int, wish: Wish) -> None:
-        self._tracks[number] = _Track(wish)
+    def add_track(self, number: int, transport: Transport) -> None:
+        self._tracks[number] = _Track(transport)
 
     async def first_packets(self) -> list[RtpPacket]:
         """The one with which each track will begin. A track that stays silent for a moment is not waited for."""
@@ -88,10 +88,10 @@ class Session:
             if packet.time >= track.reported_at + _REPORT_INTERVAL:
                 track.reported_at = packet.time
                 report = sender_report(packet, track.packets, track.octets, self._name)
-                yield Datagram(track.wish.places[1], True, report)
+                yield Datagram(track.transport.places[1], True, report)
             track.packets += 1
             track.octets += packet.payload_size
-            yield Datagram(track.wish.places[0], False, packet.data)
+            yield Datagram(track.transport.places[0], False, packet.data)
 
     def close(self) -> None:
         if self._sending:

@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 import pytest
+from filming import film
 from pictures import luma, photo, worst
 from skimage.metrics import structural_similarity
 
 from streamenh import Enhancer
-from streamenh.scenes.filming import film
 
 
 @pytest.fixture

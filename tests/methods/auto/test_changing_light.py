@@ -3,12 +3,11 @@
 import cv2
 import numpy as np
 import pytest
+from filming import Camera, film, film_clip
 from pictures import luma, photo
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.scenes.cameras import Camera, film_clip
-from streamenh.scenes.filming import film
 
 ROOM = photo("chelsea", (240, 160))
 STEADY = np.s_[:, :, 215:]  # where a light on a part of the view does not reach

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from denoising import nothing_skipped, rms
+from filming import Camera, film_clip, handheld
 from harness import STRIPS, blocks, spread
 from pictures import photo, worst
 
@@ -17,7 +18,6 @@ from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.level_kernels import STOPS
 from streamenh.methods.auto.measure.static_kernels import Limits
 from streamenh.methods.auto.plane_kernels import SKIPPED, UNIT
-from streamenh.scenes.cameras import Camera, film_clip, handheld
 from streamenh.simd.pixels import cells, three
 
 PHONE = Camera(light=0.2, noise=2, grain=0.6, codec="libx264", quality=18)

@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 import pytest
 from denoising import denoised, lumas, rms
+from filming import Camera, film_clip, through_codec
 from pictures import luma, photo
 
 from streamenh import Enhancer
-from streamenh.scenes.cameras import Camera, film_clip, through_codec
 
 RATE = 10
 STARVED = Camera(light=0.13, noise=4, mono=0.7, codec="libx264", quality=20, key_interval=25, most_bits=100_000)

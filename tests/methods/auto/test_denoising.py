@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 from denoising import analysed, denoised, grey, rms, shifted, steps
+from filming import USUAL_CAMERAS, Camera, film, film_clip, handheld, planes_of
 from pictures import luma, photo, worst
 from plain_noise import variance_at
 
@@ -13,8 +14,6 @@ from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.methods.auto.denoise import network
 from streamenh.methods.auto.measure.spectrum import BAND
-from streamenh.scenes.cameras import USUAL_CAMERAS, Camera, film_clip, handheld, planes_of
-from streamenh.scenes.filming import film
 from streamenh.simd.dct import basis_of
 from streamenh.simd.pixels import cells
 

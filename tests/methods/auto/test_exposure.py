@@ -4,12 +4,11 @@ import av
 import cv2
 import numpy as np
 import pytest
+from filming import Camera, film, film_clip, planes_of
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer, UsageError
 from streamenh.media import frames
-from streamenh.scenes.cameras import Camera, film_clip, planes_of
-from streamenh.scenes.filming import film
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import cv2
 import numpy as np
 import pytest
+from filming import film
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer, UsageError
@@ -17,7 +18,6 @@ from streamenh.jobs.live.job import suited_to
 from streamenh.media.locations import source_location
 from streamenh.methods import build
 from streamenh.methods.auto.faces.finder import FaceFinder
-from streamenh.scenes.filming import film
 from streamenh.settings.layers import layered
 
 FACE = np.s_[105:175, 175:225]

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from filming import Camera, film_clip, handheld
 from harness import STRIPS
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
 from streamenh.media import frames
 from streamenh.methods.auto.measure import blocks
-from streamenh.scenes.cameras import Camera, film_clip, handheld
 from streamenh.simd.pixels import three
 
 

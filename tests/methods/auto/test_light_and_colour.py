@@ -3,11 +3,10 @@
 import cv2
 import numpy as np
 import pytest
+from filming import USUAL_CAMERAS, film, film_clip, planes_of
 from pictures import luma, photo
 
 from streamenh import Enhancer
-from streamenh.scenes.cameras import USUAL_CAMERAS, film_clip, planes_of
-from streamenh.scenes.filming import film
 
 SKINS = {"pale": (170, 190, 230), "tan": (105, 140, 195), "brown": (58, 85, 135), "dark": (42, 55, 88)}
 THINGS = {"blue coat": (160, 85, 45), "lawn": (45, 125, 70), **SKINS}

@@ -6,12 +6,11 @@ import re
 import cv2
 import numpy as np
 import pytest
+from filming import Camera, film, film_clip
 from pictures import luma, photo, worst
 
 from streamenh import Enhancer
 from streamenh.methods.auto.tone import tuning
-from streamenh.scenes.cameras import Camera, film_clip
-from streamenh.scenes.filming import film
 
 YARD = photo("astronaut", (320, 240))
 Y, X = np.mgrid[:240, :320]

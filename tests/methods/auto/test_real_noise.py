@@ -4,12 +4,11 @@ import cv2
 import numpy as np
 import pytest
 from denoising import analysed, denoised, grey, lumas, rms, shifted, steps
+from filming import Camera, film, film_clip, handheld
 from pictures import luma, photo
 from plain_noise import variance_at
 
 from streamenh import Enhancer
-from streamenh.scenes.cameras import Camera, film_clip, handheld
-from streamenh.scenes.filming import film
 
 SHAPE = (240, 320)
 

@@ -3,14 +3,13 @@
 import cv2
 import numpy as np
 from denoising import denoised, grey, nothing_skipped
+from filming import Camera, film, film_clip
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pictures import photo
 
 from streamenh import Enhancer
 from streamenh.media import frames
-from streamenh.scenes.cameras import Camera, film_clip
-from streamenh.scenes.filming import film
 
 FRAMES = 75
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from denoising import lumas
+from filming import Camera, film, film_clip
 from harness import STRIPS, blocks, padded
 from pictures import luma, photo, worst
 
@@ -13,8 +14,6 @@ from streamenh.media import frames
 from streamenh.methods.auto.measure import static
 from streamenh.methods.auto.measure.block_kernels import LAYERS, MEANS, UNCHANGED
 from streamenh.methods.auto.measure.static_kernels import STATIC, UNMOVED, Limits, find_static
-from streamenh.scenes.cameras import Camera, film_clip
-from streamenh.scenes.filming import film
 from streamenh.simd.pixels import MARGIN, aligned_zeros, block_count, cells, grid_pitch, new_grid, pixels
 
 FAINT = 0.6  # levels of noise

@@ -4,9 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from denoising import analysed, denoised, grey, lumas, rms, shifted
-
-from streamenh.scenes.cameras import Camera, film_clip
-from streamenh.scenes.filming import film
+from filming import Camera, film, film_clip
 
 SHAPE, PLATE = (240, 320), np.s_[94:112, 42:130]
 

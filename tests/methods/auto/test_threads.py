@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from filming import USUAL_CAMERAS, film_clip, handheld
 from pictures import luma, photo, worst
 
 from streamenh.jobs.file.lookahead import enhanced
-from streamenh.scenes.cameras import USUAL_CAMERAS, film_clip, handheld
 from streamenh.settings.groups import Settings
 
 pytestmark = pytest.mark.portable

@@ -4,6 +4,7 @@ import av
 import numpy as np
 import pytest
 import tone_twin
+from filming import planes_of
 from harness import STRIPS, Case, blocks, fill_border, means_of, padded
 from pictures import photo, worst
 from scipy import ndimage, optimize
@@ -32,7 +33,6 @@ from streamenh.methods.auto.tone.render import Renderer
 from streamenh.methods.auto.tone.render_kernels import Finish
 from streamenh.methods.auto.tone.solver_kernels import DARK, LEAST_CURVE, UNSEEN, solved
 from streamenh.picture import Picture, Plane
-from streamenh.scenes.cameras import planes_of
 from streamenh.simd.arithmetic import join
 from streamenh.simd.compiler import Floats2, Kernel
 from streamenh.simd.memory import store

@@ -20,7 +20,7 @@ _NEAR_WHITE = 1 + ((NODES + WIDTHS / 2) / WHITE) ** 4  # where less slope would 
 _LEVEL, _LEVEL_WEIGHT, _STEP, _STEP_WEIGHT, _LEAST_STEP = range(0, 5 * ENTRIES, ENTRIES)
 _WISH_PARTS = 5 * NODE_PARTS
 
-Wish = tuple[Curve, Curve]  # levels, and their weights
+Target = tuple[Curve, Curve]  # levels, and their weights
 
 
 @inline
@@ -62,7 +62,7 @@ def _solve(wish: Memory) -> None:
 
 
 @inline
-def solved(first: Wish, second: Wish, slopes: Curve, stiffness: Curve, shares: Curve) -> Curve:
+def solved(first: Target, second: Target, slopes: Curve, stiffness: Curve, shares: Curve) -> Curve:
     """The `first` tells how much an error shows. A curve may flatten only at levels that have small `shares`."""
     weights, wishes = first[1] + second[1], scratch(_WISH_PARTS)
     levels = (first[0] * first[1] + second[0] * second[1]) / weights

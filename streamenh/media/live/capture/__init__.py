@@ -1,0 +1,1 @@
+"""Takes frames and packets from a webcam, a URL, or a file at its own pace."""

@@ -1,0 +1,1 @@
+"""Encodes live frames for a server, a viewer, a window or a virtual camera."""

@@ -1,0 +1,1 @@
+"""Writes live files and segments, keeps their record, and removes the oldest."""

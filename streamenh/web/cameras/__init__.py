@@ -1,0 +1,1 @@
+"""The cameras that a server runs, and the routes for watching and tuning them."""

@@ -1,0 +1,1 @@
+"""The routes that list a camera's recordings, and that play a file."""
