@@ -1,11 +1,14 @@
 """The errors a caller can cause. Each message names the file or setting, and the cause."""
 
+import contextlib
 import difflib
 import errno
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from .redact import scrub
+
+_Caught = type[Exception] | tuple[type[Exception], ...]
 
 
 class Error(Exception):
@@ -68,3 +71,21 @@ def cannot_write(output: object, error: BaseException) -> OutputError:
 def cause(error: BaseException) -> str:
     """The reason alone: the full text of a PyAV error also holds the URL, password included."""
     return str(getattr(error, "strerror", None) or error) or type(error).__name__
+
+
+@contextlib.contextmanager
+def failing_as(kind: type[Error], subject: object, caught: _Caught = OSError) -> Iterator[None]:
+    """What is `caught` becomes a `kind` that says `subject` and the cause."""
+    try:
+        yield
+    except caught as error:
+        raise kind(f"{subject}: {cause(error)}") from None
+
+
+@contextlib.contextmanager
+def writing(output: object, caught: _Caught = OSError) -> Iterator[None]:
+    """As `failing_as`, for the bytes of an output."""
+    try:
+        yield
+    except caught as error:
+        raise cannot_write(output, error) from None

@@ -54,8 +54,7 @@ def compare(
     from .. import report
     from ..jobs import compare as job
     from ..jobs.choices import try_choices
-    from ..jobs.enhance import check_outputs
-    from ..media.files.atomic import AtomicFile
+    from ..media.files.atomic import AtomicFile, check_outputs
     from ..media.locations import Kind, output_location, source_location
     from ..media.photos.stills import contact_sheet
 

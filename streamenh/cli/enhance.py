@@ -110,6 +110,7 @@ def run_with_progress(
     source: "Location", targets: "Sequence[Location]", settings: Settings, quiet: bool, opened: Any = None
 ) -> "Summary":
     from ..jobs.enhance import run_file
+    from ..jobs.file.job import FileJob
 
     first: list[tuple[float, int]] = []  # the clock and the frames at the first call, which counts earlier runs' too
     with progress_bar(quiet) as update:
@@ -121,4 +122,4 @@ def run_with_progress(
             rate = (frames - before) / (time.monotonic() - began + 1e-9)
             update(done, total, f"{frames} frames, {rate:.0f} frames/s, left:", earlier)
 
-        return run_file(source, targets, settings, show, opened)
+        return run_file(FileJob(source, targets, settings, opened), show)

@@ -1,30 +1,28 @@
-"""The file job: checks a call, and hands it to the job for a video or for a photo."""
+"""Enhances one file: checks the job, and runs it as a video or as a photo."""
 
-import contextlib
 import logging
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
-
-from av.container import InputContainer
 
 from ..enhancer import settings_from_keywords
 from ..errors import UsageError, cause
-from ..media.files.atomic import check_target, is_stream, remove_folder
-from ..media.files.survey import Uncuttable
+from ..media.files.atomic import check_outputs, is_stream
 from ..media.inputs import is_endless, open_input
 from ..media.locations import Kind, Location, output_location, source_location
 from ..media.numbered import NUMBER, numbered_files
 from ..media.photos.reading import is_animated
-from ..settings.groups import FILE, NETWORK, WORK, Settings
+from ..settings.groups import FILE, NETWORK, WORK
 from ..settings.toml_file import PathLike
+from .file.job import FileJob, Progress
 from .file.photo import run_photo
-from .file.video import Progress, VideoJob
-from .pieces.job import require_cuttable, run_in_pieces
-from .pieces.store import clear_up_after, kept_folder
+from .pieces.job import run_video
+from .pieces.store import clear_up
 from .summary import Summary
-from .workers.pool import Pool, open_pool
+from .workers.pool import Pool
+from .workers.task import Result, Task
 
 _log = logging.getLogger("streamenh")
 
@@ -44,113 +42,70 @@ def enhance_file(
     frame, or for a video in pieces a few times a second, with the frames done, the seconds of video done, and the
     seconds in all or None. Warnings are logged to the `streamenh` logger, and are in the summary.
     """
-    names = output if isinstance(output, list | tuple) else [output]
+    names: Any = output if isinstance(output, list | tuple) else [output]
     chosen = settings_from_keywords(preset, config, settings, (*FILE, "stats", *WORK, *NETWORK))
-    summary = run_file(source_location(input), [output_location(name) for name in names], chosen, progress)  # type: ignore[arg-type]
+    summary = run_file(FileJob(source_location(input), list(map(output_location, names)), chosen), progress)
     for warning in summary.warnings:
         _log.warning(warning)
     return summary
 
 
-def check_outputs(source: Location, outputs: Sequence[Location], overwrite: bool) -> None:
-    if not outputs:
-        raise UsageError("name at least one output")
-    places = [
-        os.path.normcase(os.path.realpath(each.text)) if each.kind is Kind.FILE else each.text for each in outputs
-    ]
-    for index, output in enumerate(outputs):
-        if places[index] in places[:index]:
-            raise UsageError(f"{output}: is named twice as an output")
-        check_target(output, source, overwrite)
+@dataclass(frozen=True)
+class FileTask(Task[Result]):
+    """What the tasks for a whole file share."""
+
+    job: FileJob
+
+    def paths(self) -> list[Path]:
+        return [self.job.source.path, *(output.path.parent for output in self.job.outputs)]
+
+    def clear_up(self) -> None:
+        clear_up(self.job.outputs[0])
 
 
-def run_file(
-    source: Location,
-    outputs: Sequence[Location],
-    settings: Settings,
-    progress: Progress | None = None,
-    opened: InputContainer | None = None,
-    pool: Pool | None = None,
-) -> Summary:
+def run_file(job: FileJob, progress: Progress | None = None, pool: Pool | None = None) -> Summary:
     """With a batch's `pool`, a video is run in pieces on it, or else `Uncuttable` is raised."""
-    for output in outputs:
-        if output.kind is Kind.FILE and not settings.overwrite:
-            clear_up_after(output)
-    check_outputs(source, outputs, settings.overwrite)
-    stills = [output for output in outputs if output.is_photo and not settings.format]
-    if source.is_photo and is_animated(source) and _wants_motion(source, outputs, settings):
-        summary = _run_video(source, outputs, settings, progress, opened, pool)
-    elif source.is_photo:
-        summary = run_photo(source, outputs, settings)
+    for output in job.outputs:
+        if output.kind is Kind.FILE and not job.settings.overwrite:
+            clear_up(output)
+    check_outputs(job.source, job.outputs, job.settings.overwrite)
+    if job.source.is_photo:
+        is_video = is_animated(job.source) and _wants_motion(job)
     else:
-        opened = _require_recording(source, outputs, settings, opened)
-        if stills and len(stills) < len(outputs):
-            raise UsageError(f"{stills[0]}: a still and a video need a run each")
-        if numbered := [output for output in stills if NUMBER.search(output.path.name)]:
-            raise UsageError(f"{numbered[0]}: numbered pictures are read, but not written; a still needs a plain name")
-        if stills:
-            summary = run_photo(source, outputs, settings, opened)
-        else:
-            summary = _run_video(source, outputs, settings, progress, opened, pool)
-    if settings.keep_date:
-        summary = replace(summary, warnings=summary.warnings + _copy_date(source, outputs))
+        job = _with_recording_opened(job)
+        is_video = not _wants_stills(job)
+    summary = run_video(job, progress, pool) if is_video else run_photo(job)
+    if job.settings.keep_date:
+        summary = replace(summary, warnings=summary.warnings + _copy_date(job.source, job.outputs))
     return summary
 
 
-def _run_video(
-    source: Location,
-    outputs: Sequence[Location],
-    settings: Settings,
-    progress: Progress | None,
-    opened: InputContainer | None,
-    pool: Pool | None,
-) -> Summary:
-    with contextlib.ExitStack() as cleanup:
-        job = VideoJob(source, outputs, settings, opened, cleanup)
-        kept = {output: kept_folder(output) for output in outputs if not is_stream(output)}
-        for output, folder in kept.items():
-            if folder.exists() and not (settings.resume and output is outputs[0]):
-                remedy = "--resume" if output is outputs[0] else "--resume, with the outputs as they were,"
-                _log.warning(f"{output}: starting anew; {remedy} would go on from the pieces in {folder}")
-        summary = _in_pieces(job, progress, pool) or job.run(progress)
-        for folder in kept.values():
-            remove_folder(folder)
-        return summary
-
-
-def _in_pieces(job: VideoJob, progress: Progress | None, pool: Pool | None) -> Summary | None:
-    """None if it is to run whole."""
-    settings = job.settings
-    if not (pool or settings.resume or settings.scheduler or (settings.jobs or 1) > 1):
-        return None
-    try:
-        require_cuttable(job)
-        with contextlib.nullcontext(pool) if pool else open_pool(settings, usual_jobs=1) as workers:
-            return run_in_pieces(job, workers, progress, even_one=bool(pool or settings.scheduler))
-    except Uncuttable as reason:
-        if pool:
-            raise
-        _log.warning(f"{job.source}: runs whole{', and cannot be resumed' * settings.resume}, because {reason}")
-        return None
-
-
-def _wants_motion(source: Location, outputs: Sequence[Location], settings: Settings) -> bool:
+def _wants_motion(job: FileJob) -> bool:
     """Of an animated photo: into a video, or from PNG to PNG."""
-    pngs = all(each.path.suffix.lower() == ".png" for each in (source, *outputs))
-    return pngs or bool(settings.format) or not any(output.is_photo for output in outputs)
+    pngs = all(each.path.suffix.lower() == ".png" for each in (job.source, *job.outputs))
+    return pngs or bool(job.settings.format) or not any(output.is_photo for output in job.outputs)
 
 
-def _require_recording(
-    source: Location, outputs: Sequence[Location], settings: Settings, opened: InputContainer | None
-) -> InputContainer | None:
+def _wants_stills(job: FileJob) -> bool:
+    stills = [output for output in job.outputs if output.is_photo and not job.settings.format]
+    if stills and len(stills) < len(job.outputs):
+        raise UsageError(f"{stills[0]}: a still and a video need a run each")
+    if numbered := [output for output in stills if NUMBER.search(output.path.name)]:
+        raise UsageError(f"{numbered[0]}: numbered pictures are read, but not written; a still needs a plain name")
+    return bool(stills)
+
+
+def _with_recording_opened(job: FileJob) -> FileJob:
+    """If only that tells it from a live source, which is refused."""
+    source, settings = job.source, job.settings
     if settings.compressed_domain:
         raise UsageError(f"{source}: compressed-domain works from JPEG to JPEG only")
-    if source.scheme.startswith("http"):
-        opened = opened or open_input(source, settings.framing, settings.network)
-    live = [each for each in outputs if each.may_be_live]
-    if live or (is_endless(opened, source) if opened else source.may_be_live):
+    if source.scheme.startswith("http") and not job.opened:
+        job = replace(job, opened=open_input(source, settings.framing, settings.network))
+    live = [each for each in job.outputs if each.may_be_live]
+    if live or (is_endless(job.opened, source) if job.opened else source.may_be_live):
         raise UsageError(f"{(*live, source)[0]}: is live; use streamenh.stream, or the `streamenh enhance` command")
-    return opened
+    return job
 
 
 def _copy_date(source: Location, outputs: Sequence[Location]) -> tuple[str, ...]:

@@ -1,45 +1,44 @@
 """A file job in a process of its own, which can be watched and stopped, and gives way to other work."""
 
-import os
 import tempfile
-import threading
 import time
-import uuid
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ..errors import cause
-from ..settings.groups import FILE, WORK, Settings
-from ..version import __version__
+from ..child import give_way
+from ..errors import OutputError, failing_as
+from .enhance import FileTask, run_file
+from .file.job import FileJob
+from .summary import Summary
+from .workers.pool import Pool
 from .workers.progress_file import ProgressFile
-from .workers.worker import run_task, stop_children
+
+
+@dataclass(frozen=True)
+class _ExportTask(FileTask[Summary]):
+    progress: ProgressFile
+
+    def run(self) -> Summary:
+        give_way()
+        return run_file(self.job, self.progress.write)
 
 
 class Export:
-    """`result` is None while it runs, and then a worker's, with an "error" or "warnings"."""
+    """Read its `future` with `result_of`."""
 
-    def __init__(self, source: Path, output: Path, settings: Settings) -> None:
-        self.result: dict[str, Any] | None = None
-        self._name = uuid.uuid4().hex
-        self._progress: ProgressFile | None = None
+    def __init__(self, job: FileJob) -> None:
+        with failing_as(OutputError, f"{job.outputs[0]}: the export cannot start"):
+            folder = tempfile.TemporaryDirectory(prefix="streamenh-", ignore_cleanup_errors=True)
+        self._progress = ProgressFile(Path(folder.name, "progress"))
         self._first: tuple[float, float] | None = None  # the clock and the share when it was first seen
-        task = {"input": os.fspath(source), "output": os.fspath(output), "settings": settings.as_table((*FILE, *WORK))}
-        self._thread = threading.Thread(target=self._run, args=(task,), name="streamenh-export", daemon=True)
-        self._thread.start()
-
-    def _run(self, task: dict[str, Any]) -> None:
-        try:
-            with tempfile.TemporaryDirectory(prefix="streamenh-", ignore_cleanup_errors=True) as folder:
-                self._progress = ProgressFile(Path(folder, "progress"))
-                own = {"progress": os.fspath(self._progress.path), "gives_way": True}
-                result = run_task(task | own | {"version": __version__, "batch": self._name})
-        except OSError as error:
-            result = {"error": f"{task['output']}: the export cannot start: {cause(error)}"}
-        self.result = result
+        self._pool = Pool(ThreadPoolExecutor(1, "streamenh-export"), 1)
+        self.future = self._pool.submit(_ExportTask(job, self._progress))
+        self.future.add_done_callback(lambda _: folder.cleanup())
 
     def progress(self) -> tuple[float | None, float | None]:
         """The share that is done, and the seconds left, as far as they are known."""
-        _, done, total = (self._progress and self._progress.read()) or (0, 0.0, None)
+        _, done, total = self._progress.read() or (0, 0.0, None)
         if not total:
             return None, None
         share, now = min(done / total, 1.0), time.monotonic()
@@ -48,6 +47,6 @@ class Export:
         return share, (now - began) * (1 - share) / (share - first_share) if is_known else None
 
     def stop(self, patience: float = 0) -> None:
-        """As Ctrl-C would. Call it until there is a `result`, since its process may not have started yet."""
-        stop_children(self._name)
-        self._thread.join(patience)
+        """As Ctrl-C would. Call it until it is done, since its process may not have started yet."""
+        self._pool.break_off()
+        wait([self.future], patience)

@@ -53,6 +53,10 @@ class Location:
     def path(self) -> Path:
         return Path(self.text)
 
+    def absolute(self) -> "Location":
+        """Of a file."""
+        return replace(self, text=os.path.abspath(self.text), label=os.path.abspath(self.text))
+
     @property
     def scheme(self) -> str:
         return self.text.partition("://")[0] if self.kind is Kind.URL else ""

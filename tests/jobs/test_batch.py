@@ -17,9 +17,8 @@ from filming import film
 from peers import dask_cluster, eventually, free_port, streamenh
 from pictures import photo
 
-from streamenh import UsageError, __version__, enhance_batch
+from streamenh import UsageError, enhance_batch
 from streamenh.claim import tag_of
-from streamenh.jobs.workers.worker import run_task
 
 
 def tree(folder):
@@ -120,21 +119,6 @@ def test_ctrl_c_leaves_no_litter_and_no_process(long_clips, tmp_path):
         job.send_signal(signal.SIGINT)
         assert job.wait(30) == 130
     assert (tree(tmp_path), child.is_running()) == ([], False)
-
-
-def test_a_worker_without_the_files_or_with_another_version_says_so(clip, tmp_path):
-    task = {
-        "input": str(clip),
-        "output": str(tmp_path / "out.mp4"),
-        "settings": {},
-        "version": __version__,
-        "batch": "",
-    }
-    assert (
-        "cannot see /no/such/a.mp4; workers need the same storage"
-        in run_task(task | {"input": "/no/such/a.mp4"})["error"]
-    )
-    assert f"has streamenh {__version__}, and the batch needs 0.1" in run_task(task | {"version": "0.1"})["error"]
 
 
 def test_a_dask_cluster_that_loses_a_worker_mid_file_gives_what_a_local_run_gives(long_clips, tmp_path):

@@ -10,12 +10,12 @@ from typing import Any
 
 from ...cores import core_count
 from ...enhancer import settings_from_keywords
-from ...errors import OutputError, UsageError, cause
+from ...errors import OutputError, UsageError, failing_as
 from ...media.encoders.video import encoder_named
 from ...media.locations import output_location
 from ...settings.groups import FILE, JOBS_ARE_LOCAL, WORK, Settings
 from ...settings.toml_file import PathLike
-from ..pieces.store import clear_up_after
+from ..pieces.store import clear_up
 from ..workers.pool import MOST_SUBMITTED, open_pool
 from .plan import Plan, Row, plan
 from .record import Record
@@ -80,17 +80,15 @@ def run_batch(
         encoder_named(settings.codec)
     for row in rows:
         if row.status == "skipped":
-            clear_up_after(output_location(Path(row.output)))
+            clear_up(output_location(Path(row.output)))
     pending = [row for row in rows if row.status == "pending"]
     if not pending:
         return
     with contextlib.ExitStack() as cleanup:
-        pool = cleanup.enter_context(open_pool(settings, core_count(), executor))
+        pool = cleanup.enter_context(open_pool(settings.jobs or core_count(), settings.scheduler, executor))
         for folder in sorted({os.path.dirname(os.path.abspath(row.output)) for row in pending}):
-            try:
+            with failing_as(OutputError, f"{folder}: cannot make the folder"):
                 os.makedirs(folder, exist_ok=True)
-            except OSError as error:
-                raise OutputError(f"{folder}: cannot make the folder: {cause(error)}") from None
         joins = cleanup.enter_context(ThreadPoolExecutor(min(pool.size + 1, _MOST_JOINS), "streamenh-join"))
         run = Run(settings, pool, joins, Record(target, settings), progress, advance)
         cleanup.callback(run.cancel)

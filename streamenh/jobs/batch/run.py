@@ -6,25 +6,36 @@ import os
 import queue
 import threading
 from collections.abc import Callable
-from concurrent.futures import Executor, Future
-from dataclasses import replace
+from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ...errors import Error
 from ...media.files.survey import Uncuttable
-from ...media.locations import PHOTO_ENDINGS, output_location, source_location
+from ...media.locations import output_location, source_location
 from ...settings.groups import Settings
-from ..enhance import run_file
+from ..enhance import FileTask, run_file
+from ..file.job import FileJob
+from ..pieces.plan import is_long
+from ..summary import Summary
 from ..workers.pool import Pool, appears, result_of
+from ..workers.task import WorkerError
 from .plan import Row
 from .record import Record
 
 _log = logging.getLogger("streamenh")
 
+_Outcome = Future[Summary | None]
 
-class _Cancelled(Exception):
-    pass
+
+@dataclass(frozen=True)
+class _BatchTask(FileTask[Summary | None]):
+    """`unless_long`, it gives None for a video that is worth cutting into pieces."""
+
+    unless_long: bool
+
+    def run(self) -> Summary | None:
+        return None if self.unless_long and is_long(self.job.source, self.job.settings.framing) else run_file(self.job)
 
 
 class Run:
@@ -41,14 +52,12 @@ class Run:
     ) -> None:
         self._settings, self._pool, self._joins, self._record = settings, pool, joins, record
         self._progress, self._advance = progress, advance
-        self._running: dict[Future[Any], Row] = {}
-        self._ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        self._running: dict[_Outcome, Row] = {}
+        self._ended: queue.SimpleQueue[_Outcome] = queue.SimpleQueue()
         self._cancelled = threading.Event()
 
     def start(self, row: Row, *, in_pieces_if_long: bool) -> None:
-        paths = {"input": os.path.abspath(row.input), "output": os.path.abspath(row.output)}
-        table = self._pool.settings_for_worker(_settings_for(row, self._settings))
-        self._follow(row, self._pool.submit(paths | {"settings": table, "unless_long": in_pieces_if_long}))
+        self._follow(row, self._pool.submit(_BatchTask(self._job_of(row).for_worker(self._pool), in_pieces_if_long)))
 
     def cancel(self) -> None:
         self._cancelled.set()
@@ -61,54 +70,50 @@ class Run:
                 future = self._ended.get(timeout=0.2)  # on Windows, Ctrl-C cannot end a wait that has no time-out
             except queue.Empty:
                 continue
-            self._collect(self._running.pop(future), result_of(future))
+            self._collect(self._running.pop(future), future)
 
-    def _follow(self, row: Row, future: "Future[Any]") -> None:
+    def _follow(self, row: Row, future: _Outcome) -> None:
         self._running[future] = row
         future.add_done_callback(self._ended.put)
 
-    def _collect(self, row: Row, result: dict[str, Any]) -> None:
-        if "long" in result:
-            self._follow(row, self._joins.submit(self._in_pieces, row))
-        elif "uncuttable" in result:
+    def _collect(self, row: Row, future: _Outcome) -> None:
+        try:
+            if (summary := result_of(future)) is None:
+                self._follow(row, self._joins.submit(self._in_pieces, row))
+                return
+            if not appears(row.output):
+                raise WorkerError(f"its worker wrote {row.output}, but on storage that this machine does not see")
+        except Uncuttable as reason:
             if self._settings.resume:
-                _log.warning(f"{row.input}: runs whole, and cannot be resumed, because {result['uncuttable']}")
+                _log.warning(f"{row.input}: runs whole, and cannot be resumed, because {reason}")
             self.start(row, in_pieces_if_long=False)
+            return
+        except Error as error:
+            row.status, row.error = (
+                "failed",
+                f"{row.input}: {str(error).removeprefix(os.path.abspath(row.input) + ': ')}",
+            )
         else:
-            _fill(row, result)
-            if row.status == "done":
-                self._record.add(row.input, row.output)
-            self._progress(row)
+            row.status, row.frames, row.seconds, row.warnings = (
+                "done",
+                summary.frames,
+                summary.seconds,
+                summary.warnings,
+            )
+            self._record.add(row.input, row.output)
+        self._progress(row)
 
-    def _in_pieces(self, row: Row) -> dict[str, Any]:
+    def _in_pieces(self, row: Row) -> Summary | None:
         def follow(_frames: int, done: float, total: float | None) -> None:
             if self._cancelled.is_set():
-                raise _Cancelled
+                raise CancelledError
             self._advance(row, min(done / total, 1) if total else 0)
 
         gc.collect()  # the encoders of the videos before
-        source, output = source_location(Path(row.input).absolute()), output_location(Path(row.output).absolute())
-        try:
-            summary = run_file(source, [output], _settings_for(row, self._settings), follow, pool=self._pool)
-        except Uncuttable as reason:
-            return {"uncuttable": str(reason)}
-        except Error as error:
-            return {"error": str(error)}
-        return {"frames": summary.frames, "seconds": summary.seconds, "warnings": summary.warnings}
+        return run_file(self._job_of(row), follow, self._pool)
 
-
-def _settings_for(row: Row, settings: Settings) -> Settings:
-    empty = os.path.isfile(row.output) and not os.path.getsize(row.output)
-    is_photo = os.path.splitext(row.input)[1].lower() in PHOTO_ENDINGS
-    return replace(settings, overwrite=settings.overwrite or empty, format=None if is_photo else settings.format)
-
-
-def _fill(row: Row, result: dict[str, Any]) -> None:
-    if "error" not in result and not appears(row.output):
-        result = {"error": f"its worker wrote {row.output}, but on storage that this machine does not see"}
-    if "error" in result:
-        row.status = "failed"
-        row.error = f"{row.input}: {result['error'].removeprefix(os.path.abspath(row.input) + ': ')}"
-    else:
-        row.status, row.frames, row.seconds = "done", result["frames"], result["seconds"]
-        row.warnings = tuple(result["warnings"])
+    def _job_of(self, row: Row) -> FileJob:
+        source, output = source_location(Path(row.input)).absolute(), output_location(Path(row.output)).absolute()
+        overwrite = self._settings.overwrite or (os.path.isfile(row.output) and not os.path.getsize(row.output))
+        format = None if source.is_photo else self._settings.format
+        return FileJob(source, [output], replace(self._settings, overwrite=overwrite, format=format))

@@ -1,21 +1,19 @@
 """The file job from JPEG to JPEG, with no trip through pixels."""
 
 import time
-from collections.abc import Sequence
 
 from ...errors import UsageError
 from ...media.files.atomic import AtomicFile
-from ...media.locations import Location
 from ...media.photos.jpeg_blocks import JpegBlocks
 from ...media.photos.writing import photo_format
 from ...methods import METHODS, build, method_class
-from ...settings.groups import Settings
 from ..summary import Summary
+from .job import FileJob
 
 
-def run_on_coefficients(source: Location, outputs: Sequence[Location], settings: Settings) -> Summary:
-    began = time.monotonic()
-    for each in (source, *outputs):
+def run_on_coefficients(job: FileJob) -> Summary:
+    began, settings = time.monotonic(), job.settings
+    for each in (job.source, *job.outputs):
         if photo_format(each) != "JPEG":
             raise UsageError(f"{each}: compressed-domain works from JPEG to JPEG only")
     if settings.size or settings.side_by_side:
@@ -24,15 +22,14 @@ def run_on_coefficients(source: Location, outputs: Sequence[Location], settings:
     for name in settings.method:
         if name not in able:
             raise UsageError(f"compressed-domain needs one of {', '.join(able)}, not {name}")
-    jpeg = JpegBlocks(source)
+    jpeg = JpegBlocks(job.source)
     planes = jpeg.planes
     for method in build(settings.look):
         changed = method.apply_to_coefficients(planes, jpeg.sampling)
         planes = [old + (new - old) * settings.strength for old, new in zip(planes, changed, strict=True)]
-    for output in outputs:
+    for output in job.outputs:
         with AtomicFile(output, settings.overwrite) as file:
             jpeg.write(planes, output, file.path)
             file.commit()
-    names, seconds = tuple(map(str, outputs)), time.monotonic() - began
-    warnings = tuple(f"{name}: left out: {', '.join(jpeg.dropped)}" for name in names if jpeg.dropped)
-    return Summary(str(source), names, ",".join(settings.method), jpeg.width, jpeg.height, 1, 0.0, seconds, warnings)
+    warnings = [f"{output}: left out: {', '.join(jpeg.dropped)}" for output in job.outputs if jpeg.dropped]
+    return job.summary((jpeg.width, jpeg.height), 1, 0.0, began, warnings)

@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import av
-from av.container import InputContainer
 
 from ...media import frames
 from ...media.files.reader import no_frames
 from ...media.files.samples import shaped_frames
-from ...media.locations import Location
-from ...settings.groups import Settings
 from ...stats import StatsFile
+from .job import FileJob
 from .lookahead import enhanced
 
 RUN_UP = 1.0  # seconds
@@ -32,17 +30,14 @@ def _up_to(seconds: float, shaped: Iterable[av.VideoFrame]) -> Iterator[av.Video
 
 
 def moment_of(
-    source: Location,
-    settings: Settings,
-    opened: InputContainer | None = None,
-    warn: Callable[[str], None] | None = None,
-    stats: StatsFile | None = None,
+    job: FileJob, warn: Callable[[str], None], stats: StatsFile | None
 ) -> tuple[av.VideoFrame, av.VideoFrame]:
     """The first frame from `start` on, before and after."""
+    source, settings = job.source, job.settings
     lead = min(RUN_UP, settings.start)
     framing = replace(settings.framing, start=settings.start - lead, duration=None)
     look = replace(settings.look, lookahead=settings.lookahead or _LOOKAHEAD)
-    shaped = shaped_frames(source, framing, opened, detect_range=settings.strength > 0, warn=warn)
+    shaped = shaped_frames(source, framing, job.opened, detect_range=settings.strength > 0, warn=warn)
     with contextlib.closing(shaped):
         needed = _up_to(lead + look.lookahead, shaped)
         for frame, result in enhanced(needed, look, settings.fps, stats):

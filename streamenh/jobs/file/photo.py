@@ -2,37 +2,33 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 import av
 import numpy as np
-from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
 from ...engine import Engine
 from ...media.files.atomic import AtomicFile
-from ...media.locations import Location
 from ...media.photos.photo import Photo
 from ...media.photos.reading import read_photo
 from ...media.photos.writing import photo_format, write_photo
 from ...media.sdr import to_bgr
-from ...settings.groups import Settings
 from ...stats import stats_file
 from ...transfer import HDR_CURVES
 from ..summary import Summary
 from .coefficients import run_on_coefficients
+from .job import FileJob
 from .moment import moment_of
 
 
-def run_photo(
-    source: Location, outputs: Sequence[Location], settings: Settings, opened: InputContainer | None = None
-) -> Summary:
+def run_photo(job: FileJob) -> Summary:
+    source, outputs, settings = job.source, job.outputs, job.settings
     began, warnings, stats = time.monotonic(), [], stats_file(settings)
     for output in outputs:
         photo_format(output)
     if settings.compressed_domain:
-        return run_on_coefficients(source, outputs, settings)
+        return run_on_coefficients(job)
     with contextlib.ExitStack() as cleanup:
         files = [cleanup.enter_context(AtomicFile(output, settings.overwrite)) for output in outputs]
         if source.is_photo:
@@ -40,7 +36,7 @@ def run_photo(
             photo = photo.fitted_into(settings.size) if settings.size else photo
             result = photo.with_frame(Engine(settings.look, stats=stats)(photo.frame()))
         else:
-            moment = moment_of(source, settings, opened, lambda note: warnings.append(f"{source}: {note}"), stats)
+            moment = moment_of(job, lambda note: warnings.append(f"{source}: {note}"), stats)
             photo, result = map(_as_photo, moment)
         if settings.side_by_side:
             result = replace(result, samples=np.hstack([photo.samples, result.samples]))
@@ -50,8 +46,7 @@ def run_photo(
         for file in files:
             file.commit()
     height, width = result.samples.shape[:2]
-    names, method = tuple(map(str, outputs)), ",".join(settings.method)
-    return Summary(str(source), names, method, width, height, 1, 0.0, time.monotonic() - began, tuple(warnings))
+    return job.summary((width, height), 1, 0.0, began, warnings)
 
 
 def _as_photo(frame: av.VideoFrame) -> Photo:

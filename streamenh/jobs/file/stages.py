@@ -1,11 +1,10 @@
 """The stages that a video's frames pass before the encoder: decoding with shaping, and enhancing."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import av
-from av.container import InputContainer
 
 from ...cores import core_count
 from ...media import frames
@@ -13,11 +12,10 @@ from ...media.encoders.containers import container_for
 from ...media.encoders.video import tags_pixel_shape
 from ...media.files.reader import Reader
 from ...media.files.size_survey import Shape, largest_shape
-from ...media.locations import Location
 from ...media.shaper import Shaper, side_by_side
-from ...settings.groups import Settings
 from ...stats import stats_file
 from .ahead import Ahead
+from .job import FileJob
 from .lookahead import enhanced
 
 Item = av.VideoFrame | av.Packet
@@ -26,24 +24,16 @@ Item = av.VideoFrame | av.Packet
 class Stages:
     """`info` describes the frames that come out, which suit all of `containers`."""
 
-    def __init__(
-        self,
-        source: Location,
-        outputs: Sequence[Location],
-        settings: Settings,
-        opened: InputContainer | None,
-        cleanup: contextlib.ExitStack,
-        shape: Shape | None = None,
-    ) -> None:
+    def __init__(self, job: FileJob, cleanup: contextlib.ExitStack, shape: Shape | None = None) -> None:
         """`shape` is the recording's largest, if that is known already."""
-        self._settings = settings
+        self._settings = settings = job.settings
         self._threads: list[Ahead[Item]] = []
         self._notes: list[str] = []
         self.containers = [
-            container_for(each, settings.format or ("apng" if each.is_photo else None)) for each in outputs
+            container_for(each, settings.format or ("apng" if each.is_photo else None)) for each in job.outputs
         ]
         square = not all(tags_pixel_shape(container, settings.encoding) for container in self.containers)
-        self.reader = reader = Reader(source, settings.framing, opened)
+        self.reader = reader = Reader(job.source, settings.framing, job.opened)
         cleanup.callback(self._close)
         # Matroska has a tag for rotation that many players ignore, so only a source that relied on it keeps it.
         tagged = all(each.turns or each.muxer == reader.format for each in self.containers)

@@ -2,10 +2,9 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import av
-from av.container import InputContainer
 
 from ...media import frames
 from ...media.files.reader import no_frames
@@ -13,38 +12,29 @@ from ...media.files.sound_survey import changing_tracks
 from ...media.files.tracks import Cue, ending_of
 from ...media.files.writer import Writer
 from ...media.locations import Kind, Location
-from ...settings.groups import Settings
 from ..input_state import has_changed
 from ..summary import Summary
+from .job import FileJob, Progress
 from .stages import Stages
 
-Progress = Callable[[int, float, float | None], None]
 
-
-class VideoJob:
+class VideoRun:
     """It opens the recording and the outputs, and refuses what it must. Then `run`, or fill `writers` and `finish`."""
 
-    def __init__(
-        self,
-        source: Location,
-        outputs: Sequence[Location],
-        settings: Settings,
-        opened: InputContainer | None,
-        cleanup: contextlib.ExitStack,
-    ) -> None:
-        self.source, self.outputs, self.settings, self._began = source, outputs, settings, time.monotonic()
-        self.stages = stages = Stages(source, outputs, settings, opened, cleanup)
+    def __init__(self, job: FileJob, cleanup: contextlib.ExitStack) -> None:
+        self.job, self._began = job, time.monotonic()
+        self.stages = stages = Stages(job, cleanup)
         self.reader = reader = stages.reader
-        changing = changing_tracks(source, settings.framing, reader.container)
+        changing = changing_tracks(job.source, job.settings.framing, reader.container)
         self.writers = [
-            Writer(output, container, reader, stages.info, settings, changing, cleanup)
-            for output, container in zip(outputs, stages.containers, strict=True)
+            Writer(output, container, reader, stages.info, job.settings, changing, cleanup)
+            for output, container in zip(job.outputs, stages.containers, strict=True)
         ]
         wanted = {index for writer in self.writers for index in writer.tracks}
         self.tracks = [stream for stream in reader.container.streams if stream.index in wanted]
 
     def run(self, progress: Progress | None) -> Summary:
-        count, end, total, size = 0, 0.0, self.reader.seconds, _size_of(self.source)
+        count, end, total, size = 0, 0.0, self.reader.seconds, _size_of(self.job.source)
         for item in self.stages.start(self.reader.items(self.tracks)):
             if isinstance(item, av.VideoFrame):
                 at, length = frames.time_and_length(item)
@@ -55,8 +45,8 @@ class VideoJob:
                     progress(count, end, total)
             else:
                 self.write_cue(Cue(item))
-        if size and (left := _size_of(self.source)) is not None and left < size:
-            raise has_changed(self.source)  # one that only grows or is moved has given all that it had
+        if size and (left := _size_of(self.job.source)) is not None and left < size:
+            raise has_changed(self.job.source)  # one that only grows or is moved has given all that it had
         return self.finish(count, end, self.stages.notes() + self.reader.warnings())
 
     def write_cue(self, cue: Cue) -> None:
@@ -66,7 +56,7 @@ class VideoJob:
     def finish(self, count: int, end: float, notes: Sequence[str]) -> Summary:
         """The outputs appear. `notes` are warnings about the recording."""
         if not count:
-            raise no_frames(self.source, self.settings.framing)
+            raise no_frames(self.job.source, self.job.settings.framing)
         for track in self.tracks:
             if track.type == "audio":
                 self.write_cue(ending_of(track))
@@ -74,13 +64,11 @@ class VideoJob:
             writer.finish()
         for writer in self.writers:
             writer.commit()
-        warnings = [f"{self.source}: {note}" for note in notes]
-        for output, writer in zip(self.outputs, self.writers, strict=True):
+        warnings = [f"{self.job.source}: {note}" for note in notes]
+        for output, writer in zip(self.job.outputs, self.writers, strict=True):
             if losses := writer.losses():
                 warnings.append(f"{output}: left out: {', '.join(losses)}")
-        names, method, info = tuple(map(str, self.outputs)), ",".join(self.settings.method), self.stages.info
-        seconds = time.monotonic() - self._began
-        return Summary(str(self.source), names, method, info.width, info.height, count, end, seconds, tuple(warnings))
+        return self.job.summary((self.stages.info.width, self.stages.info.height), count, end, self._began, warnings)
 
 
 def _size_of(source: Location) -> int | None:

@@ -14,6 +14,7 @@ from ...errors import Error, OutputError, ReaderLeft, UsageError
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
+from ...media.files.atomic import check_outputs
 from ...media.live.capture.feed import Sound
 from ...media.live.capture.receiver import KEY_FRAME_WAIT
 from ...media.live.capture.tap import Coded
@@ -29,7 +30,6 @@ from ...media.locations import Kind, Location, output_location
 from ...media.shaper import side_by_side
 from ...redact import without_login
 from ...settings.groups import Settings
-from ..enhance import check_outputs
 from .job import LiveJob
 from .outlet import Outlet
 from .queues import MOST_CODED, FrameQueue, PacketQueue

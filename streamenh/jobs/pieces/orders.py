@@ -1,42 +1,31 @@
 """Hands a video's pieces to the workers, and follows them until each is finished."""
 
 import contextlib
-import os
 import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
 
-from ...errors import Error, InputError, OutputError
+from ...errors import Error, OutputError
 from ...media.files.piece_file import PieceFile
-from ..file.video import Progress
+from ..file.job import Progress
 from ..workers.pool import MOST_SUBMITTED, Pool, appears, result_of
 from ..workers.progress_file import ProgressFile
+from ..workers.task import WorkerCrashed, WorkerError
+from .piece import PieceTask, Whole
 from .plan import Piece
 from .store import Store
 
 _POLL_SECONDS = 0.2
 _TRIES = 2  # of a piece whose worker crashes, as when memory ran short, or whose file is damaged
-_ERRORS = {"InputError": InputError, "OutputError": OutputError}
 
 
 class Orders:
-    """`task` is what all pieces share. `total` is the video's length in seconds, for `progress`."""
-
-    def __init__(
-        self,
-        pieces: list[Piece],
-        task: dict[str, Any],
-        store: Store,
-        pool: Pool,
-        total: float,
-        progress: Progress | None,
-    ) -> None:
-        self._pieces, self._task, self._store, self._pool = pieces, task, store, pool
-        self._total, self._progress, self._next_poll = total, progress, 0.0
+    def __init__(self, whole: Whole, pieces: list[Piece], store: Store, pool: Pool, progress: Progress | None) -> None:
+        self._whole, self._pieces, self._store, self._pool = whole, pieces, store, pool
+        self._progress, self._next_poll = progress, 0.0
         self._files: dict[str, PieceFile | None] = {}
-        self._running: dict[str, Future[Any]] = {}
+        self._running: dict[str, Future[None]] = {}
         self._reports: dict[str, ProgressFile] = {}
         self._tries: Counter[str] = Counter()
         self._names: list[str] = []
@@ -87,7 +76,7 @@ class Orders:
 
     def _name_pieces(self) -> None:
         """A video is full range from the first frame that shows it, so one piece can change all later ones."""
-        full_range, self._names = self._task["full_range"], []
+        full_range, self._names = self._whole.full_range, []
         for index in range(len(self._pieces)):
             self._names.append(name := f"{index:06}{'-full' * full_range}")
             if name not in self._files:
@@ -109,20 +98,18 @@ class Orders:
                 self._tries[name] += 1
                 if self._tries[name] > _TRIES:
                     raise OutputError(f"{self._store.piece_path(name)}: is damaged each time that it is written")
-                self._reports[name] = ProgressFile(self._store.progress_path(name))
-                paths = {"output": self._store.piece_path(name), "progress": self._store.progress_path(name)}
-                own = {"piece": list(piece), "full_range": name.endswith("-full")}
-                self._running[name] = self._pool.submit(
-                    self._task | own | {key: os.fspath(path) for key, path in paths.items()}
-                )
+                self._reports[name] = report = ProgressFile(self._store.progress_path(name))
+                task = PieceTask(self._whole, piece, name.endswith("-full"), self._store.piece_path(name), report)
+                self._running[name] = self._pool.submit(task)
 
     def _collect(self, name: str) -> None:
-        result, path = result_of(self._running.pop(name)), self._store.piece_path(name)
-        if result.get("crashed") and self._tries[name] < _TRIES:
-            return
-        if "error" in result:
-            named = result["error"] if result.get("kind") else f"{self._task['input']}: {result['error']}"
-            raise _ERRORS.get(result.get("kind", ""), Error)(named)
+        path = self._store.piece_path(name)
+        try:
+            result_of(self._running.pop(name))
+        except WorkerError as error:
+            if isinstance(error, WorkerCrashed) and self._tries[name] < _TRIES:
+                return
+            raise Error(f"{self._whole.job.source}: {error}") from None
         if not appears(path):
             raise OutputError(f"{path}: its worker wrote it, but on storage that this machine does not see")
         self._files[name] = self._opened(name)
@@ -130,7 +117,7 @@ class Orders:
     def _report(self) -> None:
         if self._progress:
             parts = [(file.facts["frames"], file.facts["seconds"]) for file in self.finished]
-            parts += [report[:2] for name in self._running if (report := self._reports[name].read())]
+            parts += [tuple(report) for name in self._running if (report := self._reports[name].read())]
             done = sum(count for count, _ in parts), sum(seconds for _, seconds in parts)
             self._done = max(self._done, done)  # it waits while a piece is made again
-            self._progress(*self._done, self._total)
+            self._progress(*self._done, self._whole.seconds)

@@ -6,65 +6,77 @@ import math
 import os
 import secrets
 import socket
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 
-from ...errors import Error, cannot_write
+from ...errors import Error, writing
 from ...media import frames
 from ...media.encoders.video import VideoEncoder
 from ...media.files.damage import Tally
 from ...media.files.piece_file import PieceWriter
 from ...media.files.reader import Reader
-from ...media.locations import Location, output_location, source_location
-from ...settings.groups import Settings
+from ...media.files.size_survey import Shape
+from ..file.job import FileJob
 from ..file.stages import Item, Stages
 from ..input_state import require_unchanged
 from ..workers.progress_file import ProgressFile
+from ..workers.task import Task
 from .plan import Piece
 from .store import version
 
 _FRAMES_PAST_THE_END = 12  # for the deinterlacer, which holds some back
 
 
-def make_piece(task: dict[str, Any], settings: Settings) -> None:
-    source, outputs = source_location(Path(task["input"])), [output_location(Path(name)) for name in task["outputs"]]
-    if task["build"] != version():
-        raise Error(f"{source}: worker {socket.gethostname()} has another build of streamenh or PyAV; install the same")
-    progress = Path(task["progress"])
-    part = progress.with_name(f"{secrets.token_hex(4)}.part")  # a worker that was thought dead may write too
-    try:
-        with contextlib.ExitStack() as cleanup:
+class Whole(NamedTuple):
+    """What all pieces of a video share."""
+
+    job: FileJob
+    input_state: list[Any]
+    shape: Shape
+    full_range: bool  # at its start
+    seconds: float
+    build: list[Any]
+
+
+@dataclass(frozen=True)
+class PieceTask(Task[None]):
+    whole: Whole
+    piece: Piece
+    full_range: bool
+    path: Path
+    progress: ProgressFile
+
+    def paths(self) -> list[Path]:
+        return [self.whole.job.source.path, self.path.parent]
+
+    def run(self) -> None:
+        job = self.whole.job
+        if self.whole.build != version():
+            host = socket.gethostname()
+            raise Error(f"{job.source}: worker {host} has another build of streamenh or PyAV; install the same")
+        part = self.progress.path.with_name(f"{secrets.token_hex(4)}.part")  # one that was thought dead may write too
+        with writing(job.outputs[0], (av.FFmpegError, OSError)), contextlib.ExitStack() as cleanup:
             cleanup.callback(part.unlink, missing_ok=True)
             with open(part, "xb") as file:
                 writer = PieceWriter(file)
-                writer.finish(_encode(source, outputs, settings, task, writer, cleanup))
-            require_unchanged(source, task["input_state"])
-            os.replace(part, task["output"])
-    except (av.FFmpegError, OSError) as error:
-        raise cannot_write(outputs[0], error) from None
+                writer.finish(_encode(self, writer, cleanup))
+            require_unchanged(job.source, self.whole.input_state)
+            os.replace(part, self.path)
 
 
-def _encode(
-    source: Location,
-    outputs: Sequence[Location],
-    settings: Settings,
-    task: dict[str, Any],
-    writer: PieceWriter,
-    cleanup: contextlib.ExitStack,
-) -> dict[str, Any]:
+def _encode(task: PieceTask, writer: PieceWriter, cleanup: contextlib.ExitStack) -> dict[str, Any]:
     """Returns the piece's facts."""
-    width, height, pixel_aspect = task["shape"]
-    piece = Piece(*task["piece"])
-    stages = Stages(source, outputs, settings, None, cleanup, (width, height, Fraction(pixel_aspect)))
-    stages.shaper.range_tagger.found |= task["full_range"]
+    job, piece = task.whole.job, task.piece
+    stages = Stages(job, cleanup, task.whole.shape)
+    stages.shaper.range_tagger.found |= task.full_range
     if stages.shaper.decimator:
         stages.shaper.decimator.next_slot = piece.next_slot
-    encoders = _encoders(stages, outputs, settings, continues=piece.first is not None)
-    span, report = _Span(stages.reader, piece, settings.lookahead), ProgressFile(Path(task["progress"]))
+    encoders = _encoders(job, stages, continues=piece.first is not None)
+    span = _Span(stages.reader, piece, job.settings.lookahead)
     count, began, end = 0, 0.0, 0.0
     for frame in stages.start(span.frames()):
         assert isinstance(frame, av.VideoFrame)
@@ -78,7 +90,7 @@ def _encode(
                 for packet in encoder.encode(frame, at, length):
                     writer.add(index, packet)
             count, began, end = count + 1, began if count else float(at), float(at + length)
-        report.write(count, end - began)
+        task.progress.write(count, end - began)
     for index, encoder in enumerate(encoders if count else []):
         for packet in encoder.flush():
             writer.add(index, packet)
@@ -93,14 +105,12 @@ def _encode(
     }
 
 
-def _encoders(
-    stages: Stages, outputs: Sequence[Location], settings: Settings, *, continues: bool
-) -> list[VideoEncoder]:
+def _encoders(job: FileJob, stages: Stages, *, continues: bool) -> list[VideoEncoder]:
     """As the outputs' own are set up. Their containers tell them where headers go, and are never written."""
     encoders = []
-    for output, container in zip(outputs, stages.containers, strict=True):
+    for output, container in zip(job.outputs, stages.containers, strict=True):
         unused, sample = av.open(io.BytesIO(), "w", format=container.muxer), stages.reader.sample
-        encoder = VideoEncoder(unused, container, sample, stages.info, settings.encoding, live=False, name=output)
+        encoder = VideoEncoder(unused, container, sample, stages.info, job.settings.encoding, live=False, name=output)
         encoder.starts_at_zero &= not continues
         encoders.append(encoder)
     return encoders

@@ -7,6 +7,7 @@ import contextlib
 import functools
 import hashlib
 import json
+import math
 import os
 import secrets
 from pathlib import Path
@@ -29,25 +30,17 @@ def kept_folder(output: Location) -> Path:
     return hidden_beside(output, ".pieces")
 
 
-def discard_pieces(output: Location) -> None:
-    """Unless a run is writing that output."""
-    with contextlib.suppress(OutputError):
-        if kept_folder(output).exists():
-            claim = claim_on(output)
-            remove_folder(kept_folder(output))
-            claim.release()
+def clear_up(output: Location, *, give_up: bool = False) -> None:
+    """Removes what a killed run has left, unless another is writing that output.
 
-
-def clear_up_after(output: Location) -> None:
-    """What a run that was killed at its very end has left beside a whole output.
-
-    Pieces that are newer than the output belong to a run that is to replace it, and stay.
+    Kept pieces that are newer than the output belong to a run that is to replace it, and stay unless that is given up.
     """
     with contextlib.suppress(OSError, OutputError):
-        made, kept = output.path.stat().st_mtime, kept_folder(output)
+        kept = kept_folder(output)
         if kept.exists() or Claim.beside(output.path).path.exists():
+            made = output.path.stat().st_mtime if output.path.exists() else -math.inf
             claim = claim_on(output)
-            if all(piece.stat().st_mtime <= made for piece in kept.glob("*/*.piece")):
+            if give_up or all(piece.stat().st_mtime <= made for piece in kept.glob("*/*.piece")):
                 remove_folder(kept)
             claim.release()
 

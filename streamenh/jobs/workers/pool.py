@@ -2,63 +2,66 @@
 
 import contextlib
 import os
+import pickle
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...cores import core_count
-from ...errors import cause
-from ...settings.groups import Settings
+from ...errors import Error, cause
 from ...version import __version__
 from .cluster import cluster_executor
-from .worker import run_task, stop_children
+from .processes import run_task, stop_processes
+from .task import Result, Task, WorkerError
 
 MOST_SUBMITTED = 1024  # tasks handed over at once: enough for a large cluster, and bounded
 
 
 class Pool:
-    """It runs `size` tasks at once, each on `threads` threads unless a setting says otherwise."""
+    """It runs `size` tasks at once, each of which may use `threads`."""
 
-    def __init__(self, executor: Executor, size: int, threads: int) -> None:
-        self._executor, self.size, self._threads = executor, size, threads
-        self.name = uuid.uuid4().hex
+    def __init__(self, executor: Executor, size: int, threads: int = 1) -> None:
+        self._executor, self.size, self.threads = executor, size, threads
+        self._name = uuid.uuid4().hex
 
-    def settings_for_worker(self, settings: Settings) -> dict[str, Any]:
-        return replace(settings, threads=settings.threads or self._threads).as_table()
-
-    def submit(self, task: dict[str, Any]) -> "Future[Any]":
+    def submit(self, task: Task[Result]) -> Future[Result]:
+        """Read the future with `result_of`."""
         try:
-            return self._executor.submit(run_task, task | {"version": __version__, "batch": self.name})
+            return self._executor.submit(run_task, pickle.dumps(task), __version__, self._name)
         except Exception as error:  # an executor that is broken or closed
-            failed: Future[Any] = Future()
+            failed: Future[Result] = Future()
             failed.set_exception(error)
             return failed
 
+    def break_off(self) -> None:
+        """As Ctrl-C would, the tasks that are running on this machine."""
+        stop_processes(self._name)
+
 
 @contextlib.contextmanager
-def open_pool(settings: Settings, usual_jobs: int, executor: Executor | None = None) -> Iterator[Pool]:
-    """Leaving it breaks off the tasks that run on this machine. An executor is taken to have a worker for each core."""
+def open_pool(jobs: int, scheduler: str | None = None, executor: Executor | None = None) -> Iterator[Pool]:
+    """The executor, which is taken to have a worker for each core; or the cluster; or `jobs` processes here."""
     with contextlib.ExitStack() as cleanup:
         if executor:
-            pool = Pool(executor, core_count(), 1)
-        elif settings.scheduler:
-            pool = Pool(*cleanup.enter_context(cluster_executor(settings.scheduler)), 1)
+            pool = Pool(executor, core_count())
+        elif scheduler:
+            pool = Pool(*cleanup.enter_context(cluster_executor(scheduler)))
         else:
-            jobs = settings.jobs or usual_jobs
-            threads = cleanup.enter_context(ThreadPoolExecutor(jobs, "streamenh-batch"))
+            threads = cleanup.enter_context(ThreadPoolExecutor(jobs, "streamenh-worker"))
             pool = Pool(threads, jobs, max(1, core_count() // jobs))
-        cleanup.callback(stop_children, pool.name)
+        cleanup.callback(pool.break_off)
         yield pool
 
 
-def result_of(future: "Future[Any]") -> dict[str, Any]:
+def result_of(future: Future[Result]) -> Result:
+    """It raises only our own errors."""
     try:
         return future.result()
+    except Error:
+        raise
     except Exception as error:
-        return {"error": f"its worker failed ({type(error).__name__}: {cause(error)})"}
+        raise WorkerError(f"its worker failed ({type(error).__name__}: {cause(error)})") from None
 
 
 def appears(path: str | Path) -> bool:

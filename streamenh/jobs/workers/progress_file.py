@@ -4,6 +4,7 @@ import contextlib
 import json
 import time
 from pathlib import Path
+from typing import Any
 
 _INTERVAL = 0.25  # seconds
 
@@ -11,17 +12,16 @@ _INTERVAL = 0.25  # seconds
 class ProgressFile:
     def __init__(self, path: Path) -> None:
         self.path, self._due = path, 0.0
-        self._latest: tuple[int, float, float | None] | None = None
+        self._latest: list[Any] = []
 
-    def write(self, frames: int, done: float, total: float | None = None) -> None:
+    def write(self, *numbers: float | None) -> None:
         """A job that ends removes the folder, and the OSError here then stops its workers."""
         if time.monotonic() >= self._due:
-            self.path.write_text(json.dumps([frames, done, total]))
+            self.path.write_text(json.dumps(numbers))
             self._due = time.monotonic() + _INTERVAL
 
-    def read(self) -> tuple[int, float, float | None] | None:
-        """The frames done, the seconds done, and the seconds in all. None until the work has begun."""
+    def read(self) -> list[Any]:
+        """The numbers that were last written. Empty until the work has begun."""
         with contextlib.suppress(OSError, ValueError):  # it is just being written
-            frames, done, total = json.loads(self.path.read_bytes())
-            self._latest = frames, done, total
+            self._latest = json.loads(self.path.read_bytes())
         return self._latest

@@ -7,10 +7,11 @@ import re
 import secrets
 import shutil
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...claim import Claim, tag_of
-from ...errors import OutputError, cause
+from ...errors import OutputError, UsageError, cause
 from ..locations import Kind, Location
 from ..numbered import numbered_files
 
@@ -23,7 +24,19 @@ def check_name(output: Location, path: Path) -> None:
         raise OutputError(f"{output}: a name cannot hold {found[0]} on Windows")
 
 
-def check_target(output: Location, source: Location, overwrite: bool) -> None:
+def check_outputs(source: Location, outputs: Sequence[Location], overwrite: bool) -> None:
+    if not outputs:
+        raise UsageError("name at least one output")
+    places = [
+        os.path.normcase(os.path.realpath(each.text)) if each.kind is Kind.FILE else each.text for each in outputs
+    ]
+    for index, output in enumerate(outputs):
+        if places[index] in places[:index]:
+            raise UsageError(f"{output}: is named twice as an output")
+        _check_target(output, source, overwrite)
+
+
+def _check_target(output: Location, source: Location, overwrite: bool) -> None:
     """Refuse at once what could never be written, or must not be."""
     if output.kind is not Kind.FILE:
         return

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import Error
 from ...picture import Array
 from ...settings.groups import Framing
 from ..clock import TICK, fine_base
@@ -17,7 +18,7 @@ from .reader import Reader
 _DEEPEST_REORDERING = 32  # frames
 
 
-class Uncuttable(Exception):
+class Uncuttable(Error):
     """A video must be enhanced in one run. The text says why."""
 
 

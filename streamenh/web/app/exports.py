@@ -6,10 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...errors import OutputError, UsageError, cause
-from ...jobs.enhance import check_outputs
+from ...errors import Error, OutputError, UsageError, cause
 from ...jobs.export import Export
-from ...jobs.pieces.store import discard_pieces
+from ...jobs.file.job import FileJob
+from ...jobs.pieces.store import clear_up
+from ...jobs.workers.pool import result_of
+from ...media.files.atomic import check_outputs
 from ...media.locations import output_location
 from ...settings.groups import Settings
 from ..editing.config import RECORDING, Config
@@ -85,7 +87,7 @@ class Exports:
 
     def _discard(self, entry: ListedFile) -> None:
         if entry.output:
-            discard_pieces(output_location(Path(entry.output)))
+            clear_up(output_location(Path(entry.output)), give_up=True)
 
     def tend(self) -> None:
         if self._running:
@@ -95,15 +97,16 @@ class Exports:
 
     def _begin(self, entry: ListedFile) -> None:
         entry.exported = entry.table if entry.exported is None else entry.exported
-        output = Path(entry.output or "")
+        output = output_location(Path(entry.output or ""))
         try:
-            output.parent.mkdir(parents=True, exist_ok=True)
+            output.path.parent.mkdir(parents=True, exist_ok=True)
             os.stat(entry.source)
+            self._running = entry, Export(FileJob(entry.location, [output], self.settings_for(entry, entry.exported)))
+            entry.status, self._is_cancelled, self._seconds_left = "running", False, None
         except OSError as error:
             entry.status, entry.error = "failed", f"{error.filename}: {cause(error)}"
-            return
-        entry.status, self._is_cancelled, self._seconds_left = "running", False, None
-        self._running = entry, Export(Path(entry.source), output, self.settings_for(entry, entry.exported))
+        except OutputError as error:
+            entry.status, entry.error = "failed", str(error)
 
     def settings_for(self, entry: ListedFile, table: dict[str, Any]) -> Settings:
         """With the config file's workers. A video can be resumed."""
@@ -115,28 +118,31 @@ class Exports:
     def _follow(self, entry: ListedFile, export: Export) -> None:
         share, self._seconds_left = export.progress()
         entry.share = entry.share if share is None else share
-        if export.result is None:
+        if not export.future.done():
             if self._is_cancelled:
                 export.stop()
             return
         self._running = None
-        if "error" not in export.result:
-            entry.status, entry.share = "done", 1.0
-            entry.warnings = [entry.without_hidden_folder(each) for each in export.result["warnings"]]
-        elif self._is_cancelled:
-            entry.status = "cancelled"
-            self._discard(entry)
+        try:
+            summary = result_of(export.future)
+        except Error as error:
+            if self._is_cancelled:
+                entry.status = "cancelled"
+                self._discard(entry)
+            else:
+                entry.status, entry.error = "failed", entry.without_hidden_folder(str(error))
         else:
-            entry.status, entry.error = "failed", entry.without_hidden_folder(export.result["error"])
+            entry.status, entry.share = "done", 1.0
+            entry.warnings = [entry.without_hidden_folder(each) for each in summary.warnings]
 
     def close(self) -> None:
         """It blocks. The export that runs keeps its finished pieces."""
         deadline = time.monotonic() + _CLOSING
         if self._running:
             entry, export = self._running
-            while export.result is None and time.monotonic() < deadline:
+            while not export.future.done() and time.monotonic() < deadline:
                 export.stop(patience=0.1)
-            if self._is_cancelled or "error" not in (export.result or {"error": ""}):
+            if self._is_cancelled or (export.future.done() and not export.future.exception()):
                 self._follow(entry, export)
 
     def state_of(self, entry: ListedFile) -> dict[str, Any]:
