@@ -5,6 +5,7 @@ import difflib
 import errno
 import os
 from collections.abc import Iterable, Iterator
+from typing import Self
 
 from .redact import scrub
 
@@ -16,6 +17,11 @@ class Error(Exception):
 
     def __init__(self, message: str) -> None:
         super().__init__(scrub(message))
+
+    def bare(self) -> Self:
+        """To be kept: its traceback would hold a source or an encoder alive."""
+        self.__context__ = None
+        return self.with_traceback(None)
 
 
 class UsageError(Error, ValueError):
@@ -48,6 +54,14 @@ class LoginRefused(Error):
 
 class InputLoginRefused(InputError, LoginRefused):
     """By a source."""
+
+
+class LoginMissing(InputLoginRefused):
+    """A source wants one, and its URL has none."""
+
+    @classmethod
+    def of(cls, source: object, remedy: str = "give it in the URL, before the host, as USER:PASSWORD and an @") -> Self:
+        return cls(f"{source}: it wants a login; {remedy}")
 
 
 class OutputLoginRefused(OutputError, LoginRefused):
@@ -89,3 +103,12 @@ def writing(output: object, caught: _Caught = OSError) -> Iterator[None]:
         yield
     except caught as error:
         raise cannot_write(output, error) from None
+
+
+@contextlib.contextmanager
+def within(place: object) -> Iterator[None]:
+    """A UsageError gets the file or the table that it is about."""
+    try:
+        yield
+    except UsageError as error:
+        raise UsageError(f"{place}: {error}") from None

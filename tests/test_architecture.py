@@ -150,4 +150,7 @@ def test_importing_and_help_load_nothing_heavy():
 def test_auto_never_loads_opencv(clip):
     run = f"streamenh.enhance_file({str(clip)!r}, {str(clip.with_name('out.mp4'))!r})"
     table = "[streamenh.methods.describe(name) for name in streamenh.methods.METHODS]"
-    assert loaded_by(f"import streamenh.web.server, streamenh.jobs.batch; {run}; {table}") == ["av", "numba"]
+    assert loaded_by(f"import streamenh.web.serve, streamenh.web.app.run, streamenh.jobs.batch; {run}; {table}") == [
+        "av",
+        "numba",
+    ]

@@ -8,8 +8,9 @@ from pathlib import Path
 import click
 
 from ..settings.layers import usual_config_path
+from ..settings.server import ServerSettings
 from .arguments import offer_files
-from .flags import quiet_flag
+from .flags import flag_for, quiet_flag
 from .terminal import stop_on_signals
 
 _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
@@ -19,6 +20,7 @@ _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
 @click.argument("source", required=False, metavar="[FILE or CAMERA]", shell_complete=offer_files)
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="[default: a free one]")
+@flag_for("rtsp_port", ServerSettings)
 @click.option(
     "--config",
     metavar="FILE",
@@ -26,16 +28,18 @@ _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
     help="Where settings and cameras are kept.  [default: in your config folder]",
 )
 @quiet_flag
-def app(source: str | None, no_browser: bool, port: int, config: str | None, quiet: bool) -> None:
+def app(
+    source: str | None, no_browser: bool, port: int, rtsp_port: str | None, config: str | None, quiet: bool
+) -> None:
     """Do it all in a browser: a recording, a call, and cameras."""
     stop = stop_on_signals()
     import asyncio
     import webbrowser
 
     from ..web.app.instance import Entrance
-    from ..web.app.server import run_app
+    from ..web.app.run import run_app
 
-    def announce(entrance: Entrance, was_running: bool) -> None:
+    def announce(entrance: Entrance, was_running: bool = False) -> None:
         # Not through `say`, which would hide the key as it does any URL's path.
         state = "already" if was_running else "until Ctrl-C"
         print(f"streamenh: the app is at {entrance.address} {state}", file=sys.stderr, flush=True)
@@ -44,7 +48,9 @@ def app(source: str | None, no_browser: bool, port: int, config: str | None, qui
             opener.start()
             opener.join(_BROWSER_START if was_running else 0)
 
-    asyncio.run(run_app(Path(config) if config else usual_config_path(), port, source, stop, announce))
+    token = ServerSettings().with_environment().token  # for RTSP
+    ports = ServerSettings(port=port, token=token).updated({"rtsp_port": rtsp_port})
+    asyncio.run(run_app(Path(config) if config else usual_config_path(), ports, source, stop, announce))
 
 
 def _has_a_screen() -> bool:

@@ -65,7 +65,14 @@ def setting_flags(names: Iterable[str]) -> Decorator:
         if name == "options":
             flags += [flag_for(option, AutoOptions) for option in declarations(AutoOptions)]
         flags.append(flag_for(name))
+    return _all_of(flags)
 
+
+def flags_for(owner: type, names: Iterable[str]) -> Decorator:
+    return _all_of([flag_for(name, owner) for name in names])
+
+
+def _all_of(flags: list[Decorator]) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for flag in reversed(flags):
             command = flag(command)

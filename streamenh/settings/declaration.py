@@ -1,11 +1,11 @@
 """How a setting, or a method's option, is declared and checked."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field
 from typing import Any, NamedTuple
 
-from ..errors import UsageError
+from ..errors import UsageError, unknown
 
 
 class Declaration(NamedTuple):
@@ -32,3 +32,15 @@ def parsed(name: str, declaration: Declaration, value: Any) -> Any:
         return declaration.parse(value)
     except ValueError as wanted:
         raise UsageError(f"{name} must be {wanted}, not {value!r}") from None
+
+
+def parsed_table(owner: Any, table: Mapping[str, Any], kind: str, accepted: Iterable[str] = ()) -> dict[str, Any]:
+    """By the names of `owner`'s fields, and without what is None. `kind` is what a message calls one."""
+    declared, found = declarations(owner), {}
+    known = list(accepted or declared)
+    for key, value in table.items():
+        if (name := key.replace("-", "_")) not in known:
+            raise unknown(kind, key, known)
+        if value is not None:
+            found[name] = parsed(key, declared[name], value)
+    return found

@@ -3,13 +3,13 @@
 import dataclasses
 import json
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, Self, TypeVar
 
-from ..errors import UsageError, unknown
+from ..errors import UsageError
 from . import values
-from .declaration import declarations, declare, parsed
+from .declaration import declarations, declare, parsed_table
 
 Group = TypeVar("Group")
 
@@ -35,7 +35,6 @@ class Look(_Threaded):
     options: dict[str, Any] = declare(  # noqa: RUF009 - `declare` makes a default_factory
         {}, values.table, "One of the method's own options; see `streamenh methods`.", "NAME=VALUE"
     )
-    _: KW_ONLY
     lookahead: float = declare(
         0.0, values.number(0, 60), "For files: denoise and expose with this much of the later frames too.", "SECONDS"
     )
@@ -58,7 +57,6 @@ class Framing:
     start: float = declare(0.0, values.seconds, "Begin this far into a file.", "TIME")
     duration: float | None = declare(None, values.length, "Stop after this long.", "TIME")
     side_by_side: bool = declare(False, values.switch, "Put the original to the left of the result.")
-    _: KW_ONLY
     input_range: str = declare(
         "auto",
         values.one_of("auto", "full", "limited"),
@@ -92,7 +90,6 @@ class Live:
     keep_size: int | None = declare(
         None, values.byte_count, "Remove an output's oldest segments beyond this, such as 200G.", "SIZE"
     )
-    _: KW_ONLY
     original: str | None = declare(
         None, values.file_name_or_off, "Live: also record the source's own stream, unchanged, to this file.", "OUTPUT"
     )
@@ -123,7 +120,7 @@ class Network:
         return self.timeout or 5.0
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Work:
     """Who does the work, whether it outlasts a run, and what is noted of it."""
 
@@ -171,15 +168,7 @@ class Settings(Work, Network, Live, Encoding, Framing, Look):
 
     def updated(self, changes: Mapping[str, Any], accepted: Iterable[str] = ()) -> Self:
         """These settings with `changes` checked and laid over them. None changes nothing."""
-        declared = declarations(self)
-        known = list(accepted or declared)
-        new = {}
-        for key, value in changes.items():
-            name = key.replace("-", "_")
-            if name not in known:
-                raise unknown("setting", key, known)
-            if value is not None:
-                new[name] = parsed(key, declared[name], value)
+        new = parsed_table(self, changes, "setting", accepted)
         if "crf" in new and "bitrate" in new:
             raise UsageError("crf and bitrate exclude each other: give one")
         if "crf" in new or "bitrate" in new:

@@ -1,16 +1,17 @@
 """Reads presets and config files, and lays them in order: defaults, preset, file, flags."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
-from ..errors import UsageError, unknown
+from ..errors import unknown, within
 from .auto_options import AutoOptions
 from .declaration import declarations
 from .groups import Settings
-from .toml_file import PathLike, at_home, output_at_home, read_toml
+from .toml_file import PathLike, output_at_home, read_toml
 
 _PRESETS = Path(__file__).with_name("presets")
 SERVER_TABLES = ("cameras", "server", "app")  # read by `serve` and `app` alone, so that one file can suit every command
@@ -42,18 +43,18 @@ def with_table(
 ) -> Settings:
     """Lay a file's table over `settings`, after `preset` or else the one that the table names."""
     settings = with_preset(settings, preset)
-    try:
+    with within(where):
         if preset is None:
             settings = with_preset(settings, table.get("preset"))
         own = {key: value for key, value in table.items() if key != "preset"}
-        own |= {key: at_home(own[key]) for key in ("tls_ca", "tls-ca", "stats") if isinstance(own.get(key), str)}
+        own |= {
+            key: os.path.expanduser(own[key]) for key in ("tls_ca", "tls-ca", "stats") if isinstance(own.get(key), str)
+        }
         if isinstance(original := own.get("original"), str):
             own["original"] = output_at_home(original, is_pattern="%" in original)
         of_auto = [key for key in own if key.replace("-", "_") in declarations(AutoOptions)]
         settings = settings.updated({"options": {"auto": {key: own.pop(key) for key in of_auto}}})
         return settings.updated(own, [*declarations(Settings), *declarations(AutoOptions), "preset", *other_keys])
-    except UsageError as error:
-        raise UsageError(f"{where}: {error}") from None
 
 
 def layered(

@@ -35,15 +35,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     return table
 
 
-def at_home(name: str) -> str:
-    """In a config file, as in a shell, a name's leading ~ is the home folder."""
-    return os.path.expanduser(name)
-
-
 def output_at_home(name: str, *, is_pattern: bool) -> str:
-    """A per cent sign in the home folder's own name is no time field."""
+    """As in a shell, a leading ~ is the home folder. A per cent sign in that folder's own name is no time field."""
     head, slash, rest = re.split(r"([/\\]|$)", name, maxsplit=1)
-    return (at_home(head).replace("%", "%%") if is_pattern and head.startswith("~") else at_home(head)) + slash + rest
+    home = os.path.expanduser(head)
+    return (home.replace("%", "%%") if is_pattern and head.startswith("~") else home) + slash + rest
 
 
 def read_text(path: PathLike) -> str:

@@ -1,1 +1,1 @@
-"""`streamenh serve`: the web page, the streams and the API."""
+"""The server of `serve` and `app`: the page, the streams and the API."""

@@ -1,86 +1,80 @@
-"""Starts the cameras and the servers of `serve`, and stops them."""
+"""The one server. `serve`, `serve --edit` and `app` differ by its policy and its features."""
 
 import asyncio
 import contextlib
-import logging
-import os
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import NamedTuple
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from ..settings.groups import Settings
-from .cameras.group import TICK, close_cameras, make_cameras, start_problems, warn_of
-from .cameras.routes import Routes
-from .config import EDIT_TOKEN_VARIABLE, CameraSetup, ServerSettings
-from .editing.bounds import RemoteBounds
-from .editing.config import Config
-from .editing.editor import CameraEditor
-from .http.guard import check_tokens, guard, may_see_recordings
+from ..errors import Error, FieldError
+from .cameras.group import Cameras
+from .feature import Addresses, Feature
+from .http.guard import guard
 from .http.listening import listening
 from .limits import LARGEST_REQUEST
-from .player.library import Library
+from .policy import Policy
 from .rtsp.server import listening_for_rtsp
-from .tokens import Guesses, kept_token
 
-_log = logging.getLogger("streamenh")
-
-
-class Editing(NamedTuple):
-    config: Path
-    defaults: Settings  # beneath the file's, so that what the page saves has effect
-    named: list[tuple[str | None, str]]  # the command line's sources, which join the file
-
-
-async def serve(
-    settings: ServerSettings, setups: Sequence[CameraSetup], stop: threading.Event, editing: Editing | None = None
-) -> None:
-    """With `editing`, the cameras are those of its config file, and not `setups`."""
-    check_tokens(settings)
-    editor = _editor(editing, settings) if editing else None
-    token_file = None
-    if editing and not settings.edit_token:
-        token_file = Path(os.path.realpath(editing.config)).with_suffix(".edit-token")
-        settings = replace(settings, edit_token=kept_token(token_file))
-        check_tokens(settings)
-    guesses = Guesses()
-    app = web.Application(middlewares=[guard(settings, guesses)], client_max_size=LARGEST_REQUEST)
-    cameras = editor.cameras if editor else make_cameras(setups)
-    problems = start_problems(cameras.values())
-    if len(problems) == len(cameras) and not editor:
-        raise next(iter(problems.values()))
-    routes = Routes(cameras, settings.max_viewers, editor)
-    library = Library(cameras, editor, is_shown=may_see_recordings(settings))
-    routes.add_to(app)
-    app.add_routes([*library.routes(), *(editor.routes() if editor else [])])
-    async with contextlib.AsyncExitStack() as stack:
-        rtsp_address = None
-        if settings.rtsp_port is not None:
-            rtsp = listening_for_rtsp(cameras, settings, guesses)
-            rtsp_address, routes.rtsp_port = await stack.enter_async_context(rtsp)
-        address = await stack.enter_async_context(listening(app, settings.host, settings.port))
-        _log.info(f"serving {len(cameras)} camera(s) at {address}/")
-        if rtsp_address:
-            _log.info(f"each is also at {rtsp_address} with its name as the path")
-        if token_file:
-            _log.warning(f"changes need the edit token, which is in {token_file}; ${EDIT_TOKEN_VARIABLE} sets another")
-        warn_of(problems)
-        for camera in cameras.values():
-            camera.start()
-        while not stop.is_set():
-            await asyncio.sleep(TICK)
-            for camera in cameras.values():
-                camera.warn_of_failures()
-        library.close()
-        await close_cameras(cameras.values())
+_TICK = 0.1  # seconds
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src 'self'; frame-ancestors 'none';"
+    " base-uri 'none'; form-action 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
-def _editor(editing: Editing, settings: ServerSettings) -> CameraEditor:
-    config, bounds = Config(editing.config, editing.defaults), RemoteBounds(settings.recordings)
-    config.require_writable()
-    for name, source in editing.named:
-        config.add_camera(name, source)
-    return CameraEditor(config, bounds)
+class Server:
+    """`cameras` is one of the `features`, which start in their order."""
+
+    def __init__(self, policy: Policy, cameras: Cameras, features: Sequence[Feature]) -> None:
+        self._policy, self._cameras, self._features = policy, cameras.by_name, features
+        self._prefix = policy.key and f"/{policy.key}"
+
+    async def run(self, stop: threading.Event) -> None:
+        settings, rtsp_port = self._policy.settings, None
+        async with contextlib.AsyncExitStack() as ports:
+            if settings.rtsp_port is not None:
+                rtsp_port = await ports.enter_async_context(listening_for_rtsp(self._cameras, self._policy))
+            address = await ports.enter_async_context(listening(self._application(), settings.host, settings.port))
+            try:
+                for feature in self._features:
+                    await feature.start(Addresses(f"{address}{self._prefix}/", rtsp_port))
+                while not stop.is_set():
+                    await asyncio.sleep(_TICK)
+                    for feature in self._features:
+                        await feature.tend()
+            finally:
+                await asyncio.gather(*(feature.close() for feature in self._features))
+
+    def _application(self) -> web.Application:
+        app = web.Application(middlewares=[guard(self._policy), _errors_as_json], client_max_size=LARGEST_REQUEST)
+        routes = (route for feature in self._features for route in feature.routes())
+        app.add_routes(
+            web.RouteDef(each.method, self._prefix + each.path, each.handler, each.kwargs) for each in routes
+        )
+        app.router.add_get("/healthz", self._health)
+        app.on_response_prepare.append(_add_headers)
+        return app
+
+    async def _health(self, _request: web.Request) -> web.Response:
+        """A camera that is away is no reason to restart the server; a job that has crashed is."""
+        healthy = all(isinstance(camera.job.error, Error | None) for camera in self._cameras.values())
+        return web.json_response({"status": "ok" if healthy else "failed"}, status=200 if healthy else 503)
+
+
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except FieldError as error:
+        return web.json_response({"error": str(error), "field": error.field}, status=400)
+    except Error as error:
+        return web.json_response({"error": str(error)}, status=400)
+
+
+async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)

@@ -13,6 +13,10 @@ import numpy as np
 from peers import streamenh
 from prometheus_client.parser import text_string_to_metric_families
 
+from streamenh.settings.toml_file import read_toml
+from streamenh.web.config import Config
+from streamenh.web.serve import camera_setups
+
 TOKEN, EDIT_TOKEN = "open-sesame-1234", "close-sesame-5678"
 
 
@@ -71,6 +75,10 @@ def serving(*words, token=None, edits=False, **options):
         process.terminate()
         assert process.wait(10) == (os.name == "nt")  # there, terminating is killing, with status 1
         assert "Traceback" not in process.stderr.read()
+
+
+def setups_in(path, *words, **flags):
+    return camera_setups(Config(path, read_toml(path)), words, None, flags)
 
 
 def decoded(jpeg):

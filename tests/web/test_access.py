@@ -16,8 +16,8 @@ from rtsp_client import Client
 from served import EDIT_TOKEN, TOKEN, logging_in, serving
 
 from streamenh import UsageError
-from streamenh.web.config import ServerSettings
-from streamenh.web.http.guard import check_tokens
+from streamenh.settings.server import ServerSettings
+from streamenh.web.policy import Policy
 
 EDIT = "--edit", "--config", "a.toml"
 
@@ -46,9 +46,9 @@ def test_a_token_guards_every_route_but_the_health_check(clip):
 
 def test_other_addresses_need_a_token_or_a_waiver():
     with pytest.raises(UsageError, match="--open-to-anyone"):
-        check_tokens(ServerSettings(host="0.0.0.0"))
-    check_tokens(ServerSettings(host="0.0.0.0", open_to_anyone=True))
-    check_tokens(ServerSettings(host="::", token="twelve signs"))
+        Policy(ServerSettings(host="0.0.0.0"))
+    Policy(ServerSettings(host="0.0.0.0", open_to_anyone=True))
+    Policy(ServerSettings(host="::", token="twelve signs"))
 
 
 def test_the_token_watches_and_plays_but_changes_nothing(clip, tmp_path):

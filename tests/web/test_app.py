@@ -18,7 +18,7 @@ from streamenh.jobs.live.job import suited_to
 from streamenh.jobs.tuning import tuned, tuning_of
 from streamenh.media.locations import source_location
 from streamenh.web.app.recording import LARGEST_UPLOAD
-from streamenh.web.editing.config import Config
+from streamenh.web.editing.config_file import ConfigFile
 
 ROUTES = """
     GET / GET /page.css GET /app/app.js GET /metrics GET /api/app GET /api/files GET /api/cameras GET /api/methods
@@ -150,7 +150,7 @@ def test_a_refused_change_leaves_the_file_and_the_cameras(app, home):
 def test_whatever_is_tuned_loads_again_however_the_file_is_laid_out(tmp_path, written):
     (path := tmp_path / "a.toml").write_text(written)
     keys = ("cameras", "a") if written else ("app", "recording")
-    config = Config(path)
+    config = ConfigFile(path)
     for changes in [
         {"options": {"auto.denoise": 0.5, "auto.detail": 1.5, "auto.color": 2}},
         {"method": "clahe", "options": {"clahe.clip": 5}},
@@ -162,11 +162,11 @@ def test_whatever_is_tuned_loads_again_however_the_file_is_laid_out(tmp_path, wr
         settings = suited_to(source_location(config.table(*keys).get("source", "x")), tuned(earlier, changes))
         with config.editing() as draft:
             draft.tune(keys, changes)
-        assert tuning_of(Config(path).settings(*keys)) == tuning_of(settings)
+        assert tuning_of(ConfigFile(path).settings(*keys)) == tuning_of(settings)
 
 
 def test_a_file_that_the_user_has_broken_meanwhile_is_not_replaced(tmp_path):
-    config = Config(path := tmp_path / "a.toml")
+    config = ConfigFile(path := tmp_path / "a.toml")
     path.write_text("strength = = 1")
     with pytest.raises(UsageError, match="not saved"), config.editing():
         pass

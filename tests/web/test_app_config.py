@@ -12,12 +12,12 @@ from clips import make_clip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from peers import eventually, free_port
+from served import setups_in
 from toml_styles import flat, in_any_style
 
 from streamenh import UsageError
-from streamenh.web.config import read_setup
 from streamenh.web.editing.camera_form import form_of, source_in, write_form
-from streamenh.web.editing.config import Config
+from streamenh.web.editing.config_file import ConfigFile
 
 TUNING = {"strength": st.sampled_from([0.5, 1.5]), "smoothing": st.just(1), "denoise": st.just(2)}
 CAMERA = st.fixed_dictionaries(
@@ -60,7 +60,7 @@ CHANGES = [
 def edited(folder, text, *changes):
     (path := folder / "a.toml").write_text(text, newline="")
     for change in changes:
-        with Config(path).editing() as draft:
+        with ConfigFile(path).editing() as draft:
             change(draft)
     return path.read_bytes().decode()
 
@@ -138,7 +138,7 @@ def test_a_tilde_is_the_home_folder_and_a_dollar_can_be_text(tmp_path, monkeypat
         "tls-ca = '~/ca.pem'\n[cameras.a]\nsource = '~/${$}{HOME}~${a b}.mp4'\noutputs = '~/a.mp4'\n"
         "[cameras.b]\nsource = 'x'\noutputs = ['~/%H.mp4']\nsegment = 60"
     )
-    a, b = read_setup([], str(path), None, {}, {})[1]
+    a, b = setups_in(path)
     assert (a.source, a.settings.tls_ca) == ("/100%d/${HOME}~${a b}.mp4", "/100%d/ca.pem")
     assert a.outputs + b.outputs == ["/100%d/a.mp4", "/100%%d/%H.mp4"]
 

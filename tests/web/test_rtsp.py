@@ -32,7 +32,8 @@ from streamenh.web.limits import LONGEST_LINE
 from streamenh.web.rtsp.messages import Refusal, read_request
 
 HASTY = """
-from streamenh.web import broadcast, limits
+from streamenh.web import limits
+from streamenh.web.cameras import broadcast
 limits.STALLED, limits.IDLE, broadcast.MOST_BACKLOG = 2, 2, 2**20
 from streamenh.web.rtsp import connection, server
 connection.SESSION_TIMEOUT, connection._GRACE, server.MOST_WAITING = 2, 0, 5

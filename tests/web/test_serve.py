@@ -17,10 +17,9 @@ from clips import command, facts, make_clip
 from peers import eventually, free_port, web_server
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select
-from served import decoded, parts, serving
+from served import decoded, parts, serving, setups_in
 
 from streamenh import UsageError
-from streamenh.web.config import read_setup
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
 
@@ -199,9 +198,9 @@ def test_the_config_may_come_through_a_pipe(looping, tmp_path):
 def test_the_example_config(monkeypatch):
     example = str(Path(__file__).parents[2] / "configs" / "serve.toml")
     with pytest.raises(UsageError, match="DOOR_PASSWORD is not set"):
-        read_setup([], example, None, {}, {})
+        setups_in(example)
     monkeypatch.setenv("DOOR_PASSWORD", "p@ss/w")
-    _, (door, desk, third) = read_setup(["rtsp://cam/a?b=c"], example, None, {"strength": "1.1"}, {})
+    door, desk, third = setups_in(example, "rtsp://cam/a?b=c", strength="1.1")
     assert door.source == "rtsp://viewer:p%40ss%2Fw@192.0.2.7/live"
     assert (door.settings.smoothing, desk.settings.smoothing, desk.settings.strength, third.name) == (
         1,
@@ -298,7 +297,7 @@ def test_the_toml_to_copy_gives_the_same_camera(looping, tmp_path):
     (tmp_path / "a.toml").write_text(table)
     with serving("--config", "a.toml", cwd=tmp_path) as server:
         (tmp_path / "b.toml").write_text(server.state("a b")["toml"])
-    first, second = (read_setup([], str(tmp_path / name), None, {}, {})[1] for name in ("a.toml", "b.toml"))
+    first, second = (setups_in(tmp_path / name) for name in ("a.toml", "b.toml"))
     assert first == second
 
 

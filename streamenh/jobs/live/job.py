@@ -118,7 +118,9 @@ class LiveJob:
 
     @property
     def error(self) -> BaseException | None:
-        return self.status.error
+        """That which has ended it."""
+        status = self.status
+        return status.error if status.state is State.ENDED else None
 
     @property
     def resting(self) -> bool:
@@ -183,7 +185,7 @@ class LiveJob:
                 if not (self._forever or (self._shaper and self.source.kind is not Kind.FILE)):
                     raise
                 wait = backoff.failed(error, time.monotonic() - began if self.meter.frames > frames else 0)
-                self._state.become(State.OFFLINE, backoff.reason)
+                self._state.become(State.OFFLINE, backoff.reason, error.bare())
                 self._stopped.wait(wait)
         self._inbox.close()
 

@@ -62,8 +62,7 @@ class Outlet:
             try:
                 self._serve(first)
             except Exception as error:
-                # Without its traceback, which would keep the sink and its encoder's threads alive.
-                self.error = _bare(error) if isinstance(error, Error) else error
+                self.error = error.bare() if isinstance(error, Error) else error
                 self.failures += 1
                 if not (self._retry and isinstance(error, OutputError)) or self._deadline:
                     return
@@ -108,8 +107,3 @@ class Outlet:
 
     def join(self, seconds: float) -> None:
         self._thread.join(max(seconds, 0))
-
-
-def _bare(error: Error) -> Error:
-    error.__context__ = None
-    return error.with_traceback(None)

@@ -27,7 +27,7 @@ _NEXT = {
 class Status(NamedTuple):
     state: State
     reason: str | None = None  # what is wrong, or awaited
-    error: BaseException | None = None  # that ended the job
+    error: BaseException | None = None  # that has ended the job, or for which it is offline
 
 
 class StateMachine:

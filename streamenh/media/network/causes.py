@@ -7,7 +7,7 @@ import urllib.parse
 
 import av
 
-from ...errors import cause
+from ...errors import InputLoginRefused, LoginMissing, cause
 from ...settings.groups import Network
 from ..locations import Location
 from .tls import connect
@@ -16,7 +16,6 @@ REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
 COMPUTED_DIGESTS = ("MD5", "SHA-256") if av.library_versions["libavformat"] >= (63,) else ("MD5",)
 # On Windows FFmpeg gives these, where Python knows the socket library's.
 _C_RUNTIME_CODES = {"ECONNREFUSED": 107, "EPROTONOSUPPORT": 135, "ETIMEDOUT": 138}
-LOGIN_IN_URL = "give it in the URL, before the host, as USER:PASSWORD and an @"
 _LONGEST_HEADER = 8192
 _STREAM_IS_ELSEWHERE = "the camera's manual or its settings page gives the stream's address, mostly RTSP on port 554"
 
@@ -51,17 +50,17 @@ def is_closed_port(source: Location) -> bool:
     return False
 
 
-def login_cause(source: Location, network: Network) -> str:
+def login_error(source: Location, network: Network) -> InputLoginRefused:
     """FFmpeg reports a login that it cannot compute just as it does a wrong password."""
     algorithms = [algorithm.upper() for algorithm in _digest_algorithms(source, network)]
     if algorithms and not algorithms[-1].startswith(COMPUTED_DIGESTS):  # of several offers, FFmpeg takes the last
-        return (
-            f"the login was refused: the camera asks for a {algorithms[-1]} digest, which this FFmpeg cannot compute;"
-            " set the camera's digest algorithm to MD5"
+        return InputLoginRefused(
+            f"{source}: the login was refused: the camera asks for a {algorithms[-1]} digest, which this FFmpeg cannot"
+            " compute; set the camera's digest algorithm to MD5"
         )
     if "@" not in source.text:
-        return f"it wants a login; {LOGIN_IN_URL}"
-    return "the user name or password was refused"
+        return LoginMissing.of(source)
+    return InputLoginRefused(f"{source}: the user name or password was refused")
 
 
 def _digest_algorithms(source: Location, network: Network) -> list[str]:

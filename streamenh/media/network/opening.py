@@ -13,11 +13,11 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from ...errors import InputError, InputLoginRefused
+from ...errors import InputError
 from ...settings.groups import Network
 from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
-from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_cause, network_cause, wrong_service
+from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_error, network_cause, wrong_service
 from .playlist import HLS_OPTIONS, part_opener
 from .tls import Untrusted, check_ca_file, route_to
 
@@ -53,7 +53,7 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
         url = _Url(source, network)
         container = url.open(_SNAPSHOT) if snapshot else url.open_somehow()
     except REFUSED_LOGIN:
-        raise InputLoginRefused(f"{source}: {login_cause(source, network)}") from None
+        raise login_error(source, network) from None
     except Untrusted as error:
         raise InputError(f"{source}: {error}") from None
     except (av.FFmpegError, OSError) as error:

@@ -1,1 +1,1 @@
-"""`streamenh app`: the server of `serve`, with routes that open sources and write files."""
+"""`streamenh app`: the features that open sources and write files on this machine."""

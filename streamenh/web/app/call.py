@@ -18,18 +18,19 @@ from ...scenes.street import RATE, write_night_clip
 from ..cameras.camera import Camera
 from ..cameras.group import close_cameras
 from ..cameras.routes import snapshot_of
-from ..config import CameraSetup
-from ..editing.config import CALL, Config
+from ..config import CALL, CameraSetup
+from ..editing.config_file import ConfigFile
+from ..feature import Feature
 from ..http.requests import in_background, object_in, text_in
 
 DEMO = "demo"  # in place of a webcam
 _RELEASED_AFTER = 5  # seconds of rest
 
 
-class Call:
+class Call(Feature):
     """The webcam is on only while the page shows it or the virtual camera is on."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: ConfigFile) -> None:
         self._config = config
         self._camera: Camera | None = None
         self._problem: str | None = None  # why the virtual camera went off
@@ -66,7 +67,8 @@ class Call:
 
     async def close(self) -> None:
         camera, self._camera = self._camera, None
-        await close_cameras([camera] if camera else [])
+        if camera:
+            await close_cameras(camera)
 
     async def _run(self, source: str | None, virtual: bool | None, choices: dict[str, Any] | None = None) -> None:
         async with self._changing:
@@ -84,7 +86,7 @@ class Call:
                 camera = Camera(CameraSetup("call", source, [], replace(settings, original=None)), threads=0)
                 camera.require_startable()
                 self._camera = camera
-                self._camera.start()
+                camera.job.start()
             assert self._camera
             self._last_used = time.monotonic()
             self._camera.job.wake()
@@ -167,7 +169,7 @@ class Call:
             camera = self._running()
             with self._config.editing() as draft:
                 settings = draft.tune(CALL, changes)
-            camera.apply(camera.tuned_like(settings))
+            camera.tune_like(settings)
             return web.json_response(self._state()["camera"])
 
     async def _snapshot(self, request: web.Request) -> web.Response:

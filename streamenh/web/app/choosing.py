@@ -9,16 +9,18 @@ from typing import Any
 from aiohttp import web
 
 from ...errors import InputError, OutputError, UsageError, cause
-from ..editing.config import RECORDING, Config
+from ..config import RECORDING
+from ..editing.config_file import ConfigFile
+from ..feature import Feature
 from ..http.requests import in_background, object_in, text_in
 from . import files
 from .recording import LARGEST_UPLOAD, Recording
 
 
-class Choosing:
+class Choosing(Feature):
     """A single file is opened. With `listed`, files join the list, and the first is opened if none is."""
 
-    def __init__(self, recording: Recording, config: Config) -> None:
+    def __init__(self, recording: Recording, config: ConfigFile) -> None:
         self._recording, self._config = recording, config
 
     def routes(self) -> list[web.RouteDef]:

@@ -14,7 +14,8 @@ from ...jobs.workers.pool import result_of
 from ...media.files.atomic import check_outputs
 from ...media.locations import output_location
 from ...settings.groups import Settings
-from ..editing.config import RECORDING, Config
+from ..config import RECORDING
+from ..editing.config_file import ConfigFile
 from .file_list import FileList
 from .listed_file import ListedFile
 
@@ -24,7 +25,7 @@ _CLOSING = 10  # seconds
 class Exports:
     """A file takes its settings as they are when its turn comes. One that is resumed keeps those that it began with."""
 
-    def __init__(self, files: FileList, config: Config) -> None:
+    def __init__(self, files: FileList, config: ConfigFile) -> None:
         self._files, self._config = files, config
         self._running: tuple[ListedFile, Export] | None = None
         self._is_cancelled = False

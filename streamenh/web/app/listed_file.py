@@ -58,6 +58,9 @@ class ListedFile:
     def settings(self) -> Settings:
         return Settings().updated(self.table)
 
+    def note_playhead(self, time: float) -> None:
+        self.time = time
+
     def change(self, **changes: Any) -> None:
         """Of its settings. The values are checked already."""
         self.table = replace(self.settings, **changes).as_table()

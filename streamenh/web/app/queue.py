@@ -6,6 +6,7 @@ from pathlib import Path
 from aiohttp import web
 
 from ...errors import UsageError
+from ..feature import Feature
 from . import desktop
 from .listed_file import ListedFile
 from .recording import Recording
@@ -13,7 +14,7 @@ from .recording import Recording
 _ENTRY = r"/api/queue/{id:\d{1,9}}"
 
 
-class Queue:
+class Queue(Feature):
     def __init__(self, recording: Recording) -> None:
         self._recording, self._files, self._exports = recording, recording.files, recording.exports
 

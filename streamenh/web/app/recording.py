@@ -1,5 +1,6 @@
 """The open recording or photo, and its settings."""
 
+import asyncio
 import contextlib
 import os
 from dataclasses import replace
@@ -16,8 +17,11 @@ from ...jobs.tuning import enhance_command, tuning_of
 from ...media.locations import PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS
 from ...settings.groups import Settings
-from ..editing.config import RECORDING, Config
+from ..config import RECORDING
+from ..editing.config_file import ConfigFile
+from ..feature import Feature
 from ..http.requests import in_background, object_in, text_in
+from ..player.player import Player, player_routes
 from .exports import Exports
 from .file_list import FileList
 from .listed_file import ListedFile
@@ -26,14 +30,14 @@ LARGEST_UPLOAD = 2 * 10**9  # bytes
 _MOST_TRIED = 5  # files of a list, to find one that opens
 
 
-class Recording:
+class Recording(Feature):
     """Each file has settings of its own. The config file has the latest changes, with which the next file starts."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: ConfigFile) -> None:
         self._config = config
         self.files = FileList(config.path)
         self.exports = Exports(self.files, config)
-        self._trial: Trial | None = None
+        self._player: Player | None = None
         self._openings = 0
 
     def routes(self) -> list[web.RouteDef]:
@@ -42,6 +46,7 @@ class Recording:
             web.get("/api/recording/limits", self._limits),
             web.patch("/api/recording", self._tune),
             web.put("/api/recording/part", self._set_part),
+            *player_routes("", lambda _request: self.player),
         ]
 
     @property
@@ -51,17 +56,10 @@ class Recording:
         return self.files.opened
 
     @property
-    def trial(self) -> Trial:
-        if self._trial is None:
+    def player(self) -> Player:
+        if self._player is None:
             raise UsageError("no recording is open")
-        return self._trial
-
-    @property
-    def settings(self) -> Settings:
-        return self.entry.settings
-
-    def note_playhead(self, time: float) -> None:
-        self.entry.time = time
+        return self._player
 
     async def resume(self, name: str | None) -> None:
         """With the file that is named, or else the last one, if it is still there."""
@@ -75,13 +73,13 @@ class Recording:
             except Error:
                 self.files.open(None)
 
-    def tend(self) -> None:
+    async def tend(self) -> None:
         self.exports.tend()
         self.files.save()
 
-    def close(self) -> None:
-        """It blocks."""
-        self.exports.close()
+    async def close(self) -> None:
+        await self._let_go()
+        await asyncio.to_thread(self.exports.close)
         self.files.close()
 
     def entry_for(self, path: Path) -> ListedFile:
@@ -102,15 +100,15 @@ class Recording:
             raise InputError(message) from None
         await self._let_go()
         self.files.open(entry)
-        self._trial, self._openings = trial, self._openings + 1
+        self._player = Player(trial, lambda: entry.settings, entry.note_playhead)
+        self._openings += 1
         if not entry.is_upload:
             with contextlib.suppress(OutputError), self._config.editing() as draft:  # the next change will say so
                 draft.toml.set((*RECORDING, "source"), entry.source)
 
     async def _let_go(self) -> None:
-        """Windows cannot remove a file that is open."""
-        if self._trial:
-            await in_background(self._trial.close)
+        if self._player:
+            await self._player.close()
 
     async def add(self, paths: list[Path]) -> None:
         """One of them is opened, unless a file of the list is open."""
@@ -129,7 +127,7 @@ class Recording:
             self.files.remove(entry)
             return
         await self._let_go()
-        self._trial = None
+        self._player = None
         self.files.remove(entry)
         await self._open_any(self.files.entries)
 
@@ -141,7 +139,7 @@ class Recording:
 
     def state(self) -> web.Response:
         entry, queue = self.files.opened, [self.exports.state_of(each) for each in self.files.entries if each.is_listed]
-        if entry is None or self._trial is None:
+        if entry is None or self._player is None:
             return web.json_response(
                 {"file": None, "queue": queue, "tuning": tuning_of(self._config.settings(*RECORDING))}
             )
@@ -153,9 +151,9 @@ class Recording:
             "path": None if entry.is_upload else entry.source,
         }
         whole = self.exports.settings_for(entry, entry.table)
-        whole = replace(whole, resume=self._trial.facts.seconds > LONGEST_PIECE)
+        whole = replace(whole, resume=self._player.trial.facts.seconds > LONGEST_PIECE)
         state: dict[str, Any] = {
-            "file": names | self._trial.facts._asdict(),
+            "file": names | self._player.trial.facts._asdict(),
             "queue": queue,
             "tuning": tuning_of(settings),
             "preset": entry.preset,
@@ -191,7 +189,7 @@ class Recording:
         body, entry = await object_in(request), self.entry
         given = [name for name in ("start", "duration", "size") if name in body]
         part = Settings().updated({name: body[name] for name in given})
-        if part.start and part.start >= self.trial.facts.seconds:
+        if part.start and part.start >= self.player.trial.facts.seconds:
             raise UsageError("the start must lie before the end")
         entry.change(**{name: getattr(part, name) for name in given})
         if "time" in body and body.get("entry", entry.id) == entry.id:  # another file may have been opened since

@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from ...errors import UsageError
-from ...jobs.live.job import LiveJob, suited_to
+from ...jobs.live.job import LiveJob
 from ...jobs.live.outputs import Outputs
 from ...jobs.live.state import State
-from ...jobs.tuning import TUNED, preset_like, tuned, tuning_of
+from ...jobs.tuning import TUNED, preset_like, tuning_of
 from ...media.inputs import require_file
 from ...media.live.capture.feed import Sound
 from ...media.live.outputs.jpeg import JpegEncoder
@@ -116,36 +116,13 @@ class Camera:
             async for chunk in subscription.transport_stream():
                 yield chunk
 
-    def tuned(self, changes: dict[str, Any]) -> Settings:
-        return suited_to(self.job.source, tuned(self.job.settings, changes))
-
-    def tuned_like(self, other: Settings) -> Settings:
-        return replace(self.job.settings, **{name: getattr(other, name) for name in TUNED})
-
-    def apply(self, settings: Settings) -> None:
-        self.job.settings = settings
+    def tune_like(self, other: Settings) -> None:
+        self.job.settings = replace(self.job.settings, **{name: getattr(other, name) for name in TUNED})
         self.job.wake()  # new kernels are prepared on a frame
 
     def send_to(self, outputs: Outputs) -> None:
         self.outputs = outputs
         self.job.allow_rest(not outputs.enhanced)
-
-    def start(self) -> None:
-        self.job.start()
-
-    def warn_of_failures(self) -> None:
-        self.outputs.warn_of_dead()
-        self.broadcast.warn_of_failure()
-
-    def finish(self) -> None:
-        """Returns at once; `join` waits."""
-        self.job.request_stop()
-        self.outputs.finish()
-
-    def join(self, deadline: float) -> None:
-        """It blocks."""
-        self.outputs.join(deadline, stopped=True)
-        self.job.stop(min(0.4, max(0, deadline - time.monotonic())))
 
     def state(self) -> dict[str, Any]:
         job, meter, info, status = self.job, self.job.meter, self.job.info, self.job.status

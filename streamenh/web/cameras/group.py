@@ -1,42 +1,69 @@
-"""Makes a set of cameras that keep out of each other's way, and closes it."""
+"""A server's cameras, which keep out of each other's way."""
 
 import asyncio
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aiohttp import web
 
 from ...cores import core_count
 from ...errors import Error, UsageError
+from ...jobs.live.job import suited_to
+from ...jobs.tuning import tuned
+from ...media.live.recording.index import RecordingIndex
 from ...media.locations import output_location
 from ..config import CameraSetup
+from ..feature import Addresses, Feature
 from .camera import Camera
 
-TICK = 0.1  # seconds between a server's looks at them
+CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 _CLOSING = 1.2  # seconds for outputs to close
 _log = logging.getLogger("streamenh")
 
 
-def make_cameras(setups: Sequence[CameraSetup]) -> dict[str, Camera]:
-    """Not yet started."""
-    check_distinct_outputs(setups)
-    return {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
+class Cameras(Feature):
+    """`problems` are why some cannot start. None of them stops another camera."""
 
+    def __init__(self, setups: Sequence[CameraSetup]) -> None:
+        check_distinct_outputs(setups)
+        self.by_name = {setup.name: Camera(setup, threads_for_each(len(setups))) for setup in setups}
+        self.problems: dict[str, Error] = {}
+        for name, camera in self.by_name.items():
+            try:
+                camera.require_startable()
+                camera.outputs.require_unclaimed()
+            except Error as error:
+                self.problems[name] = error
 
-def start_problems(cameras: Iterable[Camera]) -> dict[str, Error]:
-    """By the camera's name. None of them stops another camera."""
-    problems = {}
-    for camera in cameras:
-        try:
-            camera.require_startable()
-            camera.outputs.require_unclaimed()
-        except Error as error:
-            problems[camera.name] = error
-    return problems
+    def named_in(self, request: web.Request) -> Camera:
+        if request.match_info["name"] not in self.by_name:
+            raise web.HTTPNotFound(text="no such camera\n")
+        return self.by_name[request.match_info["name"]]
 
+    def tune(self, camera: Camera, changes: Mapping[str, Any]) -> None:
+        camera.tune_like(suited_to(camera.job.source, tuned(camera.job.settings, changes)))
 
-def warn_of(problems: Mapping[str, Error]) -> None:
-    for name, problem in problems.items():
-        _log.warning(f"camera {name!r}: {problem}")
+    def state_of(self, camera: Camera) -> dict[str, Any]:
+        return camera.state()
+
+    def recordings_of(self, camera: Camera) -> list[RecordingIndex]:
+        return camera.outputs.indexes()
+
+    async def start(self, addresses: Addresses) -> None:
+        for name, problem in self.problems.items():
+            _log.warning(f"camera {name!r}: {problem}")
+        for camera in self.by_name.values():
+            camera.job.start()
+
+    async def tend(self) -> None:
+        for camera in self.by_name.values():
+            camera.outputs.warn_of_dead()
+            camera.broadcast.warn_of_failure()
+
+    async def close(self) -> None:
+        await close_cameras(*self.by_name.values())
 
 
 def threads_for_each(cameras: int) -> int:
@@ -50,9 +77,11 @@ def check_distinct_outputs(setups: Sequence[CameraSetup]) -> None:
             raise UsageError(f"{output_location(name)}: is named twice as an output")
 
 
-async def close_cameras(cameras: Iterable[Camera]) -> None:
-    closing, deadline = list(cameras), time.monotonic() + _CLOSING
-    for camera in closing:
-        camera.finish()
-    for camera in closing:
-        await asyncio.to_thread(camera.join, deadline)
+async def close_cameras(*cameras: Camera) -> None:
+    deadline = time.monotonic() + _CLOSING
+    for camera in cameras:
+        camera.job.request_stop()
+        camera.outputs.finish()
+    for camera in cameras:
+        await asyncio.to_thread(camera.outputs.join, deadline, stopped=True)
+        await asyncio.to_thread(camera.job.stop, min(0.4, max(0, deadline - time.monotonic())))

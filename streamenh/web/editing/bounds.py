@@ -12,7 +12,6 @@ from ...errors import OutputError, UsageError, cause
 from ...media.live.recording.pattern import Pattern, has_time_fields
 from ...media.locations import Kind, output_location, source_location
 from ...media.naming import VIDEO_ENDINGS
-from ...settings.toml_file import at_home
 from ...settings.variables import escaped, expanded
 
 FILES = os.path.join("%Y-%m-%d", "%H%M%S.mp4")
@@ -36,7 +35,7 @@ class Bounds:
     def source(self, typed: str) -> str:
         if os.path.isfile(typed):
             return escaped(os.path.abspath(typed))
-        filled = at_home(expanded(typed, "the address"))
+        filled = os.path.expanduser(expanded(typed, "the address"))
         if "://" not in filled and source_location(filled).kind is not Kind.CAMERA and not os.path.isfile(filled):
             raise UsageError(_NO_ADDRESS)
         return typed
@@ -47,7 +46,7 @@ class Bounds:
             raise UsageError("recordings need a folder on this computer")
         if has_time_fields(typed) and Path(typed).suffix.lower() in VIDEO_ENDINGS:
             return typed
-        return pattern_for(os.path.abspath(at_home(typed)))
+        return pattern_for(os.path.abspath(os.path.expanduser(typed)))
 
     def require_writable(self, patterns: Iterable[Pattern]) -> None:
         """Raises unless the page may have recordings written to these, and old ones removed."""
@@ -57,7 +56,7 @@ class RemoteBounds(Bounds):
     """For `serve --edit`. What is typed stays text, and never names a file or a variable of the host."""
 
     def __init__(self, recordings: str | None) -> None:
-        self._root = os.path.abspath(at_home(recordings)) if recordings else None
+        self._root = os.path.abspath(os.path.expanduser(recordings)) if recordings else None
         if self._root:
             try:
                 os.makedirs(self._root, exist_ok=True)

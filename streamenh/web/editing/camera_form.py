@@ -8,9 +8,10 @@ from typing import Any
 from ...errors import FieldError, UsageError
 from ...media.locations import source_location
 from ...settings.variables import expanded
+from ..config import Config
 from ..http.requests import text_in
 from .bounds import Bounds
-from .config import UNUSED, Contents, Draft
+from .config_file import UNUSED, Draft
 from .recording_form import recording_form_of, write_recording_form
 
 _URL = re.compile(r"(?P<scheme>\w+://)(?:(?P<login>[^/]*)@)?(?P<place>.*)", re.DOTALL)
@@ -18,7 +19,7 @@ _ANYTHING = Bounds()
 _ANOTHER_SERVER = "this is another server, so type its user name and password; if it has none, put @ before its host"
 
 
-def form_of(config: Contents, name: str, bounds: Bounds = _ANYTHING) -> dict[str, Any]:
+def form_of(config: Config, name: str, bounds: Bounds = _ANYTHING) -> dict[str, Any]:
     source = source_location(expanded(config.table("cameras", name)["source"], config.path))
     return {"name": name, "source": str(source)} | recording_form_of(config, name, bounds)
 

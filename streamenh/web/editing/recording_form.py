@@ -10,15 +10,15 @@ from ...media.locations import Kind, output_location
 from ...settings.groups import RETENTION, Settings
 from ...settings.toml_file import output_at_home
 from ...settings.variables import expanded, unescaped
-from ..config import folder_name
+from ..config import Config, folder_name
 from ..http.requests import text_in
 from .bounds import FILES, Bounds, no_folder, pattern_for
-from .config import UNUSED_ORIGINALS, UNUSED_OUTPUTS, Contents, Draft
+from .config_file import UNUSED_ORIGINALS, UNUSED_OUTPUTS, Draft
 
 _SEGMENT = 600
 
 
-def recording_form_of(config: Contents, name: str, bounds: Bounds) -> dict[str, Any]:
+def recording_form_of(config: Config, name: str, bounds: Bounds) -> dict[str, Any]:
     own = {"record": bool(_files(config, name)), "files": _shown(_main_pattern(config, name, bounds) or "")}
     return own | fields_from(config.settings("cameras", name))
 
@@ -55,27 +55,27 @@ def write_recording_form(draft: Draft, name: str, form: Mapping[str, Any], bound
         bounds.require_writable(Pattern(each) for each in after[0] if after[1:] != before[1:] or each not in before[0])
 
 
-def _patterns_of(config: Contents, name: str) -> list[Pattern]:
+def _patterns_of(config: Config, name: str) -> list[Pattern]:
     """Those that a camera records to, or did before that was switched off."""
     if name not in config.table("cameras") or not config.settings("cameras", name).segment:
         return []
     return [*map(Pattern, _recording_of(config, name)[0]), *(pattern for pattern, _ in unused_patterns(config, name))]
 
 
-def unused_patterns(config: Contents, name: str) -> list[tuple[Pattern, bool]]:
+def unused_patterns(config: Config, name: str) -> list[tuple[Pattern, bool]]:
     """Each with whether it was for the original."""
     tables = (UNUSED_OUTPUTS, False), (UNUSED_ORIGINALS, True)
     return [(Pattern(_filled(config, each)), kind) for keys, kind in tables for each in _unused(config, name, keys)]
 
 
-def _recording_of(config: Contents, name: str) -> tuple[list[str], float | None, int | None]:
+def _recording_of(config: Config, name: str) -> tuple[list[str], float | None, int | None]:
     """Where it writes, and what it removes there."""
     settings = config.settings("cameras", name)
     written = [_filled(config, each) for each in _files(config, name)] + _listed(settings.original)
     return written, settings.keep or None, settings.keep_size or None
 
 
-def _main_pattern(config: Contents, name: str, bounds: Bounds) -> str | None:
+def _main_pattern(config: Config, name: str, bounds: Bounds) -> str | None:
     """That of the enhanced recording, which also stands for the camera's folder while it is off."""
     known = _files(config, name) or _unused(config, name, UNUSED_OUTPUTS)
     if known or bounds.folder is None:
@@ -83,7 +83,7 @@ def _main_pattern(config: Contents, name: str, bounds: Bounds) -> str | None:
     return _own_pattern(config, name, bounds.folder)
 
 
-def _chosen_pattern(config: Contents, name: str, typed: str, earlier: str | None, bounds: Bounds) -> str:
+def _chosen_pattern(config: Config, name: str, typed: str, earlier: str | None, bounds: Bounds) -> str:
     if not typed or (earlier and typed in (earlier, _shown(earlier))):
         if earlier is None:
             raise no_folder()
@@ -97,7 +97,7 @@ def _chosen_pattern(config: Contents, name: str, typed: str, earlier: str | None
     return earlier if earlier and is_within else _own_pattern(config, name, folder)
 
 
-def _own_pattern(config: Contents, name: str, parent: str) -> str:
+def _own_pattern(config: Config, name: str, parent: str) -> str:
     """In a folder that no other camera has, or has had."""
     stem, taken = os.path.join(parent, folder_name(name)), _of_others(config, name)
     folders = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
@@ -105,7 +105,7 @@ def _own_pattern(config: Contents, name: str, parent: str) -> str:
     return next(each for each in patterns if _filled(config, each).casefold() not in taken)
 
 
-def _of_others(config: Contents, name: str) -> set[str]:
+def _of_others(config: Config, name: str) -> set[str]:
     others = (other for other in config.table("cameras") if other != name)
     return {str(pattern).casefold() for other in others for pattern in _patterns_of(config, other)}
 
@@ -162,11 +162,11 @@ def _shown(pattern: str) -> str:
     return folder if folder and pattern_for(folder) == pattern else pattern
 
 
-def _filled(config: Contents, pattern: str) -> str:
+def _filled(config: Config, pattern: str) -> str:
     return output_at_home(expanded(pattern, config.path), is_pattern=True)
 
 
-def _unused(config: Contents, name: str, keys: tuple[str, str]) -> list[str]:
+def _unused(config: Config, name: str, keys: tuple[str, str]) -> list[str]:
     return _listed(config.table(*keys).get(name))
 
 
@@ -174,6 +174,6 @@ def _listed(outputs: Any) -> list[str]:
     return [str(each) for each in outputs] if isinstance(outputs, list) else [str(outputs)] if outputs else []
 
 
-def _files(config: Contents, name: str) -> list[str]:
+def _files(config: Config, name: str) -> list[str]:
     names = _listed(config.table("cameras", name).get("outputs"))
     return [each for each in names if output_location(expanded(each, "outputs")).kind is Kind.FILE]

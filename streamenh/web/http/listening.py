@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import errno
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
 from aiohttp import web
@@ -21,9 +21,13 @@ def _shown(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
-def cannot_listen(host: str, port: int, error: OSError, flag: str) -> Error:
-    reason = "Address already in use" if error.errno == errno.EADDRINUSE else cause(error).rpartition(": ")[2]
-    return Error(f"cannot listen on {_shown(host)} port {port}: {reason}; choose another with {flag}")
+@contextlib.contextmanager
+def naming_the_port(host: str, port: int | None, flag: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = "Address already in use" if error.errno == errno.EADDRINUSE else cause(error).rpartition(": ")[2]
+        raise Error(f"cannot listen on {_shown(host)} port {port}: {reason}; choose another with {flag}") from None
 
 
 @contextlib.asynccontextmanager
@@ -35,10 +39,8 @@ async def listening(app: web.Application, host: str, port: int) -> AsyncIterator
         app, access_log=None, shutdown_timeout=0.1, handler_cancellation=True, keepalive_timeout=IDLE
     )
     await runner.setup()
-    try:
+    with naming_the_port(host, port, "--port"):
         await web.TCPSite(runner, host, port).start()
-    except OSError as error:
-        raise cannot_listen(host, port, error, "--port") from None
     try:
         yield url_of("http", host, runner.addresses[0][1])
     finally:

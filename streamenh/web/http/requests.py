@@ -1,4 +1,4 @@
-"""What the routes share."""
+"""Reads a request's body, and does a route's slow work."""
 
 import asyncio
 import re
@@ -10,17 +10,9 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from ...errors import UsageError
-from ..cameras.camera import Camera
 from ..limits import WHOLE_BODY
 
-CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 Result = TypeVar("Result")
-
-
-def camera_in(request: web.Request, cameras: Mapping[str, Camera]) -> Camera:
-    if request.match_info["name"] not in cameras:
-        raise web.HTTPNotFound(text="no such camera\n")
-    return cameras[request.match_info["name"]]
 
 
 async def object_in(request: web.Request) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """The routes for a camera's recordings: listing them by day, sending one, keeping it, and opening it in a player."""
 
 import asyncio
-import contextlib
+import functools
+import itertools
 import time
 import urllib.parse
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from aiohttp import web
 
@@ -19,9 +19,11 @@ from ...media.live.recording.marks import set_kept
 from ...media.locations import source_location
 from ...settings.groups import Framing, Settings
 from ..cameras.camera import Camera
-from ..editing.editor import CameraEditor
-from ..http.requests import CAMERA, camera_in, in_background, object_in
-from .player import Watching, watching_routes
+from ..cameras.group import CAMERA, Cameras
+from ..feature import Feature
+from ..http.requests import in_background, object_in
+from ..policy import Policy
+from .player import Player, player_routes
 
 _RECORDING = CAMERA + "/recordings/{index:[0-9a-f]{16}}/{file:.+}"
 _MOST_PLAYERS = 4  # each holds a file and its frames; one more closes the oldest
@@ -30,41 +32,11 @@ _KINDS = {".mp4": "video/mp4", ".m4v": "video/mp4", ".mov": "video/mp4", ".mkv":
 _HIDDEN = "recordings are shown to other machines only when the server has a token"
 
 
-class _Opened:
-    """A recording in a player. An original takes its camera's settings, and an enhanced one is shown as it is."""
-
-    def __init__(self, trial: Trial, camera: Camera, is_original: bool) -> None:
-        self.trial, self._camera, self._is_original = trial, camera, is_original
-
-    @property
-    def settings(self) -> Settings:
-        own = replace(self._camera.job.settings, start=0.0, duration=None, fps=None, size=None)
-        return own if self._is_original else replace(own, strength=0.0)
-
-    def note_playhead(self, time: float) -> None:
-        """Nothing is remembered."""
-
-
-class _Found(NamedTuple):
-    camera: Camera
-    recordings: RecordingIndex
-    path: Path
-
-
-class Library:
-    """`tells_paths` is for a page on this machine, which may open a recording elsewhere."""
-
-    def __init__(
-        self,
-        cameras: Mapping[str, Camera],
-        editor: CameraEditor | None,
-        *,
-        is_shown: bool = True,
-        tells_paths: bool = False,
-    ) -> None:
-        self._cameras, self._editor, self._is_shown, self._tells_paths = cameras, editor, is_shown, tells_paths
-        self._players: dict[int, tuple[_Opened, Watching]] = {}
-        self._openings = 0
+class Library(Feature):
+    def __init__(self, cameras: Cameras, policy: Policy) -> None:
+        self._cameras, self._policy = cameras, policy
+        self._players: dict[int, Player] = {}
+        self._numbers = itertools.count(1)
 
     def routes(self) -> list[web.RouteDef]:
         player = r"/players/{player:\d{1,9}}"
@@ -74,32 +46,31 @@ class Library:
             web.patch(f"/api{_RECORDING}", self._mark),
             web.post(f"/api{_RECORDING}", self._open),
             web.delete(player, self._close_player),
-            *watching_routes(player, self._watching),
+            *player_routes(player, self._player),
         ]
 
-    def close(self) -> None:
-        for _, watching in self._players.values():
-            watching.close()
+    async def close(self) -> None:
+        while self._players:
+            await self._players.popitem()[1].close()
 
     def _indexes(self, camera: Camera) -> list[RecordingIndex]:
-        if not self._is_shown:
+        if not self._policy.shows_recordings:
             raise web.HTTPForbidden(text=f'{{"error": "{_HIDDEN}"}}', content_type="application/json")
-        earlier = self._editor.unused_indexes(camera.name) if self._editor else []
-        return list({index.id: index for index in (*earlier, *camera.outputs.indexes())}.values())
+        return self._cameras.recordings_of(camera)
 
     async def _list(self, request: web.Request) -> web.Response:
         """Every day's totals, and the recordings of the days that `day` names."""
-        camera = camera_in(request, self._cameras)
+        camera = self._cameras.named_in(request)
         return web.json_response(
             await in_background(_listing, camera.name, self._indexes(camera), request.query.getall("day", []))
         )
 
-    async def _find(self, request: web.Request) -> _Found:
-        camera = camera_in(request, self._cameras)
+    async def _find(self, request: web.Request) -> tuple[Camera, RecordingIndex, Path]:
+        camera = self._cameras.named_in(request)
         for index in self._indexes(camera):
             is_named = index.id == request.match_info["index"]
             if is_named and (path := await asyncio.to_thread(index.path_of, request.match_info["file"])):
-                return _Found(camera, index, path)
+                return camera, index, path
         raise _gone()
 
     async def _send(self, request: web.Request) -> web.FileResponse:
@@ -113,7 +84,7 @@ class Library:
         return web.FileResponse(path, headers=headers)
 
     async def _mark(self, request: web.Request) -> web.Response:
-        kept, path = (await object_in(request)).get("kept"), (await self._find(request)).path
+        kept, path = (await object_in(request)).get("kept"), (await self._find(request))[2]
         if not isinstance(kept, bool):
             raise UsageError("kept must be true or false")
         try:
@@ -128,28 +99,28 @@ class Library:
         camera, index, path = await self._find(request)
         own = camera.job.settings
         framing = Framing(deinterlace=own.deinterlace, input_range=own.input_range) if index.is_original else Framing()
-        opened = _Opened(await in_background(Trial, source_location(path), framing), camera, index.is_original)
-        self._openings += 1
-        self._players[self._openings] = opened, Watching(opened)
-        facts = {"player": f"/players/{self._openings}", "path": str(path) if self._tells_paths else None}
+        trial, number = await in_background(Trial, source_location(path), framing), next(self._numbers)
+        self._players[number] = Player(trial, functools.partial(_settings_for, camera, index))
         if len(self._players) > _MOST_PLAYERS:
-            await self._let_go(min(self._players))
-        return web.json_response(facts | opened.trial.facts._asdict())
+            await self._players.pop(min(self._players)).close()
+        place = str(path) if self._policy.key else None  # the app's page is on this machine, and may open it elsewhere
+        return web.json_response({"player": f"/players/{number}", "path": place} | trial.facts._asdict())
 
-    def _watching(self, request: web.Request) -> Watching:
+    def _player(self, request: web.Request) -> Player:
         if int(request.match_info["player"]) not in self._players:
             raise UsageError("this player was closed, because others were opened; open the recording again")
-        return self._players[int(request.match_info["player"])][1]
+        return self._players[int(request.match_info["player"])]
 
     async def _close_player(self, request: web.Request) -> web.Response:
-        await self._let_go(int(request.match_info["player"]))
+        if player := self._players.pop(int(request.match_info["player"]), None):
+            await player.close()
         return web.json_response({})
 
-    async def _let_go(self, number: int) -> None:
-        with contextlib.suppress(KeyError):
-            opened, watching = self._players.pop(number)
-            watching.close()
-            await in_background(opened.trial.close)
+
+def _settings_for(camera: Camera, index: RecordingIndex) -> Settings:
+    """An original takes its camera's present ones, and an enhanced recording is shown as it is."""
+    own = replace(camera.job.settings, start=0.0, duration=None, fps=None, size=None)
+    return own if index.is_original else replace(own, strength=0.0)
 
 
 def _gone() -> web.HTTPException:

@@ -10,9 +10,8 @@ from typing import NamedTuple
 from ...media.live.outputs.rtp import BOTH
 from ..cameras.broadcast import Subscription
 from ..cameras.camera import Camera, too_many_viewers
-from ..config import ServerSettings
-from ..http.guard import UNKNOWN_HOST, is_our_host
 from ..limits import FIRST_FRAME, IDLE
+from ..policy import UNKNOWN_HOST, Policy
 from .delivery import Interleaved, Udp, transport_in, write
 from .login import Login
 from .messages import Headers, Refusal, Request, answer, read_request
@@ -39,10 +38,10 @@ class Connection:
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         cameras: Mapping[str, Camera],
-        settings: ServerSettings,
+        policy: Policy,
         login: Login | None,
     ) -> None:
-        self._reader, self._writer, self._cameras, self._settings = reader, writer, cameras, settings
+        self._reader, self._writer, self._cameras, self._policy = reader, writer, cameras, policy
         self._peer: str = writer.get_extra_info("peername")[0]
         self._login = login  # None once it has been given
         self._described: tuple[Camera, Subscription] | None = None  # keeps the encoder running until the SETUP
@@ -117,7 +116,7 @@ class Connection:
         if self._login:
             await self._login.check(request, self._peer)
             self._login = None
-        if not self._settings.token and not is_our_host(request.host or "localhost", self._settings):
+        if not self._policy.settings.token and not self._policy.is_our_host(request.host or "localhost"):
             raise Refusal(403, UNKNOWN_HOST)
         if required := request.headers.get("require"):  # as ONVIF's back channel; the client then asks without it
             raise Refusal(551, "no extension is supported", [("Unsupported", required)])
@@ -161,7 +160,7 @@ class Connection:
         return self._described[1]
 
     def _require_room(self) -> None:
-        if why := too_many_viewers(self._cameras.values(), self._settings.max_viewers):
+        if why := too_many_viewers(self._cameras.values(), self._policy.settings.max_viewers):
             raise Refusal(503, why)
 
     async def _describe(self, request: Request) -> _Reply:

@@ -6,10 +6,9 @@ import socket
 from collections.abc import AsyncIterator, Mapping
 
 from ..cameras.camera import Camera
-from ..config import ServerSettings
-from ..http.listening import cannot_listen, url_of
+from ..http.listening import naming_the_port
 from ..limits import LONGEST_LINE, STALLED, limit_send_buffer
-from ..tokens import Guesses
+from ..policy import Policy
 from .connection import Connection
 from .login import Login
 
@@ -17,15 +16,15 @@ MOST_WAITING = 100  # connections with no session; the oldest gives way, so that
 
 
 class _Clients:
-    def __init__(self, cameras: Mapping[str, Camera], settings: ServerSettings, guesses: Guesses) -> None:
-        self._cameras, self._settings = cameras, settings
-        self._login = Login(settings.token, guesses) if settings.token else None
+    def __init__(self, cameras: Mapping[str, Camera], policy: Policy) -> None:
+        self._cameras, self._policy = cameras, policy
+        self._login = Login(policy.settings.token, policy.guesses) if policy.settings.token else None
         self._running: dict[Connection, asyncio.Task[None]] = {}
 
     def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             _tune(writer)
-            connection = Connection(reader, writer, self._cameras, self._settings, self._login)
+            connection = Connection(reader, writer, self._cameras, self._policy, self._login)
         except (OSError, TypeError):  # it has gone already, and has no address
             writer.transport.abort()
             return
@@ -50,19 +49,13 @@ def _tune(writer: asyncio.StreamWriter) -> None:
 
 
 @contextlib.asynccontextmanager
-async def listening_for_rtsp(
-    cameras: Mapping[str, Camera], settings: ServerSettings, guesses: Guesses
-) -> AsyncIterator[tuple[str, int]]:
-    """Yields its address and its port."""
-    assert settings.rtsp_port is not None
-    clients = _Clients(cameras, settings, guesses)
-    try:
+async def listening_for_rtsp(cameras: Mapping[str, Camera], policy: Policy) -> AsyncIterator[int]:
+    """Yields its port."""
+    clients, settings = _Clients(cameras, policy), policy.settings
+    with naming_the_port(settings.host, settings.rtsp_port, "--rtsp-port"):
         server = await asyncio.start_server(clients.accept, settings.host, settings.rtsp_port, limit=LONGEST_LINE)
-    except OSError as error:
-        raise cannot_listen(settings.host, settings.rtsp_port, error, "--rtsp-port") from None
     try:
-        port = server.sockets[0].getsockname()[1]
-        yield url_of("rtsp", settings.host, port), port
+        yield server.sockets[0].getsockname()[1]
     finally:
         server.close()
         await clients.close()

@@ -12,90 +12,38 @@ from typing import Any
 from ... import methods
 from ...claim import Claim
 from ...errors import OutputError, UsageError, cause
-from ...jobs.live.job import suited_to
 from ...jobs.tuning import tuned, tuning_of
 from ...media.inputs import require_file
 from ...media.locations import Kind, source_location
 from ...private_files import replacing
 from ...settings.groups import Settings
-from ...settings.layers import with_table
 from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
 from ...settings.toml_layout import Keys
-from ...settings.variables import escaped, expanded
-from ..config import CameraSetup, cameras_in, check_name, shared_settings, usual_name, with_own_original
+from ...settings.variables import escaped
+from ..config import CALL, RECORDING, Config, usual_name
 
-RECORDING, CALL = ("app", "recording"), ("app", "call")
 UNUSED = UNUSED_OUTPUTS, UNUSED_ORIGINALS = ("app", "unused_outputs"), ("app", "unused_originals")
-_NOT_SETTINGS = ("source", "outputs", "virtual_camera", "mirror")
 _HEADING = "# Written by streamenh's page, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
 _PATIENCE = 5  # seconds to wait for another process's change
 
 
-class Contents:
-    """What a config file says. A table is named by its keys, as in ("cameras", "door").
-
-    `defaults` lie beneath all of its settings.
-    """
-
-    def __init__(self, path: Path, data: dict[str, Any], defaults: Settings | None = None) -> None:
-        self.path, self._data, self._defaults = path, data, defaults
-
-    @property
-    def data(self) -> dict[str, Any]:
-        return self._data
-
-    def table(self, *keys: str) -> dict[str, Any]:
-        """With `${VAR}` as it is written."""
-        return _table_in(self.data, keys)
-
-    def cameras(self) -> list[CameraSetup]:
-        return cameras_in(self._filled(), self.path, self.shared(), {})
-
-    def shared(self) -> Settings:
-        return shared_settings(self._filled(), self.path, defaults=self._defaults)
-
-    def settings(self, *keys: str) -> Settings:
-        table = _table_in(self._filled(), keys)
-        own = {key: value for key, value in table.items() if key not in _NOT_SETTINGS}
-        where = f"{self.path}: {'.'.join(keys)}"
-        shared = with_own_original(self.shared(), keys[1]) if keys[0] == "cameras" else self.shared()
-        return self._suited(keys, with_table(shared, own, where))
-
-    def _suited(self, keys: Keys, settings: Settings) -> Settings:
-        source = "camera:" if keys == CALL else _table_in(self._filled(), keys).get("source")
-        return suited_to(source_location(source), settings) if source and keys != RECORDING else settings
-
-    def _filled(self) -> dict[str, Any]:
-        """A remembered file's name is no place for a variable."""
-        data = self.data
-        others = {key: value for key, value in data.items() if key not in ("app", "server")}
-        return expanded(others, self.path) | {"app": data.get("app", {})}
-
-    def require_camera(self, name: str) -> None:
-        if name not in self.table("cameras"):
-            raise UsageError(f"{self.path}: camera {name!r} is no longer in it; start streamenh again")
-
-    def check(self) -> None:
-        for camera in self.cameras():
-            check_name(camera.name)
-        for keys in RECORDING, CALL:
-            methods.build(self.settings(*keys).look)
-
-
-class Config(Contents):
+class ConfigFile(Config):
     """It follows the file, for as long as that is right. Opening raises a UsageError if it is wrong."""
 
     def __init__(self, path: Path, defaults: Settings | None = None) -> None:
-        self._stamp = _stamp_of(path)
-        super().__init__(path, _read_checked(path, defaults), defaults)
+        self.path, self.defaults, self._stamp = path, defaults or Settings(), _stamp_of(path)
+        self._data = self._read()
+
+    def _read(self) -> dict[str, Any]:
+        return _checked(Config(self.path, read_toml(self.path) if os.path.lexists(self.path) else {}, self.defaults))
 
     @property
     def data(self) -> dict[str, Any]:
         if (stamp := _stamp_of(self.path)) != self._stamp:
             self._stamp = stamp
             with contextlib.suppress(UsageError):  # the next change will say so
-                self._data = _read_checked(self.path, self._defaults)
+                self._data = self._read()
         return self._data
 
     @contextlib.contextmanager
@@ -107,12 +55,12 @@ class Config(Contents):
         try:
             stamp = _stamp_of(self.path)
             text = read_text(self.path) if os.path.lexists(self.path) else _HEADING
-            draft = Draft(self.path, text, self._defaults)
+            draft = Draft(self.path, text, self.defaults)
             yield draft
-            draft.check()
+            data = _checked(draft)
             if draft.toml.text != text:
                 self._write(draft.toml.text, stamp)
-            self._data, self._stamp = draft.data, _stamp_of(self.path)
+            self._data, self._stamp = data, _stamp_of(self.path)
         except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{self.path}: cannot be edited, so the change is not saved: {error}") from None
         finally:
@@ -158,9 +106,9 @@ class Config(Contents):
             raise OutputError(f"{self.path}: the change cannot be saved: {cause(error)}") from None
 
 
-class Draft(Contents):
-    def __init__(self, path: Path, text: str, defaults: Settings | None = None) -> None:
-        self.path, self.toml, self._defaults = path, TomlText(text), defaults
+class Draft(Config):
+    def __init__(self, path: Path, text: str, defaults: Settings) -> None:
+        self.path, self.toml, self.defaults = path, TomlText(text), defaults
 
     @property
     def data(self) -> dict[str, Any]:
@@ -178,7 +126,7 @@ class Draft(Contents):
     def tune(self, keys: Keys, changes: Mapping[str, Any]) -> Settings:
         """Writes the picture's settings in which `changes` depart from the file, and returns them all."""
         earlier = self.settings(*keys)
-        settings = self._suited(keys, tuned(earlier, changes))
+        settings = self.suited(keys, tuned(earlier, changes))
         wanted = tuning_of(settings)
         if changes.get("preset"):  # for its settings of the encoder too
             self.toml.set((*keys, "preset"), changes["preset"].strip().lower())
@@ -220,10 +168,11 @@ class Draft(Contents):
                 self.toml.set((*options, key), values[key])
 
 
-def _read_checked(path: Path, defaults: Settings | None) -> dict[str, Any]:
-    contents = Contents(path, read_toml(path) if os.path.lexists(path) else {}, defaults)
-    contents.check()
-    return contents.data
+def _checked(config: Config) -> dict[str, Any]:
+    config.cameras()
+    for keys in RECORDING, CALL:
+        methods.build(config.settings(*keys).look)
+    return config.data
 
 
 def _stamp_of(path: Path) -> object:
@@ -232,11 +181,3 @@ def _stamp_of(path: Path) -> object:
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-def _table_in(data: dict[str, Any], keys: Keys) -> dict[str, Any]:
-    for key in keys:
-        data = data.get(key, {})
-        if not isinstance(data, dict):
-            raise UsageError(f"{'.'.join(keys)} must be a table")
-    return data
