@@ -1,13 +1,16 @@
-"""The errors a caller can cause. Each message names the file or setting, and the cause."""
+"""The errors a caller can cause, and the log for warnings. Each message names the file or setting, and the cause."""
 
 import contextlib
 import difflib
 import errno
+import logging
 import os
 from collections.abc import Iterable, Iterator
 from typing import Self
 
 from .redact import scrub
+
+log = logging.getLogger("streamenh")
 
 _Caught = type[Exception] | tuple[type[Exception], ...]
 

@@ -1,15 +1,12 @@
 """The `stats` setting: a CSV file with a row for each frame, of what the method measured and decided."""
 
 import csv
-import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from .errors import OutputError, cause
+from .errors import OutputError, cause, log
 from .settings.groups import Settings
-
-_log = logging.getLogger("streamenh")
 
 
 class StatsFile:
@@ -35,7 +32,7 @@ class StatsFile:
                 csv.writer(file).writerows([*heading, [self._frames, *(round(value, 3) for value in row.values())]])
         except OSError as error:
             self._has_failed = True
-            _log.warning(f"{self._name}: ends before frame {self._frames}: {cause(error)}")
+            log.warning(f"{self._name}: ends before frame {self._frames}: {cause(error)}")
         self._frames += 1
 
 

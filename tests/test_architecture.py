@@ -1,7 +1,9 @@
 """The direction of imports, the public names, and what loads when."""
 
 import ast
+import collections
 import dataclasses
+import graphlib
 import importlib.util
 import inspect
 import re
@@ -17,7 +19,7 @@ from streamenh.methods import METHODS, options_of
 
 PACKAGE = Path(streamenh.__file__).parent
 FLOORS = [
-    "picture transfer settings errors extras redact child claim private_files cores version",
+    "picture transfer settings errors extras redact child claim disk cores version",
     "simd",
     "methods metrics",
     "enhancer engine stats media",
@@ -52,6 +54,57 @@ def test_imports_only_point_down():
             assert not any(f"{name}.".startswith(f"{each}.") for each in banned), f"{path} imports {name}"
             if name.startswith("streamenh.") and name != "streamenh.__version__":
                 assert FLOOR_OF[name.split(".")[1]] <= FLOOR_OF[part], f"{path} imports {name}"
+
+
+def modules():
+    return {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+
+
+def module_graph():
+    """With the imports inside functions, which could hide a circle. A package's own file is its `__init__`."""
+    known = modules()
+
+    def home_of(name):
+        places = (name, f"{name}.__init__", name.rpartition(".")[0], f"{name.rpartition('.')[0]}.__init__")
+        return next(place for place in places if place in known)
+
+    return {
+        module: {home_of(name) for name in imports_of(path) if name.startswith("streamenh.")} - {module}
+        for module, path in known.items()
+    }
+
+
+def test_no_modules_form_a_circle():
+    graph = module_graph()
+    assert "streamenh.jobs.enhance" in graph["streamenh.cli.enhance"]  # which it imports inside a function
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+@pytest.mark.parametrize(
+    ("package", "rooms"),
+    [
+        ("jobs", "workers file pieces batch"),
+        ("media.live", "capture outputs recording"),
+        ("web", "http cameras rtsp player editing app"),
+    ],
+)
+def test_a_room_imports_none_of_those_after_it(package, rooms):
+    rooms = [f"streamenh.{package}.{room}." for room in rooms.split()]
+    for module, imported in module_graph().items():
+        later = next((rooms[index + 1 :] for index, room in enumerate(rooms) if module.startswith(room)), [])
+        assert not [name for name in imported if name.startswith(tuple(later))], module
+
+
+def test_workers_know_nothing_of_video():
+    assert loaded_by("import streamenh.jobs.workers.pool, streamenh.jobs.workers.worker") == []
+    imported = set().union(*(names for module, names in module_graph().items() if ".jobs.workers." in module))
+    assert {FLOOR_OF[name.split(".")[1]] for name in imported if ".jobs.workers." not in name} == {0}
+
+
+def test_no_two_public_classes_have_one_name():
+    classes = (re.findall(r"^class ([A-Z]\w*)", path.read_text(), re.MULTILINE) for path in modules().values())
+    counts = collections.Counter(name for names in classes for name in names)
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_no_module_uses_the_private_name_of_another():
@@ -122,7 +175,7 @@ RELEASED_FLAGS = {
     "serve": f"{PICTURE} method size fps crf bitrate host port token open-to-anyone allowed-hosts max-viewers",
     "compare": f"{PICTURE} output methods reference json size fps start duration overwrite",
     "demo": f"{PICTURE} method output overwrite",
-    "app": "no-browser port config",
+    "app": "no-browser port rtsp-port config",
     "methods": "json",
     "cameras": "json",
 }

@@ -12,7 +12,7 @@ from typing import NoReturn
 import click
 from click.shell_completion import CompletionItem
 
-from ..errors import Error, UsageError, cause
+from ..errors import Error, UsageError, cause, log
 from ..version import __version__
 from .app import app
 from .arguments import offer_files
@@ -100,7 +100,6 @@ def main() -> NoReturn:
     gc.set_threshold(50_000)  # imports make many objects and no garbage
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # those of libraries are for programmers
-    log = logging.getLogger("streamenh")
     log.addHandler(LogHandler())
     log.setLevel(logging.INFO)
     for number in stop_signals()[1:]:

@@ -11,7 +11,7 @@ import click
 from ..errors import InputError
 from ..settings.groups import FILE, WORK
 from .arguments import expanded, offer_files
-from .flags import json_flag, quiet_flag, setting_flags, settings_from
+from .flags import json_flag, output_flag, quiet_flag, setting_flags, settings_from
 from .terminal import Update, plain, print_json, progress_bar, say
 
 if TYPE_CHECKING:
@@ -44,27 +44,12 @@ class _Shown:
 
 @click.command()
 @click.argument("paths", nargs=-1, required=True, metavar="PATH...", shell_complete=offer_files)
-@click.option(
-    "--output",
-    "-o",
-    "folder",
-    required=True,
-    metavar="FOLDER",
-    shell_complete=offer_files,
-    help="Where to mirror the tree.",
-)
+@output_flag("folder", "FOLDER", "Where to mirror the tree.", required=True)
 @click.option("--dry-run", is_flag=True, help="Only list what would be done.")
 @setting_flags([*WORK, *FILE])
 @quiet_flag
 @json_flag
-def batch(
-    paths: tuple[str, ...],
-    folder: str,
-    dry_run: bool,
-    quiet: bool,
-    as_json: bool,
-    **flags: Any,
-) -> int:
+def batch(paths: tuple[str, ...], folder: str, dry_run: bool, quiet: bool, as_json: bool, **flags: Any) -> int:
     """Enhance many files and folders. A rerun skips what is finished."""
     from ..jobs.batch.job import plan_batch, run_batch
 

@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 from .. import methods as method_table
-from ..errors import UsageError, cannot_write, unknown
+from ..errors import UsageError, unknown, writing
 from ..settings.groups import PART, SHAPE, Settings
 from ..settings.layers import layered
 from .arguments import offer, offer_files
-from .flags import given_settings, json_flag, quiet_flag, setting_flags
+from .flags import given_settings, json_flag, output_flag, quiet_flag, setting_flags
 from .terminal import print_json, progress_bar, say
 
 _SHEETS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
@@ -19,15 +19,7 @@ _SHEETS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
 
 @click.command()
 @click.argument("input", shell_complete=offer_files)
-@click.option(
-    "--output",
-    "-o",
-    "outputs",
-    multiple=True,
-    metavar="FILE",
-    shell_complete=offer_files,
-    help="report.html for the page, sheet.png for a contact sheet.",
-)
+@output_flag("outputs", "FILE", "report.html for the page, sheet.png for a contact sheet.", multiple=True)
 @click.option(
     "--methods",
     multiple=True,
@@ -85,12 +77,10 @@ def compare(
         for target, file in zip(targets, files, strict=True):
             sheet = _SHEETS.get(target.path.suffix.lower())
             views = [(entry.name, entry.view) for entry in result.entries]
-            try:
+            with writing(target):
                 file.path.write_bytes(
                     contact_sheet(views, sheet) if sheet else report.render(result, choices).encode(errors="replace")
                 )
-            except OSError as error:
-                raise cannot_write(target, error) from None
             file.commit()
     for warning in result.warnings:
         say(f"warning: {warning}")

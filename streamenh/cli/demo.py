@@ -6,18 +6,17 @@ from typing import Any
 
 import click
 
+from ..disk import free_name
 from ..settings.groups import PICTURE
 from .arguments import offer_files
 from .enhance import run_with_progress
-from .flags import quiet_flag, setting_flags, settings_from
+from .flags import output_flag, quiet_flag, setting_flags, settings_from
 from .terminal import plain, report, say
 
 
 @click.command()
 @click.argument("file", required=False, shell_complete=offer_files)
-@click.option(
-    "--output", "-o", "folder", default="streamenh-demo", metavar="FOLDER", show_default=True, help="Where to write."
-)
+@output_flag("folder", "FOLDER", "Where to write.", default="streamenh-demo", show_default=True)
 @setting_flags([*PICTURE, "overwrite"])
 @quiet_flag
 def demo(file: str | None, folder: str, quiet: bool, **flags: Any) -> None:
@@ -29,8 +28,8 @@ def demo(file: str | None, folder: str, quiet: bool, **flags: Any) -> None:
     settings = replace(settings_from(flags), side_by_side=True)
 
     def unused(stem: str, ending: str) -> Path:
-        names = (Path(folder, f"{stem}{f'-{number}' * (number > 1)}{ending}") for number in range(1, 10**6))
-        return next(name for name in names if settings.overwrite or not name.exists())
+        path = Path(folder, stem + ending)
+        return path if settings.overwrite else free_name(path)
 
     source = source_location(Path(file) if file else unused("night", ".mp4"))
     if file:

@@ -10,10 +10,11 @@ import click
 
 from ..errors import UsageError
 from ..extras import command_line
+from ..settings.flag_words import flag_words
 from ..settings.groups import FILE, NETWORK, RECORDING, WORK, Settings
 from .arguments import expanded, offer_files
 from .batch import batch
-from .flags import flag_words, json_flag, quiet_flag, setting_flags, settings_from
+from .flags import json_flag, output_flag, quiet_flag, setting_flags, settings_from
 from .terminal import progress_bar, report, say, stop_on_signals
 
 if TYPE_CHECKING:
@@ -23,14 +24,8 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT", shell_complete=offer_files)
-@click.option(
-    "--output",
-    "-o",
-    "outputs",
-    multiple=True,
-    metavar="OUTPUT",
-    shell_complete=offer_files,
-    help="May be given several times.  [default: NAME-enhanced.EXT beside a file]",
+@output_flag(
+    "outputs", "OUTPUT", "May be given several times.  [default: NAME-enhanced.EXT beside a file]", multiple=True
 )
 @setting_flags([*FILE, "stats", *WORK, *RECORDING, *NETWORK])
 @quiet_flag

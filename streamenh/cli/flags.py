@@ -9,6 +9,7 @@ from .. import methods
 from ..errors import UsageError
 from ..settings.auto_options import AutoOptions
 from ..settings.declaration import declarations
+from ..settings.flag_words import flag_of
 from ..settings.groups import Settings
 from ..settings.layers import layered, preset_names
 from .arguments import offer, offer_files
@@ -39,9 +40,13 @@ quiet_flag = click.option("--quiet", "-q", is_flag=True, callback=_set_quiet, he
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 
 
+def output_flag(name: str, metavar: str, help: str, **more: Any) -> Decorator:
+    return click.option("--output", "-o", name, metavar=metavar, help=help, shell_complete=offer_files, **more)
+
+
 def flag_for(name: str, owner: type = Settings) -> Decorator:
     default, _parse, help, metavar = declarations(owner)[name]
-    flag = name.replace("_", "-")
+    flag = flag_of(name)
     if name == "options":
         return click.option("--set", name, multiple=True, metavar=metavar, help=help)
     if isinstance(default, bool):
@@ -97,15 +102,3 @@ def settings_from(flags: dict[str, Any]) -> Settings:
     settings = layered(flags["preset"], flags["config"], given_settings(flags))
     methods.build(settings.look)
     return settings
-
-
-def flag_words(flags: dict[str, Any]) -> list[str]:
-    """The flags as they would be typed again."""
-    words = []
-    for name, value in flags.items():
-        flag = "set" if name == "options" else name.replace("_", "-")
-        if isinstance(value, bool):
-            words.append(f"--{flag}" if value else f"--no-{flag}")
-        elif value is not None:
-            words += [word for each in (value if isinstance(value, tuple) else [value]) for word in (f"--{flag}", each)]
-    return words

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Protocol
 
+from ..errors import log
 from ..redact import scrub
 
 if TYPE_CHECKING:
@@ -49,12 +50,12 @@ def stop_on_signals() -> threading.Event:
 
 
 def be_quiet() -> None:
-    logging.getLogger("streamenh").setLevel(logging.WARNING)
+    log.setLevel(logging.WARNING)
 
 
 class LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if logging.getLogger("streamenh").level == logging.INFO or not getattr(record, "notice", False):
+        if log.level == logging.INFO or not getattr(record, "notice", False):
             say(record.getMessage())
 
 

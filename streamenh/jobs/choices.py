@@ -54,6 +54,6 @@ def try_choices(source: Location, settings: Settings, progress: Callable[[float,
         if trial.facts.seconds:
             found.append(Tried(choice, own, True, trial.clip(time, seconds, whole, _TALLEST, _CRF)))
         else:
-            found.append(Tried(choice, own, False, view_of_both(trial.picture(0, whole), _TALLEST)))
+            found.append(Tried(choice, own, False, view_of_both(trial.moment(0, whole).jpeg, _TALLEST)))
     trial.close()
     return found

@@ -1,6 +1,5 @@
 """Enhances one file: checks the job, and runs it as a video or as a photo."""
 
-import logging
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..enhancer import settings_from_keywords
-from ..errors import UsageError, cause
+from ..errors import UsageError, cause, log
 from ..media.files.atomic import check_outputs, is_stream
 from ..media.inputs import is_endless, open_input
 from ..media.locations import Kind, Location, output_location, source_location
@@ -23,8 +22,6 @@ from .pieces.store import clear_up
 from .summary import Summary
 from .workers.pool import Pool
 from .workers.task import Result, Task
-
-_log = logging.getLogger("streamenh")
 
 
 def enhance_file(
@@ -46,7 +43,7 @@ def enhance_file(
     chosen = settings_from_keywords(preset, config, settings, (*FILE, "stats", *WORK, *NETWORK))
     summary = run_file(FileJob(source_location(input), list(map(output_location, names)), chosen), progress)
     for warning in summary.warnings:
-        _log.warning(warning)
+        log.warning(warning)
     return summary
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ..errors import unknown
 from ..extras import command_line
 from ..methods import build, option_values
+from ..settings.flag_words import flag_words
 from ..settings.groups import FILE, WORK, Settings
 from ..settings.layers import preset_names, with_preset
 
@@ -47,26 +48,16 @@ def _preset_tunings() -> dict[str, dict[str, Any]]:
 def enhance_command(source: str, output: str, settings: Settings) -> str:
     """To paste into a shell. It names only what differs from the defaults."""
     source, output = (f"./{name}" if name.startswith("-") else name for name in (source, output))
-    words = ["streamenh", "enhance", source, "-o", output]
-    for name, value in settings.as_table(
-        name for name in (*FILE, *WORK) if name not in ("options", "overwrite")
-    ).items():
-        words += _flag(name, value)
+    table = settings.as_table(name for name in (*FILE, *WORK) if name not in ("options", "overwrite"))
+    words = ["streamenh", "enhance", source, "-o", output, *flag_words(table)]
     usual = option_values(Settings(method=settings.method).look)
     for key, value in option_values(settings.look).items():
         owner, _, option = key.partition(".")
         if value == usual[key]:
             continue
         if owner == "auto":
-            words += _flag(option, value)
+            words += flag_words({option: value})
         else:
             alone = sum(each.endswith(f".{option}") for each in usual) == 1
             words += ["--set", f"{option if alone else key}={value:g}"]
     return command_line(words)
-
-
-def _flag(name: str, value: Any) -> list[str]:
-    flag = name.replace("_", "-")
-    if isinstance(value, bool):
-        return [f"--{flag}" if value else f"--no-{flag}"]
-    return [f"--{flag}", f"{value:.10g}" if isinstance(value, float) else str(value)]

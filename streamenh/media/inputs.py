@@ -12,7 +12,7 @@ from av.stream import Disposition
 from av.video.stream import VideoStream
 
 from ..cores import codec_threads
-from ..errors import InputError, cause
+from ..errors import InputError, cause, failing_as
 from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
 from .clock import USUAL_RATE
@@ -52,7 +52,7 @@ def _open_numbered(source: Location, rate: Fraction) -> InputContainer:
 
 
 def require_file(source: Location) -> None:
-    try:
+    with failing_as(InputError, source):
         if source.is_numbered:
             if not (pictures := numbered_files(source.path)):
                 raise InputError(f"{source}: no picture has such a name")
@@ -60,8 +60,6 @@ def require_file(source: Location) -> None:
                 raise InputError(f"{pictures[0]}: {REFUSAL}")
             return
         status = os.stat(source.text)
-    except OSError as error:
-        raise InputError(f"{source}: {cause(error)}") from None
     if stat.S_ISDIR(status.st_mode):
         raise InputError(f"{source}: is a folder; `streamenh batch` enhances folders")
     if stat.S_ISREG(status.st_mode) and not status.st_size:
@@ -90,7 +88,7 @@ def video_of(container: InputContainer, source: Location) -> VideoStream:
     if video.codec_context is None:
         raise InputError(f"{source}: there is no decoder for its video")
     require_size(source, video.codec_context.width, video.codec_context.height)
-    video.codec_context.options = PIXEL_LIMIT | EXPORT_QUANTISERS
+    video.codec_context.options = {**PIXEL_LIMIT, **EXPORT_QUANTISERS}
     if not video.codec_context.is_open and (threads := codec_threads()):
         video.codec_context.thread_count = threads
     return video

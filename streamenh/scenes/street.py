@@ -8,7 +8,7 @@ import av
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from ..errors import cannot_write
+from ..errors import writing
 from ..media.files.atomic import AtomicFile
 from ..media.locations import ffmpeg_name, output_location
 from ..picture import Array
@@ -73,17 +73,14 @@ def night_frames(size: tuple[int, int], count: int) -> Iterator[Array]:
 
 
 def write_night_clip(path: Path, size: tuple[int, int] = (960, 540), count: int = 4 * RATE) -> None:
-    try:
-        with AtomicFile(output_location(path), overwrite=True) as file:
-            with av.open(ffmpeg_name(file.path), "w", format="mp4") as output:
-                stream = output.add_stream(
-                    "libx264", RATE, {"preset": "veryfast", "crf": "19"}, width=size[0], height=size[1]
-                )
-                for number, bgr in enumerate(night_frames(size, count)):
-                    frame = av.VideoFrame.from_ndarray(bgr, format="bgr24")
-                    frame.pts, frame.time_base = number, Fraction(1, RATE)
-                    output.mux(stream.encode(frame))
-                output.mux(stream.encode(None))
-            file.commit()
-    except av.FFmpegError as error:
-        raise cannot_write(path, error) from None
+    with writing(path, av.FFmpegError), AtomicFile(output_location(path), overwrite=True) as file:
+        with av.open(ffmpeg_name(file.path), "w", format="mp4") as output:
+            stream = output.add_stream(
+                "libx264", RATE, {"preset": "veryfast", "crf": "19"}, width=size[0], height=size[1]
+            )
+            for number, bgr in enumerate(night_frames(size, count)):
+                frame = av.VideoFrame.from_ndarray(bgr, format="bgr24")
+                frame.pts, frame.time_base = number, Fraction(1, RATE)
+                output.mux(stream.encode(frame))
+            output.mux(stream.encode(None))
+        file.commit()

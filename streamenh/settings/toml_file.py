@@ -1,6 +1,5 @@
 """Reads a TOML file as editors and people really save it."""
 
-import logging
 import os
 import re
 import tomllib
@@ -9,7 +8,7 @@ from typing import Any
 
 import webencodings
 
-from ..errors import UsageError, cause
+from ..errors import UsageError, failing_as, log
 
 PathLike = str | os.PathLike[str]
 
@@ -17,7 +16,6 @@ _LARGEST = 2**20  # bytes; a video named by mistake is not read whole
 _QUOTED = r'''"""(?:\\.|[^\\])*?"""|\'{3}.*?\'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
 _QUOTED_OR_ODD_SPACE = re.compile(f"({_QUOTED})|[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", re.DOTALL)
 _BACKSLASHES = "in double quotes a backslash starts an escape, so write a Windows path in single quotes, or with /"
-_log = logging.getLogger("streamenh")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -31,7 +29,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
             problem = f"{path}: {key} holds a control character; {_BACKSLASHES}"
             if re.match("[A-Za-z]:(?!/)", value):  # a Windows path, which would name another place
                 raise UsageError(problem)
-            _log.warning(problem)
+            log.warning(problem)
     return table
 
 
@@ -44,11 +42,8 @@ def output_at_home(name: str, *, is_pattern: bool) -> str:
 
 def read_text(path: PathLike) -> str:
     """With plain line ends and spaces."""
-    try:
-        with open(os.fspath(path), "rb") as file:
-            raw = file.read(_LARGEST + 1)
-    except (OSError, TypeError, ValueError) as error:
-        raise UsageError(f"{path}: {cause(error)}") from None
+    with failing_as(UsageError, path, (OSError, TypeError, ValueError)), open(os.fspath(path), "rb") as file:
+        raw = file.read(_LARGEST + 1)
     if len(raw) > _LARGEST:
         raise UsageError(f"{path}: too large for a config file")
     try:

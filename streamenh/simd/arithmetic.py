@@ -11,7 +11,8 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
-from .vector import FLOATS, INTS, LANES, Node, VectorType, call_llvm, parts_of
+from .primitive import Parts, primitive
+from .vector import FLOATS, INTS, LANES, Node, VectorType, call_llvm, parts_of, shuffled
 
 _IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
 _FLAGS = ("contract", "nnan", "ninf", "nsz")  # no reordering, so every path gives the same bits
@@ -128,7 +129,7 @@ def from_bits(_: Node, value: Node) -> Node:
 
 
 def _reciprocal_bits(builder: Node, value: Node) -> Node:
-    return builder.sub(INTS([2 * 127 << 23] * LANES), builder.bitcast(value, INTS))
+    return builder.sub(INTS(2 * 127 << 23), builder.bitcast(value, INTS))
 
 
 @intrinsic
@@ -158,109 +159,69 @@ def broadcast(_: Node, value: Node, count: Node) -> Node:
     return VectorType(count.literal_value)(value, count), lower
 
 
-@intrinsic
-def split(_: Node, vector: Node) -> Node:
+@primitive(lambda vector: types.UniTuple(VectorType(1), vector.count))
+def split(_: Node, parts: Parts) -> list[Parts]:
     """A tuple of the parts."""
-
-    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        parts = [cgutils.pack_array(builder, [part]) for part in parts_of(context, builder, vector, values[0])]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(VectorType(1), vector.count)(vector), lower
+    return [[part] for part in parts]
 
 
-@intrinsic
-def halves(_: Node, vector: Node) -> Node:
-    """The first half of the parts, and the second."""
-    half = vector.count // 2
-
-    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        parts = parts_of(context, builder, vector, values[0])
-        both = [cgutils.pack_array(builder, each) for each in (parts[:half], parts[half:])]
-        return context.make_tuple(builder, signature.return_type, both)
-
-    return types.UniTuple(VectorType(half), 2)(vector), lower
+@primitive(lambda vector: types.UniTuple(VectorType(vector.count // 2), 2))
+def halves(_: Node, parts: Parts) -> list[Parts]:
+    half = len(parts) // 2
+    return [parts[:half], parts[half:]]
 
 
-@intrinsic
-def join(_: Node, vectors: Node) -> Node:
+@primitive(lambda vectors: VectorType(sum(vector.count for vector in vectors)))
+def join(_: Node, vectors: list[Parts]) -> Parts:
     """One Vector with the parts of a tuple of Vectors."""
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        pairs = zip(vectors, cgutils.unpack_tuple(builder, values[0]), strict=True)
-        return cgutils.pack_array(builder, [part for pair in pairs for part in parts_of(context, builder, *pair)])
-
-    return VectorType(sum(vector.count for vector in vectors))(vectors), lower
+    return [part for parts in vectors for part in parts]
 
 
-@intrinsic(prefer_literal=True)
-def every_nth(_: Node, vector: Node, start: Node, step: Node) -> Node:
-    """The parts `[start::step]`."""
-    chosen = slice(start.literal_value, None, step.literal_value)
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return cgutils.pack_array(builder, parts_of(context, builder, vector, values[0])[chosen])
-
-    return VectorType(len(range(vector.count)[chosen]))(vector, start, step), lower
+@primitive(lambda vector, start, step: VectorType(len(range(start, vector.count, step))))
+def every_nth(_: Node, parts: Parts, start: int, step: int) -> Parts:
+    return parts[start::step]
 
 
-@intrinsic
-def any_positive(_: Node, vector: Node) -> Node:
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        mask = ir.IntType(LANES)
-        found = mask(0)
-        for part in parts_of(context, builder, vector, values[0]):
-            found = builder.or_(found, builder.bitcast(builder.fcmp_ordered(">", part, FLOATS([0.0] * LANES)), mask))
-        return builder.icmp_unsigned("!=", found, mask(0))
-
-    return types.boolean(vector), lower
+@primitive(types.boolean)
+def any_positive(builder: Node, parts: Parts) -> Node:
+    mask = ir.IntType(LANES)
+    found = mask(0)
+    for part in parts:
+        found = builder.or_(found, builder.bitcast(builder.fcmp_ordered(">", part, FLOATS(0.0)), mask))
+    return builder.icmp_unsigned("!=", found, mask(0))
 
 
-def _across_parts(vector: Node, emit: Callable[[Node, Node, Node], Node]) -> Node:
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        parts = parts_of(context, builder, vector, values[0])
-        while len(parts) > 1:
-            parts = [*parts[2:], emit(builder, parts[0], parts[1])]
-        return cgutils.pack_array(builder, parts)
-
-    return VectorType(1)(vector), lower
+@primitive(VectorType(1))
+def sum_of_parts(builder: Node, parts: Parts) -> Parts:
+    """Lane by lane."""
+    while len(parts) > 1:
+        parts = [*parts[2:], builder.fadd(parts[0], parts[1], flags=_FLAGS)]
+    return parts
 
 
-@intrinsic
-def sum_of_parts(_: Node, vector: Node) -> Node:
-    """The sum of the parts, lane by lane."""
-    return _across_parts(vector, lambda builder, a, b: builder.fadd(a, b, flags=_FLAGS))
+@primitive(VectorType(1))
+def max_of_parts(builder: Node, parts: Parts) -> Parts:
+    """Lane by lane."""
+    while len(parts) > 1:
+        parts = [*parts[2:], _larger(builder, parts[0], parts[1])]
+    return parts
 
 
-@intrinsic
-def max_of_parts(_: Node, vector: Node) -> Node:
-    """Of the parts, lane by lane."""
-    return _across_parts(vector, _larger)
-
-
-@intrinsic
-def running_minimum(_: Node, vector: Node) -> Node:
+@primitive(lambda vector: vector)
+def running_minimum(builder: Node, parts: Parts) -> Parts:
     """For each lane, the smallest of it and all after it, through all parts."""
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        parts: list[Node] = []
-        for part in reversed(parts_of(context, builder, vector, values[0])):
-            for step in (1 << power for power in range(LANES.bit_length() - 1)):
-                later = INTS([min(lane + step, LANES - 1) for lane in range(LANES)])
-                part = _smaller(builder, part, builder.shuffle_vector(part, part, later))
-            if parts:
-                part = _smaller(builder, part, builder.shuffle_vector(parts[0], part, INTS([0] * LANES)))
-            parts.insert(0, part)
-        return cgutils.pack_array(builder, parts)
-
-    return vector(vector), lower
+    found: Parts = []
+    for part in reversed(parts):
+        for step in (1 << power for power in range(LANES.bit_length() - 1)):
+            later = [min(lane + step, LANES - 1) for lane in range(LANES)]
+            part = _smaller(builder, part, shuffled(builder, later, part))
+        if found:
+            part = _smaller(builder, part, shuffled(builder, [0] * LANES, found[0]))
+        found.insert(0, part)
+    return found
 
 
-@intrinsic
-def likely(_: Node, condition: Node) -> Node:
+@primitive(types.boolean)
+def likely(builder: Node, condition: Node) -> Node:
     """Tells LLVM to keep registers for this path, and to spill on the other."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return call_llvm(builder, "expect.i1", cgutils.bool_t, values[0], cgutils.true_bit)
-
-    return types.boolean(types.boolean), lower
+    return call_llvm(builder, "expect.i1", cgutils.bool_t, condition, cgutils.true_bit)

@@ -7,60 +7,41 @@ import weakref
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing import signature
 from numba.extending import intrinsic
 
 from .compiler import signature_of
+from .primitive import primitive
 from .vector import I32, Node, call_llvm
 
 _LONG, _ADDRESS, _VOID = ir.IntType(64), cgutils.voidptr_t, ir.VoidType()
 _STRIP = ir.FunctionType(_VOID, [_ADDRESS, _LONG, _LONG])  # the arguments, the top and the bottom
 
 
-def _place(context: Node, builder: Node, memory: Node, values: Node) -> Node:
-    return builder.gep(context.make_array(memory)(context, builder, values[0]).data, [values[1]])
-
-
-@intrinsic
-def fetch_add(_: Node, memory: Node, at: Node, amount: Node) -> Node:
+@primitive(types.int64)
+def fetch_add(builder: Node, memory: Node, at: Node, amount: Node) -> Node:
     """Adds to an int64 in one step that no other thread can split, and returns what it held."""
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return builder.atomic_rmw("add", _place(context, builder, memory, values), values[2], "seq_cst")
-
-    return signature(types.int64, memory, types.intp, types.int64), lower
+    return builder.atomic_rmw("add", builder.gep(memory, [at]), amount, "seq_cst")
 
 
-@intrinsic
-def atomic_store(_: Node, memory: Node, at: Node, value: Node) -> Node:
+@primitive(types.void)
+def atomic_store(builder: Node, memory: Node, at: Node, value: Node) -> None:
     """A thread that sees this value also sees all that was written before it."""
-
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        builder.atomic_rmw("xchg", _place(context, builder, memory, values), values[2], "seq_cst")
-
-    return signature(types.void, memory, types.intp, types.int64), lower
+    builder.atomic_rmw("xchg", builder.gep(memory, [at]), value, "seq_cst")
 
 
-@intrinsic
-def atomic_load(_: Node, memory: Node, at: Node) -> Node:
-    def lower(context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return builder.load_atomic(_place(context, builder, memory, values), "acquire", 8)
-
-    return signature(types.int64, memory, types.intp), lower
+@primitive(types.int64)
+def atomic_load(builder: Node, memory: Node, at: Node) -> Node:
+    return builder.load_atomic(builder.gep(memory, [at]), "acquire", 8)
 
 
-@intrinsic
-def pause(_: Node) -> Node:
+@primitive(types.void)
+def pause(builder: Node) -> None:
     """For a loop that waits: it leaves the core idle for a moment."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, _values: Node) -> None:
-        machine = platform.machine().lower()
-        if machine in ("x86_64", "amd64"):
-            call_llvm(builder, "x86.sse2.pause", _VOID)
-        elif machine in ("aarch64", "arm64"):
-            call_llvm(builder, "aarch64.isb", _VOID, I32(15))  # its `yield` takes no time on most cores
-
-    return types.void(), lower
+    machine = platform.machine().lower()
+    if machine in ("x86_64", "amd64"):
+        call_llvm(builder, "x86.sse2.pause", _VOID)
+    elif machine in ("aarch64", "arm64"):
+        call_llvm(builder, "aarch64.isb", _VOID, I32(15))  # its `yield` takes no time on most cores
 
 
 class Semaphore:
@@ -74,26 +55,19 @@ class Semaphore:
         weakref.finalize(self, free, self.address).atexit = False  # a daemon thread may still be using it then
 
 
-@intrinsic
-def wait_on(_: Node, semaphore: Node) -> Node:
+@primitive(types.void)
+def wait_on(builder: Node, semaphore: Node) -> None:
     """Sleeps until the semaphore is signalled."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        kind = ir.FunctionType(I32, [_ADDRESS, I32])
-        acquire = cgutils.get_or_insert_function(builder.module, kind, "PyThread_acquire_lock")
-        builder.call(acquire, [builder.inttoptr(values[0], _ADDRESS), I32(1)])
-
-    return types.void(types.int64), lower
+    kind = ir.FunctionType(I32, [_ADDRESS, I32])
+    acquire = cgutils.get_or_insert_function(builder.module, kind, "PyThread_acquire_lock")
+    builder.call(acquire, [builder.inttoptr(semaphore, _ADDRESS), I32(1)])
 
 
-@intrinsic
-def signal(_: Node, semaphore: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        kind = ir.FunctionType(_VOID, [_ADDRESS])
-        release = cgutils.get_or_insert_function(builder.module, kind, "PyThread_release_lock")
-        builder.call(release, [builder.inttoptr(values[0], _ADDRESS)])
-
-    return types.void(types.int64), lower
+@primitive(types.void)
+def signal(builder: Node, semaphore: Node) -> None:
+    kind = ir.FunctionType(_VOID, [_ADDRESS])
+    release = cgutils.get_or_insert_function(builder.module, kind, "PyThread_release_lock")
+    builder.call(release, [builder.inttoptr(semaphore, _ADDRESS)])
 
 
 def _strip_function(builder: Node, work: Node) -> Node:
@@ -133,10 +107,7 @@ def packed_call(_: Node, work: Node, _arguments: Node) -> Node:
     return types.UniTuple(types.int64, 2)(work, arguments), lower
 
 
-@intrinsic
-def call_packed(_: Node, work: Node, arguments: Node, top: Node, bottom: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        entry = builder.inttoptr(values[0], _STRIP.as_pointer())
-        builder.call(entry, [builder.inttoptr(values[1], _ADDRESS), *values[2:]])
-
-    return types.void(*[types.int64] * 4), lower
+@primitive(types.void)
+def call_packed(builder: Node, work: Node, arguments: Node, top: Node, bottom: Node) -> None:
+    entry = builder.inttoptr(work, _STRIP.as_pointer())
+    builder.call(entry, [builder.inttoptr(arguments, _ADDRESS), top, bottom])

@@ -16,13 +16,14 @@ from typing import Any
 
 import filelock
 import numba
-import platformdirs
 from numba.core.compiler_lock import global_compiler_lock
+
+from ..disk import OWN_FOLDERS, make_writable_folder
 
 _PACKAGE = __name__.partition(".")[0]
 _KEPT_UNUSED = 14 * 86400  # seconds
 _PROSE = re.compile(r'""".*?"""|#[^\n]*', re.DOTALL)
-_IMPORT = re.compile(r"^from ([\w.]+) import (\w*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from ([\w.]+) import (.*)", re.MULTILINE)
 
 
 @functools.cache
@@ -30,9 +31,9 @@ def _code_of(module: str) -> tuple[str, list[str]]:
     """Its text without comments, and the package's modules that it takes names from."""
     text = _PROSE.sub("", Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8"))
     imported = []
-    for source, first in _IMPORT.findall(text):
+    for source, names in _IMPORT.findall(text):
         name = importlib.util.resolve_name(source, sys.modules[module].__package__)
-        imported.append(f"{name}.{first}" if f"{name}.{first}" in sys.modules else name)
+        imported += [f"{name}.{each}" for each in names.split(", ") if f"{name}.{each}" in sys.modules] or [name]
     code = "\n".join(filter(None, map(str.rstrip, text.splitlines())))
     return code, [name for name in imported if name.startswith(f"{_PACKAGE}.")]
 
@@ -85,8 +86,7 @@ def cache_folder() -> Path | None:
     """The first writable place."""
     for root in _cache_roots():
         with contextlib.suppress(OSError):
-            root.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=root).close()
+            make_writable_folder(root)
             return root
     return None
 
@@ -115,7 +115,7 @@ def _prune(root: Path) -> None:
 def _cache_roots() -> Iterator[Path]:
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
-    yield platformdirs.user_cache_path("streamenh", appauthor=False)
+    yield OWN_FOLDERS.user_cache_path
     if hasattr(os, "getuid"):
         with contextlib.suppress(OSError):
             private = Path(tempfile.gettempdir(), f"streamenh-{os.getuid()}")

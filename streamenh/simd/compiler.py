@@ -1,7 +1,6 @@
 """Compiles kernels at their first call."""
 
 import functools
-import logging
 import os
 import threading
 import typing
@@ -12,6 +11,7 @@ import numba
 from numba import types
 from numba.core import event
 
+from ..errors import log
 from ..picture import Array
 from .cache import compile_cached
 from .pipeline import jit, jit_helper
@@ -33,7 +33,6 @@ Ints2 = Annotated[Array, types.int32[:, ::1]]
 Longs = Annotated[Array, types.int64[::1]]
 
 _SHARED = "the code that methods share"
-_log = logging.getLogger("streamenh")
 _compiling = threading.Lock()
 
 
@@ -123,7 +122,7 @@ class _Notice(event.Listener):
         _Notice.count += 1
         if self._subject not in self._said and (self._subject != _SHARED or not self._said):
             self._said.add(self._subject)
-            _log.warning(f"compiling {self._subject} for this CPU; later runs reuse it", extra={"notice": True})
+            log.warning(f"compiling {self._subject} for this CPU; later runs reuse it", extra={"notice": True})
 
     def on_end(self, _event: Any) -> None:
         pass

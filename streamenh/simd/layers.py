@@ -5,13 +5,12 @@ Each lane has a network of its own. A register holds two inputs, or two hidden u
 
 from typing import NamedTuple
 
-from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from .products import paired_products
-from .shorts import FULL, ShortsType
-from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, joined, parts_of, repeat
+from .memory import clamped
+from .primitive import Parts, primitive
+from .shorts import FULL, ShortsType, paired_products
+from .vector import FLOATS, I32, INTS, LANES, Node, VectorType, joined, repeat, shuffled
 
 STEP_BITS, OUTPUT_BITS = 11, 20  # of the fraction of an input or a hidden unit, and of an output's logarithm
 STEPS = 1 << STEP_BITS
@@ -29,12 +28,8 @@ class Units(NamedTuple):
     pairs: int  # of inputs
 
 
-def _all(number: int) -> Node:
-    return INTS([number] * LANES)
-
-
-def _sums(builder: Node, units: Node, least: int, most: int) -> list[Node]:
-    weights, biases, shifts, inputs, pairs = cgutils.unpack_tuple(builder, units)
+def _sums(builder: Node, units: list[Node], least: int, most: int) -> list[Node]:
+    weights, biases, shifts, inputs, pairs = units
 
     def word(address: Node, index: Node) -> Node:
         return repeat(builder, builder.load(builder.gep(builder.inttoptr(address, I32.as_pointer()), [index])))
@@ -47,52 +42,35 @@ def _sums(builder: Node, units: Node, least: int, most: int) -> list[Node]:
             products = paired_products(builder, both, builder.bitcast(word(row, I32(unit)), FULL))
             builder.store(builder.add(builder.load(slot), products), slot)
     found = [builder.ashr(builder.load(slot), word(shifts, I32(unit))) for unit, slot in enumerate(sums)]
-    for name, limit in ("smax", least), ("smin", most):
-        found = [call_llvm(builder, f"{name}.v{LANES}i32", INTS, each, _all(limit)) for each in found]
-    return found
+    return [clamped(builder, each, least, most) for each in found]
 
 
 def _paired(builder: Node, left: Node, right: Node) -> Node:
     """The low halves of the one's lanes, and the high halves of the other's."""
     order = [lane + FULL.count * (lane % 2) for lane in range(FULL.count)]
-    return builder.shuffle_vector(
-        *(builder.bitcast(each, FULL) for each in (left, right)), ir.VectorType(I32, FULL.count)(order)
-    )
+    return shuffled(builder, order, builder.bitcast(left, FULL), builder.bitcast(right, FULL))
 
 
-@intrinsic
-def as_inputs(_: Node, values: Node) -> Node:
+@primitive(ShortsType(FULL.count))
+def as_inputs(builder: Node, parts: Parts) -> Node:
     """The `linear_log2` of two parts, which must be within 16 stops of 1."""
-
-    def lower(context: Node, builder: Node, _signature: Node, arguments: Node) -> Node:
-        spare, parts = _FLOAT_BITS - STEP_BITS, parts_of(context, builder, values, arguments[0])
-        left, right = (builder.add(builder.bitcast(part, INTS), _all(1 << spare - 1)) for part in parts)
-        logs = _paired(builder, builder.lshr(left, _all(spare)), builder.shl(right, _all(16 - spare)))
-        return builder.sub(logs, FULL([_BIAS * STEPS % 65536] * FULL.count))
-
-    return ShortsType(FULL.count)(values), lower
+    spare = _FLOAT_BITS - STEP_BITS
+    left, right = (builder.add(builder.bitcast(part, INTS), INTS(1 << spare - 1)) for part in parts)
+    logs = _paired(builder, builder.lshr(left, INTS(spare)), builder.shl(right, INTS(16 - spare)))
+    return builder.sub(logs, FULL(_BIAS * STEPS % 65536))
 
 
-@intrinsic
-def hidden_units(_: Node, units: Node) -> Node:
+@primitive(ShortsType(8 * LANES))
+def hidden_units(builder: Node, units: list[Node]) -> Node:
     """Each is from 0 to MOST_STOPS. They are inputs for the next layer."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        found = _sums(builder, values[0], 0, MOST_STOPS * STEPS)
-        pairs = zip(found[::2], found[1::2], strict=True)
-        return joined(builder, [_paired(builder, left, builder.shl(right, _all(16))) for left, right in pairs])
-
-    return ShortsType(8 * LANES)(units), lower
+    found = _sums(builder, units, 0, MOST_STOPS * STEPS)
+    pairs = zip(found[::2], found[1::2], strict=True)
+    return joined(builder, [_paired(builder, left, builder.shl(right, INTS(16))) for left, right in pairs])
 
 
-@intrinsic
-def output_units(_: Node, units: Node) -> Node:
+@primitive(VectorType(8))
+def output_units(builder: Node, units: list[Node]) -> Parts:
     """The `linear_exp2` of each, which is only a matter of moving its bits."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        found = _sums(builder, values[0], -MOST_STOPS << OUTPUT_BITS, MOST_STOPS << OUTPUT_BITS)
-        stops = (builder.shl(each, _all(_FLOAT_BITS - OUTPUT_BITS)) for each in found)
-        powers = [builder.bitcast(builder.add(each, _all(_BIAS << _FLOAT_BITS)), FLOATS) for each in stops]
-        return cgutils.pack_array(builder, powers)
-
-    return VectorType(8)(units), lower
+    found = _sums(builder, units, -MOST_STOPS << OUTPUT_BITS, MOST_STOPS << OUTPUT_BITS)
+    stops = (builder.shl(each, INTS(_FLOAT_BITS - OUTPUT_BITS)) for each in found)
+    return [builder.bitcast(builder.add(each, INTS(_BIAS << _FLOAT_BITS)), FLOATS) for each in stops]

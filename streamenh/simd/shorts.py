@@ -6,10 +6,26 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from .memory import load_deinterleaved
-from .vector import FEATURES, FLOATS, I32, INTS, LANES, Node, VectorType, call_llvm, joined, registers_of
+from .primitive import Parts, primitive
+from .vector import (
+    FEATURES,
+    FLOATS,
+    I32,
+    INTS,
+    LANES,
+    Node,
+    VectorType,
+    call_llvm,
+    joined,
+    load_at,
+    registers_of,
+    repeat,
+    shuffled,
+    store_at,
+)
 
 Shorts: TypeAlias = Any
 
@@ -29,132 +45,94 @@ class _ShortsModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(_I16, kind.count))
 
 
-@intrinsic(prefer_literal=True)
-def load_u16(_: Node, address: Node, count: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return builder.load(builder.inttoptr(values[0], ir.VectorType(_I16, count.literal_value).as_pointer()), align=1)
-
-    return ShortsType(count.literal_value)(types.intp, count), lower
+@primitive(lambda _address, count: ShortsType(count))
+def load_u16(builder: Node, address: Node, count: int) -> Node:
+    return load_at(builder, address, ir.VectorType(_I16, count))
 
 
-@intrinsic(prefer_literal=True)
-def load_u8(_: Node, address: Node, count: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        size = count.literal_value
-        samples = builder.load(builder.inttoptr(values[0], ir.VectorType(ir.IntType(8), size).as_pointer()), align=1)
-        return builder.zext(samples, ir.VectorType(_I16, size))
-
-    return ShortsType(count.literal_value)(types.intp, count), lower
+@primitive(lambda _address, count: ShortsType(count))
+def load_u8(builder: Node, address: Node, count: int) -> Node:
+    return builder.zext(load_at(builder, address, ir.VectorType(ir.IntType(8), count)), ir.VectorType(_I16, count))
 
 
-@intrinsic
-def load_halves(_: Node, first: Node, second: Node) -> Node:
+@primitive(ShortsType(16))
+def load_halves(builder: Node, first: Node, second: Node) -> Node:
     """Eight lanes from each address."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        halves = [builder.load(builder.inttoptr(value, _EIGHT.as_pointer()), align=1) for value in values]
-        return joined(builder, halves)
-
-    return ShortsType(16)(types.intp, types.intp), lower
+    return joined(builder, [load_at(builder, address, _EIGHT) for address in (first, second)])
 
 
-@intrinsic
-def filled(_: Node, sample: Node) -> Node:
+@primitive(ShortsType(FULL.count))
+def filled(builder: Node, sample: Node) -> Node:
     """A full register."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return as_shorts(builder, values[0], FULL)
-
-    return ShortsType(2 * LANES)(types.intp), lower
+    return as_shorts(builder, sample, FULL.count)
 
 
-@intrinsic
-def store_halves(_: Node, first: Node, second: Node, shorts: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        for address, half in zip(values[:2], registers_of(builder, values[2], 8), strict=True):
-            builder.store(half, builder.inttoptr(address, _EIGHT.as_pointer()), align=1)
-
-    return types.void(types.intp, types.intp, ShortsType(16)), lower
+@primitive(types.void)
+def store_halves(builder: Node, first: Node, second: Node, shorts: Node) -> None:
+    for address, half in zip((first, second), registers_of(builder, shorts, 8), strict=True):
+        store_at(builder, address, half)
 
 
-@intrinsic
-def store_u16(_: Node, address: Node, shorts: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        builder.store(values[1], builder.inttoptr(values[0], values[1].type.as_pointer()), align=1)
-
-    return types.void(types.intp, shorts), lower
+@primitive(types.void)
+def store_u16(builder: Node, address: Node, shorts: Node) -> None:
+    store_at(builder, address, shorts)
 
 
-@intrinsic
-def store_u8(_: Node, address: Node, shorts: Node) -> Node:
+@primitive(types.void)
+def store_u8(builder: Node, address: Node, shorts: Node) -> None:
     """Values must already fit."""
-
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> None:
-        samples = builder.trunc(values[1], ir.VectorType(ir.IntType(8), shorts.count))
-        builder.store(samples, builder.inttoptr(values[0], samples.type.as_pointer()), align=1)
-
-    return types.void(types.intp, shorts), lower
+    store_at(builder, address, builder.trunc(shorts, ir.VectorType(ir.IntType(8), shorts.type.count)))
 
 
-@intrinsic(prefer_literal=True)
-def interleave(_: Node, first: Node, second: Node, size: Node) -> Node:
-    """Within each eight lanes, takes `size` from the one and the other in turn: for the lower four, and the upper."""
-
-    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        count, run = first.count, size.literal_value
-        places = [at // 8 * 8 + at % 8 // (2 * run) * run + at % run + count * (at // run % 2) for at in range(count)]
-        orders = (ir.VectorType(I32, count)([place + half for place in places]) for half in (0, 4))
-        halves = [builder.shuffle_vector(values[0], values[1], order) for order in orders]
-        return context.make_tuple(builder, signature.return_type, halves)
-
-    return types.UniTuple(first, 2)(first, second, size), lower
+@primitive(lambda first, _second, _run: types.UniTuple(first, 2))
+def interleave(builder: Node, first: Node, second: Node, run: int) -> list[Node]:
+    """Within each eight lanes, takes `run` from the one and the other in turn: for the lower four, and the upper."""
+    count = first.type.count
+    places = [at // 8 * 8 + at % 8 // (2 * run) * run + at % run + count * (at // run % 2) for at in range(count)]
+    return [shuffled(builder, [place + half for place in places], first, second) for half in (0, 4)]
 
 
-@intrinsic
-def any_nonzero(_: Node, shorts: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        mask = builder.icmp_unsigned("!=", values[0], values[0].type([0] * shorts.count))
-        return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(shorts.count)), ir.IntType(shorts.count)(0))
-
-    return types.boolean(shorts), lower
+@primitive(types.boolean)
+def any_nonzero(builder: Node, shorts: Node) -> Node:
+    mask = builder.bitcast(builder.icmp_unsigned("!=", shorts, shorts.type(0)), ir.IntType(shorts.type.count))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
-@intrinsic
-def transpose_pairs(_: Node, first: Node, second: Node) -> Node:
+@primitive(lambda first, _second: types.UniTuple(first, 2))
+def transpose_pairs(builder: Node, first: Node, second: Node) -> list[Node]:
     """Pairs of the left lanes of both, and pairs of their right lanes."""
-
-    def lower(context: Node, builder: Node, signature: Node, values: Node) -> Node:
-        sides = [paired(builder, values[0], values[1], side) for side in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, sides)
-
-    return types.UniTuple(first, 2)(first, second), lower
+    return [paired(builder, first, second, side) for side in (0, 1)]
 
 
 def paired(builder: Node, first: Node, second: Node, side: int) -> Node:
     count = first.type.count
     order = [place + side + start for place in range(0, count, 2) for start in (0, count)]
-    return builder.shuffle_vector(first, second, ir.VectorType(I32, count)(order))
+    return shuffled(builder, order, first, second)
 
 
-def as_shorts(builder: Node, value: Node, kind: Node) -> Node:
-    if isinstance(value.type, ir.VectorType):
-        return value
-    one = builder.insert_element(ir.Constant(kind, ir.Undefined), builder.trunc(value, _I16), I32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(I32, kind.count)([0] * kind.count))
+def paired_products(builder: Node, a: Node, b: Node) -> Node:
+    """Of signed lanes. Each two neighbours are added."""
+    count = a.type.count
+    if "+avx2" in FEATURES:
+        name = {16: "x86.avx2.pmadd.wd", 32: "x86.avx512.pmaddw.d.512"}[count]
+        return call_llvm(builder, name, ir.VectorType(I32, count // 2), a, b)
+    each = builder.mul(*(builder.sext(factor, ir.VectorType(I32, count)) for factor in (a, b)))
+    return builder.add(*(shuffled(builder, range(side, count, 2), each) for side in (0, 1)))
+
+
+def as_shorts(builder: Node, value: Node, lanes: int) -> Node:
+    return value if isinstance(value.type, ir.VectorType) else repeat(builder, builder.trunc(value, _I16), lanes)
 
 
 def _operation(emit: Callable[[Node, Node, Node], Node]) -> Any:
     """One of the operands may be a whole number."""
 
-    def typed(_: Node, first: Node, second: Node) -> Node:
-        result = first if isinstance(first, ShortsType) else second
+    @primitive(lambda first, second: first if isinstance(first, ShortsType) else second)
+    def operation(builder: Node, first: Node, second: Node) -> Node:
+        lanes = (first if isinstance(first.type, ir.VectorType) else second).type.count
+        return emit(builder, as_shorts(builder, first, lanes), as_shorts(builder, second, lanes))
 
-        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            return emit(builder, *(as_shorts(builder, value, ir.VectorType(_I16, result.count)) for value in values))
-
-        return result(*(kind if isinstance(kind, ShortsType) else types.intp for kind in (first, second))), lower
-
-    return intrinsic(typed)
+    return operation
 
 
 def _call(builder: Node, name: str, a: Node, b: Node) -> Node:
@@ -175,11 +153,11 @@ def _larger(builder: Node, a: Node, b: Node) -> Node:
 
 def _clamp_magnitude(builder: Node, a: Node, limit: Node) -> Node:
     under = _call(builder, f"smin.v{a.type.count}i16", a, limit)
-    return _call(builder, f"smax.v{a.type.count}i16", under, builder.sub(a.type([0] * a.type.count), limit))
+    return _call(builder, f"smax.v{a.type.count}i16", under, builder.sub(a.type(0), limit))
 
 
 def _add_signed_saturating(builder: Node, samples: Node, differences: Node) -> Node:
-    middle = samples.type([-32768] * samples.type.count)
+    middle = samples.type(-32768)
     return builder.xor(_saturating("sadd")(builder, builder.xor(samples, middle), differences), middle)
 
 
@@ -199,22 +177,22 @@ def _multiply_high(builder: Node, a: Node, b: Node) -> Node:
     if "+avx2" in FEATURES:
         return _on_x86(builder, "pmulhu.w", a, b)
     product = builder.mul(*_widened(builder, a, b))
-    return builder.trunc(builder.lshr(product, product.type([16] * a.type.count)), a.type)
+    return builder.trunc(builder.lshr(product, product.type(16)), a.type)
 
 
 def _multiply_rounded(builder: Node, a: Node, b: Node) -> Node:
     if "+avx2" in FEATURES:
         return _on_x86(builder, "pmul.hr.sw", a, b)
     wide = ir.VectorType(I32, a.type.count)
-    product = builder.add(builder.mul(builder.sext(a, wide), builder.sext(b, wide)), wide([16384] * wide.count))
-    return builder.trunc(builder.ashr(product, wide([15] * wide.count)), a.type)
+    product = builder.add(builder.mul(builder.sext(a, wide), builder.sext(b, wide)), wide(16384))
+    return builder.trunc(builder.ashr(product, wide(15)), a.type)
 
 
 def _average(builder: Node, a: Node, b: Node) -> Node:
     if "+avx2" in FEATURES:
         return _on_x86(builder, "pavg.w", a, b)
     both = builder.add(*_widened(builder, a, b))
-    ones = both.type([1] * a.type.count)
+    ones = both.type(1)
     return builder.trunc(builder.lshr(builder.add(both, ones), ones), a.type)
 
 
@@ -240,26 +218,21 @@ shift_right_signed = _operation(ir.IRBuilder.ashr)
 clamp_magnitude = _operation(_clamp_magnitude)  # to that size, with either sign
 
 
-@intrinsic
-def magnitude(_: Node, differences: Node) -> Node:
-    def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-        return _call(builder, f"abs.v{differences.count}i16", values[0], cgutils.false_bit)
-
-    return differences(differences), lower
+@primitive(lambda differences: differences)
+def magnitude(builder: Node, differences: Node) -> Node:
+    return _call(builder, f"abs.v{differences.type.count}i16", differences, cgutils.false_bit)
 
 
 def _across_blocks(emit: Callable[[Node, Node, Node], Node]) -> Any:
-    def typed(_: Node, address: Node) -> Node:
-        def lower(_context: Node, builder: Node, _signature: Node, values: Node) -> Node:
-            a, b, c, d = (builder.bitcast(pairs, FULL) for pairs in load_deinterleaved(builder, values[0], 4))
-            pairs = emit(builder, emit(builder, a, b), emit(builder, c, d))
-            right = builder.bitcast(builder.lshr(builder.bitcast(pairs, INTS), INTS([16] * LANES)), FULL)
-            left = builder.and_(builder.bitcast(emit(builder, pairs, right), INTS), INTS([65535] * LANES))
-            return cgutils.pack_array(builder, [builder.sitofp(left, FLOATS)])
+    @primitive(VectorType(1))
+    def reduced(builder: Node, address: Node) -> Parts:
+        a, b, c, d = (builder.bitcast(pairs, FULL) for pairs in load_deinterleaved(builder, address, 4))
+        pairs = emit(builder, emit(builder, a, b), emit(builder, c, d))
+        right = builder.bitcast(builder.lshr(builder.bitcast(pairs, INTS), INTS(16)), FULL)
+        left = builder.and_(builder.bitcast(emit(builder, pairs, right), INTS), INTS(65535))
+        return [builder.sitofp(left, FLOATS)]
 
-        return VectorType(1)(types.intp), lower
-
-    return intrinsic(typed)
+    return reduced
 
 
 # From the address of 8 samples for each lane, to one float in each.

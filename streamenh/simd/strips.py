@@ -7,8 +7,7 @@ import functools
 import os
 import queue
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,9 @@ from .work_sharing import (
     HELPERS_GONE,
     SEMAPHORE,
     THREADS,
-    UNIT,
     Crew,
     help_with_strips,
     in_strips,
-    strip_units,
 )
 
 _EAGER_SPINS, _BRIEF_SPINS = 30_000, 3_000  # that a helper waits for work, before it goes back to sleep
@@ -53,54 +50,6 @@ def _compiled(kernel: Kernel[..., None]) -> Callable[..., None]:
     return in_strips(kernel).load()
 
 
-class _Calls:
-    """Calls of a Python function, which the caller and any idle threads of the pool take in turn."""
-
-    def __init__(self, work: Callable[..., None], calls: Iterable[tuple[Any, ...]]) -> None:
-        self._work, self._left = work, deque(calls)
-        self._helpers: list[threading.Lock] = []
-        self._error: BaseException | None = None
-
-    def _take_calls(self) -> None:
-        while True:
-            try:
-                arguments = self._left.popleft()
-            except IndexError:
-                return
-            self._work(*arguments)
-
-    def _help(self) -> None:
-        with (working := threading.Lock()):
-            self._helpers.append(working)
-            try:
-                self._take_calls()
-            except BaseException as error:
-                self._error = error
-
-    def run(self, threads: int) -> None:
-        """Never waits for a helper that has not begun: the pool may be busy with other streams."""
-        try:
-            for _ in range(threads - 1):
-                _LATEST[0] = 0
-                _pool().put(self._help)
-            self._take_calls()
-        finally:
-            self._left.clear()
-            for working in self._helpers:
-                with working:  # also on an error, as kernels hold bare addresses of the caller's planes
-                    pass
-        if self._error:
-            raise self._error
-
-
-def _row_ranges(height: int, threads: int) -> Iterator[tuple[int, int]]:
-    top = 0
-    while top < height:
-        rows = UNIT * strip_units((height - top) // UNIT, threads) if threads > 1 else height
-        yield top, min(top + rows, height)
-        top += rows
-
-
 class Strips:
     """Calls `work(top, bottom, *arguments)` on row ranges that cover a picture. Each starts at a multiple of 16.
 
@@ -120,12 +69,8 @@ class Strips:
         self._counts = self._crew.data  # quicker to index
         self._asked = 0  # helpers, ever
 
-    def __call__(self, work: Callable[..., None], height: int, *arguments: Any) -> None:
-        if isinstance(work, Kernel):
-            _compiled(work)(self.crew(height), height, arguments)
-        else:
-            threads = min(self.threads, height // self._least_rows)
-            _Calls(work, [(*rows, *arguments) for rows in _row_ranges(height, threads)]).run(threads)
+    def __call__(self, work: Kernel[..., None], height: int, *arguments: Any) -> None:
+        _compiled(work)(self.crew(height), height, arguments)
 
     def crew(self, height: int) -> Crew:
         """For one call of a `Stage`, with as many helpers as a picture of that height can use."""
@@ -142,10 +87,6 @@ class Strips:
 
     def _help(self) -> None:
         help_with_strips(self._crew, _LATEST, self._spins)
-
-    def each(self, work: Callable[[int], None], count: int) -> None:
-        """Calls `work` with each number under `count`, for work that cannot be cut into strips."""
-        _Calls(work, [(index,) for index in range(count)]).run(min(self.threads, count))
 
 
 def _note_fork() -> None:

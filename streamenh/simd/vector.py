@@ -5,6 +5,7 @@ A `Vector` is one or more registers ("parts") of LANES float32 values. Kernels p
 repeated to fit.
 """
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import llvmlite.binding
@@ -51,23 +52,49 @@ def call_llvm(builder: Node, name: str, result: Node, *arguments: Node) -> Node:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), arguments)
 
 
-def repeat(builder: Node, scalar: Node) -> Node:
-    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
-    return builder.shuffle_vector(builder.insert_element(empty, scalar, I32(0)), empty, INTS([0] * LANES))
+def shuffled(builder: Node, order: Iterable[int], first: Node, second: Node = None) -> Node:
+    """The lanes at those places, where the second vector's follow the first's."""
+    places = list(order)
+    return builder.shuffle_vector(first, second or first, ir.VectorType(I32, len(places))(places))
+
+
+def picked(builder: Node, entries: Node, indices: Node) -> Node:
+    """As `shuffled`, in an order that is known only when the kernel runs."""
+    found = entries.type(ir.Undefined)
+    for lane in map(I32, range(entries.type.count)):
+        entry = builder.extract_element(entries, builder.extract_element(indices, lane))
+        found = builder.insert_element(found, entry, lane)
+    return found
+
+
+def offset_by(builder: Node, place: Node, offset: int) -> Node:
+    return builder.add(place, place.type(offset))
+
+
+def load_at(builder: Node, address: Node, kind: Node) -> Node:
+    return builder.load(builder.inttoptr(address, kind.as_pointer()), align=1)
+
+
+def store_at(builder: Node, address: Node, value: Node) -> None:
+    builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=1)
+
+
+def repeat(builder: Node, scalar: Node, lanes: int = LANES) -> Node:
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+    return shuffled(builder, [0] * lanes, builder.insert_element(empty, scalar, I32(0)))
 
 
 def registers_of(builder: Node, value: Node, lanes: int) -> list[Node]:
     """A long vector in pieces of that many lanes."""
-    orders = (list(range(first, first + lanes)) for first in range(0, value.type.count, lanes))
-    return [builder.shuffle_vector(value, value, ir.VectorType(I32, lanes)(order)) for order in orders]
+    return [shuffled(builder, range(first, first + lanes), value) for first in range(0, value.type.count, lanes)]
 
 
 def joined(builder: Node, registers: list[Node]) -> Node:
     """One long vector, filled up to a power of two of them with repeats."""
     while len(registers) > 1:
         registers = registers + registers[-1:] * (len(registers) % 2)
-        order = ir.VectorType(I32, 2 * registers[0].type.count)(list(range(2 * registers[0].type.count)))
-        registers = [builder.shuffle_vector(a, b, order) for a, b in zip(registers[::2], registers[1::2], strict=True)]
+        order = range(2 * registers[0].type.count)
+        registers = [shuffled(builder, order, a, b) for a, b in zip(registers[::2], registers[1::2], strict=True)]
     return registers[0]
 
 

@@ -14,7 +14,7 @@ from .compiler import Kernel, Longs, hints_of, inline, routine
 Result = TypeVar("Result")
 Crew = Longs  # the state that a caller shares with its helpers
 
-UNIT = 16  # rows: whole blocks of luma, and of half-size chroma
+STRIP_ROWS = 16  # rows: whole blocks of luma, and of half-size chroma
 
 # Places in a crew. Those that change often have cache lines to themselves.
 _CLAIMS = 0  # units, in one number so that they change together: those taken from the bottom, and those that are left
@@ -30,12 +30,10 @@ _ASLEEP = 1 << 32
 _CALLER_SPINS = 4_000  # before it sleeps
 
 
-def strip_units(left: int, threads: int) -> int:
+@routine
+def _strip_units(left: int, threads: int) -> int:
     """Thick strips first and thin ones last, so that threads finish together even if one starts late."""
     return max(left // (2 * threads), 2)
-
-
-_strip_units = routine(strip_units)
 
 
 @inline
@@ -57,9 +55,9 @@ def _take_strips(crew: Crew, left: int, from_bottom: bool) -> None:
         claims = fetch_add(crew, _CLAIMS, (wanted * from_bottom << 32) - wanted)
         left = _unclaimed(claims)
         if left > 0:
-            units, end = min(wanted, left), (crew[_HEIGHT] + UNIT - 1) // UNIT - (claims >> 32)
-            top = (end - (units if from_bottom else left)) * UNIT
-            call_packed(crew[_WORK], crew[_ARGUMENTS], top, min(top + units * UNIT, crew[_HEIGHT]))
+            units, end = min(wanted, left), (crew[_HEIGHT] + STRIP_ROWS - 1) // STRIP_ROWS - (claims >> 32)
+            top = (end - (units if from_bottom else left)) * STRIP_ROWS
+            call_packed(crew[_WORK], crew[_ARGUMENTS], top, min(top + units * STRIP_ROWS, crew[_HEIGHT]))
             done, left = done + units, left - units
     if done and fetch_add(crew, _UNFINISHED, -done) == done + _ASLEEP:
         signal(crew[SEMAPHORE])
@@ -70,7 +68,7 @@ def _share(crew: Crew, work: int, arguments: int, height: int) -> None:
     """The caller sleeps if a helper is long over its last strip."""
     if fetch_add(crew, _CALLERS, 1) == 0 and crew[THREADS] > 1:
         crew[_WORK], crew[_ARGUMENTS], crew[_HEIGHT] = work, arguments, height
-        crew[_UNFINISHED] = units = (height + UNIT - 1) // UNIT
+        crew[_UNFINISHED] = units = (height + STRIP_ROWS - 1) // STRIP_ROWS
         atomic_store(crew, _CLAIMS, units)
         _take_strips(crew, units, False)
         idle = 0

@@ -1,6 +1,5 @@
 """`serve`, with or without `--edit`: its policy, its cameras and its features."""
 
-import logging
 import os
 import threading
 from collections import Counter
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import methods
-from ..errors import UsageError
+from ..errors import UsageError, log
 from ..settings.layers import layered, usual_config_path
 from ..settings.server import EDIT_TOKEN_VARIABLE, ServerSettings
 from ..settings.toml_file import read_toml
@@ -28,19 +27,17 @@ from .policy import Policy
 from .server import Server
 from .tokens import kept_token
 
-_log = logging.getLogger("streamenh")
-
 
 class _Announcement(Feature):
     def __init__(self, policy: Policy, cameras: Cameras, token_file: Path | None) -> None:
         self._host, self._cameras, self._token_file = policy.settings.host, cameras, token_file
 
     async def start(self, addresses: Addresses) -> None:
-        _log.info(f"serving {len(self._cameras.by_name)} camera(s) at {addresses.page}")
+        log.info(f"serving {len(self._cameras.by_name)} camera(s) at {addresses.page}")
         if addresses.rtsp_port:
-            _log.info(f"each is also at {url_of('rtsp', self._host, addresses.rtsp_port)} with its name as the path")
+            log.info(f"each is also at {url_of('rtsp', self._host, addresses.rtsp_port)} with its name as the path")
         if path := self._token_file:
-            _log.warning(f"changes need the edit token, which is in {path}; ${EDIT_TOKEN_VARIABLE} sets another")
+            log.warning(f"changes need the edit token, which is in {path}; ${EDIT_TOKEN_VARIABLE} sets another")
 
 
 async def serve(

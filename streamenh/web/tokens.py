@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import OutputError, UsageError, cause
-from ..private_files import write_private
+from ..disk import write_private
+from ..errors import OutputError, UsageError, failing_as
 from ..settings.toml_file import read_text
 
 _SHORTEST = 12  # characters. The manual's examples are shorter
@@ -26,11 +26,9 @@ def require_long(token: str, name: str) -> None:
 
 def kept_token(path: Path) -> str:
     """It is made if it is not there."""
-    try:
+    with failing_as(OutputError, f"{path}: the edit token cannot be kept there"):
         if not path.exists():
             write_private(path, f"{secrets.token_urlsafe(18)}\n")
-    except OSError as error:
-        raise OutputError(f"{path}: the edit token cannot be kept there: {cause(error)}") from None
     token = read_text(path).strip()
     require_long(token, f"the edit token in {path}")
     return token

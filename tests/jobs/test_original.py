@@ -287,7 +287,8 @@ def test_a_camera_that_nobody_watches_decodes_no_sound_and_still_records_it(tmp_
         job = LiveJob(source_location(camera.url), Settings(original=str(tmp_path / "a.mkv")))
         outputs = Outputs(job, [])
         job.allow_rest(True)
-        with job.listening(heard.append), job:
+        job.listeners.add(heard.append)
+        with job:
             eventually(lambda: job.reached > 3)
             assert heard == []
             job.wake()

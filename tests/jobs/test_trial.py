@@ -35,7 +35,7 @@ def test_a_moment_is_what_the_export_gives(tmp_path, name):
     whole, trial = facts(tmp_path / "whole.mkv").frames, Trial(source_location(source), Settings().framing)
     assert trial.facts.seconds == pytest.approx(40, abs=0.5)
     for number in 0, 180, 199:
-        both = cv2.imdecode(np.frombuffer(trial.picture(number / 5, Settings()), np.uint8), cv2.IMREAD_COLOR)
+        both = cv2.imdecode(np.frombuffer(trial.moment(number / 5, Settings()).jpeg, np.uint8), cv2.IMREAD_COLOR)
         likeness = [cv2.PSNR(both[:, 160:].copy(), frame.to_ndarray(format="bgr24")) for frame in whole]
         assert (np.argmax(likeness) % 80, max(likeness) > 28) == (number % 80, True)  # the scene repeats
 

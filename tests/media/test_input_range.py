@@ -118,7 +118,7 @@ def test_a_still_keeps_its_shadows(untagged, tmp_path):
 
 
 def test_the_apps_picture_keeps_its_shadows(untagged):
-    jpeg = Trial(source_location(untagged), Settings().framing).picture(0, Settings())
+    jpeg = Trial(source_location(untagged), Settings().framing).moment(0, Settings()).jpeg
     assert shadow_likeness(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)[:, SIZE[0] :]) > 0.9
 
 

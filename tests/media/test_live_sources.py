@@ -61,7 +61,8 @@ def test_a_feed_that_changes_its_size_leaves_its_past_behind(camera):
         return np.array_equal(shot.enhanced.to_ndarray(), Enhancer()(shot.original).to_ndarray())
 
     job, shots = LiveJob(source_location(f"{camera.url}/mjpeg"), Settings()), []
-    with job.listening(shots.append), job:
+    job.listeners.add(shots.append)
+    with job:
         eventually(lambda: len(shots) > 5)
         unchanged, camera.size = len(shots), (640, 480)
         eventually(lambda: any(map(is_as_a_first_frame, shots[unchanged:])))

@@ -21,13 +21,12 @@ def count_rows(top: int, bottom: int, counts: Ints) -> None:
         counts[row] += 1 + top % 16
 
 
-@pytest.mark.parametrize("work", [count_rows, count_rows.function])
 @pytest.mark.parametrize("eager", [False, True])
-def test_streams_that_share_the_pool_each_get_every_row_once(work, eager):
+def test_streams_that_share_the_pool_each_get_every_row_once(eager):
     def stream(height):
         counts, strips = np.zeros(height + 1, np.int32), Strips(4, eager=eager)
         for number in range(1, 60):
-            strips(work, height, counts)
+            strips(count_rows, height, counts)
             assert counts.tolist() == [number] * height + [0]
 
     with ThreadPoolExecutor(4) as streams:
@@ -92,15 +91,6 @@ def test_the_caller_waits_for_a_helper_that_is_held_up():
         threading.Timer(0.1, flags.put, (LET_GO, 1)).start()
         strips(hold_the_last_strip, 1080, 1080, flags)
         assert flags.tolist() == [1, 1, 1]
-
-
-def test_an_error_in_any_strip_reaches_the_caller():
-    def work(top, bottom):
-        if bottom == 1080:
-            raise ValueError("the last strip")
-
-    with pytest.raises(ValueError, match="the last strip"):
-        Strips(4)(work, 1080)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

@@ -1,7 +1,6 @@
 """The batch job: many files, on any concurrent.futures.Executor."""
 
 import contextlib
-import logging
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -10,7 +9,7 @@ from typing import Any
 
 from ...cores import core_count
 from ...enhancer import settings_from_keywords
-from ...errors import OutputError, UsageError, failing_as
+from ...errors import OutputError, UsageError, failing_as, log
 from ...media.encoders.video import encoder_named
 from ...media.locations import output_location
 from ...settings.groups import FILE, JOBS_ARE_LOCAL, WORK, Settings
@@ -23,7 +22,6 @@ from .run import Run
 from .stragglers import stragglers
 
 _MOST_JOINS = 16  # videos that are in pieces at once; each holds a decoder and an encoder here
-_log = logging.getLogger("streamenh")
 
 
 def enhance_batch(
@@ -55,7 +53,7 @@ def enhance_batch(
         raise UsageError("paths and folder must be names of files and folders") from None
     planned, notes = plan_batch(inputs, target, chosen)
     for note in notes:
-        _log.warning(note)
+        log.warning(note)
     if not dry_run:
         run_batch(planned.rows, target, chosen, executor, progress or (lambda row: None))
     return planned.rows

@@ -1,6 +1,5 @@
 """Which files a batch holds, and the output of each."""
 
-import itertools
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from ...disk import names_like
 from ...errors import UsageError, cause, unknown
 from ...media.encoders.containers import ENDINGS
 from ...media.locations import PHOTO_ENDINGS, RAW_PHOTO_ENDINGS
@@ -132,8 +132,7 @@ def _output_for(file: Path, plain: Path, taken: set[str], record: Record, overwr
 
     Cameras number their files anew on each card.
     """
-    numbered = (plain.with_stem(f"{plain.stem}-{number}") for number in itertools.count(2))
-    names = (name for name in itertools.chain([plain], numbered) if str(name).casefold() not in taken)
+    names = (name for name in names_like(plain) if str(name).casefold() not in taken)
     first = name = next(names)
     while os.path.isfile(name):
         is_own = record.is_made_from(name, file)

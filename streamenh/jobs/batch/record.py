@@ -7,9 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from ...claim import tag_of
+from ...disk import OWN_FOLDERS, json_lines
 from ...settings.groups import Settings
 from ..input_state import DATE_SLACK, digest_of
 
@@ -23,11 +22,11 @@ class Record:
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder, self._settings = folder, settings.effect()
         self._place = Path("batches", f"{tag_of(os.path.realpath(folder))}.jsonl")
-        self._path = platformdirs.user_state_path("streamenh", appauthor=False) / self._place
+        self._path = OWN_FOLDERS.user_state_path / self._place
 
     @functools.cached_property
     def _known(self) -> dict[str, Any]:
-        return _read(platformdirs.user_cache_path("streamenh", appauthor=False) / self._place) | _read(self._path)
+        return _read(OWN_FOLDERS.user_cache_path / self._place) | _read(self._path)
 
     def add(self, source: str, output: str) -> None:
         with contextlib.suppress(OSError):
@@ -63,12 +62,11 @@ class Record:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    known = {}
-    with contextlib.suppress(OSError), open(path, "rb") as file:
-        for line in file:
-            with contextlib.suppress(ValueError, TypeError):  # cut off by a kill
-                name, facts = json.loads(line)
-                known[name] = facts
+    known: dict[str, Any] = {}
+    with contextlib.suppress(OSError):
+        for line in json_lines(path):
+            with contextlib.suppress(ValueError, TypeError):
+                known.update([line])
     return known
 
 

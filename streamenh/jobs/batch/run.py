@@ -1,7 +1,6 @@
 """Follows the files of a running batch: whole on a worker, or in pieces that are joined here."""
 
 import gc
-import logging
 import os
 import queue
 import threading
@@ -10,7 +9,7 @@ from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...errors import Error
+from ...errors import Error, log
 from ...media.files.survey import Uncuttable
 from ...media.locations import output_location, source_location
 from ...settings.groups import Settings
@@ -22,8 +21,6 @@ from ..workers.pool import Pool, appears, result_of
 from ..workers.task import WorkerError
 from .plan import Row
 from .record import Record
-
-_log = logging.getLogger("streamenh")
 
 _Outcome = Future[Summary | None]
 
@@ -85,21 +82,17 @@ class Run:
                 raise WorkerError(f"its worker wrote {row.output}, but on storage that this machine does not see")
         except Uncuttable as reason:
             if self._settings.resume:
-                _log.warning(f"{row.input}: runs whole, and cannot be resumed, because {reason}")
+                log.warning(f"{row.input}: runs whole, and cannot be resumed, because {reason}")
             self.start(row, in_pieces_if_long=False)
             return
         except Error as error:
-            row.status, row.error = (
-                "failed",
-                f"{row.input}: {str(error).removeprefix(os.path.abspath(row.input) + ': ')}",
-            )
+            row.status = "failed"
+            row.error = f"{row.input}: {str(error).removeprefix(os.path.abspath(row.input) + ': ')}"
         else:
-            row.status, row.frames, row.seconds, row.warnings = (
-                "done",
-                summary.frames,
-                summary.seconds,
-                summary.warnings,
-            )
+            row.status = "done"
+            row.frames = summary.frames
+            row.seconds = summary.seconds
+            row.warnings = summary.warnings
             self._record.add(row.input, row.output)
         self._progress(row)
 

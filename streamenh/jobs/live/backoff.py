@@ -1,13 +1,10 @@
 """How long to wait before trying a source or an output again."""
 
-import logging
-
-from ...errors import Error, LoginRefused
+from ...errors import Error, LoginRefused, log
 
 _FIRST_WAIT, _LONGEST_WAIT = 0.25, 5.0
 _LOGIN_MINUTES = (2, 5, 15, 30)  # cameras lock an address out after five wrong logins
 _HEALED = 3  # seconds of working, after which a failure is a new one
-_log = logging.getLogger("streamenh")
 
 
 class Backoff:
@@ -25,9 +22,9 @@ class Backoff:
             minutes = _LOGIN_MINUTES[min(self._refusals, len(_LOGIN_MINUTES) - 1)]
             self._refusals += 1
             self.reason = f"{error}; trying again after {minutes} minutes, to avoid a lockout"
-            _log.warning(self.reason)
+            log.warning(self.reason)
             return 60.0 * minutes
         if str(error) != self.reason:
-            _log.warning(f"{error}; trying again")
+            log.warning(f"{error}; trying again")
         wait, self._wait, self.reason = self._wait, min(2 * self._wait, _LONGEST_WAIT), str(error)
         return wait

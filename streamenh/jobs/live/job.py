@@ -2,19 +2,18 @@
 
 import atexit
 import contextlib
-import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable
 
 import av
 from av.container import InputContainer
 
-from ...errors import InputError, UsageError
+from ...errors import InputError, UsageError, log
 from ...media.frames import seconds
 from ...media.live.capture.clock import LiveClock
 from ...media.live.capture.feed import Feed, Sound
+from ...media.live.capture.hooks import Hooks
 from ...media.live.capture.tap import Coded, Tap
 from ...media.live.capture.webcams import by_name
 from ...media.live.outputs.sinks import FramePair
@@ -31,7 +30,6 @@ from .state import State, StateMachine, Status
 from .warm import WarmEnhancer
 
 _WATCH_INTERVAL = 0.25  # seconds between looks at a source that sends nothing
-_log = logging.getLogger("streamenh")
 
 
 def suited_to(source: Location, settings: Settings) -> Settings:
@@ -134,14 +132,6 @@ class LiveJob:
         """After a rest, `latest` is None until a picture is ready."""
         self._inbox.wake()
 
-    @contextlib.contextmanager
-    def listening(self, listener: Callable[[FramePair | Sound], None]) -> Iterator[None]:
-        self.listeners.add(listener)
-        try:
-            yield
-        finally:
-            self.listeners.remove(listener)
-
     def start(self) -> None:
         atexit.register(self.stop)
         for thread in self._threads:
@@ -193,22 +183,11 @@ class LiveJob:
         """Whether to open the source again."""
         opened, self._opened = self._opened, None
         is_return = self.status.state is State.OFFLINE
-        framing, network = replace(self.settings.framing, duration=None), self.settings.network
         if self.source.kind is Kind.CAMERA and self._device is self.source:
             self._device = by_name(self.source)
         tap = self._tap if self.packet_listeners else None
-        feed = Feed(
-            self._device,
-            framing,
-            network,
-            self._clock,
-            self._stopped,
-            opened,
-            self._on_wait,
-            tap,
-            lambda: not self.resting,
-        )
-        with contextlib.closing(feed):
+        hooks = Hooks(self._stopped, self._on_wait, lambda: not self.resting, tap)
+        with contextlib.closing(Feed(self._device, self.settings, self._clock, hooks, opened)) as feed:
             first = True
             for item in feed:
                 if isinstance(item, Sound):
@@ -228,15 +207,15 @@ class LiveJob:
         return self._forever and self.source.kind is not Kind.PIPE
 
     def _warn(self, note: str) -> None:
-        _log.warning(f"{self.source}: {note}")
+        log.warning(f"{self.source}: {note}")
 
     def _on_wait(self, notice: str) -> None:
         self._state.become(State.CONNECTING, notice)
-        _log.info(notice)
+        log.info(notice)
 
     def _connected(self, feed: Feed, first: av.VideoFrame) -> None:
         info = feed.info(first)
-        _log.info(f"{self.source}: {info.width}x{info.height} {feed.codec}, {float(info.pace.rate):.4g} frames/s")
+        log.info(f"{self.source}: {info.width}x{info.height} {feed.codec}, {float(info.pace.rate):.4g} frames/s")
         if self._shaper is None:
             self.sound_format = feed.sound_format
             self._shaper = Shaper(info, self.settings.framing, upright=True, square=True, live=True, warn=self._warn)

@@ -1,7 +1,6 @@
 """The outputs of one live job: recordings, servers, a pipe or a virtual camera, and the source's original."""
 
 import functools
-import logging
 import math
 import threading
 import time
@@ -10,7 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...claim import tag_of
-from ...errors import Error, OutputError, ReaderLeft, UsageError
+from ...errors import Error, OutputError, ReaderLeft, UsageError, log
 from ...media import frames
 from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
@@ -36,7 +35,6 @@ from .queues import MOST_CODED, FrameQueue, PacketQueue
 
 _RECORDING_QUEUE, _STREAM_QUEUE = 15, 8  # frames: enough to cover the start of an encoder
 _FIRST_PACKET = 3.0  # seconds of pictures, within which the original must have begun
-_log = logging.getLogger("streamenh")
 
 
 class OutputState(NamedTuple):
@@ -74,7 +72,7 @@ def _original_maker(output: Location, settings: Settings, segments: Segments | N
         if audio and codec != PLAIN_SAMPLES and not told.is_set() and not holds_sound(container, audio):
             told.set()
             fate = "is encoded anew" if codec else "is left out"
-            _log.warning(f"{output}: cannot hold the source's {audio.codec_context.name} sound, which {fate}; use .mkv")
+            log.warning(f"{output}: cannot hold the source's {audio.codec_context.name} sound, which {fate}; use .mkv")
         return muxer
 
     return functools.partial(Recorder, output, make_muxer, settings.overwrite, segments)
@@ -143,15 +141,15 @@ class Outputs:
             check_outputs(self._job.source, plain, settings.overwrite)
         for output in plain:
             if output.kind is Kind.FILE and has_time_fields(output.text):
-                _log.warning(f"{output}: its % fields stay as they are; --segment SECONDS fills in the time")
+                log.warning(f"{output}: its % fields stay as they are; --segment SECONDS fills in the time")
         for output in segments:
             for field in odd_fields(output.text):
-                _log.warning(f"{output}: {field} is filled in with the time; write %% for a per cent sign")
+                log.warning(f"{output}: {field} is filled in with the time; write %% for a per cent sign")
         return segments
 
     def _on_gap(self) -> None:
         self._gaps += 1
-        _log.warning(f"{self.original}: the disk is {MOST_CODED // 2**20} MB behind the source, so frames are lost")
+        log.warning(f"{self.original}: the disk is {MOST_CODED // 2**20} MB behind the source, so frames are lost")
 
     def _offer(self, item: FramePair | Sound) -> None:
         if self._beside and self.enhanced and isinstance(item, FramePair):
@@ -208,7 +206,7 @@ class Outputs:
         for output, outlet in self._outlets.items():
             if outlet.error and not outlet.alive and output not in self._reported:
                 self._reported.add(output)
-                _log.warning(f"{outlet.error}; going on without it")
+                log.warning(f"{outlet.error}; going on without it")
 
     def require_unclaimed(self) -> None:
         """Without this, an output that another process is recording waits for it, and tells so."""

@@ -1,6 +1,5 @@
 """A live job shown in a window, with keys to change it."""
 
-import itertools
 import queue
 import threading
 import time
@@ -10,6 +9,7 @@ from pathlib import Path
 from av.video.reformatter import VideoReformatter
 from PIL import Image
 
+from ...disk import free_name
 from ...engine import Engine
 from ...errors import Error, cause
 from ...media import frames
@@ -68,21 +68,21 @@ class _Preview:
     def run(self, stop: threading.Event) -> None:
         job = self._job
         threading.Thread(target=self._listen_to_keys, name="streamenh-keys", daemon=True).start()
-        with job.listening(self._on_item):
-            while not stop.is_set() and not job.error:
-                try:
-                    key = self._events.get(timeout=0.2)
-                except queue.Empty:
-                    key = ""
-                if key in ("q", "Q", _ESCAPE, CLOSED):
-                    return
-                if job.latest and not (self._holding and self._pair):
-                    self._pair = job.latest
-                    self._shown = job.settings if job.latest.method == job.settings.method else None
-                if self._pair:
-                    self._press(key, self._pair)
-                    self._keep_held_picture_current(self._pair)
-                    self._window.show(self._picture(self._pair), self._lines(self._pair))
+        job.listeners.add(self._on_item)
+        while not stop.is_set() and not job.error:
+            try:
+                key = self._events.get(timeout=0.2)
+            except queue.Empty:
+                key = ""
+            if key in ("q", "Q", _ESCAPE, CLOSED):
+                return
+            if job.latest and not (self._holding and self._pair):
+                self._pair = job.latest
+                self._shown = job.settings if job.latest.method == job.settings.method else None
+            if self._pair:
+                self._press(key, self._pair)
+                self._keep_held_picture_current(self._pair)
+                self._window.show(self._picture(self._pair), self._lines(self._pair))
 
     def _keep_held_picture_current(self, pair: FramePair) -> None:
         if self._holding and self._shown is not self._job.settings and not self._redoing:
@@ -141,12 +141,7 @@ class _Preview:
         return [*notes, f"{shown if pair.method else 'not enhanced yet'}   {state}", _KEYS]
 
     def _snapshot(self, pair: FramePair) -> str:
-        stem = time.strftime("streamenh-%Y%m%d-%H%M%S")
-        path = next(
-            path
-            for number in itertools.count()
-            if not (path := Path(f"{stem}{f'-{number}' * bool(number)}.png")).exists()
-        )
+        path = free_name(Path(time.strftime("streamenh-%Y%m%d-%H%M%S.png")), first=1)
         try:
             Image.fromarray(self._picture(pair)[..., ::-1]).save(path)
         except OSError as error:

@@ -46,7 +46,8 @@ def _newest_frames(job: LiveJob) -> Generator[av.VideoFrame, None, None]:
                 newest.get_nowait()
             newest.put(item.enhanced)
 
-    with job.listening(keep), _recording(job) as original, job:
+    job.listeners.add(keep)
+    with _recording(job) as original, job:
         while not (job.ended.is_set() and newest.empty()):
             original.warn_of_dead()
             try:

@@ -1,13 +1,12 @@
 """Runs a video in pieces if it can and should: plans them, and joins them as the workers finish them."""
 
 import contextlib
-import logging
 from collections.abc import Iterator
 from typing import Any
 
 import av
 
-from ...errors import Error
+from ...errors import Error, log
 from ...media.clock import packet_time
 from ...media.encoders.splicer import can_be_spliced
 from ...media.files.atomic import is_stream, remove_folder
@@ -24,8 +23,6 @@ from .piece import Whole
 from .plan import piece_count, plan
 from .store import Store, kept_folder, version
 
-_log = logging.getLogger("streamenh")
-
 
 def run_video(job: FileJob, progress: Progress | None, pool: Pool | None) -> Summary:
     with contextlib.ExitStack() as cleanup:
@@ -34,7 +31,7 @@ def run_video(job: FileJob, progress: Progress | None, pool: Pool | None) -> Sum
         for output, folder in kept.items():
             if folder.exists() and not (job.settings.resume and output is job.outputs[0]):
                 remedy = "--resume" if output is job.outputs[0] else "--resume, with the outputs as they were,"
-                _log.warning(f"{output}: starting anew; {remedy} would go on from the pieces in {folder}")
+                log.warning(f"{output}: starting anew; {remedy} would go on from the pieces in {folder}")
         summary = _try_pieces(video, progress, pool) or video.run(progress)
         for folder in kept.values():
             remove_folder(folder)
@@ -53,7 +50,7 @@ def _try_pieces(video: VideoRun, progress: Progress | None, pool: Pool | None) -
     except Uncuttable as reason:
         if pool:
             raise
-        _log.warning(f"{video.job.source}: runs whole{', and cannot be resumed' * settings.resume}, because {reason}")
+        log.warning(f"{video.job.source}: runs whole{', and cannot be resumed' * settings.resume}, because {reason}")
         return None
 
 
@@ -112,16 +109,16 @@ def _telling(job: FileJob, store: Store, orders: Orders, count: int) -> Iterator
     """Says where the pieces are and how far they are: at once, since a kill gives no notice, and after a failure."""
     name, resume = job.outputs[0], job.settings.resume
     if foreign := store.foreign():
-        _log.warning(f"{name}: pieces from {' and '.join(foreign)} are not used; they are removed at the end")
+        log.warning(f"{name}: pieces from {' and '.join(foreign)} are not used; they are removed at the end")
     if resume and orders.finished:
-        _log.info(f"{name}: going on from {len(orders.finished)} of {count} pieces in {store.root}")
+        log.info(f"{name}: going on from {len(orders.finished)} of {count} pieces in {store.root}")
     elif resume:
-        _log.info(f"{name}: its {count} pieces are kept in {store.root} until it is whole")
+        log.info(f"{name}: its {count} pieces are kept in {store.root} until it is whole")
     try:
         yield
     except BaseException:
         if resume and (kept := orders.kept_count()):
-            _log.warning(
+            log.warning(
                 f"{name}: {kept} of {count} pieces are kept in {store.root}; the same command goes on from them"
             )
         raise

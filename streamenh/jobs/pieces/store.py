@@ -8,7 +8,6 @@ import functools
 import hashlib
 import json
 import math
-import os
 import secrets
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,8 @@ from typing import Any
 import av
 
 from ...claim import Claim, tag_of
-from ...errors import OutputError, cause
+from ...disk import write_synced
+from ...errors import OutputError, cause, failing_as
 from ...media.files.atomic import claim_on, hidden_beside, remove_folder
 from ...media.locations import Location
 from ...version import __version__
@@ -92,15 +92,11 @@ class Store:
         earlier = _read(self._pieces / _RECIPE).get("count")
         if isinstance(earlier, int) and earlier > 0:
             return earlier
-        try:
+        with failing_as(OutputError, f"{self._output}: cannot write"):
             for stray in self._pieces.iterdir():  # where they were cut is not known
                 stray.unlink()
             with open(self._pieces / _RECIPE, "w", encoding="ascii") as file:
-                json.dump(self._recipe | {"count": wanted}, file)
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise OutputError(f"{self._output}: cannot write: {cause(error)}") from None
+                write_synced(file, json.dumps(self._recipe | {"count": wanted}))
         return wanted
 
     def foreign(self) -> list[str]:

@@ -66,12 +66,8 @@ class Trial:
         """Lets go of the file until the next call."""
         self._keep(None)
 
-    def picture(self, time: float, settings: Settings) -> bytes:
-        """A JPEG of the frame at `time`, before and after, side by side."""
-        return self.moment(time, settings).jpeg
-
     def moment(self, time: float, settings: Settings, *, quickly: bool = False) -> Shown:
-        """As `picture`. `quickly`, it is smaller, and enhanced without the frames before it."""
+        """Before and after, side by side. `quickly`, it is smaller, and enhanced without the frames before it."""
         screen = Screen()
         run, earlier = self._run_up(time, 0 if quickly else _lead(time, settings))
         run = [screen.shrunk(run[-1], _QUICK_PIXELS)] if quickly else run

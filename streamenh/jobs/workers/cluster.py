@@ -7,12 +7,11 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Executor
 
-from ...errors import Error, UsageError, cause
+from ...errors import Error, UsageError, cause, log
 from ...extras import install_line
 from ...version import __version__
 
 _CONNECT_SECONDS = 10
-_log = logging.getLogger("streamenh")
 
 
 @contextlib.contextmanager
@@ -42,5 +41,5 @@ def cluster_executor(address: str) -> Iterator[tuple[Executor, int]]:
                 found = f"streamenh {version}" if isinstance(version, str) else "no streamenh"
                 raise Error(f"worker {worker} has {found}, and this is streamenh {__version__}")
         if not versions:
-            _log.warning(f"scheduler {address} has no workers yet; waiting for one")
+            log.warning(f"scheduler {address} has no workers yet; waiting for one")
         yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)

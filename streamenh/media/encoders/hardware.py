@@ -1,16 +1,16 @@
 """Hardware encoders, each of which has its own words for quality, effort and key frames."""
 
 import functools
-import logging
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
+
+from ...errors import log
 
 Options = dict[str, str]
 
 _SOFTWARE = {"h264": "libx264", "hevc": "libx265", "av1": "libsvtav1", "vp9": "libvpx-vp9", "vp8": "libvpx"}
 _BITS_A_PIXEL = 0.1  # at CRF 23; six steps halve it
 _PEAK = 2  # times the mean bit rate of a file
-_log = logging.getLogger("streamenh")
 
 
 class EncoderRequest(NamedTuple):
@@ -68,7 +68,7 @@ def _percent(request: EncoderRequest) -> int:
 
 @functools.cache
 def _say_it_has_no_preset(codec: str) -> None:
-    _log.warning(f"encoder {codec} has no presets, so encoder-preset is ignored")
+    log.warning(f"encoder {codec} has no presets, so encoder-preset is ignored")
 
 
 def _without_presets(codec: str, request: EncoderRequest) -> None:

@@ -48,10 +48,8 @@ def parameter_sets_of(context: Any) -> ParameterSets:
     for name in _SHAPING_THE_STREAM:
         setattr(twin, name, getattr(context, name))
     twin.options = dict(context.options)
-    frame, sets = (
-        av.VideoFrame(context.width, context.height, context.pix_fmt),
-        ParameterSets(context.codec.canonical_name),
-    )
+    frame = av.VideoFrame(context.width, context.height, context.pix_fmt)
+    sets = ParameterSets(context.codec.canonical_name)
     frame.pts = 0
     sets.repeated_in(twin.encode(frame) + twin.encode(None))
     return sets

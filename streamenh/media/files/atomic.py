@@ -1,7 +1,6 @@
 """Output files that appear whole or not at all."""
 
 import contextlib
-import itertools
 import os
 import re
 import secrets
@@ -11,7 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...claim import Claim, tag_of
-from ...errors import OutputError, UsageError, cause
+from ...disk import free_name
+from ...errors import OutputError, UsageError, failing_as
 from ..locations import Kind, Location
 from ..numbered import numbered_files
 
@@ -42,7 +42,7 @@ def _check_target(output: Location, source: Location, overwrite: bool) -> None:
         return
     check_name(output, output.path)
     path = Path(os.path.realpath(output.path))  # new/../in.mp4 is in.mp4, once the folder has been made
-    try:
+    with failing_as(OutputError, output):
         if path.is_dir() or output.text.endswith(("/", os.sep)):
             raise OutputError(f"{output}: is a folder; name a file")
         if path.is_file():
@@ -52,8 +52,6 @@ def _check_target(output: Location, source: Location, overwrite: bool) -> None:
                 raise OutputError(f"{output}: exists already; --overwrite replaces it")
         elif not (nearest := next(filter(os.path.lexists, output.path.parents), Path())).is_dir():
             raise OutputError(f"{output}: {nearest} is not a folder")
-    except OSError as error:
-        raise OutputError(f"{output}: {cause(error)}") from None
 
 
 def _is_source(path: Path, source: Location) -> bool:
@@ -119,13 +117,11 @@ class AtomicFile:
     def __enter__(self) -> "AtomicFile":
         with contextlib.ExitStack() as cleanup:
             cleanup.callback(_remove_if_empty, [folder for folder in self.path.parents if not folder.exists()])
-            try:
+            with failing_as(OutputError, f"{self._output}: cannot write in its folder"):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 cleanup.callback(claim_on(self._output).release)
                 cleanup.callback(self._discard)
                 self._file = cleanup.enter_context(open(self.path, "xb"))
-            except OSError as error:
-                raise OutputError(f"{self._output}: cannot write in its folder: {cause(error)}") from None
             self._cleanup = cleanup.pop_all()
         self._identity = os.fstat(self._file.fileno())
         return self
@@ -139,7 +135,7 @@ class AtomicFile:
     def commit(self) -> None:
         if not self._is_ours():
             raise OutputError(f"{self._output}: another run took over writing it")
-        try:
+        with failing_as(OutputError, self._output):
             os.fsync(self._file.fileno())
             self._file.close()
             if self._target.exists():
@@ -148,8 +144,6 @@ class AtomicFile:
                 with contextlib.suppress(OSError):
                     shutil.copymode(self._target, self.path)
             self._rename()
-        except OSError as error:
-            raise OutputError(f"{self._output}: {cause(error)}") from None
 
     def _rename(self) -> None:
         """Windows refuses while a scanner has the new file open, or a player the old one. The work is not lost then."""
@@ -158,8 +152,7 @@ class AtomicFile:
                 os.replace(self.path, self._target)
                 return
             time.sleep(0.1)
-        names = (self._target.with_stem(f"{self._target.stem}-{number}") for number in itertools.count(2))
-        spare = next(name for name in names if not os.path.lexists(name))
+        spare = free_name(self._target)
         os.rename(self.path, spare)
         raise OutputError(f"{self._output}: cannot be replaced, as it is in use or protected; the result is {spare}")
 

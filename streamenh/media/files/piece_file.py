@@ -13,6 +13,8 @@ from typing import IO, Any
 
 import av
 
+from ...disk import write_synced
+
 _HEADER = struct.Struct("<Hqqq?I")  # the output's index, pts, dts, duration, whether a key frame, and the size
 _NUMBER = struct.Struct("<I")
 _CHUNK = 2**20
@@ -32,12 +34,9 @@ class PieceWriter:
         self._write(packet)
 
     def finish(self, facts: dict[str, Any]) -> None:
-        """It is on the disk afterwards, whatever happens to the power."""
         text = json.dumps(facts).encode()
         self._write(text + _NUMBER.pack(len(text)))
-        self._file.write(_NUMBER.pack(self._checksum))
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        write_synced(self._file, _NUMBER.pack(self._checksum))
 
 
 class PieceFile:

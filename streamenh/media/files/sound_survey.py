@@ -52,7 +52,7 @@ def _may_change(stream: Any, source: Location) -> bool:
     return format != "matroska"
 
 
-def _formats(container: InputContainer, indices: set[int], end: float | None) -> dict[int, list[tuple[int, int, str]]]:
+def _formats(container: Any, indices: set[int], end: float | None) -> dict[int, list[tuple[int, int, str]]]:
     """For each track, the rate, channel count and layout under each of its headers."""
     seen: dict[int, dict[bytes, tuple[int, int, str]]] = {index: {} for index in indices}
     headers, seconds = dict.fromkeys(indices, b""), dict.fromkeys(indices, 0.0)
@@ -67,7 +67,7 @@ def _formats(container: InputContainer, indices: set[int], end: float | None) ->
             header = headers[index] = _header(packet) or headers[index]
             if header not in seen[index]:
                 with contextlib.suppress(av.FFmpegError):
-                    for frame in packet.stream.codec_context.decode(packet):  # type: ignore[attr-defined]
+                    for frame in packet.decode():
                         seen[index][header] = frame.sample_rate, frame.layout.nb_channels, frame.layout.name
             seconds[index] += float((packet.duration or 0) * packet.time_base)
             if end is not None and min(seconds.values()) > end:

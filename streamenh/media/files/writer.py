@@ -1,14 +1,14 @@
 """Writes one output of a file job: the new video, with all else that the recording holds."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
 import av
 from av.stream import Disposition, Stream
 
-from ...errors import InputError, UsageError, cannot_write
+from ...errors import InputError, UsageError, writing
 from ...settings.groups import Settings
 from ..clock import packet_time
 from ..encoders.containers import Container
@@ -161,12 +161,8 @@ class Writer:
         elif chapters:
             self._dropped.append("chapters")
 
-    @contextlib.contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (av.FFmpegError, OSError) as error:
-            raise cannot_write(self._name, error) from None
+    def _errors(self) -> contextlib.AbstractContextManager[None]:
+        return writing(self._name, (av.FFmpegError, OSError))
 
     def _mux(self, packets: Iterable[av.Packet], track: int = -1) -> None:
         for packet in packets:

@@ -1,26 +1,22 @@
 """What each server's certificate was when it was last accepted. Each has a file of its own, which can be deleted."""
 
 import json
-import logging
 import urllib.parse
 from pathlib import Path
 
-import platformdirs
-
-from ...errors import cause
-from ...private_files import write_private
+from ...disk import OWN_FOLDERS, write_private
+from ...errors import cause, log
 
 VERSION = 1
 VOUCHED_FOR = "any that an authority vouches for"  # in place of a fingerprint, as such certificates are renewed
 _unsaved: dict[Path, str] = {}
-_log = logging.getLogger("streamenh")
 
 Address = tuple[str, int]
 
 
 def file_of(address: Address) -> Path:
     name = f"{urllib.parse.quote(address[0], safe='')}_{address[1]}.json"
-    return platformdirs.user_state_path("streamenh", appauthor=False) / "certificates" / name
+    return OWN_FOLDERS.user_state_path / "certificates" / name
 
 
 def remembered(address: Address) -> str | None:
@@ -42,4 +38,4 @@ def remember(address: Address, certificate: str) -> None:
         write_private(path, json.dumps({"version": VERSION, "certificate": certificate}))
     except OSError as error:
         _unsaved[path] = certificate
-        _log.warning(f"{path}: cannot be written ({cause(error)}), so the certificate is remembered for this run alone")
+        log.warning(f"{path}: cannot be written ({cause(error)}), so the certificate is remembered for this run alone")

@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import itertools
-import logging
 import os
 import re
 import time
@@ -13,7 +12,7 @@ from typing import Any
 import av
 from av.container import InputContainer
 
-from ...errors import InputError
+from ...errors import InputError, log
 from ...settings.groups import Network
 from ..limits import LENIENT_TAGS, limits
 from ..locations import Location
@@ -37,7 +36,6 @@ _WRONG_ANSWERS = (
     av.error.HTTPServerError,
 )
 _SECOND_LOOK = 2.0  # seconds, for finding out what answers in place of a stream
-_log = logging.getLogger("streamenh")
 
 
 def is_snapshot(container: InputContainer) -> bool:
@@ -107,7 +105,7 @@ class _Url:
             if not _may_be_about_tcp(error) or time.monotonic() > self._deadline:
                 raise
         container = self.open(rtsp_transport="udp", **_UDP)
-        _log.info(f"{self._source}: refuses TCP, so it is read over UDP")
+        log.info(f"{self._source}: refuses TCP, so it is read over UDP")
         return container
 
     def _http(self) -> InputContainer:

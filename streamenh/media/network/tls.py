@@ -7,7 +7,6 @@ every other server is reached through a tunnel, each of whose connections is che
 import contextlib
 import functools
 import hashlib
-import logging
 import os
 import re
 import socket
@@ -19,7 +18,7 @@ from typing import NamedTuple
 
 import certifi
 
-from ...errors import UsageError, cause
+from ...errors import UsageError, cause, log
 from ...settings.groups import Network
 from ..locations import Location
 from . import certificates
@@ -30,7 +29,6 @@ WEB_PROTOCOLS = "crypto,http,https,httpproxy,tcp,tls"
 _PORTS = {"http": 80, "https": 443, "rtsp": 554, "rtsps": 322, "rtmp": 1935, "rtmps": 443}
 _SIDE_TIMEOUT = 3.0  # seconds, for a connection that only serves a message
 _LEGACY_SERVER_CONNECT = 0x4  # OpenSSL's option, which Python names from 3.12 on
-_log = logging.getLogger("streamenh")
 
 
 class Untrusted(OSError):
@@ -124,7 +122,7 @@ def _accepted(address: Address, network: Network, timeout: float) -> tuple[ssl.S
         connection.close()
         raise Untrusted(f"{problem}; --tls-ca FILE trusts one" if network.tls_verify else _changed(address))
     certificates.remember(address, _fingerprint(connection))
-    _log.warning(f"{address[0]} port {address[1]}: {problem}; it is remembered, and another one will be refused")
+    log.warning(f"{address[0]} port {address[1]}: {problem}; it is remembered, and another one will be refused")
     return connection, None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ...errors import Error, InputError, cannot_write, cause
+from ...errors import Error, InputError, cause, writing
 from ...extras import install_line
 from ...picture import Array
 from ..inputs import require_file, require_size
@@ -68,7 +68,5 @@ class JpegBlocks:
         planes[0][..., 0, 0] -= _LEVEL_SHIFT
         for name, plane, steps in zip(self._names, planes, self._steps, strict=True):
             setattr(self._jpeg, name, np.clip(np.rint(plane / steps), -_LARGEST, _LARGEST).astype(np.int16))
-        try:
+        with writing(output):
             self._jpeg.write_dct(os.fspath(path))
-        except OSError as error:
-            raise cannot_write(output, error) from None

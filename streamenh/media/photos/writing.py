@@ -9,7 +9,7 @@ import av
 import numpy as np
 from PIL import Image, PngImagePlugin, TiffImagePlugin, TiffTags
 
-from ...errors import UsageError, cannot_write
+from ...errors import UsageError, writing
 from ...picture import Array
 from ..locations import PHOTO_FORMATS, Location
 from .photo import DEEP_FORMATS, Photo, samples_of
@@ -63,10 +63,8 @@ def write_photo(photo: Photo, output: Location, path: Path) -> list[str]:
     held = {"icc_profile"} if format == "TIFF" and samples.dtype == np.uint16 else _HOLDS[format]
     dropped += [name for key, name in _NAMES.items() if key in photo.extras and key not in held]
     extras = {key: value for key, value in photo.extras.items() if key in held or key == "dpi"}
-    try:
+    with writing(output, (OSError, ValueError, RuntimeError, av.FFmpegError)):
         path.write_bytes(_encoded(np.ascontiguousarray(samples), format, extras))
-    except (OSError, ValueError, RuntimeError, av.FFmpegError) as error:
-        raise cannot_write(output, error) from None
     return list(dict.fromkeys(dropped))
 
 

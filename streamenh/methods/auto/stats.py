@@ -4,7 +4,7 @@ import numpy as np
 
 from .analysis import Analysis
 from .colour import Cast
-from .tone.adaptation_kernels import State
+from .tone.adaptation_kernels import Phase
 from .tone.control import Exposure, ExposureControl
 from .tone.curve_kernels import LEVELS, NODES
 from .tone.metering_kernels import AREA, SAMPLES
@@ -32,6 +32,6 @@ def stats_of(
         "most_gain": min(gains.max(), control.max_gain),
         "denoising": denoising,
         "partial": frame.skipping.is_partial,
-        **{state.name.lower(): np.mean(states == state) for state in State},
+        **{state.name.lower(): np.mean(states == state) for state in Phase},
     }
     return {name: float(value) for name, value in row.items()}

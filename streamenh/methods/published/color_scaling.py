@@ -31,7 +31,7 @@ class ColorScaling(Method):
         height, width = source.luma.shape
         means, peak = self._peak.measure(source.luma, step)
         cells = Plane.fine((2 * len(means), 2 * -(-width // 8)))
-        limits = color_scaling_kernels.Limits(peak, self.options.k, self.options.threshold)
+        limits = color_scaling_kernels.GainLimits(peak, self.options.k, self.options.threshold)
         step.strips(color_scaling_kernels.cell_factors, height, pixels(source.luma), limits, pixels(cells))
         pace = self._factors.pace(step, lambda: aligned_zeros((2 * len(means), 2, means.shape[1])))
         planes = three(source.planes), three(target.planes), len(source.planes)

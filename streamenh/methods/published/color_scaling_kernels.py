@@ -12,7 +12,7 @@ from ..block_kernels import Follow, follow_at
 _UNIT = 16384.0  # 16-bit steps in a factor of 1
 
 
-class Limits(NamedTuple):
+class GainLimits(NamedTuple):
     peak: float  # the frame's highest level
     sigmas: float  # the mean plus this many standard deviations must not pass 255
     busy: float  # blocks with a larger standard deviation are split
@@ -25,7 +25,7 @@ def _halves(parts: Vector) -> Vector:
 
 
 @inline
-def _factor(mean: Vector, square: Vector, limits: Limits) -> tuple[Vector, Vector]:
+def _factor(mean: Vector, square: Vector, limits: GainLimits) -> tuple[Vector, Vector]:
     sigma = sqrt(maximum(square - mean * mean, 0.0))
     return clamp(
         minimum(2.0 - mean * (1 / limits.peak), 255.0 / maximum(mean + sigma * limits.sigmas, 1e-3)), 1.0, 2.0
@@ -43,7 +43,7 @@ def _moments(plane: Pixels, y: int, x: int) -> tuple[Vector, Vector]:
 
 
 @Kernel
-def cell_factors(top: int, bottom: int, luma: Pixels, limits: Limits, cells: Pixels) -> None:
+def cell_factors(top: int, bottom: int, luma: Pixels, limits: GainLimits, cells: Pixels) -> None:
     for y in range(top, bottom, 8):
         for x in range(0, luma.width, 8 * LANES):
             upper, upper_squares = _moments(luma, y, x)

@@ -1,4 +1,4 @@
-"""What Narasimhan, Sudarshan and Raju's three morphological methods share: Weber's law on R, G and B in turn."""
+"""Narasimhan, Sudarshan and Raju's morphological methods: Weber's law on R, G and B in turn."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from ...settings import values
 from ...settings.declaration import declare
 from ...simd.pixels import aligned_zeros, pixels, three
 from ...simd.vector import LANES
+from ...simd.work_sharing import STRIP_ROWS
 from ..base import Method, SmoothedGrid, Step
 from ..convert import rgb_kernels
 from ..convert.level_kernels import recode
@@ -29,12 +30,7 @@ class Channel:
             self.samples.view(np.uint16)[:, :width], 0, 1 / weber_kernels.UNIT, round(255 * weber_kernels.UNIT)
         )
         self.steady = SmoothedGrid(*_REAL_CHANGE)
-
-    def extremes(
-        self, top: int, bottom: int, plane: Array, radius: int, in_blocks: bool, low: Array, high: Array
-    ) -> None:
-        spare = np.zeros((2, plane.shape[1] + 2 * LANES), np.int16)
-        weber_kernels.extremes(top, bottom, plane, self.width, radius, in_blocks, low, high, spare)
+        self.spare = np.zeros((height // STRIP_ROWS + 1, 2, self.low.shape[1] + 2 * LANES), np.int16)  # for each strip
 
 
 class WeberMethod(Method):
@@ -55,10 +51,8 @@ class WeberMethod(Method):
     def apply(self, source: Picture, target: Picture, step: Step) -> None:
         height = source.luma.shape[0]
         self._channels = self._channels or [Channel(*source.luma.shape) for _ in source.planes]
-        planes, colours = (
-            three(tuple(each.plane for each in self._channels)),
-            rgb_kernels.Colours(*source.matrix, source.depth == 8),
-        )
+        planes = three([each.plane for each in self._channels])
+        colours = rgb_kernels.Colours(*source.matrix, source.depth == 8)
         if source.chroma:
             step.strips(rgb_kernels.to_rgb, height, three(source.planes), planes, colours)
         else:
@@ -75,7 +69,28 @@ class WeberMethod(Method):
 
     def _local_extremes(self, channels: list[Channel], step: Step, in_blocks: bool) -> list[tuple[Array, Array]]:
         for each in channels:
-            step.strips(
-                each.extremes, len(each.samples), each.samples, self.options.radius, in_blocks, each.low, each.high
-            )
+            window = each.width, self.options.radius, in_blocks
+            step.strips(weber_kernels.extremes, len(each.low), each.samples, *window, each.low, each.high, each.spare)
         return [(each.low, each.high) for each in channels]
+
+
+class WeberBlocks(WeberMethod):
+    """A strong logarithmic lift over a background taken from small blocks.
+
+    Equations 4 to 7.
+    """
+
+    def find_backgrounds(self, channels: list[Channel], step: Step) -> list[tuple[Array, Array]]:
+        return self._local_extremes(channels, step, in_blocks=True)
+
+
+class WeberMorph(WeberMethod):
+    """A strong logarithmic lift over a background taken by erosion and dilation.
+
+    Equations 8 to 11.
+    """
+
+    k_by_midpoint = True
+
+    def find_backgrounds(self, channels: list[Channel], step: Step) -> list[tuple[Array, Array]]:
+        return self._local_extremes(channels, step, in_blocks=False)

@@ -3,10 +3,11 @@
 from numba import uintp
 
 from ...simd.arithmetic import maximum, minimum, where_above
-from ...simd.compiler import Ints, Kernel, Shorts2, inline
+from ...simd.compiler import Ints, Kernel, Shorts2, Shorts3, inline
 from ...simd.maths import log2
 from ...simd.memory import load, store
 from ...simd.vector import LANES
+from ...simd.work_sharing import STRIP_ROWS
 from ..block_kernels import Follow, followed
 
 UNIT = 128.0
@@ -22,13 +23,14 @@ def extremes(
     in_blocks: bool,
     low: Shorts2,
     high: Shorts2,
-    spare: Shorts2,
+    spares: Shorts3,
 ) -> None:
     """The least and the greatest value in the square about each pixel, or else in its block of that size.
 
-    `spare` is two rows, each a vector longer at both ends. The radius is at most a vector.
+    `spares` has two rows for each strip, each a vector longer at both ends. The radius is at most a vector.
     """
     height, pitch = plane.shape
+    spare = spares[top // STRIP_ROWS]
     side, second = 2 * radius + 1, spare.shape[1] + LANES
     for y in range(top, bottom):
         first = y - y % side if in_blocks else y - radius
@@ -80,9 +82,7 @@ def _sweep(marker: Shorts2, mask: Shorts2, width: int, forwards: bool) -> None:
         line, limit = marker[y], mask[y]
         value = line[0 if forwards else width - 1]
         for step in range(width):
-            place = uintp(
-                step if forwards else width - 1 - step
-            )  # unsigned, or each access checks for a negative index
+            place = uintp(step if forwards else width - 1 - step)  # with a sign, each access would check it
             line[place] = value = min(max(value, line[place]), limit[place])
 
 

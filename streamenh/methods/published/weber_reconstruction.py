@@ -1,5 +1,6 @@
 """Narasimhan, Sudarshan and Raju, equations 12 to 16."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...picture import Array
 from ..base import Step
 from .weber import Channel, WeberMethod
-from .weber_kernels import reconstruct
+from .weber_kernels import extremes, reconstruct
 
 
 class WeberReconstruction(WeberMethod):
@@ -26,8 +27,9 @@ class WeberReconstruction(WeberMethod):
         def open_channel(index: int) -> None:
             each, (queue, queued) = channels[index], self._queues[index]
             reconstruct(each.low, each.samples, each.width, queue, queued)
-            each.extremes(0, len(each.low), each.low, 1, False, each.high, queued)  # the dilation is not needed
+            extremes(0, len(each.low), each.low, each.width, 1, False, each.high, queued, each.spare)  # no dilation
             queued.fill(0)
 
-        step.strips.each(open_channel, len(channels))
+        with ThreadPoolExecutor(step.strips.threads) as threads:  # a channel cannot be cut into strips
+            list(threads.map(open_channel, range(len(channels))))
         return [(each.high, each.high) for each in channels]

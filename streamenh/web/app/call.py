@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import platformdirs
 from aiohttp import web
 
+from ...disk import OWN_FOLDERS
 from ...errors import OutputError, UsageError
 from ...jobs.live.outputs import Outputs
 from ...media.live.capture.webcams import list_webcams, things_to_check
@@ -177,7 +177,7 @@ class Call(Feature):
 
 
 def _demo_clip() -> Path:
-    path = platformdirs.user_cache_path("streamenh", appauthor=False) / "demo-scene.mp4"
+    path = OWN_FOLDERS.user_cache_path / "demo-scene.mp4"
     if not path.exists():
         write_night_clip(path, (640, 360), 5 * RATE)
     return path

@@ -8,7 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
-from ...errors import InputError, OutputError, UsageError, cause
+from ...errors import InputError, OutputError, UsageError, failing_as
 from ..config import RECORDING
 from ..editing.config_file import ConfigFile
 from ..feature import Feature
@@ -78,18 +78,15 @@ class Choosing(Feature):
         too_large = web.HTTPRequestEntityTooLarge(LARGEST_UPLOAD, request.content_length or 0)
         if (request.content_length or 0) > LARGEST_UPLOAD:
             raise too_large
-        try:
-            with contextlib.ExitStack() as on_failure:
-                folder = self._recording.files.new_upload_folder()
-                on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
-                with open(folder / name, "xb") as file:
-                    async for chunk in request.content.iter_chunked(2**20):
-                        if file.write(chunk) and file.tell() > LARGEST_UPLOAD:
-                            raise too_large
-                await self._take([folder / name], listed="listed" in request.query)
-                on_failure.pop_all()
-        except OSError as error:
-            raise OutputError(f"{name}: cannot keep a copy: {cause(error)}") from None
+        with failing_as(OutputError, f"{name}: cannot keep a copy"), contextlib.ExitStack() as on_failure:
+            folder = self._recording.files.new_upload_folder()
+            on_failure.callback(shutil.rmtree, folder, ignore_errors=True)
+            with open(folder / name, "xb") as file:
+                async for chunk in request.content.iter_chunked(2**20):
+                    if file.write(chunk) and file.tell() > LARGEST_UPLOAD:
+                        raise too_large
+            await self._take([folder / name], listed="listed" in request.query)
+            on_failure.pop_all()
         return self._recording.state()
 
 

@@ -5,7 +5,7 @@ import sys
 import threading
 from pathlib import Path
 
-from ...errors import Error, cause
+from ...errors import Error, failing_as
 
 
 def show_in_folder(path: Path) -> None:
@@ -27,8 +27,6 @@ def open_in_its_program(path: Path) -> None:
 def _start(path: Path, *words: str | Path) -> None:
     """Paths are absolute, so none can pass for a flag."""
     quiet = subprocess.DEVNULL
-    try:
+    with failing_as(Error, f"{path}: cannot be shown, because {words[0]} does not start"):
         process = subprocess.Popen(words, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
-    except OSError as error:
-        raise Error(f"{path}: cannot be shown, because {words[0]} does not start: {cause(error)}") from None
     threading.Thread(target=process.wait, daemon=True).start()

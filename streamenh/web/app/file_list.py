@@ -10,11 +10,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from ...claim import tag_of
+from ...disk import OWN_FOLDERS, write_private
 from ...errors import UsageError
-from ...private_files import write_private
 from ...settings.groups import Settings
 from .listed_file import ListedFile
 
@@ -28,7 +26,7 @@ class FileList:
     """One for each config file, as there is one app for each."""
 
     def __init__(self, config: Path) -> None:
-        cache, name = platformdirs.user_cache_path("streamenh", appauthor=False), tag_of(os.path.realpath(config))
+        cache, name = OWN_FOLDERS.user_cache_path, tag_of(os.path.realpath(config))
         self._path, self._uploads = cache / f"app-{name}-files.json", cache / f"uploads-{name}"
         self.entries: list[ListedFile] = []
         self.opened: ListedFile | None = None

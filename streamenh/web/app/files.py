@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import platformdirs
 
-from ...errors import InputError, cause
+from ...errors import InputError, failing_as
 from ...jobs.batch.plan import files_in
 from ...media.locations import PHOTO_ENDINGS
 from ...media.naming import VIDEO_ENDINGS
@@ -44,16 +44,13 @@ def places() -> dict[str, Path]:
 def listing(folder: Path) -> dict[str, Any]:
     """Its folders, and then its videos and photos."""
     folder, entries = Path(os.path.abspath(folder)), []
-    try:
-        with os.scandir(folder) as found:
-            for entry in found:
-                with contextlib.suppress(OSError):
-                    is_media = os.path.splitext(entry.name)[1].lower() in VIDEO_ENDINGS | PHOTO_ENDINGS
-                    if entry.name[0] != "." and (entry.is_dir() or (is_media and entry.is_file())):
-                        size = None if entry.is_dir() else entry.stat().st_size
-                        entries.append({"name": entry.name, "path": entry.path, "bytes": size})
-    except OSError as error:
-        raise InputError(f"{folder}: {cause(error)}") from None
+    with failing_as(InputError, folder), os.scandir(folder) as found:
+        for entry in found:
+            with contextlib.suppress(OSError):
+                is_media = os.path.splitext(entry.name)[1].lower() in VIDEO_ENDINGS | PHOTO_ENDINGS
+                if entry.name[0] != "." and (entry.is_dir() or (is_media and entry.is_file())):
+                    size = None if entry.is_dir() else entry.stat().st_size
+                    entries.append({"name": entry.name, "path": entry.path, "bytes": size})
     entries.sort(key=lambda entry: (entry["bytes"] is not None, str(entry["name"]).casefold()))
     return {
         "folder": str(folder),

@@ -10,11 +10,9 @@ import urllib.parse
 from pathlib import Path
 from typing import NamedTuple
 
-import platformdirs
-
 from ...claim import Claim, tag_of
+from ...disk import OWN_FOLDERS, write_private
 from ...errors import Error, UsageError
-from ...private_files import write_private
 
 _STARTING = 30  # seconds that another app may take to tell its address
 _OPENING = 60  # seconds that it may take to open a file
@@ -32,7 +30,7 @@ class Entrance(NamedTuple):
 class Instance:
     def __init__(self, config: Path) -> None:
         self._config, self._claim = config, Claim.beside(config, "app")
-        cache, name = platformdirs.user_cache_path("streamenh", appauthor=False), tag_of(os.path.realpath(config))
+        cache, name = OWN_FOLDERS.user_cache_path, tag_of(os.path.realpath(config))
         self._note = cache / f"app-{name}.json"
         # A browser from a snap can read no hidden folder, nor the temporary one.
         has_snap = any(Path.home().joinpath("snap", browser).is_dir() for browser in ("firefox", "chromium"))

@@ -1,6 +1,5 @@
 """One file of the app's list: its settings, its place, and how its export stands."""
 
-import itertools
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -9,6 +8,7 @@ from typing import Any, Literal
 
 import platformdirs
 
+from ...disk import names_like
 from ...errors import unknown
 from ...jobs.tuning import tuned
 from ...media.encoders.containers import is_video_ending
@@ -107,8 +107,7 @@ class ListedFile:
         folder = Path(self.folder) if self.folder else usual.parent
         if self.name:
             return folder / self.name
-        numbered = (usual.with_stem(f"{usual.stem}-{number}") for number in itertools.count(2))
-        paths = (folder / each.name for each in itertools.chain([usual], numbered))
+        paths = names_like(folder / usual.name)
         return next(path for path in paths if not os.path.lexists(path) and str(path) not in taken)
 
     def _usual_output(self) -> Path:

@@ -3,11 +3,11 @@
 import asyncio
 import contextlib
 import functools
-import logging
 import threading
 import time
 from collections.abc import AsyncIterator
 
+from ...errors import log
 from ...jobs.live.job import LiveJob
 from ...jobs.live.outlet import Outlet
 from ...jobs.live.queues import FrameQueue
@@ -21,7 +21,6 @@ _TICK = 0.1  # seconds, here and below
 _PAUSE = 1.0  # without a frame, after which one stands in
 _PAUSE_FOR_A_NEWCOMER = 0.3
 _BETWEEN_STAND_INS = 0.2
-_log = logging.getLogger("streamenh")
 
 
 class Subscription:
@@ -162,4 +161,4 @@ class Broadcast:
         error = self._encode and self._encode.outlet.error
         if error and str(error) != self._told_error:
             self._told_error = str(error)
-            _log.warning(f"camera {self._name!r}: {error}")
+            log.warning(f"camera {self._name!r}: {error}")

@@ -1,7 +1,6 @@
 """A server's cameras, which keep out of each other's way."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from aiohttp import web
 
 from ...cores import core_count
-from ...errors import Error, UsageError
+from ...errors import Error, UsageError, log
 from ...jobs.live.job import suited_to
 from ...jobs.tuning import tuned
 from ...media.live.recording.index import RecordingIndex
@@ -20,7 +19,6 @@ from .camera import Camera
 
 CAMERA = "/cameras/{name:[^/]+}"  # without the expression, a name could hold no braces
 _CLOSING = 1.2  # seconds for outputs to close
-_log = logging.getLogger("streamenh")
 
 
 class Cameras(Feature):
@@ -53,7 +51,7 @@ class Cameras(Feature):
 
     async def start(self, addresses: Addresses) -> None:
         for name, problem in self.problems.items():
-            _log.warning(f"camera {name!r}: {problem}")
+            log.warning(f"camera {name!r}: {problem}")
         for camera in self.by_name.values():
             camera.job.start()
 

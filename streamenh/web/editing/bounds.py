@@ -2,13 +2,13 @@
 
 import os
 import re
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 import platformdirs
 
-from ...errors import OutputError, UsageError, cause
+from ...disk import make_writable_folder
+from ...errors import OutputError, UsageError, failing_as
 from ...media.live.recording.pattern import Pattern, has_time_fields
 from ...media.locations import Kind, output_location, source_location
 from ...media.naming import VIDEO_ENDINGS
@@ -58,11 +58,8 @@ class RemoteBounds(Bounds):
     def __init__(self, recordings: str | None) -> None:
         self._root = os.path.abspath(os.path.expanduser(recordings)) if recordings else None
         if self._root:
-            try:
-                os.makedirs(self._root, exist_ok=True)
-                tempfile.TemporaryFile(dir=self._root).close()
-            except OSError as error:
-                raise OutputError(f"{recordings}: recordings cannot be written there: {cause(error)}") from None
+            with failing_as(OutputError, f"{recordings}: recordings cannot be written there"):
+                make_writable_folder(self._root)
 
     @property
     def folder(self) -> str | None:

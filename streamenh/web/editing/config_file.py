@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import tempfile
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,11 +10,11 @@ from typing import Any
 
 from ... import methods
 from ...claim import Claim
-from ...errors import OutputError, UsageError, cause
+from ...disk import make_writable_folder, replacing, write_synced
+from ...errors import OutputError, UsageError, failing_as
 from ...jobs.tuning import tuned, tuning_of
 from ...media.inputs import require_file
 from ...media.locations import Kind, source_location
-from ...private_files import replacing
 from ...settings.groups import Settings
 from ...settings.toml_edit import TomlText
 from ...settings.toml_file import read_text, read_toml
@@ -68,12 +67,8 @@ class ConfigFile(Config):
 
     def require_writable(self) -> None:
         """A change replaces the file, which takes its folder too."""
-        target = Path(os.path.realpath(self.path))
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=target.parent).close()
-        except OSError as error:
-            raise OutputError(f"{self.path}: changes cannot be saved in its folder: {cause(error)}") from None
+        with failing_as(OutputError, f"{self.path}: changes cannot be saved in its folder"):
+            make_writable_folder(os.path.dirname(os.path.realpath(self.path)))
 
     def add_camera(self, name: str | None, source: str) -> None:
         """From the command line. Nothing changes if it is there already."""
@@ -92,18 +87,14 @@ class ConfigFile(Config):
     def _write(self, text: str, stamp: object) -> None:
         """Whole or not at all, and for its owner alone, as it may hold passwords."""
         target = Path(os.path.realpath(self.path))
-        try:
+        with failing_as(OutputError, f"{self.path}: the change cannot be saved", (OSError, UnicodeError)):
             if target.exists() and not os.access(target, os.W_OK):
                 raise PermissionError("it is read-only")
             line_end = ("\r\n" if b"\r" in target.read_bytes() else "\n") if target.exists() else None
-            with replacing(target, line_end) as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
+            with replacing(target, private=True, line_end=line_end) as file:
+                write_synced(file, text)
                 if _stamp_of(self.path) != stamp:  # an editor takes no lock
                     raise OSError("it was edited at the same moment; try again")
-        except (OSError, UnicodeError) as error:
-            raise OutputError(f"{self.path}: the change cannot be saved: {cause(error)}") from None
 
 
 class Draft(Config):

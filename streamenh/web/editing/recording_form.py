@@ -1,10 +1,11 @@
 """The part of the camera form that says what is recorded, and where to. What is switched off is remembered."""
 
-import itertools
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from ...disk import names_like
 from ...media.live.recording.pattern import Pattern, has_time_fields, in_subfolder
 from ...media.locations import Kind, output_location
 from ...settings.groups import RETENTION, Settings
@@ -99,9 +100,8 @@ def _chosen_pattern(config: Config, name: str, typed: str, earlier: str | None, 
 
 def _own_pattern(config: Config, name: str, parent: str) -> str:
     """In a folder that no other camera has, or has had."""
-    stem, taken = os.path.join(parent, folder_name(name)), _of_others(config, name)
-    folders = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
-    patterns = (pattern_for(folder) for folder in folders if not os.path.lexists(folder))
+    folders, taken = names_like(Path(parent, folder_name(name))), _of_others(config, name)
+    patterns = (pattern_for(str(folder)) for folder in folders if not os.path.lexists(folder))
     return next(each for each in patterns if _filled(config, each).casefold() not in taken)
 
 

@@ -30,6 +30,8 @@ export async function loadChoices() {
 }
 
 export class Controls {
+  find = (selector) => this.element.querySelector(selector);
+
   // `apply` sends changes, and resolves to the new state, with its `tuning` and its `preset`.
   constructor(element, { methods, presets }, apply) {
     element.append(fromTemplate("controls"));
@@ -41,10 +43,6 @@ export class Controls {
     );
     for (const name of Object.keys(methods)) this.find(".method").add(new Option(name));
     this.find(".method").onchange = ({ target }) => this.change({ method: target.value });
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   // An answer that was asked for before the last change would move a slider back.

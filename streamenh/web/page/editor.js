@@ -2,6 +2,8 @@
 import { get, pathOf, report, send, setText } from "./helpers.js";
 
 export class Editor {
+  find = (selector) => this.dialog.querySelector(selector);
+
   // `onSaved` is given the camera's name, unless it was removed.
   constructor(dialog, onSaved) {
     Object.assign(this, { dialog, onSaved, form: dialog.querySelector("form") });
@@ -15,10 +17,6 @@ export class Editor {
       event.preventDefault();
       this.finish(this.name ? send("PUT", `${pathOf(this.name)}/setup`, this.changes) : send("POST", "/api/cameras", this.values));
     };
-  }
-
-  find(selector) {
-    return this.dialog.querySelector(selector);
   }
 
   get values() {

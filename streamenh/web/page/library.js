@@ -8,6 +8,8 @@ const DAY = new Intl.DateTimeFormat("en-GB", { weekday: "short", day: "numeric",
 const totalOf = ({ count, bytes, kept }) => [counted(count, "recording"), sizeInWords(bytes), kept && `${kept} kept`].filter(Boolean).join(" · ");
 
 class Row {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(library, day) {
     Object.assign(this, { library, element: fromTemplate("recorded").firstElementChild });
     const title = () => `${library.name}, ${day} ${this.recording.time}`;
@@ -15,10 +17,6 @@ class Row {
     this.find(".enhance").onclick = () => library.review.open(this.recording, title(), true);
     this.find(".keep").onclick = () => this.toggleKept();
     this.find(".keep").onblur = () => this.ask(false);
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   show(recording) {

@@ -8,6 +8,8 @@ import { linkTo, Tile } from "./tile.js";
 const MOST_ROWS = 4; // that are fitted into the window; more cameras scroll
 
 export class Monitor {
+  find = (selector) => this.element.querySelector(selector);
+
   // `onExport` is given a recording's path, where the page can do more with it.
   constructor(element, choices, onExport) {
     Object.assign(this, { element, choices, tiles: new Map(), cameras: [] });
@@ -16,10 +18,6 @@ export class Monitor {
     this.editor = form && new Editor(form, (name) => this.onSaved(name));
     for (const button of element.querySelectorAll(".add")) button.onclick = () => this.editor.open();
     addEventListener("hashchange", () => this.showOpened());
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   leave() {

@@ -8,6 +8,8 @@ const PARTING = 500; // ms for a player's last requests
 const UNPLAYABLE = "This browser cannot play the file itself, so the server decodes it.";
 
 export class Review {
+  find = (selector) => this.dialog.querySelector(selector);
+
   constructor(dialog, onExport) {
     Object.assign(this, { dialog, onExport, video: dialog.querySelector("video"), showings: 0 });
     this.viewer = new Viewer(this.find(".viewer"), "");
@@ -20,10 +22,6 @@ export class Review {
     this.video.onerror = () => this.video.src && this.showInPlayer(false);
     this.video.onloadedmetadata = () => this.video.videoWidth || this.showInPlayer(false);
     dialog.onclose = () => dialog.open || this.letGo();
-  }
-
-  find(selector) {
-    return this.dialog.querySelector(selector);
   }
 
   open(recording, title, enhanced) {

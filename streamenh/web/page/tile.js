@@ -8,16 +8,14 @@ const LONGEST_INTERVAL = 1000;
 export const linkTo = (name) => `#cameras/${encodeURIComponent(name)}`;
 
 export class Tile {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(name) {
     this.element = fromTemplate("tile").firstElementChild;
     this.element.href = linkTo(name);
     this.canvas = this.find("canvas");
     setText(this.find("b"), name);
     this.close = follow(this.element, this);
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   show(camera) {

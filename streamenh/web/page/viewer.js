@@ -5,6 +5,8 @@ const MAGNIFICATION = 4;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 export class Viewer {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(element, name) {
     element.append(fromTemplate("viewer"));
     Object.assign(this, { element, name, canvas: element.querySelector("canvas"), zoom: 1, centre: [0.5, 0.5] });
@@ -26,10 +28,6 @@ export class Viewer {
     };
     new ResizeObserver(() => this.draw()).observe(this.canvas);
     this.blank("");
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   toggle(mode, button) {

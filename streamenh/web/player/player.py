@@ -67,10 +67,8 @@ class Player:
     async def play(self, request: web.Request) -> web.Response:
         trial, time, pixels = self._video(), _time_in(request), _pixels_in(request)
         self._stop()
-        self._playback, self._id = (
-            Playback(trial, time, self._settings().look, self._sizer, pixels),
-            next(_playback_ids),
-        )
+        self._playback = Playback(trial, time, self._settings().look, self._sizer, pixels)
+        self._id = next(_playback_ids)
         return web.json_response({"id": self._id})
 
     async def parts(self, request: web.Request) -> web.Response:

@@ -1,15 +1,15 @@
 """One connection to a live source, or one pass through a file at its own pace, on a clock that never jumps."""
 
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import av
 from av.container import InputContainer
 
-from ....settings.groups import Framing, Network
+from ....settings.groups import Settings
 from ...clock import Pace, measure_pace, stated_rates
 from ...files.reader import Reader
 from ...files.tracks import Cue
@@ -20,8 +20,8 @@ from ...network.opening import is_snapshot
 from ...shaper import VideoInfo
 from . import snapshots
 from .clock import LiveClock
+from .hooks import Hooks
 from .receiver import Receiver
-from .tap import Tap
 from .webcams import open_webcam
 
 TIME_BASE = Fraction(1, 90_000)
@@ -38,21 +38,13 @@ class Sound(NamedTuple):
 
 
 class Feed:
-    """Iterate for frames and sound, and close it from the same thread. `on_wait` is told of a long wait's reason."""
+    """Iterate for frames and sound, and close it from the same thread."""
 
     def __init__(
-        self,
-        source: Location,
-        framing: Framing,
-        network: Network,
-        clock: LiveClock,
-        stopped: threading.Event,
-        opened: InputContainer | None,
-        on_wait: Callable[[str], None],
-        tap: Tap | None,
-        wants_sound: Callable[[], bool],
+        self, source: Location, settings: Settings, clock: LiveClock, hooks: Hooks, opened: InputContainer | None
     ) -> None:
-        self._source, self._clock, self._stopped, self._tap = source, clock, stopped, tap
+        framing, network, tap = replace(settings.framing, duration=None), settings.network, hooks.tap
+        self._source, self._clock, self._stopped, self._tap = source, clock, hooks.stopped, tap
         if source.kind is Kind.CAMERA:
             opened = open_webcam(source, framing.size, framing.fps)
         self._container = opened or open_input(source, framing, network)
@@ -81,12 +73,9 @@ class Feed:
             tap.connect(video, next(iter(self._sounds), None), float(1 / self._rate), timed=timed, paced=self._paced)
         self._incoming: Receiver | snapshots.Snapshots
         if is_snapshot(self._container):
-            self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, stopped, tap)
+            self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, hooks)
         else:
-            streams = [video, *self._sounds]
-            self._incoming = Receiver(
-                source, network, self._container, streams, stopped.is_set, on_wait, tap, wants_sound
-            )
+            self._incoming = Receiver(source, network, self._container, [video, *self._sounds], hooks)
         if self._reader and tap:
             self._reader.on_packet = lambda packet: tap.take(packet, time.monotonic())
         self.arrived = time.monotonic()  # when the data of the latest frame came in

@@ -2,11 +2,10 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import av
-from av.container import InputContainer
 from av.stream import Stream
 
 from ....errors import InputError
@@ -14,33 +13,20 @@ from ....settings.groups import Network
 from ...files.tracks import Cue, copy_of_packet
 from ...locations import Kind, Location
 from ...network.causes import network_cause
+from .hooks import Hooks
 from .spool import Received, Spool
-from .tap import Tap
 
 KEY_FRAME_WAIT = 150  # seconds; smart codecs send one every 30 to 60
 _WORTH_SAYING = 3  # seconds of that wait
+_AWAITS_KEY_FRAME = "waiting for a key frame; a shorter I-frame interval in the camera helps"
 _SOUND_ALONE = 3  # times the silence time-out
 
 
 class Receiver:
-    """Iterate for video frames and the sound's packets. `on_wait` is told once that a key frame is awaited.
+    """Iterate for video frames and the sound's packets."""
 
-    A `tap` gets every packet as it comes, however far the decoding falls behind.
-    """
-
-    def __init__(
-        self,
-        source: Location,
-        network: Network,
-        container: InputContainer,
-        streams: list[Stream],
-        stopped: Callable[[], bool],
-        on_wait: Callable[[str], None],
-        tap: Tap | None,
-        wants_sound: Callable[[], bool],
-    ) -> None:
-        self._source, self._timeout, self._stopped, self._on_wait = source, network.silence_timeout, stopped, on_wait
-        self._video, self._tap, self._wants_sound = streams[0], tap, wants_sound
+    def __init__(self, source: Location, network: Network, container: Any, streams: list[Stream], hooks: Hooks) -> None:
+        self._source, self._timeout, self._video, self._hooks = source, network.silence_timeout, streams[0], hooks
         self._packets = self._demux(container, streams)
         self._spool: Spool | None = None
         self._waits_to_be_read = container.format.name == "hls"
@@ -49,11 +35,11 @@ class Receiver:
         self.arrived = time.monotonic()  # when the latest packet came in
         self.skipped = 0
 
-    def _demux(self, container: InputContainer, streams: list[Stream]) -> Generator[Received, None, None]:
+    def _demux(self, container: Any, streams: list[Stream]) -> Generator[Received, None, None]:
         """AVFoundation answers "try again" whenever no frame is ready."""
         asked = time.monotonic()
-        while not self._stopped():
-            packets: Any = container.demux(streams)
+        while not self._hooks.stopped.is_set():
+            packets = container.demux(streams)
             try:
                 with contextlib.closing(packets):
                     for packet in packets:
@@ -69,11 +55,11 @@ class Receiver:
     def _received(self, packet: av.Packet, asked: float) -> Received | None:
         """None for sound that nobody hears."""
         now, is_video = time.monotonic(), packet.stream_index == self._video.index
-        is_decoded = is_video or self._wants_sound()
+        is_decoded = is_video or self._hooks.wants_sound()
         if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
             packet = _own_copy(packet)
-        if self._tap:
-            self._tap.take(packet, now, is_shared=is_decoded)
+        if self._hooks.tap:
+            self._hooks.tap.take(packet, now, is_shared=is_decoded)
         if self._source.kind is Kind.URL and now - asked >= self._timeout:
             raise TimeoutError  # on a time-out FFmpeg gives what its parser held, and would then wait again
         self._video_awaited = 0 if is_video else self._video_awaited + now - asked
@@ -91,7 +77,7 @@ class Receiver:
         try:
             for packet, arrived, is_video in self._spool or self._packets:
                 self.arrived = arrived
-                if self._stopped():
+                if self._hooks.stopped.is_set():
                     return
                 if dropped := self._spool and self._spool.take_dropped():
                     self.skipped += dropped
@@ -115,7 +101,7 @@ class Receiver:
             raise InputError(f"{self._source}: video comes, but no key frame for {longest:g} seconds")
         if waited > _WORTH_SAYING and not self._said_so:
             self._said_so = True
-            self._on_wait(f"{self._source}: waiting for a key frame; a shorter I-frame interval in the camera helps")
+            self._hooks.on_wait(f"{self._source}: {_AWAITS_KEY_FRAME}")
 
 
 def _own_copy(packet: av.Packet) -> av.Packet:

@@ -1,6 +1,5 @@
 """A camera that gives one picture for each request, polled at a steady rate."""
 
-import threading
 import time
 from collections.abc import Iterator
 from fractions import Fraction
@@ -14,7 +13,7 @@ from ...inputs import video_of
 from ...locations import Location
 from ...network.causes import network_cause
 from ...network.opening import open_url
-from .tap import Tap
+from .hooks import Hooks
 
 USUAL_RATE = Fraction(2)
 _MOST_FAILURES = 3  # in a row; such cameras send a broken picture now and then
@@ -25,17 +24,9 @@ class Snapshots:
 
     skipped = 0
 
-    def __init__(
-        self,
-        source: Location,
-        network: Network,
-        first: InputContainer,
-        rate: Fraction,
-        stopped: threading.Event,
-        tap: Tap | None,
-    ) -> None:
-        self._tap = tap
-        self._source, self._network, self._first, self._rate, self._stopped = source, network, first, rate, stopped
+    def __init__(self, source: Location, network: Network, first: InputContainer, rate: Fraction, hooks: Hooks) -> None:
+        self._source, self._network, self._first, self._rate = source, network, first, rate
+        self._stopped, self._tap = hooks.stopped, hooks.tap
         self.arrived = time.monotonic()
 
     def close(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import av
 
+from ...clock import kind_of
 from ...files.tracks import copy_of_packet
 from .clock import LiveClock
 
@@ -87,7 +88,7 @@ class Tap:
 
     def take(self, packet: av.Packet, arrived: float, *, is_shared: bool = True) -> None:
         """PyAV hands the GIL over several times for each copy, and with many cameras that is most of the work."""
-        is_video, is_first = packet.stream.type == "video", self._began is None and not self._opening
+        is_video, is_first = kind_of(packet) == "video", self._began is None and not self._opening
         if not packet.size or (is_first and not (is_video and packet.is_keyframe)):
             return
         if is_shared:  # a transport stream's only side data is of no use here

@@ -1,7 +1,6 @@
 """Finds and opens webcams."""
 
 import errno
-import logging
 import os
 import threading
 from dataclasses import replace
@@ -10,13 +9,12 @@ from fractions import Fraction
 import av
 from av.container import InputContainer
 
-from ....errors import InputError, cause
+from ....errors import InputError, cause, log
 from ...locations import Location
 from .webcam_drivers import DRIVERS, USUAL_RATE, Driver, Webcam, this_platforms
 
 _USUAL_SIZE = (1280, 720)
 _SLOW_TO_OPEN = 8  # seconds
-_log = logging.getLogger("streamenh")
 
 
 def list_webcams() -> list[Webcam]:
@@ -56,7 +54,7 @@ def open_webcam(source: Location, size: tuple[int, int] | None, rate: Fraction |
     camera = find_webcam(source)
     driver = DRIVERS.get(camera.driver, Driver())
     # Without permission, macOS may send no frame rather than refuse, and FFmpeg then waits for ever.
-    reminder = threading.Timer(_SLOW_TO_OPEN, _log.warning, [f"{source}: sends nothing yet; {driver.permission}"])
+    reminder = threading.Timer(_SLOW_TO_OPEN, log.warning, [f"{source}: sends nothing yet; {driver.permission}"])
     reminder.daemon = True
     reminder.start()
     try:

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 
@@ -101,7 +101,7 @@ class TransportSink(LiveMuxer):
         rtp: list[RtpPacket] | None = [] if self._rtp_wanted.is_set() else None
         description = None
         for packet in encoded:
-            stream = packet.stream
+            stream: Any = packet.stream
             if stream.type == "video" and packet.is_keyframe:
                 self._last_key, description = self._last_frame, [video_description(packet)]
                 description += [audio_description(self._audio.stream.codec_context)] if self._audio else []

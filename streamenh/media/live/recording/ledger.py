@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ....claim import Claim, tag_of
+from ....disk import json_lines, replacing, write_synced
 from ....errors import OutputError
 from .pattern import Pattern
 
@@ -100,17 +101,18 @@ class Ledger:
         if self._unsaved:
             with contextlib.suppress(OSError):
                 first = "" if self.path.exists() else self._header  # an empty one ends a line that was cut off
-                _write(self.path, "a", [first, *map(_line, self._unsaved)])
+                self.path.parent.mkdir(exist_ok=True)
+                with open(self.path, "a", encoding="ascii") as file:
+                    write_synced(file, "\n".join([first, *map(_line, self._unsaved)]))
                 self._unsaved.clear()
 
     def replace(self, entries: Iterable[Segment]) -> None:
-        spare = self.path.with_suffix(".new")
-        _write(spare, "w", [self._header, *map(_line, entries)])
-        os.replace(spare, self.path)
+        with replacing(self.path) as file:
+            write_synced(file, "\n".join([self._header, *map(_line, entries)]))
         self._unsaved.clear()
 
     def read(self) -> list[Segment]:
-        lines = _read(self.path)
+        lines = [line for line in json_lines(self.path) if isinstance(line, dict)]
         if any(line.get("version", VERSION) not in (1, VERSION) for line in lines):
             raise OutputError(f"{self.path}: is from a later release, so no old segment is removed")
         entries: dict[str, Segment] = {}
@@ -137,20 +139,3 @@ def _entry(line: dict[str, Any]) -> Segment | None:
         return None
     path = Path(PurePosixPath(entry.name))
     return entry if path.parts and not path.anchor and ".." not in path.parts else None
-
-
-def _read(path: Path) -> list[dict[str, Any]]:
-    lines = []
-    with contextlib.suppress(FileNotFoundError, NotADirectoryError), open(path, "rb") as file:
-        for text in file:
-            with contextlib.suppress(ValueError):
-                lines.append(json.loads(text))
-    return [line for line in lines if isinstance(line, dict)]
-
-
-def _write(path: Path, mode: str, lines: list[str]) -> None:
-    path.parent.mkdir(exist_ok=True)
-    with open(path, mode, encoding="ascii") as file:
-        file.write("\n".join(lines))
-        file.flush()
-        os.fsync(file.fileno())

@@ -11,7 +11,8 @@ from ....errors import UsageError
 
 _DIRECTIVE = re.compile(r"%.?", re.DOTALL)
 _FIELD = r"%[-_0^#]?[A-Za-z%]"
-_NUMBER = re.compile(r"_\d{3,}(?=(\.[^./]*)?$)")  # as `numbered` adds it
+NUMBERING = "_{:03}"  # for a name that comes twice: the clocks go back, or the pattern is coarse
+_NUMBER = re.compile(r"_\d{3,}(?=(\.[^./]*)?$)")
 _SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%h": "%b"}
 _WEEK = r"[0-4]\d|5[0-3]"
 _FIELDS = {
@@ -59,11 +60,6 @@ def name_at(text: str, moment: float) -> Path:
             raise UsageError(f"{text}: this system has no time field {found[0]}") from None
 
     return Path(re.sub(_FIELD, filled, text))
-
-
-def numbered(path: Path, number: int) -> Path:
-    """A name comes twice when the clocks go back, or the pattern is coarse."""
-    return path.with_stem(f"{path.stem}_{number:03}") if number else path
 
 
 def in_subfolder(text: str, folder: str) -> str:

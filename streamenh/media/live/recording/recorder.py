@@ -2,8 +2,6 @@
 
 import contextlib
 import io
-import itertools
-import logging
 import math
 import os
 import threading
@@ -13,15 +11,15 @@ from typing import IO, Any
 
 import av
 
-from ....errors import OutputError, cannot_write
+from ....disk import free_name
+from ....errors import OutputError, log, writing
 from ...files.atomic import claim_on, is_stream
 from ...locations import Location, ffmpeg_name
 from ..outputs.sinks import Muxer, Sink
-from .pattern import numbered
+from .pattern import NUMBERING
 from .segments import Segments
 
 _SURELY_HOLDS_FRAMES = 2**16  # bytes; a disk that cannot be read just now must not cost a recording
-_log = logging.getLogger("streamenh")
 
 MuxerMaker = Callable[[Any, Any, object], Muxer[Any]]  # from a file, its first item, and its name for messages
 
@@ -62,7 +60,7 @@ class Recorder(Sink[Any]):
         return item.time >= self._ends - 0.001
 
     def _create(self) -> IO[bytes]:
-        try:
+        with writing(self._output):
             if self._segments:
                 return self._segments.create()
             if self._files:
@@ -72,17 +70,14 @@ class Recorder(Sink[Any]):
             path = Path(os.path.realpath(self._output.path))
             path.parent.mkdir(parents=True, exist_ok=True)
             return open(path, "wb" if self._overwrite else "xb", buffering=0)
-        except OSError as error:
-            raise cannot_write(self._output, error) from None
 
     def _create_sequel(self) -> IO[bytes]:
         if is_stream(self._output):
             raise OutputError(f"{self._output}: the source has changed its format, which needs a new file")
-        paths = (numbered(self._output.path, number) for number in itertools.count())
-        path = next(each for each in paths if not os.path.lexists(each))
+        path = free_name(self._output.path, NUMBERING, 1)
         path.parent.mkdir(parents=True, exist_ok=True)
         reason = "was moved or deleted" if self._vanished.is_set() else "the source has changed its format"
-        _log.warning(f"{self._output}: {reason}, so it goes on in {path.name}")
+        log.warning(f"{self._output}: {reason}, so it goes on in {path.name}")
         return open(path, "xb", buffering=0)
 
     def write(self, item: Any) -> None:

@@ -1,14 +1,13 @@
 """Removes a camera's oldest segments: only those that the record lists as its own, and that are as it wrote them."""
 
 import contextlib
-import logging
 import os
 import threading
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ....errors import OutputError, cause
+from ....errors import OutputError, cause, failing_as, log
 from ....settings.groups import Live
 from . import ledger
 from .ledger import Ledger, Segment, status_of, with_content, with_times
@@ -16,7 +15,6 @@ from .marks import is_kept, remove_unless_kept
 from .pattern import Pattern
 
 _RECENT = 10  # segments, the largest of which tells how much room one needs
-_log = logging.getLogger("streamenh")
 
 
 class _Found(NamedTuple):
@@ -34,11 +32,9 @@ class Retention:
 
     def sweep(self, writing: Collection[str]) -> None:
         """`writing` names the open segments. An OutputError says why old ones stay."""
-        try:
+        with failing_as(OutputError, f"{self._ledger.path}: is unreadable, so nothing is removed"):
             listed = self._ledger.read()
             entries = {each.name: self._owned(each) for each in with_times(self._root, listed, self._live.segment or 0)}
-        except OSError as error:
-            raise OutputError(f"{self._ledger.path}: is unreadable, so nothing is removed: {cause(error)}") from None
         segments = list(self._unchanged(entries, writing))
         self._tell_of([each.entry for each in segments if each.entry.owner not in ("", self._owner)])
         try:
@@ -55,7 +51,7 @@ class Retention:
     def _tell_of(self, others: list[Segment]) -> None:
         if others and (self._live.keep or self._live.keep_size) and not self._has_told:
             self._has_told = True
-            _log.warning(
+            log.warning(
                 f"{self._pattern}: {len(others)} segment(s) of another camera are never removed;"
                 f" if that is this one, set its camera-id to {others[-1].owner!r}"
             )

@@ -2,25 +2,24 @@
 
 import contextlib
 import itertools
-import logging
 import threading
 import time
 from collections import deque
 from pathlib import Path
 from typing import IO
 
-from ....errors import OutputError
+from ....disk import names_like
+from ....errors import OutputError, log
 from ....settings.groups import Live
 from ...files.atomic import check_name
 from ...locations import Location
 from . import ledger
 from .ledger import Ledger, Segment, with_content
-from .pattern import Pattern, name_at, numbered
+from .pattern import NUMBERING, Pattern, name_at
 from .retention import Retention
 
 _SWEEP_INTERVAL = 30  # seconds; files also age while the camera is away
 _OVERRUN = 30  # seconds by which a segment's last write may be late
-_log = logging.getLogger("streamenh")
 
 
 class Segments:
@@ -73,10 +72,9 @@ class Segments:
             path.parent.mkdir(parents=True, exist_ok=True)
         except FileExistsError:
             raise NotADirectoryError(f"{path.parent} is not a folder") from None
-        for number in itertools.count(self._first_number(path)):
+        for name in itertools.islice(names_like(path, NUMBERING, 1), self._first_number(path), None):
             with contextlib.suppress(FileExistsError):
-                file = open(numbered(path, number), "xb", buffering=0)  # noqa: SIM115 - the caller closes it
-                self._newest = numbered(path, number)
+                file, self._newest = open(name, "xb", buffering=0), name  # noqa: SIM115 - the caller closes it
                 return file
         raise AssertionError
 
@@ -127,5 +125,5 @@ class Segments:
             self.error = None
         except OutputError as error:
             if self.removes and not self.error:
-                _log.error(f"error: {error}")
+                log.error(f"error: {error}")
             self.error = error if self.removes else None

@@ -33,11 +33,9 @@ def match_chroma(
     tile = address_of(scratch(TILE))
     for index in range(1, 3):
         source, history, grids = sources[index], states[index].history, states[index].grids
-        (first, end), coding, last = (
-            rows_of(states[index], top, bottom),
-            coding_of(source, 1.0),
-            (source.width - 1) >> 3,
-        )
+        first, end = rows_of(states[index], top, bottom)
+        coding = coding_of(source, 1.0)
+        last = (source.width - 1) >> 3
         for y in range(first, end, 8):
             levels, skipped = grids[LEVEL, y >> 3], grids[SKIPPED, y >> 3]
             for block in range(0, last + 1, LANES):

@@ -9,7 +9,7 @@ from ..plane_kernels import DC_VARIANCE, POSTERIOR, Planes, PlaneStates
 from .blend_kernels import match_chroma
 from .deblock_kernels import finish_planes
 from .filter_kernels import CHROMA, LUMA, filter_planes
-from .network_kernels import Network, Order
+from .network_kernels import Order, TunedNetwork
 
 
 @Stage
@@ -19,7 +19,7 @@ def denoise_frame(
     count: int,
     row_gains: Floats,
     blocks: SourceBlocks,
-    networks: tuple[Network, Network],
+    networks: tuple[TunedNetwork, TunedNetwork],
     order: Order,
     grid: tuple[int, int],
     chroma_limits: Limits,

@@ -30,7 +30,7 @@ from ..plane_kernels import (
     gain_of_row,
     rows_of,
 )
-from .network_kernels import AMOUNT, NOISIER, NUMBERS, RESULTS, ROOM, Network, Order, fact, prepared
+from .network_kernels import AMOUNT, NOISIER, NUMBERS, RESULTS, ROOM, Order, TunedNetwork, fact, prepared
 from .tile_kernels import BLOCKS, GAINS, X, Y, enqueue, filter_in_place, filter_queued
 
 LUMA, CHROMA = (0, 1), (1, 3)  # ranges of planes
@@ -80,7 +80,7 @@ def filter_plane(
     source: Pixels,
     row_gains: Floats,
     grids: Floats3,
-    network: Network,
+    network: TunedNetwork,
     order: Order,
     grid: tuple[int, int],
     history: Pixels,
@@ -143,7 +143,7 @@ def filter_planes(
     states: PlaneStates,
     which: tuple[int, int],
     row_gains: Floats,
-    network: Network,
+    network: TunedNetwork,
     order: Order,
     grid: tuple[int, int],
 ) -> None:

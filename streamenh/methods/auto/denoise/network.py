@@ -12,7 +12,7 @@ from ..measure.level_kernels import LEVEL_OFFSET
 from ..measure.noise import Noise
 from ..measure.spectrum import Spectrum
 from ..plane_kernels import UNIT
-from .network_kernels import BIAS_ROOM, INPUTS, OUTPUTS, Layer, Network
+from .network_kernels import BIAS_ROOM, INPUTS, OUTPUTS, Layer, TunedNetwork
 from .tuner_kernels import Weights, tune_network
 
 FITTED = Path(__file__).with_name("weights.json")
@@ -53,7 +53,7 @@ class Networks:
             _Tuner(getattr(planes[name], kind), kind, noise_factor) for name in ("luma", "chroma")
         )
 
-    def tuned(self, noise: Noise) -> tuple[Network, Network]:
+    def tuned(self, noise: Noise) -> tuple[TunedNetwork, TunedNetwork]:
         """They hold until the next call."""
         return self._luma.tuned(noise.luma, noise.inflation), self._chroma.tuned(noise.chroma, noise.inflation)
 
@@ -74,12 +74,12 @@ class _Tuner:
         self._spectrum: Spectrum | None = None
         self._inflation = 1.0
 
-    def tuned(self, spectrum: Spectrum, inflation: float) -> Network:
+    def tuned(self, spectrum: Spectrum, inflation: float) -> TunedNetwork:
         if spectrum is not self._spectrum or inflation != self._inflation:
             self._spectrum, self._inflation = spectrum, inflation
             sigmas = np.sqrt(spectrum.variance * (inflation * (self._noise_factor * UNIT) ** 2), dtype=np.float32)
             tune_network(self._weights, spectrum.traits(), sigmas, *self._layers, *self._tables)
-            self._network = Network(
+            self._network = TunedNetwork(
                 *self._tables,
                 *self._layers,
                 math.log2(spectrum.level + LEVEL_OFFSET),

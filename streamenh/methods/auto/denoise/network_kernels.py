@@ -108,7 +108,7 @@ class Layer(NamedTuple):
     biases: Floats2  # on the scale of the sums: a row that always counts, and one for each of the frame's traits
 
 
-class Network(NamedTuple):
+class TunedNetwork(NamedTuple):
     """Tables are [across][down]."""
 
     to_sigmas: Floats2  # from what `dct.forward` gives for a padded plane's samples
@@ -172,7 +172,7 @@ def _note_biases(layer: Layer, traits: tuple[float, ...], numbers: Memory, first
 
 
 @inline
-def prepared(network: Network, order: Order, numbers: Memory) -> Prepared:
+def prepared(network: TunedNetwork, order: Order, numbers: Memory) -> Prepared:
     """`numbers` is room for NUMBERS parts."""
     hidden, output = network.hidden, network.output
     _note_biases(hidden, order.traits, numbers, _HIDDEN)
@@ -188,11 +188,9 @@ def prepared(network: Network, order: Order, numbers: Memory) -> Prepared:
 @inline
 def _run_network(network: Prepared, inputs: Memory, outputs: Memory) -> None:
     """From powers of two, to powers of two."""
-    paired, hidden, biases = (
-        address_of(scratch(_PAIRS)),
-        address_of(scratch(_HIDDEN_PAIRS)),
-        address_of(network.numbers),
-    )
+    paired = address_of(scratch(_PAIRS))
+    hidden = address_of(scratch(_HIDDEN_PAIRS))
+    biases = address_of(network.numbers)
     for pair in range(_PAIRS):
         store_u16(paired + 4 * LANES * pair, as_inputs(load_parts(inputs, 2 * pair * LANES, 2)))
     (weights, shifts), pairs = network.hidden, _PAIRS

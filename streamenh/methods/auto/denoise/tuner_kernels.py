@@ -72,7 +72,7 @@ def tune_network(
     to_sigmas: Floats2,
     from_sigmas: Floats2,
 ) -> None:
-    """For noise with these `traits` and `sigmas`. It fills the rest, as `Network` tells."""
+    """For noise with these `traits` and `sigmas`. It fills the rest, as `TunedNetwork` tells."""
     shares, mixed, (count, units) = scratch(_MOST_PARTS), scratch(_MIXED), weights.hidden_bias.shape
     for part in range(1, count):
         gated = weights.gate[-1, part - 1]

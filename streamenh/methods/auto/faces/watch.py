@@ -1,7 +1,6 @@
 """Keeps state of how bright the people in view are, a few times a second of video."""
 
 import functools
-import logging
 import math
 import sys
 import threading
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....errors import log
 from ....extras import install_line
 from ....picture import Array, Picture, Plane
 from ...base import Step
@@ -24,7 +24,6 @@ _GONE_SECONDS = (5.0, 9.0)  # a face that is turned or covered for less is still
 _SMALLEST = (0.002, 0.008)  # shares of the picture: from a face on a poster to one that counts in full
 _MIDDLE = (0.25, 0.7), (0.38, 0.62)  # where a face usually is, down and across
 _TRUST_IN_MIDDLE = 0.6
-_log = logging.getLogger("streamenh")
 
 
 class Subject(NamedTuple):
@@ -37,7 +36,7 @@ NOBODY = Subject(level=128, presence=0)
 
 @functools.cache
 def _say_once(message: str) -> None:
-    _log.warning(message)
+    log.warning(message)
 
 
 class _Search(threading.Thread):

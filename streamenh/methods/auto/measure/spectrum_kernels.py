@@ -170,10 +170,8 @@ def _growth(blocks: Ints, facts: Floats2) -> float:
 def _calm(blocks: Ints, facts: Floats2) -> tuple[float, float]:
     """The log of a low quantile of the plainest blocks' change, and how far that can be taken for noise."""
     plainest = blocks[: _least(blocks, facts[_ROUGHNESS], 1 / 3)]
-    change_energy, energy = (
-        _ranked(plainest, facts[_CHANGE_ENERGY], len(plainest) // 3),
-        _ranked(plainest, facts[_ENERGY], len(plainest) // 3),
-    )
+    change_energy = _ranked(plainest, facts[_CHANGE_ENERGY], len(plainest) // 3)
+    energy = _ranked(plainest, facts[_ENERGY], len(plainest) // 3)
     trust = (change_energy / (energy + NOTHING) - NOISY[0]) / (NOISY[1] - NOISY[0])
     return math.log(change_energy) / math.log(2.0), min(max(trust, 0.0), 1.0)
 
@@ -240,12 +238,10 @@ def judge_sample(
     which the noise was measured, its growth, its tail, and the energy of the DC's change.
     """
     facts, lists = sample.facts, sample.lists
-    energy, change_energy, level, normalised = (
-        facts[_ENERGY],
-        facts[_CHANGE_ENERGY],
-        facts[_LEVEL],
-        facts[_NORMALISED_CHANGE],
-    )
+    energy = facts[_ENERGY]
+    change_energy = facts[_CHANGE_ENERGY]
+    level = facts[_LEVEL]
+    normalised = facts[_NORMALISED_CHANGE]
     _note_facts(sample, *means)
     usable = lists[0, : _noisy_blocks(energy, level, is_mostly_skipped, lists[0])]
     changed = lists[1, : _changed(usable, change_energy, lists[1])]

@@ -49,10 +49,8 @@ def _plan(start: Vector, move: Vector, length: int, plan: Memory) -> None:
     """
     t = move - floor(move)
     near, far = minimum(t, 1.0 - t), maximum(t, 1.0 - t)
-    outer_near, outer_far = (
-        floor(near * far * far * (65536 * SHARPNESS)),
-        floor(near * near * far * (65536 * SHARPNESS)),
-    )
+    outer_near = floor(near * far * far * (65536 * SHARPNESS))
+    outer_far = floor(near * near * far * (65536 * SHARPNESS))
     larger = minimum(floor(far * far * (3.0 - far * 2.0) * 65536.0) + outer_far, 65535.0)
     # Products are rounded down. With this weight they still add up at level 0, so that grey takes no tint.
     remainder = ZERO + _of_zero(outer_near) + _of_zero(outer_far) - _of_zero(larger)

@@ -10,7 +10,7 @@ from ...base import Step
 from ..measure.timeline import Change
 from ..ramps import between, ramp
 from . import tuning
-from .adaptation_kernels import NOTES, PACES, SINCE_RELIT, Limiter, Moment, State, Tiles, adapt_tiles, glide
+from .adaptation_kernels import NOTES, PACES, SINCE_RELIT, Limiter, Moment, Phase, Tiles, adapt_tiles, glide
 from .curve_kernels import LEVELS, NODES
 from .metering_kernels import Reading
 
@@ -28,7 +28,7 @@ class Adaptation:
     def __init__(self, wanted: Array) -> None:
         self._curves = wanted.copy()
         gliding = self._curves.reshape(-1, *wanted.shape[2:])
-        notes, self.states = np.zeros((len(gliding), NOTES), np.float32), np.full(len(gliding), State.NEW, np.int32)
+        notes, self.states = np.zeros((len(gliding), NOTES), np.float32), np.full(len(gliding), Phase.NEW, np.int32)
         notes[:, SINCE_RELIT] = math.inf
         self._tiles = Tiles(gliding.copy(), gliding, gliding[:, LEVELS].copy(), notes, self.states)
         self._since_cut, self._since_jump, self._between_readings = 0.0, math.inf, math.inf
@@ -73,7 +73,7 @@ class Adaptation:
     def _follow_light(self, mean: float, step: Step) -> float:
         """The stops by which a settled curve would lag behind the whole view's light, as at dusk."""
         light = math.log2(mean + NODES[2])
-        self._usual_light = between(self._usual_light or light, light, step.rate(PACES[State.SETTLED]))
+        self._usual_light = between(self._usual_light or light, light, step.rate(PACES[Phase.SETTLED]))
         return abs(light - self._usual_light)
 
     def _limiter(self, change: Change) -> Limiter:

@@ -18,7 +18,7 @@ from .curve_kernels import DETAIL, LAYERS, LEVELS, NODE_PARTS, NODES, WHITE, cur
 from .metering_kernels import AREA, CHANGED, Reading
 
 
-class State(IntEnum):
+class Phase(IntEnum):
     """A tile is in the first that applies."""
 
     SWITCHED = 0  # its light has gone out, or is known to stay on
@@ -36,19 +36,19 @@ class State(IntEnum):
 
 # The time constant toward the wanted curve, in smoothing times.
 PACES = {
-    State.SWITCHED: 0.0,
-    State.NEW: tuning.quick,
-    State.DIMMED: tuning.quick / 2,
-    State.FADING: math.inf,
-    State.FLASH: math.inf,
-    State.RELIT: tuning.quick,
-    State.SETTLED: 8.0,  # or a key frame's noise, which is metered as texture, would pulse the curves
-    State.RIGHT: 2.0,
-    State.WAITING: math.inf,
-    State.RISING: 1.0,
-    State.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before
+    Phase.SWITCHED: 0.0,
+    Phase.NEW: tuning.quick,
+    Phase.DIMMED: tuning.quick / 2,
+    Phase.FADING: math.inf,
+    Phase.FLASH: math.inf,
+    Phase.RELIT: tuning.quick,
+    Phase.SETTLED: 8.0,  # or a key frame's noise, which is metered as texture, would pulse the curves
+    Phase.RIGHT: 2.0,
+    Phase.WAITING: math.inf,
+    Phase.RISING: 1.0,
+    Phase.SINKING: 4.0,  # any slower, and a piece of a long video would not meet the one before
 }
-_PACES = np.array([PACES[state] for state in State])
+_PACES = np.array([PACES[state] for state in Phase])
 _CURVE_PARTS = LAYERS * NODE_PARTS
 
 # What is noted of each tile: the stops by which its curve is too bright, and three times in seconds.
@@ -97,24 +97,24 @@ def _wrong_for(excess: float, notes: Floats, moment: Moment) -> float:
 
 
 @inline
-def _state_of(excess: float, wrong_for: float, relit: bool, moment: Moment) -> State:
+def _state_of(excess: float, wrong_for: float, relit: bool, moment: Moment) -> Phase:
     too_dark, is_right = excess < -tuning.right, abs(excess) <= tuning.right
     is_fading = excess < 0 and moment.dimming
     if relit and moment.jump and (too_dark or moment.lasts):
-        return State.SWITCHED
+        return Phase.SWITCHED
     if moment.is_new and not moment.jump:
-        return State.NEW
+        return Phase.NEW
     if moment.settles and (is_fading or (relit and too_dark)):
-        return State.DIMMED
+        return Phase.DIMMED
     if is_fading:
-        return State.FADING
+        return Phase.FADING
     if relit:
-        return State.RELIT if is_right or wrong_for >= tuning.flash else State.FLASH
+        return Phase.RELIT if is_right or wrong_for >= tuning.flash else Phase.FLASH
     if is_right:
-        return State.RIGHT if moment.is_drifting else State.SETTLED
+        return Phase.RIGHT if moment.is_drifting else Phase.SETTLED
     if wrong_for < tuning.patience[0 if too_dark else 1] * moment.smoothing:
-        return State.WAITING
-    return State.RISING if too_dark else State.SINKING
+        return Phase.WAITING
+    return Phase.RISING if too_dark else Phase.SINKING
 
 
 @inline
@@ -142,10 +142,10 @@ def adapt_tiles(wanted: Floats3, reading: Reading, moment: Moment, limiter: Limi
         tiles.states[index], curves = state.value, load_parts(wanted[index], 0, _CURVE_PARTS)
         rate = 1 - math.exp(-moment.elapsed / (moment.smoothing * _PACES[state.value]))
         store(settled, 0, between(load_parts(settled, 0, _CURVE_PARTS), curves, rate))
-        if state == State.SWITCHED:
+        if state == Phase.SWITCHED:
             store(tiles.gliding[index], 0, curves)
         _limit(tiles, index, wanted[index, LEVELS], relit, limiter)
-        any_relit, any_dimmed = any_relit or relit, any_dimmed or state == State.DIMMED
+        any_relit, any_dimmed = any_relit or relit, any_dimmed or state == Phase.DIMMED
     return any_relit, any_dimmed
 
 

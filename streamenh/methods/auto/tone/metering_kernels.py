@@ -11,8 +11,7 @@ from ....simd.memory import load_parts, sample_at, store
 from ....simd.pixels import Pixels
 from ....simd.tables import ENTRIES
 from ....simd.vector import LANES
-from ....simd.work_sharing import UNIT as STRIP
-from ....simd.work_sharing import Crew, Stage, share
+from ....simd.work_sharing import STRIP_ROWS, Crew, Stage, share
 from ..measure.rank_kernels import ABSENT, ranked
 from ..measure.timeline_kernels import SETTLED
 from ..plane_kernels import UNIT, ZERO, gain_of_row
@@ -149,10 +148,10 @@ def count_levels(top: int, bottom: int, samples: Floats3, surround: float, chang
     Up to the level `surround`, a sample counts only as flat. `changed` holds each cell's stops.
     """
     rows = samples.shape[1]
-    out[top // STRIP : bottom // STRIP] = 0
+    out[top // STRIP_ROWS : bottom // STRIP_ROWS] = 0
     for row in range(rows):
         tile_row = round(_under(row, rows, len(out) - 1))
-        if top <= tile_row * STRIP < bottom:
+        if top <= tile_row * STRIP_ROWS < bottom:
             _count_row(samples, row, surround, changed[row * len(changed) // rows], out[tile_row])
 
 
@@ -268,7 +267,7 @@ def meter_light(
     share(crew, take_samples, rows, (quarter, side, row_gains, chroma, leads, samples))
     share(crew, find_texture, rows, (least_step, samples))
     surround = _surround(samples[LUMA], quantum)
-    share(crew, count_levels, STRIP * len(counts), (samples, surround, changed, counts))
+    share(crew, count_levels, STRIP_ROWS * len(counts), (samples, surround, changed, counts))
     _sum_up(counts, turned, whole)
     floor, peak = _floor_and_peak(samples[BRIGHTNESS], max(BAR, surround), room)
     return floor, peak, _relief(samples[LUMA], sigma / side, room)

@@ -137,10 +137,8 @@ def _note_places(span: _Span) -> None:
 def _note_tables(span: _Span, curves: Curves) -> tuple[int, float]:
     """Of the span's corners, at this height. Returns where the row's first corner's would lie, and the most lift."""
     row, pitch = span.y // curves.cell, curves.offsets.shape[1] * TABLE_BYTES
-    upper, share = (
-        address_of(curves.offsets) + row * pitch,
-        (span.y + 1 - row * curves.cell << _BITS - 1) // curves.cell,
-    )
+    upper = address_of(curves.offsets) + row * pitch
+    share = (span.y + 1 - row * curves.cell << _BITS - 1) // curves.cell
     first, last = curves.corners[span.first >> BLOCK_BITS], curves.corners[span.end - 1 >> BLOCK_BITS]
     highest = max_i16(load_u16(upper + first, ENTRIES), 0)
     for at in range(first, last + 2 * TABLE_BYTES, TABLE_BYTES):

@@ -7,6 +7,8 @@ const LISTING_INTERVAL = 4000;
 const DEMO = { source: "demo", name: "Demo scene" };
 
 export class CallTab {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(element, choices) {
     Object.assign(this, { element, webcams: [], listedAt: -Infinity, changedAt: 0 });
     this.view = new LiveView(element, "webcam", "/api/call", choices, PICTURE_INTERVAL);
@@ -19,10 +21,6 @@ export class CallTab {
       await this.choose({ source: DEMO.source });
       setText(target, text);
     };
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   async refresh() {

@@ -3,6 +3,8 @@ import { get, make, setText } from "../helpers.js";
 import { sizeInWords } from "../words.js";
 
 export class Chooser {
+  find = (selector) => this.dialog.querySelector(selector);
+
   constructor(dialog) {
     Object.assign(this, { dialog, ticked: new Set() });
     this.find(".close").onclick = () => dialog.close();
@@ -11,10 +13,6 @@ export class Chooser {
     this.find(".folder").onkeydown = ({ key, target }) => {
       if (key === "Enter") this.attempt(this.list(target.value).catch(() => this.choose([target.value])));
     };
-  }
-
-  find(selector) {
-    return this.dialog.querySelector(selector);
   }
 
   // `onChosen` is given the paths, and rejects if they are of no use. With `saveIn`, a folder is chosen, starting there.

@@ -1,5 +1,5 @@
 // How each export stands, and what can be done with it.
-import { fromTemplate, report, setText, url } from "../helpers.js";
+import { fromTemplate, report, setText, showEach, url } from "../helpers.js";
 import { timeLeft } from "../words.js";
 
 const BUTTONS = {
@@ -22,6 +22,8 @@ function inWords({ status, share, seconds_left: left, output, warnings, error })
 }
 
 export class Row {
+  find = (selector) => this.element.querySelector(selector);
+
   // `call` sends a request under /api/queue.
   constructor(call) {
     this.element = fromTemplate("job").firstElementChild;
@@ -31,15 +33,11 @@ export class Row {
     this.find(".watch").onclick = () => showResult(this.job, () => call("POST", `/${this.job.id}/show/program`));
   }
 
-  find(selector) {
-    return this.element.querySelector(selector);
-  }
-
-  show(job, isOpen) {
+  show(job) {
     this.job = job;
     const focused = this.element.querySelector(":focus");
     setText(this.find(".open"), job.name);
-    this.find(".open").setAttribute("aria-pressed", isOpen);
+    this.find(".open").setAttribute("aria-pressed", Boolean(job.isOpen));
     setText(this.find(".watch"), job.is_photo ? "View it" : "Play it");
     for (const button of this.find(".actions").children) button.hidden = !BUTTONS[job.status].includes(button.className);
     Object.assign(this.find("progress"), { hidden: !["running", "paused"].includes(job.status), value: job.share });
@@ -74,6 +72,8 @@ function showResult({ id, output, is_photo: isPhoto }, openElsewhere) {
 }
 
 export class Queue {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(element, call) {
     Object.assign(this, { element, call, rows: new Map() });
     this.find(".export-all").onclick = () => call("POST", "/export");
@@ -84,10 +84,6 @@ export class Queue {
     };
   }
 
-  find(selector) {
-    return this.element.querySelector(selector);
-  }
-
   // A single file's export is shown beside its picture.
   show(jobs, openId) {
     this.element.hidden = jobs.every(({ id }) => id === openId);
@@ -95,15 +91,8 @@ export class Queue {
     setText(this.find("h2"), `${jobs.length} file${jobs.length === 1 ? "" : "s"}${done ? `, ${done} done` : ""}`);
     this.find(".apply").disabled = !openId;
     this.find(".clear").hidden = !done;
-    for (const [id, row] of this.rows) {
-      if (jobs.some((job) => job.id === id)) continue;
-      if (row.element.contains(document.activeElement)) this.find(".export-all").focus();
-      row.element.remove();
-      this.rows.delete(id);
-    }
-    for (const job of jobs) {
-      if (!this.rows.has(job.id)) this.find(".jobs").append(this.rows.set(job.id, new Row(this.call)).get(job.id).element);
-      this.rows.get(job.id).show(job, job.id === openId);
-    }
+    const hadFocus = this.element.contains(document.activeElement);
+    showEach(this.find(".jobs"), this.rows, jobs.map((job) => ({ ...job, isOpen: job.id === openId })), ({ id }) => id, () => new Row(this.call));
+    if (hadFocus && !this.element.contains(document.activeElement)) this.find(".export-all").focus();
   }
 }

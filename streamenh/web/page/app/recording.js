@@ -14,6 +14,8 @@ const PATHS_AT_ONCE = 20;
 const FIRST_TIME = 1; // seconds: the very first frame is seldom typical
 
 export class RecordingTab {
+  find = (selector) => this.element.querySelector(selector);
+
   constructor(element, choices, limits) {
     Object.assign(this, { element, changedAt: 0 });
     this.viewer = new Viewer(this.find(".viewer"), "");
@@ -51,10 +53,6 @@ export class RecordingTab {
     this.find(".output").onchange = ({ target }) => (this.named = this.setPart({ output: target.value }));
     this.find(".size").onchange = ({ target }) => this.setPart({ size: target.value || null });
     this.find(".quality").onchange = ({ target }) => this.setPart({ quality: target.value });
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   leave() {
@@ -148,7 +146,7 @@ export class RecordingTab {
     showChoice(this.find(".quality"), quality ?? "", preset ? "As the preset has it" : "As the config file has it");
     this.find(".start-export").hidden = this.find(".output").disabled = this.find(".save-in").disabled = isBusy;
     this.find(".own").hidden = !job || job.status === "idle";
-    if (job) this.ownRow.show(job, true);
+    if (job) this.ownRow.show(job);
     setText(this.find(".command"), command);
   }
 }

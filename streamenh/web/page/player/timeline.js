@@ -6,6 +6,8 @@ const THUMBNAILS = 12;
 const SKIP = 5; // seconds, and with Shift a fifth
 
 export class Timeline {
+  find = (selector) => this.element.querySelector(selector);
+
   // `onTrim` is given the start, and the end or null. `onRefusal` is given a message.
   constructor(element, player, onTrim, onRefusal) {
     Object.assign(this, { element, player, onTrim, onRefusal, start: 0, end: null });
@@ -23,10 +25,6 @@ export class Timeline {
     this.takeMark(".start-mark", (time) => this.setStart(time));
     this.takeMark(".end-mark", (time) => this.setEnd(time));
     document.addEventListener("keydown", (event) => this.onKey(event));
-  }
-
-  find(selector) {
-    return this.element.querySelector(selector);
   }
 
   takeTyped(selector, use) {
