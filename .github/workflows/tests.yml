@@ -20,7 +20,7 @@ jobs:
       fail-fast: false
       matrix:
         system: [windows-latest, macos-latest, ubuntu-24.04-arm]
-        python: ["3.11", "3.13"] # PyAV 18 and 19
+        python: ["3.11", "3.13"]
     runs-on: ${{ matrix.system }}
     timeout-minutes: 40
     steps:

@@ -37,7 +37,7 @@ _BYTE, _WORD = np.dtype("u1"), np.dtype("<u2")
 
 
 def fraction(value: Any) -> Fraction | None:
-    """PyAV 18 gives a Fraction or None; PyAV 19 gives an AVRational, with a zero for None."""
+    """PyAV gives an AVRational, with a zero where it has none."""
     if value is None or not value.numerator or not value.denominator:
         return None
     return value if isinstance(value, Fraction) else Fraction(value.numerator, value.denominator)
@@ -147,15 +147,12 @@ def _sample_type(bits: int) -> np.dtype:
 def _view(plane: Any, columns: int, dtype: np.dtype) -> Array:
     """It keeps the plane, and so its frame, alive."""
     shape, strides = (plane.height, columns), (plane.line_size, dtype.itemsize)
-    if plane.line_size > 0:
-        return np.ndarray(shape, dtype, plane, 0, strides)
-    interface = {"shape": shape, "strides": strides, "typestr": dtype.str, "data": (plane.buffer_ptr, False)}
-    return np.asarray(_Memory(plane, interface | {"version": 3}))
+    return np.ndarray(shape, dtype, plane, _first_row_of(plane), strides)
 
 
-class _Memory:
-    def __init__(self, owner: Any, interface: dict[str, Any]) -> None:
-        self._owner, self.__array_interface__ = owner, interface
+def _first_row_of(plane: Any) -> int:
+    """In bytes from the start of its memory, where rows that run bottom-up have their last."""
+    return 0 if plane.line_size > 0 else (1 - plane.height) * plane.line_size
 
 
 @functools.cache
@@ -173,7 +170,7 @@ def picture_of(frame: av.VideoFrame, source_depth: int | None = None) -> Picture
     planes = []
     for stored, coding in zip(frame.planes, codings, strict=False):
         planes.append(Plane(_view(stored, stored.width, dtype), *coding))
-        planes[-1].address = stored.buffer_ptr
+        planes[-1].address = stored.buffer_ptr + _first_row_of(stored)
     return Picture(planes[0], tuple(planes[1:]), matrix_of(frame), source_depth or bits)
 
 

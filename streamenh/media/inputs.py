@@ -17,7 +17,7 @@ from ..settings.groups import Framing, Network
 from ..settings.values import LARGEST_SIDE, MOST_PIXELS
 from .clock import USUAL_RATE
 from .coding import EXPORT_QUANTISERS
-from .limits import LENIENT_TAGS, PIXEL_LIMIT, limits
+from .limits import PIXEL_LIMIT, limits
 from .locations import Kind, Location, ffmpeg_name
 from .network.opening import is_snapshot, open_url
 from .numbered import concat_script, numbered_files
@@ -37,7 +37,7 @@ def open_input(source: Location, framing: Framing, network: Network | None = Non
         raise InputError(f"{source}: nothing is piped in")
     try:
         name = "pipe:0" if source.kind is Kind.PIPE else ffmpeg_name(source.path)
-        return av.open(name, "r", options=limits(), **LENIENT_TAGS)
+        return av.open(name, "r", options=limits())
     except av.FFmpegError as error:
         raise InputError(f"{source}: {_why_unreadable(source, error)}") from None
 
@@ -46,7 +46,7 @@ def _open_numbered(source: Location, rate: Fraction) -> InputContainer:
     require_file(source)
     script = io.BytesIO(concat_script(numbered_files(source.path), rate))
     try:
-        return av.open(script, "r", format="concat", options=PIXEL_LIMIT | {"safe": "0"}, **LENIENT_TAGS)
+        return av.open(script, "r", format="concat", options=PIXEL_LIMIT | {"safe": "0"})
     except av.FFmpegError:
         raise InputError(f"{source}: its first picture cannot be read as a frame of video") from None
 

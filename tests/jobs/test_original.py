@@ -32,7 +32,7 @@ from streamenh.settings.groups import Settings
 # Decoding takes three times as long as the camera allows, which is worse than enhancing that falls behind.
 OVERLOADED = """
 import time
-from streamenh.media.live.receiver import Receiver
+from streamenh.media.live.capture.receiver import Receiver
 decode = Receiver._pictures
 Receiver._pictures = lambda *arguments: [time.sleep(0.12), *(pictures := decode(*arguments))][1:]
 from streamenh.cli import main

@@ -176,7 +176,7 @@ def test_the_format_of_kept_pieces(output):
 def test_an_input_that_changes_on_the_way_is_an_error(night, tmp_path):
     source = shutil.copy(night[0], tmp_path / "in.mp4")
     with pytest.raises(InputError, match=r"in\.mp4: has changed while it was being enhanced"):
-        enhance_file(source, tmp_path / "out.mp4", jobs=2, progress=lambda *_: os.utime(source))
+        enhance_file(source, tmp_path / "out.mp4", jobs=2, progress=lambda *_: os.utime(source, (0, 0)))
     assert os.listdir(tmp_path) == ["in.mp4"]
 
 

@@ -16,7 +16,6 @@ from streamenh import InputError, enhance_file, stream
 from streamenh.errors import InputLoginRefused
 from streamenh.jobs.live.backoff import Backoff
 from streamenh.media.live.capture import receiver
-from streamenh.media.network.causes import COMPUTED_DIGESTS
 
 
 def take(frames, count):
@@ -100,7 +99,7 @@ def test_after_a_refused_password_the_waits_are_minutes():
     assert backoff.failed(InputError("gone"), 60) == 0.25
 
 
-TOO_NEW = "SHA3-256" if "SHA-256" in COMPUTED_DIGESTS else "SHA-256"
+TOO_NEW = "SHA3-256"
 MD5, SHA = (f'Digest realm="cam", nonce="1", algorithm={name}' for name in ("MD5", TOO_NEW))
 
 

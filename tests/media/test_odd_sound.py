@@ -6,10 +6,8 @@ import pytest
 from clips import command, facts, ffmpeg, make_clip, needs_ffmpeg
 
 from streamenh import enhance_file
-from streamenh.media.encoders import channels
 
 pytestmark = needs_ffmpeg
-KEPT_OF_16 = 2 if av.library_versions["libavcodec"] >= (63, 24) else 16  # by AAC, in FFmpeg 9.1 and before it
 
 
 def picture(seconds, rate=5):
@@ -49,7 +47,7 @@ def test_aac_that_does_not_change_is_still_copied(tmp_path):
 
 @pytest.mark.parametrize(
     ("count", "codec", "ending", "kept"),
-    [(7, "pcm_s16le", ".mp4", 7), (16, "pcm_s24le", ".mp4", KEPT_OF_16), (8, "wavpack", ".mp4", 8),
+    [(7, "pcm_s16le", ".mp4", 7), (16, "pcm_s24le", ".mp4", 2), (8, "wavpack", ".mp4", 8),
      (4, "pcm_s16le", ".webm", 4), (12, "pcm_s16le", ".mp4", 2), (16, "pcm_u8", ".webm", 2),
      (6, "flac", ".avi", 2)],
 )  # fmt: skip
@@ -65,21 +63,6 @@ def test_every_channel_is_kept_or_mixed_in(tmp_path, count, codec, ending, kept)
         assert (list(spectra.argmax(axis=0)), warnings) == (pitches, ())
     else:
         assert f"{count} channels (mixed into 2)" in warnings[0]
-
-
-def test_a_layout_that_the_encoder_refuses_is_mixed_in(tmp_path, monkeypatch):
-    monkeypatch.setitem(channels._HELD, "aac", "mono stereo 22.2")
-    ffmpeg(
-        *picture(1),
-        "-f",
-        "lavfi",
-        "-i",
-        f"aevalsrc={'|'.join(['0.1'] * 24)}:d=1",
-        "-c:a",
-        "pcm_s16le",
-        tmp_path / "a.mkv",
-    )
-    assert "24 channels (mixed into 2)" in enhance_file(tmp_path / "a.mkv", tmp_path / "out.mp4").warnings[0]
 
 
 def test_the_last_of_a_decoder_is_drained(tmp_path):
@@ -115,3 +98,11 @@ def test_a_track_that_is_merely_late_stays_late(tmp_path, ending, video, sound):
     source = make_clip(tmp_path / f"a{ending}", "mpeg4", size=(64, 48), audio=[("aac", 8000)], **spans)
     assert not any("seconds off" in warning for warning in enhance_file(source, tmp_path / "out.mkv").warnings)
     assert facts(tmp_path / "out.mkv").beeps == pytest.approx([47 - video[0]], abs=0.2)
+
+
+def test_sound_after_a_long_silence_is_encoded(tmp_path):
+    """In a process of its own, because a hang in FFmpeg cannot be broken off."""
+    spans = {"times": list(range(60)), "beep": 47}
+    source = make_clip(tmp_path / "a.mkv", "mpeg4", size=(64, 48), audio=[("pcm_s16le", 8000)], **spans)
+    assert command("enhance", source, "-o", tmp_path / "out.mp4").returncode == 0
+    assert facts(tmp_path / "out.mp4").beeps == pytest.approx([47], abs=0.2)

@@ -54,6 +54,7 @@ def make_clip(
         tracks = [output.add_stream(name, sample_rate, layout="mono") for name, sample_rate in audio]
         for track in tracks:
             track.codec_context.bit_rate = 32_000
+            track.codec_context.options = {"aac_coder": "fast"} if track.name == "aac" else {}
         packets = list(prepare(output, video) or []) if prepare else []
         for number, time in enumerate(times):
             frame = dark_frame(size, number, light).reformat(format=pixels)

@@ -8,6 +8,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import av
 import pytest
 from apps import PATTERN, app_in, environment_in
 from clips import command, make_clip
@@ -208,3 +209,10 @@ def test_kernels_compile_before_any_file_is_chosen(tmp_path):
     with app_in(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "kernels")) as app:
         eventually(lambda: app.call("/api/app")["compiling"] and list(tmp_path.glob("kernels/**/*.nbc")))
         assert app.call("/api/recording")["file"] is None
+
+
+def test_its_cameras_can_be_offered_over_rtsp(clip, tmp_path):
+    with app_in(tmp_path, "--rtsp-port", "0") as app:
+        app.call("/api/cameras", "POST", name="door", source=str(clip))
+        with av.open(app.call("/api/cameras/door")["urls"]["rtsp"], options={"rtsp_transport": "tcp"}) as stream:
+            assert next(stream.decode(video=0)).width == 160

@@ -13,6 +13,7 @@ from . import channels
 
 _SLACK = 0.06  # seconds that timestamps may wander before silence is added or sound is skipped
 _BITS_A_CHANNEL = 80_000
+_OPTIONS = {"aac": {"aac_coder": "fast"}}  # the other coders can hang for good when sound follows a silence
 
 
 class AudioEncoder:
@@ -28,6 +29,7 @@ class AudioEncoder:
         self.stream = output.add_stream(codec, self._rate, layout=self._layout.name, time_base=Fraction(1, self._rate))
         self._context = self.stream.codec_context
         self._context.bit_rate = min(_BITS_A_CHANNEL, 4 * self._rate) * self._context.channels
+        self._context.options = dict(_OPTIONS.get(codec, {}))
         self._context.thread_count = 1  # else its filter graph starts a thread for each core
         self._resampler = av.AudioResampler()
         self._input: object = None

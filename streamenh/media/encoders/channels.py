@@ -1,13 +1,11 @@
 """Which channel layout an encoder gets, and how sound is brought into it with no channel lost."""
 
-import functools
-
 import av
 import numpy as np
 
 # For each count of channels, the layouts that survive the codec, the most usual first.
 _HELD = {
-    "aac": "mono stereo 3.0 2.1 4.0 quad 5.0 5.1 6.0 7.0 6.1 7.1 octagonal hexadecagonal",
+    "aac": "mono stereo 3.0 2.1 4.0 quad 5.0 5.1 6.0 7.0 6.1 7.1 octagonal",
     "libopus": "mono stereo 3.0 quad 5.0 5.1 7.1",
 }
 _SPEAKERS = {"FL", "FR", "FC", "LFE", "BL", "BR", "BC", "SL", "SR"}  # those that FFmpeg can mix down
@@ -20,25 +18,10 @@ def layout_for(codec: str, source_name: str) -> av.AudioLayout:
     except ValueError:  # a stream that has not said yet
         source = av.AudioLayout("stereo")
     held = [av.AudioLayout(name) for name in _HELD.get(codec, "mono stereo").split()]
-    alike = [layout for layout in held if layout.nb_channels == source.nb_channels and _opens(codec, layout.name)]
+    alike = [layout for layout in held if layout.nb_channels == source.nb_channels]
     # A low-frequency channel is filtered, so it must not take the place of another kind.
     fitting = [layout for layout in alike if not _is_named(source) or _bass(layout) in (_bass(source), None)]
     return next((layout for layout in fitting if layout.name == source.name), (*fitting, held[1])[0])
-
-
-@functools.cache
-def _opens(codec: str, layout: str) -> bool:
-    """Versions differ: FFmpeg 8.1's AAC takes `hexadecagonal`, and 9.1's refuses it."""
-    if layout in ("mono", "stereo"):
-        return True
-    context = av.CodecContext.create(codec, "w")
-    assert isinstance(context, av.AudioCodecContext) and context.codec.audio_formats
-    context.layout, context.sample_rate, context.format = av.AudioLayout(layout), 48_000, context.codec.audio_formats[0]
-    try:
-        context.open()
-    except av.FFmpegError:
-        return False
-    return True
 
 
 def _is_named(layout: av.AudioLayout) -> bool:

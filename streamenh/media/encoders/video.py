@@ -125,9 +125,8 @@ class VideoEncoder:
             with keeping_priority():
                 if gives_parameter_sets_once(codec.name) and codec.canonical_name in CODECS:
                     self._parameter_sets = parameter_sets_of(context)
+                    context.extradata = self._parameter_sets.data
                 context.open()
-            if self._parameter_sets:
-                context.extradata = self._parameter_sets.data
         except av.FFmpegError as error:
             hardware = f"; {needs_of(codec.name)}" if family_of(codec.name) else ""
             picture = f"{info.width}x{info.height} {self._format}"

@@ -15,7 +15,6 @@ from ..encoders.containers import Container
 from ..encoders.splicer import Splicer
 from ..encoders.video import VideoEncoder
 from ..frames import fraction, side_data
-from ..limits import LENIENT_TAGS
 from ..locations import Kind, Location, ffmpeg_name
 from ..shaper import VideoInfo
 from .annotations import annotations_of
@@ -65,7 +64,7 @@ class Writer:
         self._telemetry = _telemetry_of(reader) if self._file and container.muxer in ("mp4", "mov") else {}
         options = self._options(reader)
         name = "pipe:1" if output.kind is Kind.PIPE else ffmpeg_name(path)
-        self._output = av.open(name, "w", format=container.muxer, container_options=options, **LENIENT_TAGS)
+        self._output = av.open(name, "w", format=container.muxer, container_options=options)
         cleanup.callback(self._abandon)
         self.video = VideoEncoder(self._output, container, reader.sample, info, encoding, live=False, name=output)
         self.video.stream.metadata.update(kept_tags(reader.video.metadata))

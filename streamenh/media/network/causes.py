@@ -13,7 +13,7 @@ from ..locations import Location
 from .tls import connect
 
 REFUSED_LOGIN = (av.error.HTTPUnauthorizedError, av.error.HTTPForbiddenError)
-COMPUTED_DIGESTS = ("MD5", "SHA-256") if av.library_versions["libavformat"] >= (63,) else ("MD5",)
+_COMPUTED_DIGESTS = ("MD5", "SHA-256")
 # On Windows FFmpeg gives these, where Python knows the socket library's.
 _C_RUNTIME_CODES = {"ECONNREFUSED": 107, "EPROTONOSUPPORT": 135, "ETIMEDOUT": 138}
 _LONGEST_HEADER = 8192
@@ -53,7 +53,7 @@ def is_closed_port(source: Location) -> bool:
 def login_error(source: Location, network: Network) -> InputLoginRefused:
     """FFmpeg reports a login that it cannot compute just as it does a wrong password."""
     algorithms = [algorithm.upper() for algorithm in _digest_algorithms(source, network)]
-    if algorithms and not algorithms[-1].startswith(COMPUTED_DIGESTS):  # of several offers, FFmpeg takes the last
+    if algorithms and not algorithms[-1].startswith(_COMPUTED_DIGESTS):  # of several offers, FFmpeg takes the last
         return InputLoginRefused(
             f"{source}: the login was refused: the camera asks for a {algorithms[-1]} digest, which this FFmpeg cannot"
             " compute; set the camera's digest algorithm to MD5"

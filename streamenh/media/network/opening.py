@@ -14,7 +14,7 @@ from av.container import InputContainer
 
 from ...errors import InputError, log
 from ...settings.groups import Network
-from ..limits import LENIENT_TAGS, limits
+from ..limits import limits
 from ..locations import Location
 from .causes import REFUSED_LOGIN, has_code, is_closed_port, login_error, network_cause, wrong_service
 from .playlist import HLS_OPTIONS, part_opener
@@ -87,9 +87,7 @@ class _Url:
     def open(self, format: str | None = None, io_open: Any = None, /, **more: str) -> InputContainer:
         options = limits() | _QUICK_START | _BY_SCHEME.get(self._source.scheme.removesuffix("s"), {}) | self._tls | more
         timeouts = self._network.answer_timeout, self._network.silence_timeout
-        return av.open(
-            self._text, "r", format=format, options=options, timeout=timeouts, io_open=io_open, **LENIENT_TAGS
-        )
+        return av.open(self._text, "r", format=format, options=options, timeout=timeouts, io_open=io_open)
 
     def open_somehow(self) -> InputContainer:
         if self._source.scheme == "rtsp":

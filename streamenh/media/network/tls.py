@@ -54,7 +54,7 @@ def check_ca_file(network: Network) -> None:
 
 def route_to(location: Location, network: Network) -> Route:
     """A trial finds what vouches for the server, or raises an OSError."""
-    # For where a redirect or a playlist leads, which gets no login. PyAV 19 would look for a file that Debian lacks.
+    # For where a redirect or a playlist leads, which gets no login. PyAV would look for a file that Debian lacks.
     elsewhere = _checking(network.tls_ca or _system_file(), location) if network.tls_verify else {"tls_verify": "0"}
     if not location.uses_tls:
         return Route(location.text, elsewhere)

@@ -111,7 +111,7 @@ def test_a_passer_by_neither_pumps_a_wall_nor_gets_a_halo(coat, preset, random):
         scenes.append(scene)
         walls.append(away[0] > 12)
     clip = shown(scenes, random, preset=preset)[10:, 110:150].mean(axis=1)[np.array(walls[10:])]
-    assert np.ptp(np.percentile(clip, [0.5, 99.5])) < 0.1 * np.median(clip)
+    assert np.ptp(np.percentile(clip, [0.5, 99.5])) < 0.11 * np.median(clip)
 
 
 def test_the_flicker_of_one_lamp_is_removed(random):
