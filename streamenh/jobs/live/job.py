@@ -186,7 +186,7 @@ class LiveJob:
         if self.source.kind is Kind.CAMERA and self._device is self.source:
             self._device = by_name(self.source)
         tap = self._tap if self.packet_listeners else None
-        hooks = Hooks(self._stopped, self._on_wait, lambda: not self.resting, tap)
+        hooks = Hooks(self._stopped, self._on_wait, self.meter.source_rate.add, lambda: not self.resting, tap)
         with contextlib.closing(Feed(self._device, self.settings, self._clock, hooks, opened)) as feed:
             first = True
             for item in feed:
@@ -266,7 +266,10 @@ class LiveJob:
             self._enhance.reset()  # another stream, too like the last to be found as a cut
         self._source_size = frame.width, frame.height
         shaped, info = self._shaper.shaped(frame), self._shaper.info
-        return [FramePair(each, self._enhance(each), info, self.sound_format, self._enhance.used) for each in shaped]
+        rate = None if self.source.kind is Kind.CAMERA else self.meter.source_rate.recent  # a webcam's says nothing
+        return [
+            FramePair(each, self._enhance(each), info, self.sound_format, self._enhance.used, rate) for each in shaped
+        ]
 
     def _deliver(self, pairs: list[FramePair], arrived: float | None = None) -> None:
         """Frames of a run-up have no `arrived`: they were counted while resting."""

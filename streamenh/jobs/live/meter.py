@@ -2,15 +2,37 @@
 
 import bisect
 import itertools
+import math
 import time
 from collections import deque
 
 _STEP = 0.0005  # seconds in each bin of the delays
 _BINS = 4000
+_RECENT = 3.0  # seconds: longer than most cameras take between key frames, and shorter than a walker's passing
+
+
+class BitRate:
+    """Of a source's video, in bits a second. For one thread to add to."""
+
+    def __init__(self) -> None:
+        self.recent = 0.0  # it rises from nothing, so that what is allowed by it never runs ahead of what was sent
+        self._bits, self._seconds, self._last = 0, 0.0, time.monotonic()
+
+    def add(self, size: int) -> None:
+        now = time.monotonic()
+        step = min(now - self._last, _RECENT) if self._bits else 0.0  # an outage does not count
+        self.recent = self.recent * math.exp(-step / _RECENT) + 8 * size / _RECENT
+        self._bits, self._seconds, self._last = self._bits + 8 * size, self._seconds + step, now
+
+    @property
+    def mean(self) -> float | None:
+        """None until it has sent for a moment."""
+        return self._bits / self._seconds if self._seconds > 1 else None
 
 
 class Meter:
     def __init__(self) -> None:
+        self.source_rate = BitRate()
         self.frames = self.enhanced = self.reconnects = 0
         self.total_delay = 0.0
         self._drops = itertools.count(1)  # several threads drop frames, and this counts atomically

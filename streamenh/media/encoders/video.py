@@ -1,6 +1,7 @@
 """Chooses an encoder, its pixel format and its options for one output, and feeds it."""
 
 import os
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -19,6 +20,7 @@ from .options import KEY_SECONDS, USUAL_CRF, hdr_parameters, options_for
 from .palette import Palette
 from .parameter_sets import CODECS, parameter_sets_of, sets_in
 from .priority import keeping_priority
+from .rate_cap import RateCap, is_capped
 from .splicer import Splicer
 
 _ALIASES = {
@@ -57,7 +59,7 @@ def tags_pixel_shape(container: Container, encoding: Encoding) -> bool:
 
 
 class VideoEncoder:
-    """`sample` is a frame with the pixel format and colour tags of those to come."""
+    """`sample` is a frame with the pixel format and colour tags of those to come. `source_rate` is for `RateCap`."""
 
     stream: Any
 
@@ -71,6 +73,7 @@ class VideoEncoder:
         *,
         live: bool,
         name: object,
+        source_rate: float | None = None,
     ) -> None:
         deep = frames.depth(sample.format) > 8 and not live
         usual = container.deep_video if deep else container.video
@@ -115,6 +118,10 @@ class VideoEncoder:
         context.thread_count, context.thread_type = codec_threads(encoding.threads), "SLICE" if live else "AUTO"
         if codec.name == "mpeg4" and av.format.Flags.global_header in av.format.Flags(output.format.flags):
             context.thread_count = 1  # its header says whether it has several, and must suit pieces from anywhere
+        self.cap, self._key_seconds = None, KEY_SECONDS
+        if source_rate is not None and is_capped(codec, encoding):
+            self.cap = RateCap(context, info, encoding, source_rate)
+            encoding, self._key_seconds = replace(encoding, crf=self.cap.crf), self.cap.key_seconds
         context.options = options_for(codec, container, sample, info, encoding, live)
         if codec.canonical_name == "hevc" and container.turns:
             context.codec_tag = "hvc1"  # Apple's players open no other
@@ -147,7 +154,7 @@ class VideoEncoder:
         self._lengths[self._last] = max(1, round(length / self._base))
         frame.pts, frame.time_base, frame.duration = self._last, self._base, self._lengths[self._last]
         frame.pict_type = av.video.frame.PictureType.NONE
-        if self._live and time >= self._last_key + KEY_SECONDS:
+        if self._live and time >= self._last_key + self._key_seconds:
             frame.pict_type, self._last_key = av.video.frame.PictureType.I, float(time)
         return self._timed(self.stream.encode(frame))
 

@@ -1,5 +1,6 @@
 """One connection to a live source, or one pass through a file at its own pace, on a clock that never jumps."""
 
+import functools
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -76,8 +77,8 @@ class Feed:
             self._incoming = snapshots.Snapshots(source, network, self._container, self._rate, hooks)
         else:
             self._incoming = Receiver(source, network, self._container, [video, *self._sounds], hooks)
-        if self._reader and tap:
-            self._reader.on_packet = lambda packet: tap.take(packet, time.monotonic())
+        if self._reader:
+            self._reader.on_packet = functools.partial(_tell_of, hooks, video.index)
         self.arrived = time.monotonic()  # when the data of the latest frame came in
         clock.restart(self._paced)
 
@@ -123,3 +124,9 @@ class Feed:
             yield item
         if self._reader:  # the last frame has its time too
             self._stopped.wait(float(interval * TIME_BASE))
+
+
+def _tell_of(hooks: Hooks, video: int, packet: av.Packet) -> None:
+    hooks.on_video(packet.size * (packet.stream_index == video))
+    if hooks.tap:
+        hooks.tap.take(packet, time.monotonic())

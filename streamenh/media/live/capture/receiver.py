@@ -55,6 +55,7 @@ class Receiver:
     def _received(self, packet: av.Packet, asked: float) -> Received | None:
         """None for sound that nobody hears."""
         now, is_video = time.monotonic(), packet.stream_index == self._video.index
+        self._hooks.on_video(packet.size * is_video)
         is_decoded = is_video or self._hooks.wants_sound()
         if self._source.kind is Kind.CAMERA and not packet.is_trusted:  # a trusted one wraps a whole frame
             packet = _own_copy(packet)

@@ -26,7 +26,7 @@ class Snapshots:
 
     def __init__(self, source: Location, network: Network, first: InputContainer, rate: Fraction, hooks: Hooks) -> None:
         self._source, self._network, self._first, self._rate = source, network, first, rate
-        self._stopped, self._tap = hooks.stopped, hooks.tap
+        self._stopped, self._tap, self._on_video = hooks.stopped, hooks.tap, hooks.on_video
         self.arrived = time.monotonic()
 
     def close(self) -> None:
@@ -50,6 +50,7 @@ class Snapshots:
         try:
             for packet in container.demux(video_of(container, self._source)):
                 for frame in packet.decode():
+                    self._on_video(packet.size)
                     if self._tap:
                         self._tap.take(packet, time.monotonic())
                     return frame

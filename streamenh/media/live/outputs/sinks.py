@@ -33,6 +33,7 @@ class FramePair(NamedTuple):
     info: VideoInfo
     sound_format: tuple[int, str] | None  # rate and channel layout
     method: tuple[str, ...] = ()  # what it was enhanced with; nothing while that is being compiled
+    source_rate: float | None = None  # the bits a second that its source has sent of late, if they set a cap
 
     @property
     def time(self) -> float:
@@ -117,8 +118,9 @@ class LiveMuxer(Muxer[FramePair | Sound]):
     def __init__(self, file: Any, container: Container, first: FramePair, encoding: Encoding, name: object) -> None:
         super().__init__(file, container, name)
         self._origin = frames.time_and_length(first.enhanced)[0]
+        sample, rate = frames.copy_of(first.enhanced), first.source_rate
         self._video = VideoEncoder(
-            self._output, container, frames.copy_of(first.enhanced), first.info, encoding, live=True, name=name
+            self._output, container, sample, first.info, encoding, live=True, name=name, source_rate=rate
         )
         self._audio, self._end = None, 0.0
         if first.sound_format and container.audio:
@@ -128,6 +130,8 @@ class LiveMuxer(Muxer[FramePair | Sound]):
         if isinstance(item, FramePair):
             at, length = frames.time_and_length(item.enhanced)
             self._end = float(at - self._origin)
+            if self._video.cap and item.source_rate is not None:
+                self._video.cap.follow(item.source_rate, self._end)
             self._mux(lambda: self._video.encode(frames.copy_of(item.enhanced), at - self._origin, length))
             self._mux(lambda: self._silence_until(self._end - _SOUND_AWAITED))
         elif audio := self._audio:

@@ -32,7 +32,7 @@ def offline_pair(info: VideoInfo, sound_format: tuple[int, str] | None) -> Frame
     card = av.VideoFrame.from_image(_card(info.width, info.height))
     frame = frames.convert(VideoReformatter(), card, "yuv420p", full_range=False, matrix=frames.BT601_MATRIX)
     frame.colorspace = frames.UNSPECIFIED  # as most cameras have it; the card is grey, and looks alike in any
-    return FramePair(frame, frame, info, sound_format)
+    return FramePair(frame, frame, info, sound_format, source_rate=0)
 
 
 def shown_again(pair: FramePair, time: float) -> FramePair:
