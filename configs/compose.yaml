@@ -9,6 +9,8 @@ services:
       context: ..
       dockerfile: configs/Containerfile
     image: streamenh
+    # Or an update of the code would leave the old image running.
+    pull_policy: build
     restart: unless-stopped
     environment:
       STREAMENH_TOKEN: ${STREAMENH_TOKEN:?set it to the password for watching, of 12 or more characters}

@@ -64,3 +64,31 @@ def json_lines(path: Path) -> Iterator[Any]:
         for line in file:
             with contextlib.suppress(ValueError):
                 yield json.loads(line)
+
+
+def stamp_of(path: Path) -> object:
+    """It differs once the file has changed."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+class Drain(list[bytes]):
+    """A file that is written as a stream, and emptied as it fills."""
+
+    def write(self, data: bytes) -> int:
+        self.append(bytes(data))
+        return len(data)
+
+    def flush(self) -> None:
+        pass
+
+    def seekable(self) -> bool:
+        return False
+
+    def take(self) -> bytes:
+        data = b"".join(self)
+        self.clear()
+        return data

@@ -30,8 +30,8 @@ FLOORS = [
 FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
 KNOWS_NOTHING_OF = {
     "cli web report": "numpy av cv2 PIL numba",
-    "jobs enhancer engine media": "click rich aiohttp",
-    "media": "streamenh.methods",
+    "jobs enhancer engine": "click rich aiohttp",
+    "media": "click rich aiohttp.web streamenh.methods",
     "methods metrics simd": "av PIL",
 }
 

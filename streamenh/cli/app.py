@@ -4,13 +4,15 @@ import os
 import sys
 import threading
 from pathlib import Path
+from typing import Any
 
 import click
 
+from ..settings.groups import NETWORK, Settings
 from ..settings.layers import usual_config_path
 from ..settings.server import ServerSettings
 from .arguments import offer_files
-from .flags import flag_for, quiet_flag
+from .flags import flag_for, flags_for, quiet_flag
 from .terminal import stop_on_signals
 
 _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
@@ -21,6 +23,7 @@ _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="[default: a free one]")
 @flag_for("rtsp_port", ServerSettings)
+@flags_for(Settings, NETWORK)
 @click.option(
     "--config",
     metavar="FILE",
@@ -29,7 +32,13 @@ _BROWSER_START = 3  # seconds; some browsers do not return until they are closed
 )
 @quiet_flag
 def app(
-    source: str | None, no_browser: bool, port: int, rtsp_port: str | None, config: str | None, quiet: bool
+    source: str | None,
+    no_browser: bool,
+    port: int,
+    rtsp_port: str | None,
+    config: str | None,
+    quiet: bool,
+    **flags: Any,
 ) -> None:
     """Do it all in a browser: a recording, a call, and cameras."""
     stop = stop_on_signals()
@@ -50,7 +59,8 @@ def app(
 
     token = ServerSettings().with_environment().token  # for RTSP
     ports = ServerSettings(port=port, token=token).updated({"rtsp_port": rtsp_port})
-    asyncio.run(run_app(Path(config) if config else usual_config_path(), ports, source, stop, announce))
+    path = Path(config) if config else usual_config_path()
+    asyncio.run(run_app(path, ports, Settings().updated(flags), source, stop, announce))
 
 
 def _has_a_screen() -> bool:

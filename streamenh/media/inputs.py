@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import stat
 import sys
 from fractions import Fraction
@@ -24,6 +25,11 @@ from .numbered import concat_script, numbered_files
 from .raw_photos import REFUSAL, is_raw_photo
 
 _TEXT_ART = {"tty", "bin", "xbin", "adf", "idf"}  # FFmpeg would draw a text file as video
+_LIKE_AN_ADDRESS = re.compile(r"([^/]*@)?(\d+(\.\d+){3}(:\d+)?|[\w.-]+:\d+|[\w-]+\.local)(/|$)")
+_NEEDS_A_SCHEME = (
+    "is no file; before a camera's address, put onvif:// and its login, which asks it for its stream,"
+    " or put rtsp:// if you know the stream's path"
+)
 
 
 def open_input(source: Location, framing: Framing, network: Network | None = None) -> InputContainer:
@@ -52,6 +58,8 @@ def _open_numbered(source: Location, rate: Fraction) -> InputContainer:
 
 
 def require_file(source: Location) -> None:
+    if _LIKE_AN_ADDRESS.match(source.text) and not (os.path.lexists(source.text) or source.is_numbered):
+        raise InputError(f"{source.text.rpartition('@')[2].partition('/')[0]}: {_NEEDS_A_SCHEME}")
     with failing_as(InputError, source):
         if source.is_numbered:
             if not (pictures := numbered_files(source.path)):

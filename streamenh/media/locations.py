@@ -26,8 +26,13 @@ _RAW_PHOTOS = """
 """
 RAW_PHOTO_ENDINGS = frozenset(f".{ending}" for ending in _RAW_PHOTOS.split())
 PUBLISHED_AS = {"rtsp": "rtsp", "rtmp": "flv", "tcp": "mpegts", "udp": "mpegts"}
-_SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp")
+_SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp", "onvif")
 _OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
+_BARE_ADDRESS = re.compile(
+    r"(?P<host>(?:[^/@]+@)?(?:(?P<ip>\d+(?:\.\d+){3}|\[[\da-f:.]+\])|[a-z\d][a-z\d.-]*))"
+    r"(?P<port>:\d{1,5})?(?:/|(?P<path>/[^#\s]\S*))?(?P<stream>#\S*)?",
+    re.IGNORECASE,
+)
 
 
 class Kind(Enum):
@@ -97,6 +102,17 @@ def source_location(name: PathLike) -> Location:
     is_picture = source.is_photo or (source.kind is Kind.FILE and source.path.suffix.lower() in RAW_PHOTO_ENDINGS)
     numbered = is_picture and NUMBER.search(source.path.name) and not os.path.lexists(source.text)
     return replace(source, is_numbered=True) if numbered else source
+
+
+def camera_url(typed: str) -> str | None:
+    """For an address that was typed with no scheme: RTSP if it has a path, and else ONVIF. None for any other text."""
+    found = _BARE_ADDRESS.fullmatch(typed)
+    if found is None or (found["path"] and not (found["ip"] or found["port"])):
+        return None
+    if found["path"]:
+        return f"rtsp://{typed}"
+    port = "" if found["port"] in (None, ":554", ":8554") else found["port"]
+    return f"onvif://{found['host']}{port}{found['stream'] or ''}"
 
 
 def output_location(name: PathLike) -> Location:

@@ -12,7 +12,6 @@ from .. import methods
 from ..errors import UsageError, log
 from ..settings.layers import layered, usual_config_path
 from ..settings.server import EDIT_TOKEN_VARIABLE, ServerSettings
-from ..settings.toml_file import read_toml
 from .cameras.group import Cameras
 from .cameras.routes import CameraRoutes
 from .config import CameraSetup, Config, check_name, usual_name, with_own_original
@@ -51,7 +50,7 @@ async def serve(
     """`name` is the config file's. Without `edit` that is read once, so it may be a pipe."""
     path = Path(name) if name else usual_config_path()
     is_read = os.path.lexists(path) if server_flags["edit"] else name is not None
-    config = Config(path, read_toml(path) if is_read else {})
+    config = Config.read(path) if is_read else Config(path, {})
     policy, token_file, editor = Policy(config.server(server_flags)), None, None
     if policy.settings.edit:
         editor = _editor(ConfigFile(path, layered(preset, None, flags)), words, policy.settings)
@@ -63,7 +62,7 @@ async def serve(
     cameras = editor or Cameras(camera_setups(config, words, preset, flags))
     if not editor and len(cameras.problems) == len(cameras.by_name):
         raise next(iter(cameras.problems.values()))
-    routes = Page(editor), CameraRoutes(cameras, policy), Library(cameras, policy)
+    routes = Page(policy, editor), CameraRoutes(cameras, policy), Library(cameras, policy)
     await Server(policy, cameras, [*routes, _Announcement(policy, cameras, token_file), cameras]).run(stop)
 
 

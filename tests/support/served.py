@@ -13,7 +13,6 @@ import numpy as np
 from peers import streamenh
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamenh.settings.toml_file import read_toml
 from streamenh.web.config import Config
 from streamenh.web.serve import camera_setups
 
@@ -78,7 +77,7 @@ def serving(*words, token=None, edits=False, **options):
 
 
 def setups_in(path, *words, **flags):
-    return camera_setups(Config(path, read_toml(path)), words, None, flags)
+    return camera_setups(Config.read(path), words, None, flags)
 
 
 def decoded(jpeg):

@@ -67,6 +67,7 @@ class LiveJob:
         self.reached = 0.0  # the time of the newest frame
         self.paused = False  # holds a file where it is
         self._state, self._inbox, self._stopped = StateMachine(), Inbox(self.meter), threading.Event()
+        self._hurried = threading.Event()  # ends the wait before the next try
         self._threads = [
             threading.Thread(target=self._guard, args=(work,), name="streamenh-live", daemon=True)
             for work in (self._read, self._work)
@@ -132,6 +133,11 @@ class LiveJob:
         """After a rest, `latest` is None until a picture is ready."""
         self._inbox.wake()
 
+    def try_now(self) -> None:
+        """If it is waiting to open its source again."""
+        if self.status.state is State.OFFLINE:
+            self._hurried.set()
+
     def start(self) -> None:
         atexit.register(self.stop)
         for thread in self._threads:
@@ -146,6 +152,7 @@ class LiveJob:
 
     def request_stop(self) -> None:
         self._stopped.set()
+        self._hurried.set()
         self._inbox.close()
 
     def stop(self, patience: float = 0.4) -> None:
@@ -176,7 +183,8 @@ class LiveJob:
                     raise
                 wait = backoff.failed(error, time.monotonic() - began if self.meter.frames > frames else 0)
                 self._state.become(State.OFFLINE, backoff.reason, error.bare())
-                self._stopped.wait(wait)
+                self._hurried.wait(wait)
+                self._hurried.clear()
         self._inbox.close()
 
     def _read_connection(self) -> bool:

@@ -27,7 +27,7 @@ class BitRate:
     @property
     def mean(self) -> float | None:
         """None until it has sent for a moment."""
-        return self._bits / self._seconds if self._seconds > 1 else None
+        return self._bits / self._seconds if self._seconds > 2 else None
 
 
 class Meter:

@@ -15,7 +15,6 @@ from ...media.encoders.containers import container_for
 from ...media.encoders.video import encoder_named
 from ...media.files.atomic import check_outputs
 from ...media.live.capture.feed import Sound
-from ...media.live.capture.receiver import KEY_FRAME_WAIT
 from ...media.live.capture.tap import Coded
 from ...media.live.outputs.publisher import Publisher
 from ...media.live.outputs.sinks import FramePair, LiveMuxer, Sink, StandardOutput
@@ -24,6 +23,7 @@ from ...media.live.recording.copying import PLAIN_SAMPLES, CopyMuxer, codec_for_
 from ...media.live.recording.index import RecordingIndex
 from ...media.live.recording.pattern import Pattern, has_time_fields, odd_fields
 from ...media.live.recording.recorder import Recorder
+from ...media.live.recording.retention import Retention
 from ...media.live.recording.segments import Segments
 from ...media.locations import Kind, Location, output_location
 from ...media.shaper import side_by_side
@@ -35,6 +35,13 @@ from .queues import MOST_CODED, FrameQueue, PacketQueue
 
 _RECORDING_QUEUE, _STREAM_QUEUE = 15, 8  # frames: enough to cover the start of an encoder
 _FIRST_PACKET = 3.0  # seconds of pictures, within which the original must have begun
+
+
+class Place(NamedTuple):
+    """Where a camera's segments lie."""
+
+    pattern: str
+    is_original: bool
 
 
 class OutputState(NamedTuple):
@@ -89,9 +96,15 @@ class Outputs:
     """`locations` are the enhanced outputs and then the `original`, which the job's settings name."""
 
     def __init__(
-        self, job: LiveJob, enhanced: Sequence[Location], camera: str | None = None, *, may_fail: bool = False
+        self,
+        job: LiveJob,
+        enhanced: Sequence[Location],
+        camera: str | None = None,
+        earlier: Sequence[Place] = (),
+        *,
+        may_fail: bool = False,
     ) -> None:
-        """Segments belong to the `camera` of that name, or else to the source's address.
+        """Segments belong to the `camera` of that name, or else to the source's address. So do the `earlier` ones.
 
         Outputs that cannot begin are an error. With `may_fail`, that becomes their `refusal`, and their state.
         """
@@ -101,8 +114,16 @@ class Outputs:
         self.refusal: Error | None = None
         self._segments: dict[Location, Segments] = {}
         self._outlets: dict[Location, Outlet] = {}
+        owner = camera or tag_of(without_login(job.source.text))
+        self._indexes = {output: self._index_of(output, owner) for output in self.locations if output.kind is Kind.FILE}
+        self._earlier = [
+            RecordingIndex(Pattern(pattern), job.settings.live, owner, is_original=is_original, in_segments=True)
+            for pattern, is_original in earlier
+        ]
+        self._unwritten: list[Retention] = []  # of a kind that is recorded no more
         try:
-            self._segments = self._checked_segments(job.settings, camera or tag_of(without_login(job.source.text)))
+            self._check(job.settings)
+            self._make_segments(job.settings)
             self._open(job.settings)
         except Error as error:
             if not may_fail:
@@ -125,17 +146,25 @@ class Outputs:
             self._outlets[self.original] = outlet
             self._job.packet_listeners.add(self._offer_packet)
 
-    def _checked_segments(self, settings: Settings, owner: str) -> dict[Location, Segments]:
-        files = [output for output in self.locations if output.kind is Kind.FILE]
+    def _index_of(self, output: Location, owner: str) -> RecordingIndex:
+        live = self._job.settings.live
+        pattern = Pattern(output.text if live.segment else output.text.replace("%", "%%"))
+        return RecordingIndex(pattern, live, owner, is_original=output is self.original, in_segments=bool(live.segment))
+
+    def _make_segments(self, settings: Settings) -> None:
+        """Earlier recordings share the retention of the first output of their kind."""
+        earlier = {kind: [each for each in self._earlier if each.is_original is kind] for kind in (False, True)}
+        for output, index in self._indexes.items() if settings.segment else ():
+            self._segments[output] = Segments(output, settings.live, index, earlier.pop(index.is_original, ()))
+        self._unwritten = [Retention(settings.live, None, each) for each in earlier.values() if each]
+
+    def _check(self, settings: Settings) -> None:
+        files = list(self._indexes)
         if files and (settings.keep or settings.keep_size) and not settings.segment:
             raise UsageError(f"{files[0]}: keep and keep-size remove old segments, so they need segment")
         if self.original in self.enhanced:
             raise UsageError(f"{self.original}: is named twice as an output")
-        segments = {
-            output: Segments(output, settings.live, owner, KEY_FRAME_WAIT if output is self.original else 0)
-            for output in files
-            if settings.segment
-        }
+        segments = files if settings.segment else []
         plain = [output for output in self.locations if output not in segments]
         if plain:
             check_outputs(self._job.source, plain, settings.overwrite)
@@ -145,7 +174,6 @@ class Outputs:
         for output in segments:
             for field in odd_fields(output.text):
                 log.warning(f"{output}: {field} is filled in with the time; write %% for a per cent sign")
-        return segments
 
     def _on_gap(self) -> None:
         self._gaps += 1
@@ -169,14 +197,16 @@ class Outputs:
             return OutputError(f"{self.original}: nothing is recorded, because the source marks no key frame")
         return None
 
+    @property
     def indexes(self) -> list[RecordingIndex]:
-        """Of the outputs that are files."""
-        files = [output for output in self.locations if output.kind is Kind.FILE]
-        texts = [each.text if each in self._segments else each.text.replace("%", "%%") for each in files]
-        return [
-            RecordingIndex(Pattern(text), is_original=each is self.original)
-            for each, text in zip(files, texts, strict=True)
-        ]
+        """Of the outputs that are files, and of the earlier ones."""
+        return [*self._indexes.values(), *self._earlier]
+
+    def tend(self) -> None:
+        """Call it now and then. What is recorded no more expires once the camera has given a picture."""
+        self.warn_of_dead()
+        for retention in self._unwritten if self._job.meter.frames else ():
+            retention.start()
 
     def states(self) -> dict[str, OutputState]:
         """By the names that are shown. Two URLs of one server show alike, so the later ones are numbered."""
@@ -197,7 +227,7 @@ class Outputs:
             return str(error)
         if outlet.stuck:
             return f"{output}: takes no frames"
-        return str(error) if output in self._segments and (error := self._segments[output].error) else None
+        return str(error) if output in self._segments and (error := self._segments[output].retention.error) else None
 
     def any_alive(self) -> bool:
         return any(outlet.alive for outlet in self._outlets.values())
@@ -228,7 +258,8 @@ class Outputs:
             excused |= output.kind is Kind.URL and stopped and isinstance(outlet.error, OutputError)
             if outlet.error and not excused:
                 failures.append(outlet.error)
-        for segments in self._segments.values():
-            segments.stop(max(0, deadline - time.monotonic()))
-        later = [self._starvation(), *(segments.error for segments in self._segments.values())]
+        retentions = [*(each.retention for each in self._segments.values()), *self._unwritten]
+        for retention in retentions:
+            retention.stop(max(0, deadline - time.monotonic()))
+        later = [self._starvation(), *(each.error for each in retentions)]
         return failures + [error for error in later if error]

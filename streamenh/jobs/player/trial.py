@@ -83,9 +83,7 @@ class Trial:
 
     def thumbnail(self, time: float) -> bytes:
         """Of a frame near `time`, enhanced as it comes."""
-        at_key_frame = self.facts.seconds > _THUMBNAILS_AT_KEY_FRAMES
-        frame, screen = glimpse(self.source, replace(self.framing, start=time), at_key_frame=at_key_frame), Screen()
-        return view_jpeg(screen.bgr(_last_of([screen.shrunk(frame, _THUMBNAIL_PIXELS)], Look(threads=1))))
+        return thumbnail_of(self.source, replace(self.framing, start=time), self.facts.seconds, Look(threads=1))
 
     def clip(self, time: float, seconds: float, settings: Settings, tallest: int, crf: float) -> bytes:
         """An MP4 of the seconds from `time` on, before and after."""
@@ -130,6 +128,12 @@ class Trial:
             earlier, self._cursor = self._cursor, cursor
         if earlier:
             earlier.close()
+
+
+def thumbnail_of(source: Location, framing: Framing, seconds: float, look: Look) -> bytes:
+    """Of a frame near the `start` of a video that lasts `seconds`."""
+    frame, screen = glimpse(source, framing, at_key_frame=seconds > _THUMBNAILS_AT_KEY_FRAMES), Screen()
+    return view_jpeg(screen.bgr(_last_of([screen.shrunk(frame, _THUMBNAIL_PIXELS)], look)))
 
 
 def _last_of(run: Sequence[av.VideoFrame], look: Look) -> av.VideoFrame:

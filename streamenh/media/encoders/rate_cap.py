@@ -29,6 +29,11 @@ def allowed_rate(source_rate: float, info: VideoInfo) -> float:
     return min(max(_TIMES_THE_SOURCE * source_rate, floor), _MOST)
 
 
+def expected_rate(source_rate: float, info: VideoInfo) -> float:
+    """For planning a disk."""
+    return min(allowed_rate(source_rate, info), _AMPLE * info.width * info.height * float(info.pace.rate))
+
+
 class RateCap:
     """An encoder that always runs at its limit has nothing left for a walker or a key frame.
 

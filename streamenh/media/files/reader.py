@@ -91,7 +91,10 @@ class Reader:
 
     def count_seconds(self) -> float:
         """For a source that does not say. It reads to the end, and nothing is left to read then."""
-        return float(sum(packet.stream_index == self.video.index for packet in self._packets) / self.info.pace.rate)
+        count, last = 0, Fraction()
+        for packet in self._moved({self.video.index}):
+            count, last = count + 1, max(last, packet_time(packet) or last)
+        return float(last + 1 / self.info.pace.rate if self.info.pace.timed else count / self.info.pace.rate)
 
     def _demux(self) -> Iterator[av.Packet]:
         for _attempt in range(100):  # a demuxer often finds its way again after a damaged spot

@@ -35,6 +35,7 @@ _WRONG_ANSWERS = (
     av.error.HTTPOtherClientError,
     av.error.HTTPServerError,
 )
+_NO_STREAM = (av.error.HTTPNotFoundError, *_WRONG_ANSWERS)
 _SECOND_LOOK = 2.0  # seconds, for finding out what answers in place of a stream
 
 
@@ -46,6 +47,10 @@ def is_snapshot(container: InputContainer) -> bool:
 def open_url(source: Location, network: Network, *, snapshot: bool = False) -> InputContainer:
     """With `snapshot`, it is known to give one picture."""
     check_ca_file(network)
+    if source.scheme == "onvif":
+        from .onvif import stream_of  # which takes half a second
+
+        source = stream_of(source, network)
     began = time.monotonic()
     try:
         url = _Url(source, network)
@@ -63,6 +68,8 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
             problem += "; --timeout waits longer"
         elif isinstance(error, _WRONG_ANSWERS) and not snapshot:
             problem = _wrong_service(source, network) or problem
+        if isinstance(error, _NO_STREAM) and not timed_out and re.fullmatch("rtsp://[^/]*/?", source.text):
+            problem += "; if you do not know the path, use onvif:// with no port, which asks the camera"
         if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
             problem += "; write / ? and # in a password as %2F %3F and %23"
         raise InputError(f"{source}: {problem}") from None

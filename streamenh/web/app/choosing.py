@@ -11,6 +11,7 @@ from aiohttp import web
 from ...errors import InputError, OutputError, UsageError, failing_as
 from ..config import RECORDING
 from ..editing.config_file import ConfigFile
+from ..editing.listing import listing, places
 from ..feature import Feature
 from ..http.requests import in_background, object_in, text_in
 from . import files
@@ -36,8 +37,8 @@ class Choosing(Feature):
         return [Path(last).parent] if last and os.path.isdir(Path(last).parent) else []
 
     async def _files(self, request: web.Request) -> web.Response:
-        folder = text_in(request.query, "folder") or next(iter([*self._last_folder(), *files.places().values()]))
-        return web.json_response(await in_background(files.listing, Path(folder).expanduser()))
+        folder = text_in(request.query, "folder") or next(iter([*self._last_folder(), *places().values()]))
+        return web.json_response(await in_background(listing, Path(folder).expanduser()))
 
     async def _take(self, paths: list[Path], *, listed: bool) -> None:
         if listed:

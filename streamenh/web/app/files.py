@@ -4,67 +4,25 @@ import contextlib
 import itertools
 import os
 import re
-import string
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import platformdirs
-
-from ...errors import InputError, failing_as
 from ...jobs.batch.plan import files_in
-from ...media.locations import PHOTO_ENDINGS
-from ...media.naming import VIDEO_ENDINGS
+from ..editing.listing import places
 
-_MOST_LISTED = 2000
+_MOST_FOUND = 2000
 _EXPORTED = re.compile(r"-enhanced(-\d+)?$")
 _SEARCH_SECONDS = 2
 _DATE_SLACK = 2  # seconds
 
 
-def places() -> dict[str, Path]:
-    """Where recordings usually are, by name."""
-    usual = {
-        "Videos": platformdirs.user_videos_path(),
-        "Pictures": platformdirs.user_pictures_path(),
-        "Downloads": platformdirs.user_downloads_path(),
-        "Desktop": platformdirs.user_desktop_path(),
-        "Working folder": Path.cwd(),
-        "Home": Path.home(),
-    }
-    if os.name == "nt":
-        usual |= {f"{letter}:": Path(f"{letter}:/") for letter in string.ascii_uppercase[2:]}
-    else:
-        usual |= {"Drives": next(filter(os.path.isdir, map(Path, ("/Volumes", "/run/media"))), Path("/media"))}
-    return {name: path for name, path in usual.items() if os.path.isdir(path)}
-
-
-def listing(folder: Path) -> dict[str, Any]:
-    """Its folders, and then its videos and photos."""
-    folder, entries = Path(os.path.abspath(folder)), []
-    with failing_as(InputError, folder), os.scandir(folder) as found:
-        for entry in found:
-            with contextlib.suppress(OSError):
-                is_media = os.path.splitext(entry.name)[1].lower() in VIDEO_ENDINGS | PHOTO_ENDINGS
-                if entry.name[0] != "." and (entry.is_dir() or (is_media and entry.is_file())):
-                    size = None if entry.is_dir() else entry.stat().st_size
-                    entries.append({"name": entry.name, "path": entry.path, "bytes": size})
-    entries.sort(key=lambda entry: (entry["bytes"] is not None, str(entry["name"]).casefold()))
-    return {
-        "folder": str(folder),
-        "parent": None if folder.parent == folder else str(folder.parent),
-        "places": {name: str(path) for name, path in places().items()},
-        "entries": entries[:_MOST_LISTED],
-        "more": max(0, len(entries) - _MOST_LISTED),
-    }
-
-
 def media_under(folder: Path) -> list[Path]:
     """Its videos and photos, but for the results of earlier exports."""
     found = (file for file, problem in files_in(folder, None, Counter()) if not problem)
-    return list(itertools.islice((file for file in found if not _EXPORTED.search(file.stem)), _MOST_LISTED))
+    return list(itertools.islice((file for file in found if not _EXPORTED.search(file.stem)), _MOST_FOUND))
 
 
 class Dropped(NamedTuple):

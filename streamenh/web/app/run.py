@@ -14,6 +14,7 @@ from ...errors import UsageError
 from ...extras import command_line
 from ...jobs.live.warm import WarmUp
 from ...media.locations import Kind, source_location
+from ...settings.groups import Settings
 from ...settings.server import ServerSettings
 from ...simd.compiler import compilations
 from ..cameras.routes import CameraRoutes
@@ -105,7 +106,12 @@ def _kind_of(name: str | None) -> Kind | None:
 
 
 async def run_app(
-    path: Path, ports: ServerSettings, name: str | None, stop: threading.Event, announce: Callable[..., None]
+    path: Path,
+    ports: ServerSettings,
+    defaults: Settings,
+    name: str | None,
+    stop: threading.Event,
+    announce: Callable[..., None],
 ) -> None:
     """`name` is a file, a webcam or a URL to begin with. `announce` is also told if the app `was_running` already."""
     instance = Instance(path)
@@ -113,9 +119,9 @@ async def run_app(
         announce(other, was_running=True)
         return
     try:
-        policy, config = Policy(ports, key=secrets.token_urlsafe(24)), ConfigFile(path)
+        policy, config = Policy(ports, key=secrets.token_urlsafe(24)), ConfigFile(path, defaults)
         cameras, call, recording = CameraEditor(config, Bounds()), Call(config), Recording(config)
-        routes = Page(cameras, is_app=True), CameraRoutes(cameras, policy), Library(cameras, policy)
+        routes = Page(policy, cameras), CameraRoutes(cameras, policy), Library(cameras, policy)
         tabs = cameras, call, recording, Choosing(recording, config), Queue(recording)
         door = _Door(instance, cameras, call, recording, name, announce)
         await Server(policy, cameras, [*routes, *tabs, door, _Status(config)]).run(stop)

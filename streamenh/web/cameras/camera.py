@@ -38,11 +38,11 @@ class Camera:
         source, outputs = source_location(setup.source), [output_location(name) for name in setup.outputs]
         if any(each.kind is Kind.PIPE for each in (source, *outputs)):
             raise UsageError(f"camera {setup.name!r}: serve cannot use a pipe")
-        self.name, self._threads = setup.name, setup.settings.threads
+        self.name, self._threads, self._earlier = setup.name, setup.settings.threads, setup.earlier
         self.job = job = LiveJob(
             source, replace(setup.settings, threads=self._threads or threads, duration=None), forever=True
         )
-        self.send_to(Outputs(job, outputs, setup.name if setup.is_named else None, may_fail=True))
+        self.send_to(Outputs(job, outputs, setup.name if setup.is_named else None, setup.earlier, may_fail=True))
         self.viewers = 0
         self.broadcast = Broadcast(self.name, job)
         self._loop = asyncio.get_running_loop()
@@ -152,7 +152,11 @@ class Camera:
             "method_problem": job.method_problem,
             "urls": {"mjpeg": f"{base}/stream.mjpg", "snapshot": f"{base}/snapshot.jpg", "ts": f"{base}/stream.ts"},
             "toml": camera_table(
-                self.name, job.source, self.outputs.enhanced, replace(job.settings, threads=self._threads)
+                self.name,
+                job.source,
+                self.outputs.enhanced,
+                replace(job.settings, threads=self._threads),
+                self._earlier,
             ),
         }
 

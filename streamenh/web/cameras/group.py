@@ -11,7 +11,6 @@ from ...cores import core_count
 from ...errors import Error, UsageError, log
 from ...jobs.live.job import suited_to
 from ...jobs.tuning import tuned
-from ...media.live.recording.index import RecordingIndex
 from ...media.locations import output_location
 from ..config import CameraSetup
 from ..feature import Addresses, Feature
@@ -46,9 +45,6 @@ class Cameras(Feature):
     def state_of(self, camera: Camera) -> dict[str, Any]:
         return camera.state()
 
-    def recordings_of(self, camera: Camera) -> list[RecordingIndex]:
-        return camera.outputs.indexes()
-
     async def start(self, addresses: Addresses) -> None:
         for name, problem in self.problems.items():
             log.warning(f"camera {name!r}: {problem}")
@@ -57,7 +53,7 @@ class Cameras(Feature):
 
     async def tend(self) -> None:
         for camera in self.by_name.values():
-            camera.outputs.warn_of_dead()
+            camera.outputs.tend()
             camera.broadcast.warn_of_failure()
 
     async def close(self) -> None:

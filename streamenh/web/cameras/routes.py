@@ -37,6 +37,7 @@ class CameraRoutes(Feature):
             web.get("/api/cameras", self._list),
             web.get(f"/api{CAMERA}", self._one),
             web.patch(f"/api{CAMERA}", self._change),
+            web.post(f"/api{CAMERA}/retry", self._retry),
             web.get("/metrics", self._metrics),
         ]
 
@@ -104,6 +105,10 @@ class CameraRoutes(Feature):
         changes, camera = await object_in(request), self._cameras.named_in(request)
         self._cameras.tune(camera, changes)
         return web.json_response(self._state(camera, request))
+
+    async def _retry(self, request: web.Request) -> web.Response:
+        self._cameras.named_in(request).job.try_now()
+        return web.json_response({})
 
     async def _metrics(self, _request: web.Request) -> web.Response:
         headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}

@@ -10,19 +10,19 @@ from typing import Any
 
 from ... import methods
 from ...claim import Claim
-from ...disk import make_writable_folder, replacing, write_synced
+from ...disk import make_writable_folder, replacing, stamp_of, write_synced
 from ...errors import OutputError, UsageError, failing_as
 from ...jobs.tuning import tuned, tuning_of
 from ...media.inputs import require_file
 from ...media.locations import Kind, source_location
 from ...settings.groups import Settings
 from ...settings.toml_edit import TomlText
-from ...settings.toml_file import read_text, read_toml
+from ...settings.toml_file import read_text
 from ...settings.toml_layout import Keys
 from ...settings.variables import escaped
 from ..config import CALL, RECORDING, Config, usual_name
+from ..config_migration import migrate
 
-UNUSED = UNUSED_OUTPUTS, UNUSED_ORIGINALS = ("app", "unused_outputs"), ("app", "unused_originals")
 _HEADING = "# Written by streamenh's page, which keeps your comments. `streamenh serve --config` runs its cameras.\n"
 _PATIENCE = 5  # seconds to wait for another process's change
 
@@ -31,15 +31,15 @@ class ConfigFile(Config):
     """It follows the file, for as long as that is right. Opening raises a UsageError if it is wrong."""
 
     def __init__(self, path: Path, defaults: Settings | None = None) -> None:
-        self.path, self.defaults, self._stamp = path, defaults or Settings(), _stamp_of(path)
+        self.path, self.defaults, self._stamp = path, defaults or Settings(), stamp_of(path)
         self._data = self._read()
 
     def _read(self) -> dict[str, Any]:
-        return _checked(Config(self.path, read_toml(self.path) if os.path.lexists(self.path) else {}, self.defaults))
+        return _checked(Config.read(self.path, self.defaults)) if os.path.lexists(self.path) else {}
 
     @property
     def data(self) -> dict[str, Any]:
-        if (stamp := _stamp_of(self.path)) != self._stamp:
+        if (stamp := stamp_of(self.path)) != self._stamp:
             self._stamp = stamp
             with contextlib.suppress(UsageError):  # the next change will say so
                 self._data = self._read()
@@ -52,14 +52,14 @@ class ConfigFile(Config):
         if not claim.take(_PATIENCE):
             raise OutputError(f"{self.path}: another process is changing it, so the change is not saved")
         try:
-            stamp = _stamp_of(self.path)
+            stamp = stamp_of(self.path)
             text = read_text(self.path) if os.path.lexists(self.path) else _HEADING
             draft = Draft(self.path, text, self.defaults)
             yield draft
             data = _checked(draft)
             if draft.toml.text != text:
                 self._write(draft.toml.text, stamp)
-            self._data, self._stamp = data, _stamp_of(self.path)
+            self._data, self._stamp = data, stamp_of(self.path)
         except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{self.path}: cannot be edited, so the change is not saved: {error}") from None
         finally:
@@ -93,13 +93,14 @@ class ConfigFile(Config):
             line_end = ("\r\n" if b"\r" in target.read_bytes() else "\n") if target.exists() else None
             with replacing(target, private=True, line_end=line_end) as file:
                 write_synced(file, text)
-                if _stamp_of(self.path) != stamp:  # an editor takes no lock
+                if stamp_of(self.path) != stamp:  # an editor takes no lock
                     raise OSError("it was edited at the same moment; try again")
 
 
 class Draft(Config):
     def __init__(self, path: Path, text: str, defaults: Settings) -> None:
         self.path, self.toml, self.defaults = path, TomlText(text), defaults
+        migrate(self.toml)
 
     @property
     def data(self) -> dict[str, Any]:
@@ -164,11 +165,3 @@ def _checked(config: Config) -> dict[str, Any]:
     for keys in RECORDING, CALL:
         methods.build(config.settings(*keys).look)
     return config.data
-
-
-def _stamp_of(path: Path) -> object:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns

@@ -1,25 +1,30 @@
 """Adding, testing, editing and removing cameras."""
 
 import asyncio
+import base64
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
 from ...errors import FieldError, InputLoginRefused, LoginMissing, UsageError
-from ...jobs.live.probe import probe
-from ...media.live.recording.index import RecordingIndex
+from ...jobs.live.probe import Probed, daily_bytes, probe_streams
 from ...media.locations import source_location
+from ...media.network import discovery
+from ...redact import without_login
 from ...settings.variables import expanded
 from ..cameras.camera import Camera
 from ..cameras.group import CAMERA, Cameras, check_distinct_outputs, close_cameras, threads_for_each
 from ..config import check_name, usual_name
 from ..http.requests import in_background, object_in, text_in
+from ..policy import host_in
 from .bounds import Bounds
 from .camera_form import form_of, source_in, write_form
-from .config_file import UNUSED, ConfigFile
-from .recording_form import fields_from, unused_patterns
+from .config_file import ConfigFile
+from .recording_form import fields_from
+from .room import room_in
 
 
 class CameraEditor(Cameras):
@@ -38,7 +43,10 @@ class CameraEditor(Cameras):
     def routes(self) -> list[web.RouteDef]:
         return [
             web.post("/api/test", self._test),
-            web.get("/api/new-camera", self._new_setup),
+            web.get("/api/editing/new", self._new_setup),
+            web.get("/api/editing/nearby", self._nearby),
+            web.get("/api/editing/folders", self._folders),
+            web.get("/api/editing/room", self._room),
             web.post("/api/cameras", self._add),
             web.get(f"/api{CAMERA}/setup", self._setup),
             web.put(f"/api{CAMERA}/setup", self._edit),
@@ -58,11 +66,6 @@ class CameraEditor(Cameras):
             state["problem"] = state["problem"].replace(str(error), str(advice))
         return state
 
-    def recordings_of(self, camera: Camera) -> list[RecordingIndex]:
-        """Also what it recorded before that was switched off."""
-        unused = [RecordingIndex(each, is_original=kind) for each, kind in unused_patterns(self._config, camera.name)]
-        return list({index.id: index for index in (*unused, *camera.outputs.indexes())}.values())
-
     async def add_unless_there(self, source: str) -> None:
         if all(camera.job.source.text != source_location(source).text for camera in self.by_name.values()):
             await self._save(None, {"source": source})
@@ -73,11 +76,29 @@ class CameraEditor(Cameras):
         source = source_in(body, self._config.table(*keys).get("source"), self._bounds)
         location = source_location(os.path.expanduser(expanded(source, "the address")))
         try:
-            return web.json_response({"result": await in_background(probe, location, self._config.settings(*keys))})
+            streams = await in_background(probe_streams, location, self._config.settings(*keys))
         except LoginMissing:
             raise FieldError(str(LoginMissing.of(location, "fill in User name and Password")), "user") from None
         except InputLoginRefused as error:
             raise FieldError(str(error), "password") from None
+        if (camera := self.by_name.get(keys[1])) and camera.job.source == location:
+            camera.job.try_now()
+        return web.json_response({"result": streams[0].result, "streams": [*map(_described, streams)]})
+
+    async def _nearby(self, _request: web.Request) -> web.Response:
+        hosts = {_host_of(camera.job.source.text) for camera in self.by_name.values()}
+        found = await in_background(discovery.network_cameras)
+        return web.json_response([each._asdict() | {"is_added": _host_of(each.source) in hosts} for each in found])
+
+    async def _folders(self, request: web.Request) -> web.Response:
+        return web.json_response(await in_background(self._bounds.listing, text_in(request.query, "folder")))
+
+    async def _room(self, request: web.Request) -> web.Response:
+        """It also tells whether a folder can be chosen."""
+        typed, own = text_in(request.query, "folder"), self.by_name.get(text_in(request.query, "editing"))
+        folder = self._bounds.folder_for(typed) if typed else self._bounds.folder or ""
+        others = [camera for camera in self.by_name.values() if camera is not own]
+        return web.json_response({"folder": folder} | await in_background(room_in, Path(folder), own, others))
 
     async def _new_setup(self, _request: web.Request) -> web.Response:
         return web.json_response(fields_from(self._config.shared()))
@@ -89,9 +110,9 @@ class CameraEditor(Cameras):
         return web.json_response((await self._save(self.named_in(request).name, await object_in(request))).state())
 
     async def _setup(self, request: web.Request) -> web.Response:
-        name = self.named_in(request).name
-        self._config.require_camera(name)
-        return web.json_response(form_of(self._config, name, self._bounds))
+        camera = self.named_in(request)
+        self._config.require_camera(camera.name)
+        return web.json_response(form_of(self._config, camera.name) | {"daily": daily_bytes(camera.job)})
 
     async def _remove(self, request: web.Request) -> web.Response:
         await asyncio.shield(self._forget(request))
@@ -101,8 +122,7 @@ class CameraEditor(Cameras):
         async with self._changing:
             name = self.named_in(request).name
             with self._config.editing() as draft:
-                for table in ("cameras",), *UNUSED:
-                    draft.toml.remove((*table, name))
+                draft.toml.remove(("cameras", name))
             await close_cameras(self.by_name.pop(name))
 
     async def _save(self, old: str | None, body: dict[str, Any]) -> Camera:
@@ -139,3 +159,12 @@ class CameraEditor(Cameras):
                 camera.outputs.finish()
             raise
         return camera
+
+
+def _described(stream: Probed) -> dict[str, Any]:
+    picture = stream.jpeg and f"data:image/jpeg;base64,{base64.b64encode(stream.jpeg).decode()}"
+    return stream._asdict() | {"jpeg": picture}
+
+
+def _host_of(url: str) -> str:
+    return host_in(without_login(url).partition("://")[2])

@@ -1,5 +1,6 @@
 """Holds each HTTP request to the server's policy."""
 
+import re
 import urllib.parse
 
 from aiohttp import web
@@ -8,6 +9,7 @@ from aiohttp.typedefs import Handler, Middleware
 from ..policy import UNKNOWN_HOST, Policy
 from ..tokens import is_token, offered_token
 
+_THE_FORM = re.compile(r"/api/(editing/.*|cameras/.+/setup)", re.DOTALL)  # it is told whole addresses, and folders
 _NEEDS_EDIT_TOKEN = {"error": "a change needs the edit token", "field": "edit_token"}
 _WRONG_KEY = (
     "This address lacks the key, or is from an earlier start. Open the whole address that the app printed, or run\n"
@@ -22,11 +24,12 @@ def guard(policy: Policy) -> Middleware:
             _require_key(request, policy)
         else:
             await _require_login(request, policy)
-        if request.method not in ("GET", "HEAD"):
-            if not _is_same_origin(request):
-                raise web.HTTPForbidden(text="changes from another origin are refused\n")
-            if policy.settings.edit_token and not (_only_plays(request) or await _may_edit(request, policy)):
-                return web.json_response(_NEEDS_EDIT_TOKEN, status=403)
+        changes = request.method not in ("GET", "HEAD")
+        if changes and not _is_same_origin(request):
+            raise web.HTTPForbidden(text="changes from another origin are refused\n")
+        edits = (changes and not _only_plays(request)) or _THE_FORM.fullmatch(request.path)
+        if edits and policy.settings.edit_token and not await _may_edit(request, policy):
+            return web.json_response(_NEEDS_EDIT_TOKEN, status=403)
         return await handler(request)
 
     return check

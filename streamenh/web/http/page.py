@@ -9,20 +9,23 @@ from aiohttp import web
 from ...methods import METHODS, describe
 from ...settings.layers import preset_names
 from ..feature import Feature
+from ..policy import Policy
 
 _FOLDER = Path(__file__).parents[1] / "page"
 _KINDS = {".js": "text/javascript", ".css": "text/css"}
 
 
 class Page(Feature):
-    """With an `editor`, it has the camera form. `is_app` adds the app's other tabs."""
+    """With an `editor`, it has the camera form. With the app's key, it has the other tabs."""
 
-    def __init__(self, editor: object = None, *, is_app: bool = False) -> None:
-        self._editor, self._is_app = editor, is_app
+    def __init__(self, policy: Policy, editor: object = None) -> None:
+        self._editor, self._is_app, self._has_token = editor, bool(policy.key), bool(policy.settings.token)
 
     def routes(self) -> list[web.RouteDef]:
         environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_FOLDER), autoescape=True)
-        page = environment.get_template("index.html").render(app=self._is_app, editor=self._editor)
+        page = environment.get_template("index.html").render(
+            app=self._is_app, editor=self._editor, token=self._has_token
+        )
         files = [path for path in _FOLDER.rglob("*") if path.suffix in _KINDS]
         return [
             _constant("/", page.encode(errors="replace"), "text/html"),

@@ -1,6 +1,6 @@
 // The camera that was clicked on: before and after, its controls, its outputs and its recordings.
-import { fromTemplate, make, pathOf, report, setText, url } from "./helpers.js";
-import { Library } from "./library.js";
+import { fromTemplate, make, pathOf, report, send, setText, url } from "./helpers.js";
+import { Library } from "./recordings/library.js";
 import { LiveView } from "./live.js";
 
 const PICTURE_INTERVAL = 70; // ms
@@ -11,6 +11,7 @@ export class Card {
     this.element = fromTemplate("camera").firstElementChild;
     setText(this.element.querySelector("h2"), name);
     this.element.querySelector(".edit")?.addEventListener("click", onEdit);
+    this.element.querySelector(".retry").onclick = () => send("POST", `${pathOf(name)}/retry`).catch(() => {}); // its state tells
     this.view = new LiveView(this.element, name, pathOf(name), choices, PICTURE_INTERVAL);
     this.library = new Library(this.element.querySelector(".library"), name, review);
   }
@@ -24,10 +25,20 @@ export class Card {
     this.view.show(camera, askedAt);
     this.library.show(camera);
     this.showOutputs(camera);
+    this.element.querySelector(".retry").hidden = camera.state !== "offline";
+    this.showAddresses(camera);
+  }
+
+  // Each shows where its login goes, if it needs one.
+  showAddresses({ urls, toml }) {
+    const logins = this.element.querySelector(".links").dataset.logins ?? "";
+    this.element.querySelector(".no-rtsp").hidden = Boolean(urls.rtsp);
     for (const row of this.element.querySelectorAll(".copy")) {
-      const text = row.dataset.field === "toml" ? camera.toml.trim() : camera.urls[row.dataset.field];
-      row.hidden = !text;
-      setText(row.querySelector("code"), text?.startsWith("/") ? url(text) : (text ?? ""));
+      const { field } = row.dataset;
+      const address = urls[field]?.startsWith("/") ? url(urls[field]) : (urls[field] ?? "");
+      const shown = address && logins.includes(address.slice(0, 4)) ? address.replace("://", "://any:TOKEN@") : address;
+      row.hidden = field !== "toml" && !address;
+      setText(row.querySelector("code"), field === "toml" ? toml.trim() : shown);
     }
   }
 

@@ -13,7 +13,7 @@ export async function request(path, { seconds = 10, ...options } = {}) {
   }
   if (response.ok) return response;
   const { error, field } = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(error ?? response.statusText), { field });
+  throw Object.assign(new Error(error ?? response.statusText), { field, status: response.status });
 }
 
 export async function get(path) {
@@ -24,7 +24,7 @@ export async function send(method, path, body = {}, seconds = 30) {
   const token = sessionStorage.getItem("edit token") ?? "";
   const headers = { "Content-Type": "application/json", "X-Edit-Token": encodeURIComponent(token) };
   try {
-    return await (await request(path, { method, headers, body: JSON.stringify(body), seconds })).json();
+    return await (await request(path, { method, headers, body: method === "GET" ? null : JSON.stringify(body), seconds })).json();
   } catch (error) {
     if (error.field !== "edit_token" || !(await askForEditToken(Boolean(token)))) throw error;
     return send(method, path, body, seconds);
@@ -48,6 +48,24 @@ function askForEditToken(wasWrong) {
       resolve(Boolean(dialog.returnValue));
     };
     dialog.addEventListener("close", onClose, { once: true });
+  });
+}
+
+const HESITATION = 700; // ms before a question can be answered with yes
+
+// Resolves to whether the button that says `yes` was pressed.
+export function confirmed(question, yes) {
+  const dialog = document.getElementById("question");
+  const button = Object.assign(dialog.querySelector(".danger"), { textContent: yes, disabled: true });
+  const timer = setTimeout(() => (button.disabled = false), HESITATION);
+  setText(dialog.querySelector("p"), question);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      clearTimeout(timer);
+      resolve(dialog.returnValue === "yes");
+    };
   });
 }
 
@@ -89,6 +107,12 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+export function paint(canvas, bitmap) {
+  if (canvas.width !== bitmap.width || canvas.height !== bitmap.height) Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
+  canvas.getContext("2d").drawImage(bitmap, 0, 0);
+  bitmap.close();
+}
+
 // A value that the list lacks is added as `text`, for as long as it is the one chosen.
 export function showChoice(select, value, text) {
   const extra = select.querySelector(".extra");
@@ -105,3 +129,12 @@ document.addEventListener("click", ({ target }) => {
   target.textContent = document.execCommand("copy") ? "Copied" : "Selected";
   setTimeout(() => (target.textContent = "Copy"), 1500);
 });
+
+// The second click of a double one would land on whatever the first has brought up.
+function ignoreSecondClick(event) {
+  if (event.detail < 2 || !event.target.closest("button, a") || event.target.closest(".repeats")) return;
+  event.preventDefault();
+  event.stopImmediatePropagation();
+}
+
+addEventListener("click", ignoreSecondClick, { capture: true });

@@ -1,8 +1,8 @@
 // The grid of cameras, or the one that the page's address names.
 import { Card } from "./card.js";
-import { Editor } from "./editor.js";
+import { Editor } from "./editing/editor.js";
 import { get, setText, showEach } from "./helpers.js";
-import { Review } from "./review.js";
+import { Review } from "./recordings/review.js";
 import { linkTo, Tile } from "./tile.js";
 
 const MOST_ROWS = 4; // that are fitted into the window; more cameras scroll
@@ -17,6 +17,7 @@ export class Monitor {
     const form = document.getElementById("editor");
     this.editor = form && new Editor(form, (name) => this.onSaved(name));
     for (const button of element.querySelectorAll(".add")) button.onclick = () => this.editor.open();
+    this.find(".log-in").onclick = () => location.reload();
     addEventListener("hashchange", () => this.showOpened());
   }
 
@@ -38,8 +39,11 @@ export class Monitor {
       const { cameras } = await get("/api/cameras");
       Object.assign(this, { cameras, askedAt });
     } catch (error) {
-      setText(this.find("#overview"), "The server does not answer; trying again…");
-      for (const view of [...this.tiles.values(), this.card?.view]) view?.showState("offline", "The server does not answer.");
+      const problem = error.status === 401 ? "The token has changed." : "The server does not answer.";
+      setText(this.find("#overview"), error.status === 401 ? problem : "The server does not answer; trying again…");
+      this.find(".log-in").hidden = error.status !== 401;
+      this.find(".filled").hidden = false;
+      for (const view of [...this.tiles.values(), this.card?.view]) view?.showState("offline", problem);
       throw error;
     }
     this.showGrid();

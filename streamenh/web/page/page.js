@@ -8,8 +8,8 @@ for (;;) {
   try {
     monitor ??= new Monitor(document.querySelector("main"), await loadChoices());
     await monitor.refresh();
-  } catch {
-    // The overview says so.
+  } catch ({ status }) {
+    if (status === 401 && monitor) break; // more tries would count as guesses. The overview says what is wrong
   }
   await sleep(1000);
 }

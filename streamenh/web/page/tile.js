@@ -1,5 +1,5 @@
 // One camera in the grid: its enhanced picture and its state.
-import { fromTemplate, report, setText } from "./helpers.js";
+import { fromTemplate, paint, report, setText } from "./helpers.js";
 import { follow, pictureAt } from "./pictures.js";
 
 const SHORTEST_INTERVAL = 100; // ms
@@ -36,11 +36,7 @@ export class Tile {
   async fetchPicture() {
     try {
       const bitmap = await pictureAt(`${this.camera.urls.snapshot}?width=${Math.ceil(this.canvas.clientWidth * devicePixelRatio)}`);
-      if (this.canvas.width !== bitmap.width || this.canvas.height !== bitmap.height) {
-        Object.assign(this.canvas, { width: bitmap.width, height: bitmap.height });
-      }
-      this.canvas.getContext("2d").drawImage(bitmap, 0, 0);
-      bitmap.close();
+      paint(this.canvas, bitmap);
     } catch {
       this.showState("offline", this.camera.problem);
     }

@@ -1,33 +1,38 @@
-"""The routes for a camera's recordings: listing them by day, sending one, keeping it, and opening it in a player."""
+"""The routes for a camera's recordings: listing, sending and keeping them, and opening one in a player."""
 
-import asyncio
+import contextlib
 import functools
 import itertools
 import time
 import urllib.parse
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
-from ...errors import OutputError, UsageError, cause
-from ...jobs.player.trial import Trial
-from ...media.live.recording.index import Recorded, RecordingIndex
-from ...media.live.recording.marks import set_kept
+from ...errors import UsageError
+from ...jobs.player.trial import Trial, thumbnail_of
+from ...media.live.recording.index import RecordingIndex
+from ...media.live.recording.recorded import day_of
 from ...media.locations import source_location
+from ...settings import values
+from ...settings.declaration import Declaration, parsed
 from ...settings.groups import Framing, Settings
 from ..cameras.camera import Camera
 from ..cameras.group import CAMERA, Cameras
 from ..feature import Feature
 from ..http.requests import in_background, object_in
 from ..policy import Policy
+from .archive import Archive, Found
 from .player import Player, player_routes
 
 _RECORDING = CAMERA + "/recordings/{index:[0-9a-f]{16}}/{file:.+}"
 _MOST_PLAYERS = 4  # each holds a file and its frames; one more closes the oldest
-_STILL_WRITTEN = 3  # seconds since the last write
+_MOMENT = Declaration(0, values.number(0, 2**32), "", "")  # in seconds since 1970
+_SEAM = 1  # seconds by which neighbouring files may overlap
 _KINDS = {".mp4": "video/mp4", ".m4v": "video/mp4", ".mov": "video/mp4", ".mkv": "video/webm", ".webm": "video/webm"}
 _HIDDEN = "recordings are shown to other machines only when the server has a token"
 
@@ -42,6 +47,9 @@ class Library(Feature):
         player = r"/players/{player:\d{1,9}}"
         return [
             web.get(f"/api{CAMERA}/recordings", self._list),
+            web.patch(f"/api{CAMERA}/recordings", self._keep_stretch),
+            web.get(f"/api{CAMERA}/day", self._day),
+            web.get(f"{CAMERA}/recordings.zip", self._send_stretch),
             web.get(_RECORDING, self._send),
             web.patch(f"/api{_RECORDING}", self._mark),
             web.post(f"/api{_RECORDING}", self._open),
@@ -53,50 +61,75 @@ class Library(Feature):
         while self._players:
             await self._players.popitem()[1].close()
 
-    def _indexes(self, camera: Camera) -> list[RecordingIndex]:
+    def _archive(self, request: web.Request) -> Archive:
+        camera = self._cameras.named_in(request)
         if not self._policy.shows_recordings:
             raise web.HTTPForbidden(text=f'{{"error": "{_HIDDEN}"}}', content_type="application/json")
-        return self._cameras.recordings_of(camera)
+        return Archive(camera.name, camera.outputs.indexes)
 
     async def _list(self, request: web.Request) -> web.Response:
-        """Every day's totals, and the recordings of the days that `day` names."""
-        camera = self._cameras.named_in(request)
-        return web.json_response(
-            await in_background(_listing, camera.name, self._indexes(camera), request.query.getall("day", []))
-        )
+        days = [_day_in(each) for each in request.query.getall("day", []) if each]
+        return web.json_response(await in_background(self._archive(request).by_day, days))
 
-    async def _find(self, request: web.Request) -> tuple[Camera, RecordingIndex, Path]:
-        camera = self._cameras.named_in(request)
-        for index in self._indexes(camera):
-            is_named = index.id == request.match_info["index"]
-            if is_named and (path := await asyncio.to_thread(index.path_of, request.match_info["file"])):
-                return camera, index, path
+    async def _day(self, request: web.Request) -> web.Response:
+        """That which is named, or which holds the time `at`."""
+        query = request.query
+        day = day_of(parsed("at", _MOMENT, query["at"])) if "at" in query else query.get("day")
+        return web.json_response(await in_background(self._archive(request).one_day, day and _day_in(day)))
+
+    async def _find(self, request: web.Request) -> tuple[Found, Path]:
+        names = request.match_info
+        if found := await in_background(self._archive(request).find, names["index"], names["file"]):
+            return found
         raise _gone()
 
-    async def _send(self, request: web.Request) -> web.FileResponse:
-        camera, index, path = await self._find(request)
-        headers = {"Content-Type": _KINDS.get(path.suffix.lower(), "application/octet-stream")}
+    async def _stretch(self, request: web.Request, given: Mapping[str, Any]) -> list[Found]:
+        start, end = (parsed(name, _MOMENT, given.get(name)) for name in ("from", "to"))
+        if found := await in_background(self._archive(request).between, start, end):
+            return found
+        raise UsageError("nothing was recorded in that stretch of time")
+
+    async def _send(self, request: web.Request) -> web.StreamResponse:
+        found, path = await self._find(request)
+        if "thumbnail" in request.query:
+            framing = Framing(start=parsed("thumbnail", _MOMENT, request.query["thumbnail"]))
+            look = replace(_settings_for(self._cameras.named_in(request), found.source).look, threads=1)
+            jpeg = await in_background(thumbnail_of, source_location(path), framing, found.recorded.seconds, look)
+            return web.Response(body=jpeg, content_type="image/jpeg")
         if "download" in request.query:
-            words = [camera.name, *["original"] * index.is_original, *request.match_info["file"].split("/")]
-            name = urllib.parse.quote("-".join(words), safe="", errors="replace")
-            disposition = f"attachment; filename*=UTF-8''{name}"
-            headers = {"Content-Type": "application/octet-stream", "Content-Disposition": disposition}
-        return web.FileResponse(path, headers=headers)
+            return web.FileResponse(path, headers=_saved_as(self._archive(request).name_for(found)))
+        kind = _KINDS.get(path.suffix.lower(), "application/octet-stream")
+        return web.FileResponse(path, headers={"Content-Type": kind})
+
+    async def _send_stretch(self, request: web.Request) -> web.StreamResponse:
+        found, archive = await self._stretch(request, request.query), self._archive(request)
+        began = time.strftime("%Y-%m-%d-%H%M%S", time.localtime(float(request.query["from"])))
+        response = web.StreamResponse(headers=_saved_as(f"{request.match_info['name']}-{began}.zip"))
+        await response.prepare(request)
+        chunks = archive.zipped(found) if request.method == "GET" else iter([])
+        while (chunk := await in_background(next, chunks, None)) is not None:
+            await response.write(chunk)
+        return response
+
+    async def _keep_stretch(self, request: web.Request) -> web.Response:
+        body = await object_in(request)
+        kept, found = _kept_in(body), await self._stretch(request, body)
+        await in_background(self._archive(request).set_kept, found, kept)
+        return web.json_response({"kept": kept, "count": len(found)})
 
     async def _mark(self, request: web.Request) -> web.Response:
-        kept, path = (await object_in(request)).get("kept"), (await self._find(request))[2]
-        if not isinstance(kept, bool):
-            raise UsageError("kept must be true or false")
-        try:
-            await asyncio.to_thread(set_kept, path, kept)
-        except FileNotFoundError:
-            raise _gone() from None
-        except OSError as error:
-            raise OutputError(f"{path.name}: its mark cannot be changed: {cause(error)}") from None
+        """With the other kind's files of that time. Of those, only the one at its middle is let go again."""
+        kept, archive = _kept_in(await object_in(request)), self._archive(request)
+        found, _ = await self._find(request)
+        began, ended = found.recorded.span
+        margin = min(_SEAM, (ended - began) / 2) if kept else (ended - began) / 2
+        beside = await in_background(archive.between, began + margin, ended - margin)
+        others = [each for each in beside if each.source.is_original != found.source.is_original]
+        await in_background(archive.set_kept, [found, *others], kept)
         return web.json_response({"kept": kept})
 
     async def _open(self, request: web.Request) -> web.Response:
-        camera, index, path = await self._find(request)
+        camera, ((index, _), path) = self._cameras.named_in(request), await self._find(request)
         own = camera.job.settings
         framing = Framing(deinterlace=own.deinterlace, input_range=own.input_range) if index.is_original else Framing()
         trial, number = await in_background(Trial, source_location(path), framing), next(self._numbers)
@@ -127,40 +160,19 @@ def _gone() -> web.HTTPException:
     return web.HTTPNotFound(text='{"error": "there is no such recording"}', content_type="application/json")
 
 
-def _listing(camera: str, indexes: list[RecordingIndex], wanted: list[str]) -> dict[str, Any]:
-    days: dict[str, list[tuple[RecordingIndex, Recorded]]] = defaultdict(list)
-    for index in indexes:
-        for recorded in index.recordings():
-            days[time.strftime("%Y-%m-%d", time.localtime(_time_of(recorded)))].append((index, recorded))
-    listed = []
-    for day, found in sorted(days.items(), reverse=True):
-        listed.append({"day": day} | _totals([recorded for _, recorded in found]))
-        if day in wanted:
-            found.sort(key=lambda each: (_time_of(each[1]), each[1].name), reverse=True)
-            listed[-1]["recordings"] = [_described(camera, *each) for each in found]
-    free = min((space for index in indexes if (space := index.free_space()) is not None), default=None)
-    return _totals([recorded for found in days.values() for _, recorded in found]) | {"free": free, "days": listed}
+def _saved_as(name: str) -> dict[str, str]:
+    disposition = f"attachment; filename*=UTF-8''{urllib.parse.quote(name, safe='', errors='replace')}"
+    return {"Content-Type": "application/octet-stream", "Content-Disposition": disposition}
 
 
-def _time_of(recorded: Recorded) -> float:
-    return recorded.ended if recorded.began is None else recorded.began
+def _kept_in(body: Mapping[str, Any]) -> bool:
+    if not isinstance(body.get("kept"), bool):
+        raise UsageError("kept must be true or false")
+    return body["kept"]
 
 
-def _totals(recordings: list[Recorded]) -> dict[str, Any]:
-    kept = sum(each.is_kept for each in recordings)
-    return {"count": len(recordings), "bytes": sum(each.size for each in recordings), "kept": kept}
-
-
-def _described(camera: str, index: RecordingIndex, recorded: Recorded) -> dict[str, Any]:
-    names = (
-        urllib.parse.quote(each, safe=safe, errors="replace") for each, safe in [(camera, ""), (recorded.name, "/")]
-    )
-    return {
-        "url": "/cameras/{}/recordings/{index}/{}".format(*names, index=index.id),
-        "name": recorded.name,
-        "original": index.is_original,
-        "time": time.strftime("%H:%M:%S", time.localtime(_time_of(recorded))),
-        "bytes": recorded.size,
-        "kept": recorded.is_kept,
-        "writing": abs(time.time() - recorded.ended) < _STILL_WRITTEN,
-    }
+def _day_in(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        if 1970 <= (day := date.fromisoformat(text)).year < 2106:
+            return day.isoformat()
+    raise UsageError(f"day must be a date such as 2026-03-02, not {text!r}")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import av
 
+from ....disk import Drain
 from ...encoders.parameter_sets import units_in, whole_sets_in
 
 VIDEO, AUDIO, BOTH = 0, 1, -1  # the tracks; the last is a transport stream of the other two
@@ -37,14 +38,6 @@ class RtpPacket(NamedTuple):
         return (int.from_bytes(self.data[4:8]) + round((time - self.time) * self.rate)) % 2**32
 
 
-class _Datagrams(list[bytes]):
-    """A file for the muxer, which writes one packet at a time."""
-
-    def write(self, data: bytes) -> int:
-        self.append(data)
-        return len(data)
-
-
 class Packetiser:
     """For one stream of an output whose header is written, or with None for a whole transport stream.
 
@@ -54,7 +47,7 @@ class Packetiser:
     def __init__(self, stream: Any, origin: float) -> None:
         self._track = BOTH if stream is None else VIDEO if stream.type == "video" else AUDIO
         self._origin, self._rate = origin, stream.codec_context.sample_rate if self._track == AUDIO else _VIDEO_RATE
-        self._datagrams = _Datagrams()
+        self._datagrams = Drain()  # the muxer writes one packet at a time
         options = {
             "packetsize": str(_PACKET_SIZE),
             "payload_type": str(_PAYLOAD_TYPES[self._track]),

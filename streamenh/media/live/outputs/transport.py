@@ -1,7 +1,6 @@
 """One H.264 encode that viewers can join at any time, as a transport stream and as RTP."""
 
 import contextlib
-import io
 import math
 import threading
 import time
@@ -11,6 +10,7 @@ from typing import Any, NamedTuple
 
 import av
 
+from ....disk import Drain
 from ....errors import cannot_write
 from ....settings.groups import Encoding
 from ...encoders.containers import CONTAINERS
@@ -38,17 +38,6 @@ class Batch(NamedTuple):
         return max(len(self.transport), sum(len(packet.data) for packet in self.rtp or ()))
 
 
-class _Drain(io.BytesIO):
-    def seekable(self) -> bool:
-        return False
-
-    def take(self) -> bytes:
-        data = self.getvalue()
-        self.seek(0)
-        self.truncate()
-        return data
-
-
 class TransportSink(LiveMuxer):
     """Set `key_wanted` for a key frame soon, and `rtp_wanted` for RTP.
 
@@ -64,7 +53,7 @@ class TransportSink(LiveMuxer):
         rtp_wanted: threading.Event | None = None,
     ) -> None:
         self._rtp_wanted = rtp_wanted or threading.Event()
-        self._drain, self._deliver, self._key_wanted = _Drain(), deliver, key_wanted or threading.Event()
+        self._drain, self._deliver, self._key_wanted = Drain(), deliver, key_wanted or threading.Event()
         if not (encoding.codec or "").startswith("h264_"):  # a hardware encoder
             encoding = replace(encoding, codec="libx264")
         super().__init__(self._drain, _CONTAINER, first, encoding, "the H.264 stream")

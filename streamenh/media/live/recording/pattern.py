@@ -1,10 +1,12 @@
 """A strftime pattern for segments' names, and which files have exactly such names."""
 
 import calendar
+import contextlib
 import os
 import re
 import time
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 
 from ....errors import UsageError
@@ -108,15 +110,18 @@ class Pattern:
         """Whether it gives this name below the root, perhaps with a number added."""
         return self._fields_in(name) is not None
 
-    def time_of(self, name: str) -> float | None:
-        """When a file of this name was begun, if the name tells that to the minute."""
+    def time_of(self, name: str, ended: float) -> float | None:
+        """When a file of this name was begun, if the name tells that to the minute. An hour may come twice."""
         fields = {field: int(text) for field, text in (self._fields_in(name) or {}).items() if text.isdecimal()}
         if "s" in fields:
             return fields["s"]
         if not ({"m", "d", "H", "M"} <= fields.keys() and {"Y", "y"} & fields.keys()):
             return None
         date = fields.get("Y") or 2000 + fields["y"], fields["m"], fields["d"]
-        return time.mktime((*date, fields["H"], fields["M"], fields.get("S", 0), 0, 0, -1))
+        with contextlib.suppress(ValueError):  # no such day
+            named = datetime(*date, fields["H"], fields["M"], fields.get("S", 0))
+            return later if (later := named.replace(fold=1).timestamp()) <= ended else named.timestamp()
+        return None
 
     def _fields_in(self, name: str) -> dict[str, str] | None:
         found = self._by_depth[-1].fullmatch(name) or self._by_depth[-1].fullmatch(_NUMBER.sub("", name))

@@ -17,6 +17,7 @@ from ...files.atomic import claim_on, is_stream
 from ...locations import Location, ffmpeg_name
 from ..outputs.sinks import Muxer, Sink
 from .pattern import NUMBERING
+from .recorded import Coverage
 from .segments import Segments
 
 _SURELY_HOLDS_FRAMES = 2**16  # bytes; a disk that cannot be read just now must not cost a recording
@@ -44,6 +45,7 @@ class Recorder(Sink[Any]):
     def _open(self, first: Any) -> None:
         length = self._segments.length if self._segments else math.inf
         self._ends = max(self._ends + length, first.time + length / 2) if self._is_due(first) else first.time + length
+        self._began, self._coverage = first.time, Coverage()
         file = self._create()
         self._files += 1
         try:
@@ -62,7 +64,7 @@ class Recorder(Sink[Any]):
     def _create(self) -> IO[bytes]:
         with writing(self._output):
             if self._segments:
-                return self._segments.create()
+                return self._segments.create(self._coverage)
             if self._files:
                 return self._create_sequel()
             if is_stream(self._output):
@@ -85,6 +87,7 @@ class Recorder(Sink[Any]):
             self._end_file()
             self._open(item)
         self._muxer.write(item)
+        self._coverage.reach(item.time - self._began)
 
     def _end_file(self) -> None:
         if not self._closing.is_set():

@@ -1,125 +1,167 @@
-"""Removes a camera's oldest segments: only those that the record lists as its own, and that are as it wrote them."""
+"""Removes a camera's oldest segments: only those that a record lists as its own, and that are as it wrote them."""
 
 import contextlib
+import heapq
+import itertools
 import os
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
-from ....errors import OutputError, cause, failing_as, log
+from ....errors import OutputError, cause, log
 from ....settings.groups import Live
-from . import ledger
-from .ledger import Ledger, Segment, status_of, with_content, with_times
-from .marks import is_kept, remove_unless_kept
-from .pattern import Pattern
+from .index import RecordingIndex
+from .ledger import with_content
+from .marks import remove_unless_kept
+from .recorded import Recorded
 
+_SWEEP_INTERVAL = 30  # seconds; files also age while the camera is away
+_NOTING_INTERVAL = 3600  # seconds; a restart forgets the time since the record's last line
 _RECENT = 10  # segments, the largest of which tells how much room one needs
 
-
-class _Found(NamedTuple):
-    entry: Segment
-    size: int
+_Found = tuple[RecordingIndex, Recorded]
 
 
 class Retention:
-    """For one thread. It holds `folders` while it removes an empty one."""
+    """For one kind of recording: the pattern that is `written` now, if any, and the `earlier` ones, as one row.
 
-    def __init__(self, pattern: Pattern, live: Live, owner: str, record: Ledger, folders: threading.Lock) -> None:
-        self._pattern, self._root, self._live, self._owner = pattern, pattern.root, live, owner
-        self._ledger, self._folders = record, folders
-        self._has_told = False
+    Its thread also writes the record. It holds `folders` while it removes an empty one.
+    """
 
-    def sweep(self, writing: Collection[str]) -> None:
-        """`writing` names the open segments. An OutputError says why old ones stay."""
-        with failing_as(OutputError, f"{self._ledger.path}: is unreadable, so nothing is removed"):
-            listed = self._ledger.read()
-            entries = {each.name: self._owned(each) for each in with_times(self._root, listed, self._live.segment or 0)}
-        segments = list(self._unchanged(entries, writing))
-        self._tell_of([each.entry for each in segments if each.entry.owner not in ("", self._owner)])
-        try:
-            self._remove([each for each in segments if each.entry.owner == self._owner], writing, entries)
-        finally:
-            if list(entries.values()) != listed:
-                with contextlib.suppress(OSError):  # the next sweep finds the same again
-                    self._ledger.replace(entries.values())
+    def __init__(self, live: Live, written: RecordingIndex | None, earlier: Sequence[RecordingIndex] = ()) -> None:
+        self._live, self._written, self._earlier = live, written, earlier
+        self._removes, self._has_told = bool(live.keep or live.keep_size), False
+        self.folders = threading.Lock()
+        self.error: OutputError | None = None  # why old ones are not being removed
+        self._due, self._stopping = threading.Event(), False
+        self._thread = threading.Thread(target=self._keep_sweeping, name="streamenh-retention", daemon=True)
 
-    def _owned(self, entry: Segment) -> Segment:
-        """Version 1 named no owner. A camera with an id of its own came later, so those segments are not its own."""
-        return entry if entry.owner or self._live.camera_id else entry._replace(owner=self._owner)
+    def start(self) -> None:
+        """Nothing is written or removed before. The caller holds the claim on what is `written`."""
+        if self._thread.ident is None and not self._stopping:
+            self._due.set()
+            self._thread.start()
 
-    def _tell_of(self, others: list[Segment]) -> None:
-        if others and (self._live.keep or self._live.keep_size) and not self._has_told:
+    def wake(self) -> None:
+        self._due.set()
+        self.start()
+
+    def stop(self, patience: float) -> None:
+        """After one last sweep."""
+        self._stopping = True
+        self._due.set()
+        if self._thread.is_alive():
+            self._thread.join(patience)
+
+    def _keep_sweeping(self) -> None:
+        is_last = False
+        while not is_last:
+            self._due.wait(min(_SWEEP_INTERVAL, max(1, self._live.keep or _SWEEP_INTERVAL)))
+            self._due.clear()
+            is_last = self._stopping
+            try:
+                self.sweep()
+                self.error = None
+            except OutputError as error:
+                if self._removes and not self.error:
+                    log.error(f"error: {error}")
+                self.error = error.bare() if self._removes else None
+        if self._written:
+            self._written.ledger.claim.release()
+
+    def sweep(self) -> None:
+        """An OutputError says why old ones stay."""
+        with contextlib.ExitStack() as claims:
+            indexes = [each for each in self._earlier if os.path.exists(each.ledger.path) and each.ledger.claim.take()]
+            for each in indexes:
+                claims.callback(each.ledger.claim.release)
+            indexes += [self._written] if self._written else []
+            problems, readable = [], []
+            for index in indexes:
+                try:
+                    self._prepare(index)
+                    readable.append(index)
+                except OutputError as error:
+                    problems.append(str(error))
+            if self._removes:
+                problems += self._remove(self._expired(readable))
+                too_small = self._size_problem()
+                problems += [too_small] if too_small else self._remove(self._beyond_the_size(readable))
+        if problems:
+            raise OutputError(problems[0])
+
+    def _prepare(self, index: RecordingIndex) -> None:
+        with index.lock:
+            index.refresh(is_claimed=True)
+            index.tidy()
+            latest, now = index.ledger.latest, index.ledger.now()
+            if self._removes and index.removable and latest and abs(now.began - latest.began) > _NOTING_INTERVAL:
+                index.ledger.add([index.ledger.dated(now)])
+        if self._removes and not self._has_told and (others := [each for each in index.others if each.owner]):
             self._has_told = True
             log.warning(
-                f"{self._pattern}: {len(others)} segment(s) of another camera are never removed;"
+                f"{index.pattern}: {len(others)} segment(s) of another camera are never removed;"
                 f" if that is this one, set its camera-id to {others[-1].owner!r}"
             )
 
-    def _unchanged(self, entries: dict[str, Segment], writing: Collection[str]) -> Iterator[_Found]:
-        """Takes the others out of `entries`: what was moved or edited is the user's."""
-        for name, entry in list(entries.items()):
-            with contextlib.suppress(OSError):  # it stays listed until it can be read
-                status, due = status_of(self._root, name), entry.began + entry.seconds
-                if status and entry.size is None and name not in writing and status.st_mtime <= due:
-                    entries[name] = entry = with_content(self._root, entry)  # a crash has cut it off
-                if status and (name in writing or status.st_size == entry.size):
-                    yield _Found(entry, status.st_size)
-                else:
-                    del entries[name]
+    def _oldest_first(self, index: RecordingIndex) -> Iterator[_Found]:
+        """The newest one that is written stays. So do those that are marked to keep, whose size does not count."""
+        count = max(len(index.removable) - (index is self._written), 0)
+        return ((index, each) for each in itertools.islice(index.removable, count) if each.name not in index.writing)
 
-    def _remove(self, segments: list[_Found], writing: Collection[str], entries: dict[str, Segment]) -> None:
-        """The newest segment stays. So do those that are marked to keep, whose size does not count."""
-        ages = _least_ages([each.entry for each in segments])
-        segments = [each for each in segments if not is_kept(self._root / each.entry.name)]
-        sizes, limit, problem = [each.size for each in segments], self._live.keep_size, None
-        if limit and 2 * (largest := max(sizes[-_RECENT:], default=0)) > limit:
-            problem = (
-                f"{self._pattern}: keep-size is {limit / 1e6:.3g} MB, too small for two segments of"
+    def _expired(self, indexes: list[RecordingIndex]) -> list[_Found]:
+        found: list[_Found] = []
+        for index in indexes if self._live.keep else []:
+            with index.lock:
+                limit = (index.ledger.now().elapsed or 0) - (self._live.keep or 0)
+                for _, each in self._oldest_first(index):
+                    if each.entry and (each.entry.elapsed or 0) + each.entry.seconds >= limit:
+                        break
+                    found.append((index, each))
+        return found
+
+    def _size_problem(self) -> str | None:
+        index, limit = self._written, self._live.keep_size
+        largest = max((each.size for each in index.removable[-_RECENT:]), default=0) if index else 0
+        if index and limit and 2 * largest > limit:
+            return (
+                f"{index.pattern}: keep-size is {limit / 1e6:.3g} MB, too small for two segments of"
                 f" {largest / 1e6:.3g} MB, so it removes nothing; raise it, or lower segment"
             )
-            limit = None
-        excess = sum(sizes) - limit if limit else 0
-        for entry, size in segments[:-1]:
-            is_expired = self._live.keep and ages[entry.name] > self._live.keep
-            if entry.name in writing or not (is_expired or excess > 0):
-                continue
-            excess -= size  # even if it stays, or newer files would have to pay for it
+        return None
+
+    def _beyond_the_size(self, indexes: list[RecordingIndex]) -> list[_Found]:
+        """One that cannot be removed counts as gone, or newer files would have to pay for it."""
+        found: list[_Found] = []
+        with contextlib.ExitStack() as locks:
+            for index in indexes:
+                locks.enter_context(index.lock)
+            excess = sum(each.removable_bytes for each in indexes) - self._live.keep_size if self._live.keep_size else 0
+            for each in heapq.merge(*map(self._oldest_first, indexes), key=lambda each: each[1].span):
+                if excess <= 0:
+                    break
+                excess -= each[1].size
+                found.append(each)
+        return found
+
+    def _remove(self, segments: list[_Found]) -> list[str]:
+        problems = []
+        for index, recorded in segments:
             try:
-                if self._let_go(entry):
-                    del entries[entry.name]
+                with index.lock:
+                    self._let_go(index, recorded)
             except OSError as error:
-                problem = f"{self._root / entry.name}: cannot remove this old segment: {cause(error)}"
-        if problem:
-            raise OutputError(problem)
+                problems.append(f"{index.root / recorded.name}: cannot remove this old segment: {cause(error)}")
+        return problems
 
-    def _let_go(self, entry: Segment) -> bool:
-        """Removes it, unless it has become the user's. False if it was marked just now, and so stays listed."""
-        path = self._root / entry.name
-        is_linked = Path(os.path.realpath(path)) != Path(os.path.realpath(self._root), entry.name)
-        if is_linked or with_content(self._root, entry) != entry:
-            return True
-        if not remove_unless_kept(path):
-            return False
-        with self._folders, contextlib.suppress(OSError):  # not empty
-            for folder in Path(entry.name).parents[:-1]:
-                (self._root / folder).rmdir()
-        return True
-
-
-def _least_ages(entries: list[Segment]) -> dict[str, float]:
-    """The seconds that have surely passed since each one ended, by its name.
-
-    From one segment to the next, time counts only as far as the wall clock and the machine's uptime both show it. A
-    clock that jumps thus adds nothing. Nor does the time while the machine is off, which looks just like a jump.
-    """
-    later_time, later_uptime = ledger.clocks()
-    passed, ages = 0.0, {}
-    for entry in reversed(entries):
-        uptime = entry.uptime or 0.0
-        has_restarted = later_uptime < uptime
-        running = later_uptime if has_restarted else later_uptime - uptime
-        step = max(min(later_time - entry.began, running), 0)
-        ages[entry.name] = passed + max(step - entry.seconds, 0)
-        passed, later_time, later_uptime = passed + step, entry.began, uptime
-    return ages
+    def _let_go(self, index: RecordingIndex, recorded: Recorded) -> None:
+        """Removes it, unless it has become the user's, or was marked just now."""
+        if not (index.check(recorded) and recorded.entry):
+            return
+        if not index.find(recorded.name) or with_content(index.root, recorded.entry) != recorded.entry:
+            index.disown(recorded)
+        elif remove_unless_kept(index.root / recorded.name):
+            index.check(recorded)
+            with self.folders, contextlib.suppress(OSError):  # not empty
+                for folder in Path(recorded.name).parents[:-1]:
+                    (index.root / folder).rmdir()

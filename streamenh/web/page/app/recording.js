@@ -2,12 +2,12 @@
 import { Controls } from "../controls.js";
 import { get, report, send, setText, showChoice } from "../helpers.js";
 import { Viewer } from "../viewer.js";
-import { Chooser } from "./chooser.js";
+import { Chooser } from "../chooser.js";
 import { Drops } from "./drops.js";
 import { Player } from "../player/player.js";
 import { Queue, Row } from "./queue.js";
 import { Strengths } from "./strengths.js";
-import { Timeline } from "../player/timeline.js";
+import { scaleOf, Timeline } from "../player/timeline.js";
 
 const SIZES = { "4K": 3840, "1080p": 1920, "720p": 1280, "480p": 854 }; // the longer side
 const PATHS_AT_ONCE = 20;
@@ -47,9 +47,9 @@ export class RecordingTab {
   }
 
   takeChoices(chooser) {
-    for (const button of this.element.querySelectorAll(".choose")) button.onclick = () => chooser.open((paths) => this.add(paths));
+    for (const button of this.element.querySelectorAll(".choose")) button.onclick = () => chooser.open("/api/files", (paths) => this.add(paths));
     const saveIn = ([folder]) => this.send("PUT", "/api/recording/part", { folder });
-    this.find(".save-in").onclick = () => chooser.open(saveIn, this.state.output_folder);
+    this.find(".save-in").onclick = () => chooser.open("/api/files", saveIn, this.state.output_folder);
     this.find(".output").onchange = ({ target }) => (this.named = this.setPart({ output: target.value }));
     this.find(".size").onchange = ({ target }) => this.setPart({ size: target.value || null });
     this.find(".quality").onchange = ({ target }) => this.setPart({ quality: target.value });
@@ -129,7 +129,7 @@ export class RecordingTab {
     Object.assign(this.find(".stage h2"), { textContent: name, title: path ?? "" });
     this.viewer.name = name.replace(/\.\w+$/, "");
     this.viewer.describe([`${width}×${height}`, ...(seconds ? [`${Number(rate.toFixed(2))} fps`] : [])].join(" · "));
-    this.timeline.open(file);
+    this.timeline.open(scaleOf(file));
     this.player.open(file, time ?? Math.min(FIRST_TIME, seconds / 2));
     const smaller = Object.entries(SIZES).filter(([, side]) => side < Math.max(width, height));
     const sizes = smaller.map(([text, side]) => new Option(text, `${side}x${side}`));

@@ -8,15 +8,16 @@ const SETTLING = 80; // ms in which a drag may go on, before the full one is beg
 const SMALL = 640 * 480; // pixels, up to which the full one is quick enough
 
 export class Player {
-  // `events` has onMove(), onStill() once a paused frame is whole, and busyText().
+  // `events` has onMove(), onStill() once a paused frame is whole, busyText(), and perhaps onEnd().
   constructor(viewer, events) {
     Object.assign(this, { viewer, events, speaker: new Speaker(), time: 0, isPlaying: false });
   }
 
-  open(file, time) {
+  // One that `follows` the last file plays at once, and leaves its picture until then.
+  open(file, time, follows = false) {
     this.halt();
-    Object.assign(this, { file, time, frame: null });
-    this.viewer.blank("");
+    Object.assign(this, { file, time, frame: null, isPlaying: follows });
+    if (!follows) this.viewer.blank("");
     this.refresh();
   }
 
@@ -32,6 +33,10 @@ export class Player {
   toggle() {
     if (this.isPlaying) return this.pause();
     if (this.hasEnded || this.time >= this.last) this.time = 0;
+    this.resume();
+  }
+
+  resume() {
     this.isPlaying = true;
     this.speaker.wake();
     this.fetching?.abort();
@@ -95,6 +100,7 @@ export class Player {
       this.pause();
       this.hasEnded = this.time > this.last - JUMP;
       if (message) this.viewer.blank(message);
+      this.events.onEnd?.();
     };
     this.playback = new Playback(this.base, this.speaker, this.viewer, this.time, onFrame, onEnd);
     return this.playback.started;

@@ -1,9 +1,15 @@
 // The player's controls: buttons, keys, typed times, and a strip of thumbnails with the playhead and the trim marks.
-import { make, request, setText, sleep } from "../helpers.js";
+import { make, paint, request, setText, sleep } from "../helpers.js";
 import { clock, secondsIn } from "../words.js";
 
 const THUMBNAILS = 12;
 const SKIP = 5; // seconds, and with Shift a fifth
+
+// What a time line spans, and how its times are written.
+export function scaleOf({ seconds, rate }) {
+  const thumbnail = async (from, to) => createImageBitmap(await (await request(`/recording/thumbnail.jpg?time=${from + (to - from) / 4}`, { seconds: 0 })).blob());
+  return { from: 0, to: seconds, step: 1 / (rate || 1), caption: `/ ${clock(seconds)}`, example: "90, 1:30 or 0:01:30.5", text: clock, parse: secondsIn, thumbnail };
+}
 
 export class Timeline {
   find = (selector) => this.element.querySelector(selector);
@@ -32,8 +38,8 @@ export class Timeline {
     input.onfocus = () => input.select();
     input.onblur = () => this.show();
     input.onchange = () => {
-      const time = secondsIn(input.value);
-      if (Number.isNaN(time)) this.onRefusal(`"${input.value}" is no time. Type it as 90, 1:30 or 0:01:30.5.`);
+      const time = this.scale.parse(input.value);
+      if (Number.isNaN(time)) this.onRefusal(`"${input.value}" is no time. Type it as ${this.scale.example}.`);
       else use(time);
     };
   }
@@ -78,8 +84,8 @@ export class Timeline {
       k: () => player.toggle(),
       ArrowLeft: () => player.seek(player.time - skip),
       ArrowRight: () => player.seek(player.time + skip),
-      Home: () => player.seek(0),
-      End: () => player.seek(Infinity),
+      Home: () => player.seek(this.scale.from),
+      End: () => player.seek(this.scale.to),
       ",": () => player.step(-1),
       ".": () => player.step(1),
       i: () => this.setStart(player.time),
@@ -100,30 +106,28 @@ export class Timeline {
     return key.length === 1 || !target.matches("input:not(.time)");
   }
 
-  open(file) {
-    this.element.hidden = !file.seconds;
+  // `scale` is as `scaleOf` gives it.
+  open(scale) {
+    this.scale = scale;
+    this.element.hidden = !scale.to;
     for (const input of this.element.querySelectorAll("[type=range]")) {
-      Object.assign(input, { max: file.seconds, step: input.matches(".time") ? "any" : 1 / (file.rate || 1) });
+      Object.assign(input, { min: scale.from, max: scale.to, step: input.matches(".time") ? "any" : scale.step });
     }
-    setText(this.find(".length"), `/ ${clock(file.seconds)}`);
-    const canvases = Array.from({ length: file.seconds ? THUMBNAILS : 0 }, () => make("canvas"));
+    setText(this.find(".length"), scale.caption);
+    const canvases = Array.from({ length: scale.to ? THUMBNAILS : 0 }, () => make("canvas"));
     this.find(".thumbnails").replaceChildren(...canvases);
-    this.loadThumbnails(file, canvases);
+    this.loadThumbnails(scale, canvases);
   }
 
-  // They give way to the picture itself.
-  async loadThumbnails(file, canvases) {
+  // They give way to the picture itself. One with no key frame stays empty.
+  async loadThumbnails(scale, canvases) {
+    const each = (scale.to - scale.from) / canvases.length;
     for (const [index, canvas] of canvases.entries()) {
       do await sleep(30);
       while (this.player.isBusy);
-      if (file !== this.player.file) return;
-      const time = (file.seconds * (index + 0.25)) / canvases.length;
-      try {
-        const bitmap = await createImageBitmap(await (await request(`${this.player.base}/recording/thumbnail.jpg?time=${time}`, { seconds: 0 })).blob());
-        Object.assign(canvas, { width: bitmap.width, height: bitmap.height }).getContext("2d").drawImage(bitmap, 0, 0);
-      } catch {
-        // No key frame follows, so this one stays empty.
-      }
+      if (scale !== this.scale) return;
+      const bitmap = await scale.thumbnail(scale.from + index * each, scale.from + (index + 1) * each).catch(() => null);
+      if (bitmap) paint(canvas, bitmap);
     }
   }
 
@@ -133,9 +137,9 @@ export class Timeline {
   }
 
   show() {
-    const { time, file, isPlaying } = this.player;
-    if (!file) return;
-    const end = this.end ?? file.seconds;
+    if (!this.scale) return;
+    const [{ time, isPlaying }, { from, to, text: written }] = [this.player, this.scale];
+    const end = this.end ?? to;
     const fill = (selector, value) => {
       const input = this.find(selector);
       if (input.type === "range" ? input !== this.dragged : input !== document.activeElement) input.value = value;
@@ -143,10 +147,10 @@ export class Timeline {
     setText(this.find(".play"), isPlaying ? "Pause" : "Play");
     for (const [mark, text, value] of [[".time", ".clock", time], [".start-mark", ".start-text", this.start], [".end-mark", ".end-text", end]]) {
       fill(mark, value);
-      fill(text, clock(value));
-      if (!isPlaying) this.find(mark).setAttribute("aria-valuetext", clock(value));
+      fill(text, written(value));
+      if (!isPlaying) this.find(mark).setAttribute("aria-valuetext", written(value));
     }
-    for (const edge of ["start", "end"]) this.element.style.setProperty(`--${edge}`, this.find(`.${edge}-mark`).value / file.seconds);
+    for (const edge of ["start", "end"]) this.element.style.setProperty(`--${edge}`, (this.find(`.${edge}-mark`).value - from) / (to - from));
     this.find(".whole").disabled = !this.start && this.end === null;
   }
 }

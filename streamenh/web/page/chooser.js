@@ -1,27 +1,28 @@
 // Chooses files or a folder where they lie. The browser's own dialog would give the page only copies.
-import { get, make, setText } from "../helpers.js";
-import { sizeInWords } from "../words.js";
+import { make, send, setText } from "./helpers.js";
+import { sizeInWords } from "./words.js";
 
 export class Chooser {
   find = (selector) => this.dialog.querySelector(selector);
 
   constructor(dialog) {
     Object.assign(this, { dialog, ticked: new Set() });
-    this.find(".close").onclick = () => dialog.close();
-    this.find(".all").onclick = () => this.attempt(this.choose([this.folder]));
+  }
+
+  // `route` lists a folder. `onChosen` is given the paths, and rejects if they are of no use.
+  // With `saveIn`, a folder is chosen, starting there.
+  async open(route, onChosen, saveIn) {
+    Object.assign(this, { route, onChosen, isForSaving: saveIn !== undefined });
+    this.ticked.clear();
+    this.find(".close").onclick = () => this.dialog.close();
+    this.find(".all").onclick = () => this.attempt(this.choose([this.find(".folder").value]));
     this.find(".ticked").onclick = () => this.attempt(this.choose([...this.ticked]));
     this.find(".folder").onkeydown = ({ key, target }) => {
       if (key === "Enter") this.attempt(this.list(target.value).catch(() => this.choose([target.value])));
     };
-  }
-
-  // `onChosen` is given the paths, and rejects if they are of no use. With `saveIn`, a folder is chosen, starting there.
-  async open(onChosen, saveIn) {
-    Object.assign(this, { onChosen, isForSaving: Boolean(saveIn) });
-    this.ticked.clear();
-    setText(this.find("h2"), saveIn ? "Choose where to save" : "Choose videos or photos");
-    setText(this.find(".all"), saveIn ? "Save in this folder" : "Add this whole folder");
-    this.find(".hint").hidden = !saveIn;
+    setText(this.find("h2"), this.isForSaving ? "Choose where to save" : "Choose videos or photos");
+    setText(this.find(".all"), this.isForSaving ? "Save in this folder" : "Add this whole folder");
+    this.find(".hint").hidden = !this.isForSaving;
     await this.attempt(this.list(saveIn ?? "").catch(() => this.list("")));
     this.dialog.showModal();
   }
@@ -45,8 +46,8 @@ export class Chooser {
   }
 
   async list(wanted) {
-    const { folder, parent, places, entries, more } = await get(`/api/files?folder=${encodeURIComponent(wanted)}`);
-    this.find(".folder").value = this.folder = folder;
+    const { folder, parent, places, entries, more } = await send("GET", `${this.route}?folder=${encodeURIComponent(wanted)}`);
+    this.find(".folder").value = folder;
     Object.assign(this.find(".up"), { disabled: !parent, onclick: this.goTo(parent) });
     this.find(".places").replaceChildren(...Object.entries(places).map(([name, path]) => make("button", { onclick: this.goTo(path) }, name)));
     const rows = entries.filter(({ bytes }) => bytes === null || !this.isForSaving).map((entry) => this.row(entry));
