@@ -1,3 +1,4 @@
+import contextlib
 import os
 import secrets
 import shutil
@@ -78,6 +79,14 @@ def display():
 @pytest.fixture(scope="session")
 def browser():
     webdriver = pytest.importorskip("selenium.webdriver")
+    if os.environ.get("STREAMENH_BROWSER") == "firefox":
+        options = webdriver.FirefoxOptions()
+        options.binary_location = shutil.which("firefox") or shutil.which("firefox-esr")
+        for flag in "--headless", "--width=1200", "--height=900":
+            options.add_argument(flag)
+        with webdriver.Firefox(options, webdriver.FirefoxService(shutil.which("geckodriver"))) as started:
+            yield started
+        return
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
         pytest.skip("chromium and chromedriver are not installed")
@@ -98,4 +107,12 @@ def page(browser):
 
     yield Page(browser)
     browser.get("about:blank")
-    assert [line for line in browser.get_log("browser") if line["source"] != "network"] == []
+    if browser.name != "firefox":  # which gives no log
+        assert [line for line in browser.get_log("browser") if line["source"] != "network"] == []
+
+
+@pytest.fixture(params=["desk", "phone"])
+def any_page(page, request):
+    page.place = f"-{request.param}"
+    with page.as_a_phone() if request.param == "phone" else contextlib.nullcontext():
+        yield page

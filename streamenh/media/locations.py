@@ -29,7 +29,7 @@ PUBLISHED_AS = {"rtsp": "rtsp", "rtmp": "flv", "tcp": "mpegts", "udp": "mpegts"}
 _SOURCE_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "http", "https", "tcp", "udp", "onvif")
 _OUTPUT_SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps", "tcp", "udp")
 _BARE_ADDRESS = re.compile(
-    r"(?P<host>(?:[^/@]+@)?(?:(?P<ip>\d+(?:\.\d+){3}|\[[\da-f:.]+\])|[a-z\d][a-z\d.-]*))"
+    r"(?P<host>(?:[^/@]+@)?(?:(?P<ip>\d+(?:\.\d+){3}|\[[\da-f:.]+\])|[a-z\d][a-z\d.-]{,252}))"
     r"(?P<port>:\d{1,5})?(?:/|(?P<path>/[^#\s]\S*))?(?P<stream>#\S*)?",
     re.IGNORECASE,
 )

@@ -14,7 +14,10 @@ from peers import eventually, free_port, streamenh
 
 from streamenh import OutputError, UsageError
 from streamenh.media.live.recording import ledger
+from streamenh.media.live.recording.index import RecordingIndex
 from streamenh.media.live.recording.pattern import Pattern, name_at
+from streamenh.media.live.recording.recorded import Coverage
+from streamenh.media.live.recording.retention import Retention
 from streamenh.media.live.recording.segments import Segments
 from streamenh.media.locations import output_location
 from streamenh.settings.groups import Settings
@@ -23,12 +26,19 @@ DAY, NOW = 86400, time.time()
 ZEROS = b'"size": 10, "digest": "de47c9b27eb8d300"'  # as `plant` writes them
 
 
-def segments(pattern, owner="door", **settings):
-    return Segments(output_location(pattern), Settings().updated({"segment": 60, **settings}).live, owner)
+def index_of(pattern, owner="door", **settings):
+    live = Settings().updated({"segment": 60, **settings}).live
+    return RecordingIndex(Pattern(str(pattern)), live, owner, is_original=False, in_segments=True)
+
+
+def segments(pattern, owner="door", earlier=(), **settings):
+    live, indexes = Settings().updated({"segment": 60, **settings}).live, [pattern, *earlier]
+    own, *others = (index_of(each, owner, **settings) for each in indexes)
+    return Segments(output_location(pattern), live, own, others)
 
 
 def sweep(pattern, **settings):
-    segments(pattern, **settings).retention.sweep(())
+    segments(pattern, **settings).retention.sweep()
 
 
 def clocks(days_ago=0, *, wrong_by=0, up_for=1000):
@@ -55,7 +65,7 @@ def plant(path, days=100, size=10):
 
 def write(maker, days=100, size=10, **clock):
     with clocks(days, **clock):
-        with maker.create() as file:
+        with maker.create(Coverage(1)) as file:
             file.write(os.urandom(size))
         maker.finished(file)
     return Path(file.name)
@@ -65,7 +75,7 @@ def record(pattern, ages, size=10, clock=None, **settings):
     """One run's segments, which it wrote so many days ago."""
     maker = segments(pattern, **settings)
     paths = [write(maker, days, size, **clock or {}) for days in ages]
-    maker.stop(10)
+    maker.retention.stop(10)
     return paths
 
 
@@ -183,6 +193,49 @@ def test_a_size_too_small_for_two_segments_is_an_error_and_removes_nothing(tmp_p
     assert left(paths) == [0, 1, 2]
 
 
+def test_segments_in_an_earlier_folder_expire_to_the_last_and_count_toward_the_size(tmp_path):
+    earlier, present = tmp_path / "x" / "door.mp4", tmp_path / "y" / "door.mp4"
+    paths = record(earlier, [9, 8, 5, 4], size=1000) + record(present, [2, 1], size=1000)
+    others = record(earlier, [3], owner="shed")
+    sweep(present, earlier=[earlier], keep="7d")
+    assert left(paths) == [2, 3, 4, 5]
+    sweep(present, earlier=[earlier], keep_size="3k")
+    assert left(paths) == [3, 4, 5]
+    sweep(present, earlier=[earlier], keep="1h")
+    assert (left(paths), left(others)) == ([5], [0])
+
+
+def test_a_folder_that_is_written_no_more_ages_across_restarts(tmp_path):
+    paths = record(pattern := tmp_path / "door.mp4", [10])
+    for day in range(9, -1, -1):
+        assert left(paths) == [0] * (day > 1)
+        for hour in 0, 12, 23.9:
+            with clocks(day - hour / 24 + 1, up_for=day + 1):
+                Retention(Settings(keep=7.5 * DAY).live, None, [index_of(pattern)]).sweep()
+
+
+def test_a_sweep_looks_at_no_more_files_when_there_are_more(tmp_path):
+    def looks(count):
+        record(pattern := tmp_path / str(count) / "door.mp4", [0] * count)
+        retention = segments(pattern, keep="7d", keep_size="1T").retention
+        retention.sweep()
+        with mock.patch.object(os, "lstat", wraps=os.lstat) as lstat:
+            retention.sweep()
+        return lstat.call_count
+
+    assert 0 < looks(800) <= looks(400)
+
+
+def test_files_that_were_moved_away_by_hand_stop_counting(tmp_path):
+    paths = record(pattern := tmp_path / "door.mp4", [0] * 4, size=1000)
+    maker = segments(pattern, keep_size="4k")
+    maker.retention.sweep()
+    paths[2].rename(tmp_path / "mine")
+    newest = write(maker, 0, 1000)
+    maker.retention.stop(10)
+    assert {*tmp_path.glob("*.mp4")} == {paths[0], paths[1], paths[3], newest}
+
+
 def test_a_damaged_record_loses_only_its_damaged_lines_and_leads_nowhere_else(tmp_path):
     outside, paths = plant(tmp_path / "mine.mp4"), record(pattern := tmp_path / "rec" / "door.mp4", [9, 9])
     with open(next(tmp_path.glob("rec/.streamenh/*.jsonl")), "ab") as file:
@@ -242,12 +295,12 @@ def test_a_record_of_a_later_version_stops_all_removing(version_1, tmp_path):
 def test_old_segments_go_while_the_disk_is_too_full_for_the_record(tmp_path, monkeypatch):
     paths = record(tmp_path / "door.mp4", [9, 1])
     with monkeypatch.context() as patch:
-        patch.setattr(ledger, "_write", lambda *_: Path("/dev/full").write_text("x"))
+        patch.setattr(ledger, "write_synced", lambda *_: Path("/dev/full").write_text("x"))
         maker = segments(tmp_path / "door.mp4", keep="7d")
         paths.append(write(maker, days=1))
         eventually(lambda: not paths[0].exists())
     paths.append(write(maker, days=0))
-    maker.stop(10)
+    maker.retention.stop(10)
     sweep(tmp_path / "door.mp4", keep="1h")
     assert list(tmp_path.glob("*.mp4")) == paths[-1:]
 

@@ -14,15 +14,24 @@ from peers import running
 from streamenh.simd.cache import cache_folder
 
 PATTERN = "testsrc2=s=320x240:r=10,lutyuv=y=16+val/8:u=112+val/8:v=112+val/8,realtime"
-PROGRAM = """
+# It searches for cameras on 127.0.0.1, and never on the real network.
+SEARCHING_HERE = """
 import json, os
 from streamenh.cli import main
+from streamenh.media.network import discovery
+
+discovery.GROUP = "127.0.0.1", int(os.environ.get("TEST_SEARCH_PORT", 3702))
+"""
+PROGRAM = (
+    SEARCHING_HERE
+    + """
 from streamenh.media.live.capture.webcam_drivers import Webcam, this_platforms
 
 found = json.loads(os.environ["TEST_WEBCAMS"])
 this_platforms().cameras = lambda: [Webcam(n, name, "lavfi", found[name]) for n, name in enumerate(found)]
 main()
 """
+)
 # What pyvirtualcam would pass to its driver is counted in a file.
 VIRTUAL_CAMERA = """
 import os

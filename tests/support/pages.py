@@ -17,12 +17,30 @@ transfer.items.add(new File([Uint8Array.from(atob(data), (sign) => sign.charCode
 document.body.dispatchEvent(new DragEvent("drop", { dataTransfer: transfer, bubbles: true, cancelable: true }));
 """
 
+# What is wider than the window, and on a phone, buttons too low for a finger and words that are broken.
+MISFITS = """
+const isPhone = screen.width <= 500 || innerWidth <= 500, top = [...document.querySelectorAll("dialog[open]")].pop();
+const shown = (selector) => [...(top ?? document).querySelectorAll(selector)].filter((each) => each.checkVisibility());
+const isBroken = ({ firstChild: text }) => [...(text?.data ?? "").matchAll(/\\b\\p{L}{2,12}\\b/gu)].some((word) => {
+  const range = new Range();
+  range.setStart(text, word.index);
+  range.setEnd(text, word.index + word[0].length);
+  return range.getClientRects().length > 1;
+});
+const root = document.documentElement;
+return [
+  ...[root, top].filter((each) => each && each.scrollWidth > Math.min(each.clientWidth, screen.width)),
+  ...shown("button, .button, select").filter((each) => isPhone && each.offsetHeight < 44),
+  ...shown("h2, h3, button").filter(isBroken),
+].map((each) => each.outerHTML.slice(0, 100));
+"""
+
 
 class Page:
     """With $STREAMENH_SCREENSHOTS naming a folder, each state that a test names is saved there."""
 
     def __init__(self, browser):
-        self.browser = browser
+        self.browser, self.place = browser, ""
 
     def find(self, selector):
         def shown():
@@ -49,7 +67,7 @@ class Page:
 
     def keep(self, state):
         if folder := os.environ.get("STREAMENH_SCREENSHOTS"):
-            self.browser.save_screenshot(f"{folder}/{state}.png")
+            self.browser.save_screenshot(f"{folder}/{state}{self.place}.png")
 
     def picture(self, within=".picture"):
         address = self.browser.execute_script("return arguments[0].toDataURL()", self.find(f"{within} canvas"))
@@ -61,13 +79,37 @@ class Page:
 
         eventually(lambda: halves() == expected, 90)
 
-    def fits_a_phone(self, state):
+    @contextlib.contextmanager
+    def as_a_phone(self):
+        if self.browser.name == "firefox":  # its window is never under 450 pixels wide
+            self.browser.set_window_size(360, 900)
+            yield
+            self.browser.set_window_size(1200, 900)
+            return
         screen = {"width": 360, "height": 800, "deviceScaleFactor": 1, "mobile": True}
         self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        width = self.browser.execute_script("return document.documentElement.scrollWidth")
+        try:
+            yield
+        finally:
+            self.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+    def fits_a_phone(self, state):
+        with self.as_a_phone():
+            self.keep(state)
+            return self.browser.execute_script(MISFITS) == []
+
+    def fits(self, state):
         self.keep(state)
-        self.browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
-        return width == 360
+        assert self.browser.execute_script(MISFITS) == []
+
+    def double_click(self, selector):
+        self.browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", element := self.find(selector))
+        ActionChains(self.browser).double_click(element).perform()
+
+    def answer(self, words):
+        """A question, once it may be."""
+        eventually(lambda: self.find("#question .danger").is_enabled())
+        self.press(words)
 
     def keys(self, *keys):
         """To whatever has the focus."""

@@ -20,6 +20,7 @@ from odd_camera import with_tls
 from pictures import photo
 
 SYSTEM_PYTHON = "/usr/bin/python3"
+PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
 
 def _has_rtsp_server():
@@ -55,7 +56,7 @@ def running(*words, **options):
 
 
 def streamenh(*words, **options):
-    return running(*STREAMENH, *words, **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options)
+    return running(*STREAMENH, *words, **PIPES | options)
 
 
 @contextlib.contextmanager

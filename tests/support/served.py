@@ -6,11 +6,13 @@ import http.client
 import json
 import os
 import re
+import sys
 import urllib.parse
 
 import cv2
 import numpy as np
-from peers import streamenh
+from apps import SEARCHING_HERE
+from peers import PIPES, running
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamenh.web.config import Config
@@ -69,7 +71,8 @@ def serving(*words, token=None, edits=False, **options):
     """With a `token`, the server has it and its client gives it. One that `edits` gives the edit token instead."""
     if edits:
         options["env"] = options.get("env", os.environ) | {"STREAMENH_EDIT_TOKEN": EDIT_TOKEN}
-    with streamenh("serve", *words, *(["--token", token] if token else []), "--port", 0, **options) as process:
+    words = "serve", "--port", 0, *words, *(["--token", token] if token else [])
+    with running(sys.executable, "-c", SEARCHING_HERE + "main()", *words, **PIPES | options) as process:
         yield Server(process, token and logging_in(EDIT_TOKEN if edits else token))
         process.terminate()
         assert process.wait(10) == (os.name == "nt")  # there, terminating is killing, with status 1

@@ -106,15 +106,13 @@ def test_an_upload_has_a_limit_and_its_name_is_only_a_name(app, home):
     assert (answer["file"]["name"], [path.parts[-3][:8] for path in home.rglob("up.mp4")]) == ("up.mp4", ["uploads-"])
 
 
-def test_changes_keep_comments_variables_and_a_pattern_that_is_switched_off(app, home):
+def test_changes_keep_comments_variables_and_a_pattern_that_was_written_by_hand(app, home):
     def door():
         return tomllib.loads((home / "a.toml").read_text())["cameras"]["door"]
 
     app.call("/api/cameras/door", "PATCH", strength=1.5, options={"auto.max_gain": 4})
     assert "options.max-gain = 4.0  # or it glares" in (home / "a.toml").read_text()
-    app.call("/api/cameras/door/setup", "PUT", record=False)
-    assert door()["outputs"] == []
-    app.call("/api/cameras/door/setup", "PUT", **app.call("/api/cameras/door/setup") | {"record": True, "source": ""})
+    app.call("/api/cameras/door/setup", "PUT", **app.call("/api/cameras/door/setup") | {"source": ""})
     assert (door()["outputs"], door()["segment"], door()["strength"]) == (["mine/%H%M.mkv"], 60, 1.5)
     assert app.call("/api/cameras/door", "PATCH", method="clahe")["tuning"]["method"] == "clahe"
     text = (home / "a.toml").read_text()
@@ -129,9 +127,9 @@ def test_a_refused_change_leaves_the_file_and_the_cameras(app, home):
     for body, words in [
         ({"source": "rtsp://127.0.0.1:1", "name": "door"}, "a camera named 'door' already"),
         ({"source": "rtsp://127.0.0.1:1", "name": "a/b"}, "with no slash"),
-        ({"source": "192.0.2.7"}, "must start with rtsp"),
+        ({"source": "no address"}, "starts with rtsp"),
         ({"source": "rtsp://${UNSET}@127.0.0.1:1"}, "UNSET is not set"),
-        ({"source": "rtsp://127.0.0.1:1", "record": True, "files": "%H.mpg"}, "must end in"),
+        ({"source": "rtsp://127.0.0.1:1", "record": True, "files": "%H.mpg"}, "type its whole path"),
     ]:
         assert words in app.call("/api/cameras", "POST", **body)["error"]
     assert ((home / "a.toml").read_bytes(), len(app.call("/api/cameras")["cameras"])) == (before, 1)

@@ -16,6 +16,7 @@ from served import setups_in
 from toml_styles import flat, in_any_style
 
 from streamenh import UsageError
+from streamenh.web.editing.bounds import Bounds
 from streamenh.web.editing.camera_form import form_of, source_in, write_form
 from streamenh.web.editing.config_file import ConfigFile
 
@@ -48,10 +49,10 @@ CHANGES = [
     (lambda draft: draft.tune(DOOR, {"options": {"auto.detail": 0.3}}), {(*DOOR, "detail"): 0.3}),
     (lambda draft: draft.tune(("app", "recording"), {"smoothing": 3}), {("app", "recording", "smoothing"): 3}),
     (lambda draft: draft.tune(("app", "call"), {"smoothing": 3}), {("app", "call", "smoothing"): 3}),
-    (lambda draft: write_form(draft, "door", "door", {"keep": "9d"}), {(*DOOR, "keep"): "9d"}),
-    (lambda draft: write_form(draft, "door", "door", form_of(draft, "door") | {"source": ""}), {}),
+    (lambda draft: write_form(draft, "door", "door", {"keep": "9d"}, Bounds()), {(*DOOR, "keep"): "9d"}),
+    (lambda draft: write_form(draft, "door", "door", form_of(draft, "door") | {"source": ""}, Bounds()), {}),
     (
-        lambda draft: write_form(draft, None, 'a "b"', {"source": "camera:"}),
+        lambda draft: write_form(draft, None, 'a "b"', {"source": "camera:"}, Bounds()),
         {("cameras", 'a "b"', "source"): "camera:", ("cameras", 'a "b"', "camera_id"): mock.ANY},
     ),
 ]
@@ -89,7 +90,7 @@ def test_a_change_leaves_every_other_value_and_comment(tmp_path_factory, text, c
 @given(in_any_style(CONFIGS))
 def test_renaming_and_removing_a_camera_leave_the_others(tmp_path_factory, text):
     folder, before = tmp_path_factory.mktemp("config"), flat(tomllib.loads(text))
-    renamed = edited(folder, text, lambda draft: write_form(draft, "door", "front.1", {}))
+    renamed = edited(folder, text, lambda draft: write_form(draft, "door", "front.1", {}, Bounds()))
     moved = {("cameras", "front.1", *keys[2:]) if keys[:2] == DOOR else keys: each for keys, each in before.items()}
     after = flat(tomllib.loads(renamed))
     assert after.pop(("cameras", "front.1", "camera_id")) == "door"
@@ -100,13 +101,80 @@ def test_renaming_and_removing_a_camera_leave_the_others(tmp_path_factory, text)
 
 
 @settings(max_examples=100)
-@given(in_any_style(CONFIGS.filter(lambda config: "a/%H.mp4" in config["cameras"]["door"].get("outputs", []))))
-def test_recording_is_switched_off_and_on_again_with_nothing_lost(tmp_path_factory, text):
-    switches = [lambda draft, on=on: write_form(draft, "door", "door", {"record": on}) for on in (False, True)]
-    new = edited(tmp_path_factory.mktemp("config"), text, *switches)
-    before, after = (flat(tomllib.loads(each)) for each in (text, new))
-    assert sorted(after.pop((*DOOR, "outputs"))) == sorted(before.pop((*DOOR, "outputs")))
-    assert (after, comments(new)) == (before, comments(text))
+@given(in_any_style(CONFIGS))
+def test_recording_is_switched_on_and_off_and_outputs_by_hand_stay(tmp_path_factory, text):
+    folder = tmp_path_factory.mktemp("config")
+    forms = {"record": True, "files": str(folder)}, {"record": False}
+    new = edited(folder, text, *(lambda draft, f=f: write_form(draft, "door", "door", f, Bounds()) for f in forms))
+    wanted = flat(tomllib.loads(text)) | {(*DOOR, "files"): str(folder), (*DOOR, "record"): False}
+    assert (flat(tomllib.loads(new)), comments(new)) == (wanted, comments(text))
+
+
+VERSION_3 = """segment = 600
+[cameras.door]
+source = "rtsp://127.0.0.1:1/door"
+outputs = ["/rec/100%%/door/%Y-%m-%d/%H%M%S.mp4"]  # the big disk
+original = "/rec/100%%/door/original/%Y-%m-%d/%H%M%S.mkv"
+keep = "14d"
+
+[cameras.yard]
+source = "rtsp://127.0.0.1:1/yard"
+outputs = ["udp://127.0.0.1:9", "/rec/yard/%Y-%m-%d/%H%M%S.mp4", "mine/%H.mkv"]
+
+[cameras.shed]
+source = "rtsp://127.0.0.1:1/shed"
+outputs = []
+
+[cameras.by_hand]
+source = "rtsp://127.0.0.1:1/gate"
+outputs = ["rec/%Y-%m-%d/%H%M%S.mp4"]
+
+[app.unused_outputs]
+shed = ["/rec/shed/%Y-%m-%d/%H%M%S.mp4", "old/%H.mp4"]
+gone = ["x/%H.mp4"]
+
+[app.unused_originals]
+shed = ["own/%H.mkv"]
+"""
+
+
+def test_a_config_of_version_3_records_as_it_did_and_is_brought_up_to_date_by_the_first_change(tmp_path):
+    (path := tmp_path / "a.toml").write_text(VERSION_3)
+    config, old = ConfigFile(path), tomllib.loads(VERSION_3)["cameras"]
+    setups = config.cameras()
+    for setup in setups:
+        assert sorted(setup.outputs) == sorted(old[setup.name]["outputs"])
+        assert (setup.settings.original, setup.settings.segment) == (old[setup.name].get("original"), 600)
+    assert {("/rec/shed/%Y-%m-%d/%H%M%S.mp4", False), ("old/%H.mp4", False), ("own/%H.mkv", True)} < {
+        *setups[2].earlier
+    }
+    forms = [[form_of(config, name)[key] for key in ("files", "record", "original")] for name in old]
+    assert forms == [
+        ["/rec/100%/door", True, True],
+        ["/rec/yard", True, False],
+        ["/rec/shed", False, False],
+        ["", False, False],
+    ]
+    assert (setups_in(path), path.read_text()) == (setups, VERSION_3)
+    with config.editing():
+        pass
+    assert (setups_in(path), "unused" in path.read_text()) == (setups, False)
+    assert 'files = "/rec/100%/door"  # the big disk' in path.read_text()
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("record = true", "files must name the folder"),
+        ("original = true\nfiles = 5", "files must name the folder"),
+        ("record = 'yes'\nfiles = 'a'", "record must be true or false"),
+        ("earlier-outputs = 5", "earlier_outputs must be a list"),
+    ],
+)
+def test_wrong_keys_for_recording_are_named(tmp_path, lines, words):
+    (path := tmp_path / "a.toml").write_text(f"[cameras.door]\nsource = 'camera:0'\n{lines}")
+    with pytest.raises(UsageError, match=f"a.toml: camera 'door': {words}"):
+        setups_in(path)
 
 
 @pytest.mark.parametrize(
@@ -123,13 +191,13 @@ def test_recording_is_switched_off_and_on_again_with_nothing_lost(tmp_path_facto
 )
 def test_what_is_not_typed_of_an_address_stays(form, earlier, source, monkeypatch):
     monkeypatch.setenv("URL", "rtsp://w:z@c")
-    assert source_in(form, earlier) == source
+    assert source_in(form, earlier, Bounds()) == source
 
 
 def test_a_login_is_not_dropped_without_a_word(monkeypatch):
     monkeypatch.setenv("URL", "rtsp://c")
     with pytest.raises(UsageError, match="comes from a variable"):
-        source_in({"user": "u"}, "${URL}")
+        source_in({"user": "u"}, "${URL}", Bounds())
 
 
 def test_a_tilde_is_the_home_folder_and_a_dollar_can_be_text(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The call and the cameras of `streamenh app`, in a real browser, each across a restart."""
 
 import contextlib
+import time
 import tomllib
 
 import numpy as np
@@ -10,6 +11,8 @@ from peers import eventually, free_port
 from selenium.webdriver import Keys
 from selenium.webdriver.support.ui import Select
 from served import serving
+
+from streamenh.web.camera_folder import places_in
 
 CONFIG = ".config/streamenh/streamenh.toml"
 
@@ -102,7 +105,9 @@ def test_cameras(page, camera, tmp_path):
         page.find("[name=original]").send_keys(Keys.SPACE)
         page.press("Save")
         eventually(lambda: sum(path.stat().st_size for path in tmp_path.glob("Videos/**/*.mkv")) > 100_000)
-        page.press("Enhance")
+        page.find(".hour:enabled").send_keys(Keys.ENTER)
+        page.fill("#review .clock", time.strftime("%H:%M:%S", time.localtime(time.time() - 1)) + Keys.ENTER)
+        page.press("Original")
         page.press("Tune and export…")
         assert page.find("#recording .stage h2").text.endswith(".mkv")
         page.browser.get("about:blank")
@@ -110,14 +115,14 @@ def test_cameras(page, camera, tmp_path):
     table = tomllib.loads((tmp_path / CONFIG).read_text())["cameras"][name]
     assert (table["color"], table["keep"], "ann:hunter2%2F%40@" in table["source"]) == (0, "14d", True)
     with serving("--config", tmp_path / CONFIG) as server:
-        assert list(server.state(name)["outputs"]) == [*table["outputs"], table["original"]]
+        assert list(server.state(name)["outputs"]) == [each.pattern for each in places_in(table["files"])]
     with opened(page, tmp_path, tab="#cameras"):
         page.find(".tile").click()
         page.shows("dark", "bright")
         assert (page.find("article h2").text, page.find(".color").get_attribute("value")) == (name, "0")
         page.press("Edit")
         page.press("Remove")
-        page.press("Remove it? Its recordings stay")
+        page.answer("Remove it")
         page.says("Brighten a night camera")
     assert "hunter2" not in (tmp_path / CONFIG).read_text()
     assert list(tmp_path.glob("Videos/streamenh/*/*/*.mp4"))

@@ -13,9 +13,10 @@ from apps import environment_in
 from clips import command, make_clip
 from odd_camera import odd_camera
 from peers import eventually, free_port
-from served import TOKEN, serving
+from served import TOKEN, logging_in, serving
 
 from streamenh import UsageError
+from streamenh.web.editing.bounds import Bounds
 from streamenh.web.editing.camera_form import source_in
 
 
@@ -90,7 +91,7 @@ def test_changes_are_saved_and_outlast_a_restart(camera, tmp_path):
 def test_an_original_for_every_camera_stays_in_its_folder_as_others_come_and_can_be_switched_off(tmp_path):
     (tmp_path / "a.toml").write_text("original = 'own/%Y/%H%M%S.mkv'\nsegment = 60\n")
     with editing(tmp_path) as server:
-        assert server.call("/api/new-camera")["original"]
+        assert server.call("/api/editing/new")["original"]
         for name in "ab":
             added = server.call("/api/cameras", "POST", name=name, source="rtsp://127.0.0.1:1", original=True)
             assert list(added["outputs"]) == [f"own/{name}/%Y/%H%M%S.mkv"]
@@ -130,8 +131,9 @@ def test_cameras_on_the_command_line_join_the_file_once(clip, tmp_path):
 def test_a_file_of_the_host_is_no_camera_and_the_answer_does_not_tell_if_it_is_there(server, home, source):
     for path in "/api/test", "/api/cameras":
         assert server.call(path, "POST", source=source.format(home=home)) == {
-            "error": "the address must start with rtsp, rtmp, http, tcp or udp, as in rtsp://192.0.2.7,"
-            " or be a webcam, as in camera:0"
+            "error": "give the camera's address, as in 192.0.2.7, or a URL that starts with rtsp, rtmp, http, tcp or"
+            " udp, or a webcam, as in camera:0",
+            "field": "source",
         }
 
 
@@ -185,32 +187,89 @@ def test_neither_a_variable_nor_a_stored_password_can_be_sent_elsewhere(tmp_path
 def test_in_the_app_too_no_part_of_a_login_follows_a_camera_to_another_host(earlier):
     for typed in {}, {"user": "bob"}, {"password": "new"}:
         with pytest.raises(UsageError, match="another server"):
-            source_in({"source": "rtsp://new/a", **typed}, earlier)
-    assert source_in({"source": "rtsp://new/a", "user": "bob", "password": "p@"}, earlier) == "rtsp://bob:p%40@new/a"
-    assert source_in({"source": "rtsp://@new/a"}, earlier) == "rtsp://new/a"
-    assert source_in({"source": "rtsp://old/b"}, earlier) == earlier.replace("old/a", "old/b")
+            source_in({"source": "rtsp://new/a", **typed}, earlier, Bounds())
+    assert (
+        source_in({"source": "rtsp://new/a", "user": "bob", "password": "p@"}, earlier, Bounds())
+        == "rtsp://bob:p%40@new/a"
+    )
+    assert source_in({"source": "rtsp://@new/a"}, earlier, Bounds()) == "rtsp://new/a"
+    assert source_in({"source": "rtsp://old/b"}, earlier, Bounds()) == earlier.replace("old/a", "old/b")
 
 
 def test_half_of_a_login_that_one_variable_holds_cannot_be_changed():
     with pytest.raises(UsageError, match="type both its parts"):
-        source_in({"password": "new"}, "rtsp://${LOGIN}@old/a")
+        source_in({"password": "new"}, "rtsp://${LOGIN}@old/a", Bounds())
 
 
-def test_segments_follow_a_renamed_camera_and_not_its_name(camera, tmp_path):
-    table = f"source = '{camera.url}/mjpeg'\noutputs = ['rec/x/%Y-%m-%d/%H%M%S.mp4']\nsegment = 0.5"
-    (tmp_path / "a.toml").write_text(f"[cameras.door]\n{table}")
+def listed(server, name):
+    return {each["name"] for each in server.call(f"/api/cameras/{name}/day")["recordings"]}
+
+
+def test_segments_follow_a_camera_across_a_rename_and_a_move_and_are_never_anothers(camera, tmp_path):
+    (tmp_path / "a.toml").write_text(f"segment = 0.5\n[cameras.door]\nsource = '{camera.url}/mjpeg'")
     with editing(tmp_path, "--recordings", "rec") as server:
+        server.call("/api/cameras/door/setup", "PUT", record=True, files="x")
         eventually(lambda: len(list(tmp_path.glob("rec/x/*/*.mp4"))) > 2)
         server.call("/api/cameras/door/setup", "PUT", name="gate", files="y")
-        earlier = set(tmp_path.glob("rec/x/*/*.mp4"))
-        server.call(
-            "/api/cameras", "POST", name="door", source=f"{camera.url}/mjpeg", record=True, files="x", keep="1s"
-        )
-        eventually(lambda: server.state("door")["frames"] > 60)
-        assert all(path.exists() for path in earlier)
-        server.call("/api/cameras/door", "DELETE")
-        server.call("/api/cameras/gate/setup", "PUT", files="x", keep="1s")
-        eventually(lambda: not any(path.exists() for path in earlier))
+        earlier = {path.relative_to(tmp_path / "rec/x").as_posix() for path in tmp_path.glob("rec/x/*/*.mp4")}
+        shed = {"name": "door", "source": f"{camera.url}/mjpeg", "record": True, "files": "x", "keep": "1s"}
+        server.call("/api/cameras", "POST", **shed)
+        eventually(lambda: server.state("door")["frames"] > 40)
+        assert listed(server, "gate") > earlier
+        for name in "door", "gate":
+            server.call(f"/api/cameras/{name}", "DELETE")
+        server.call("/api/cameras", "POST", **shed)
+        eventually(lambda: server.state("door")["frames"] > 40)
+        assert list(server.state("door")["outputs"]) == [f"{tmp_path}/rec/x/%Y-%m-%d/%H%M%S.mp4"]
+        assert all((tmp_path / "rec/x" / name).exists() for name in earlier)
+        assert listed(server, "door") and listed(server, "door").isdisjoint(earlier)
+
+
+def test_recordings_in_an_earlier_folder_and_of_a_kind_that_is_off_stay_listed_and_expire(camera, tmp_path):
+    def files():
+        return [path for path in tmp_path.glob("rec/**/*.m??") if path.stat().st_size]
+
+    (tmp_path / "a.toml").write_text(f"segment = 0.5\n[cameras.door]\nsource = '{camera.url}/mjpeg'")
+    with editing(tmp_path, "--recordings", "rec") as server:
+        for folder in "xy":
+            server.call("/api/cameras/door/setup", "PUT", record=True, original=True, files=folder)
+            eventually(lambda folder=folder: len(list(tmp_path.glob(f"rec/{folder}/**/*.m??"))) > 4)
+        server.call("/api/cameras/door/setup", "PUT", record=False, original=False)
+    with editing(tmp_path, "--recordings", "rec") as server:
+        recordings = server.call("/api/cameras/door/day")["recordings"]
+        assert len(recordings) == len(files())
+        server.call(f"/api{[each for each in recordings if not each['original']][-1]['url']}", "PATCH", kept=True)
+        server.call("/api/cameras/door/setup", "PUT", keep="1s")
+        eventually(lambda: all(path.with_name(f"{path.name}.streamenh-keep").exists() for path in files()))
+    assert {(path.parts[len(tmp_path.parts) + 1], path.suffix) for path in files()} == {("x", ".mp4"), ("x", ".mkv")}
+
+
+def test_the_form_is_told_an_address_without_its_passwords_and_only_with_the_edit_token(tmp_path):
+    source = f"rtsp://ann:hunter2@127.0.0.1:{free_port()}/live?channel=1&password=hunter3"
+    (tmp_path / "a.toml").write_text(f"[cameras.door]\nsource = '{source}'")
+    with editing(tmp_path, "--recordings", "rec") as server:
+        for path in "cameras/door/setup", "editing/nearby", "editing/folders", "editing/room":
+            assert server.open(f"/api/{path}", **logging_in(TOKEN)).status == 403
+        setup = server.call("/api/cameras/door/setup")
+        assert (setup["user"], setup["source"]) == ("ann", source.replace("ann:hunter2@", "").replace("hunter3", "***"))
+        elsewhere = {"source": "rtsp://127.0.0.1:1/a?password=***", "user": "a", "password": "b"}
+        assert "that *** stands for" in server.call("/api/cameras/door/setup", "PUT", **elsewhere)["error"]
+        server.call("/api/cameras/door/setup", "PUT", source=setup["source"].replace("l=1", "l=2"))
+    assert saved(tmp_path)["cameras"]["door"]["source"] == source.replace("l=1", "l=2")
+
+
+def test_the_chooser_shows_only_folders_under_the_recordings(server, home):
+    (home / "rec" / "yard").mkdir(exist_ok=True)
+    make_clip(home / "rec" / "a.mp4")
+    shown = server.call("/api/editing/folders")
+    assert (shown["parent"], shown["places"], [each["name"] for each in shown["entries"]]) == (
+        None,
+        {},
+        ["link", "yard"],
+    )
+    for route in "folders", "room":
+        for folder in "..", "link", home, home / "private.mp4":
+            assert "records only under" in server.call(f"/api/editing/{route}?folder={folder}")["error"]
 
 
 @pytest.mark.parametrize("files", ["{home}/outside", "../outside", "a/../../outside", "link", "link/a", ".streamenh"])
@@ -223,13 +282,13 @@ def test_it_records_only_under_its_folder(server, home, files, kind):
 
 def test_a_typed_folder_is_only_a_name(camera, tmp_path):
     with editing(tmp_path, "--recordings", "rec") as server:
-        for files in "~/a", "${HOME}", "%Y/%H.mp4":
+        for files in "~/a", "${HOME}", "%Y/%H":
             server.call("/api/cameras", "POST", source=f"{camera.url}/mjpeg", files=files, record=True)
             eventually(lambda files=files: list((tmp_path / "rec" / files).glob("*/*.mp4")))
 
 
 def test_what_the_config_file_records_elsewhere_can_be_stopped_but_not_thinned_or_started(clip, tmp_path):
-    (tmp_path / "a.toml").write_text(f"[cameras.a]\nsource = '{clip}'\noutputs = ['own/%H%M%S.mp4']\nsegment = 60")
+    (tmp_path / "a.toml").write_text(f"[cameras.a]\nsource = '{clip}'\nfiles = 'own'\nrecord = true")
     with editing(tmp_path, "--recordings", "rec") as server:
 
         def refuses(**form):
@@ -237,8 +296,8 @@ def test_what_the_config_file_records_elsewhere_can_be_stopped_but_not_thinned_o
 
         assert refuses(keep="1d") and refuses(original=True)
         assert not refuses(record=False) and refuses(record=True)
-        assert not refuses(record=True, files="a")
-    assert saved(tmp_path)["cameras"]["a"]["outputs"] == [f"{tmp_path}/rec/a/%Y-%m-%d/%H%M%S.mp4"]
+        assert not refuses(record=True, files="a") and refuses(keep="1d")
+    assert saved(tmp_path)["cameras"]["a"]["files"] == f"{tmp_path}/rec/a"
 
 
 def test_cameras_that_are_given_one_folder_get_their_own_in_it_and_the_original_follows(tmp_path):

@@ -1,18 +1,23 @@
 """A camera's recordings: listed, sent, kept and played."""
 
+import io
 import os
 import shutil
 import time
-import tomllib
+import urllib.parse
+import zipfile
 
 import numpy as np
 import pytest
-from apps import environment_in
 from clips import make_clip
 from odd_camera import odd_camera
 from peers import eventually, free_port
-from selenium.webdriver import Keys
-from served import EDIT_TOKEN, TOKEN, decoded, serving
+from served import decoded, serving
+
+from streamenh.jobs.player.trial import Trial
+from streamenh.media.live.recording.recorded import Coverage
+from streamenh.media.locations import source_location
+from streamenh.settings.groups import Framing, Settings
 
 NAME = '<b>Door "1"'
 QUOTED = "%3Cb%3EDoor%20%221%22"
@@ -143,87 +148,31 @@ def test_one_that_is_marked_outlasts_the_retention_until_its_mark_is_removed(tmp
             eventually(lambda: not list(tmp_path.glob(f"own/{kept['name']}*")))
 
 
-def test_in_a_browser(server, page, home):
-    def row(number):
-        return f".library details:first-child li:nth-child({number})"
-
-    def video_plays():
-        script = "const [video] = arguments; return video.videoWidth === 320 && video.currentTime > 0.2"
-        return eventually(lambda: page.browser.execute_script(script, page.find("#review video")))
-
-    page.browser.get(server.url)
-    page.find(".tile").send_keys(Keys.ENTER)
-    page.says("Mon, 2 Mar 2026")
-    page.says("5 recordings", "library")
-    assert page.fits_a_phone("library-phone")
-    assert (
-        server.open(page.find(f"{row(1)} .download").get_attribute("href")).read() == (home / "dark.mkv").read_bytes()
-    )
-
-    page.find(f"{row(2)} .watch").click()
-    assert video_plays() and page.find("#review h2").text == f"{NAME}, Mon, 2 Mar 2026 01:00:00"
-    page.press("Close")
-    page.find(f"{row(1)} .watch").click()
-    assert video_plays()
-    page.keep("review-as-it-is")
-    page.press("Enhanced")
-    eventually(lambda: page.picture("#review").mean() > 60)
-    page.keep("review-enhanced")
-    assert page.fits_a_phone("review-phone")
-    page.keys(Keys.END)
-    eventually(lambda: page.value("#review .clock") == "0:02.96")
-    page.press("Close")
-    page.find(f"{row(4)} .watch").click()
-    page.says("This browser cannot play the file itself")
-    eventually(lambda: 5 < page.picture("#review").mean() < 40)
-    page.press("Close")
-
-    mark = home / "rec/original/2026-03-02/020000.mkv.streamenh-keep"
-    page.find(f"{row(1)} .keep").click()
-    page.says("1 kept")
-    page.press("Kept")
-    assert mark.exists()
-    page.press("Stop keeping? If old, it is deleted at once")
-    eventually(lambda: not mark.exists())
+def at(text):
+    return time.mktime(time.strptime(f"2026-03-{text}", "%Y-%m-%d %H:%M:%S"))
 
 
-def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_path):
-    words = "--edit", "--config", "a.toml", "--recordings", "rec", "--rtsp-port", 0, "--keep", "14d"
-    with (
-        odd_camera(challenges=['Basic realm="camera"']) as locked,
-        odd_camera() as camera,
-        serving(*words, token=TOKEN, edits=True, cwd=tmp_path, env=environment_in(tmp_path)) as server,
-    ):
-        page.browser.get(server.url.replace("//", f"//any:{TOKEN}@"))
-        page.press("Add a camera…")
-        page.fill("[name=source]", locked.url)
-        page.press("Test")
-        page.fill("#edit-token input", TOKEN + Keys.ENTER)
-        page.says("That is not the edit token.", "edit-token")
-        page.fill("#edit-token input", EDIT_TOKEN + Keys.ENTER)
-        page.says("fill in User name and Password", "edit-login")
-        assert page.browser.switch_to.active_element.get_attribute("name") == "user"
-        page.fill("[name=source]", camera.url)
-        page.fill("[name=name]", "Door")
-        page.find("[name=original]").send_keys(Keys.SPACE)
-        assert page.value("[name=keep]") == "14d"
-        page.keep("edit-form")
-        page.press("Save")
-        eventually(lambda: page.picture(".tile").mean() > 60)
-        page.says("recording", "edit-grid")
-        page.find(".tile").click()
-        page.says("and growing")
-        page.press("URLs and settings to copy")
-        page.says(server.rtsp("Door"), "edit-camera")
-        page.press("Edit")
-        page.find("[name=original]").send_keys(Keys.SPACE)
-        page.fill("[name=name]", "Gate")
-        page.press("Save")
-        eventually(lambda: page.browser.current_url.endswith("#cameras/Gate"))
-        page.says("1 recording ·")  # though it records no more
-        page.browser.get("about:blank")
-    assert list(tomllib.loads((tmp_path / "a.toml").read_text())["cameras"]["Gate"]) == [
-        "source",
-        "segment",
-        "camera_id",
-    ]
+def test_a_stretch_of_time_is_downloaded_and_kept_with_both_kinds(server, home):
+    stretch = {"from": at("02 01:00:01"), "to": at("02 02:00:01")}
+    answer = server.open(f"/cameras/{QUOTED}/recordings.zip?{urllib.parse.urlencode(stretch)}")
+    with zipfile.ZipFile(io.BytesIO(answer.read())) as bundle:
+        endings = ["2026-03-02-010000.mp4", "2026-03-02-010000_001.mp4", "original-2026-03-02-020000.mkv"]
+        assert bundle.namelist() == [f"{NAME}-{each}" for each in endings]
+        assert bundle.read(bundle.namelist()[2]) == (home / "dark.mkv").read_bytes()
+    for kept in True, False:
+        assert server.call(f"/api/cameras/{QUOTED}/recordings", "PATCH", kept=kept, **stretch)["count"] == 3
+        assert [each["kept"] for each in recordings(server)] == [kept, kept, kept, False]
+    for wrong, words in ({"to": 5}, "nothing was recorded"), ({"from": "x"}, "from must be a number"):
+        assert words in server.call(f"/api/cameras/{QUOTED}/recordings", "PATCH", kept=True, **stretch | wrong)["error"]
+    assert "day must be a date" in server.call(f"/api/cameras/{QUOTED}/day?day=0001-01-01")["error"]
+
+
+def test_an_outage_is_a_gap_in_the_day_and_an_unfinished_original_has_its_true_length(tmp_path):
+    times = [number / 5 for number in (*range(100), *range(400, 615))]
+    whole = make_clip(tmp_path / "a.mkv", times=times, rate=5, size=(64, 48), options={"live": "1"})
+    trial = Trial(source_location(whole), Framing())
+    assert (trial.facts.seconds, trial.moment(100, Settings()).time) == (pytest.approx(123), 100)
+    coverage = Coverage()
+    for seconds in times:
+        coverage.reach(seconds)
+    assert (coverage.seconds, coverage.gaps) == (122.8, [(19.8, 80)])

@@ -66,9 +66,9 @@ def open_url(source: Location, network: Network, *, snapshot: bool = False) -> I
             problem = network_cause(ConnectionRefusedError(errno.ECONNREFUSED, ""), 0)
         elif timed_out:
             problem += "; --timeout waits longer"
-        elif isinstance(error, _WRONG_ANSWERS) and not snapshot:
-            problem = _wrong_service(source, network) or problem
-        if isinstance(error, _NO_STREAM) and not timed_out and re.fullmatch("rtsp://[^/]*/?", source.text):
+        elif isinstance(error, _WRONG_ANSWERS) and not snapshot and (advice := _wrong_service(source, network)):
+            problem = advice
+        elif isinstance(error, _NO_STREAM) and re.fullmatch("rtsp://[^/]*/?", source.text):
             problem += "; if you do not know the path, use onvif:// with no port, which asks the camera"
         if re.match(r"\w+://[^/@]*:[^@]*[/?#].*@", source.text):
             problem += "; write / ? and # in a password as %2F %3F and %23"
