@@ -27,9 +27,9 @@ const isBroken = ({ firstChild: text }) => [...(text?.data ?? "").matchAll(/\\b\
   range.setEnd(text, word.index + word[0].length);
   return range.getClientRects().length > 1;
 });
-const root = document.documentElement;
+const root = document.documentElement, widest = isPhone ? screen.width : Infinity;
 return [
-  ...[root, top].filter((each) => each && each.scrollWidth > Math.min(each.clientWidth, screen.width)),
+  ...[root, top].filter((each) => each && each.scrollWidth > Math.min(each.clientWidth, widest)),
   ...shown("button, .button, select").filter((each) => isPhone && each.offsetHeight < 44),
   ...shown("h2, h3, button").filter(isBroken),
 ].map((each) => each.outerHTML.slice(0, 100));

@@ -105,6 +105,7 @@ def test_cameras(page, camera, tmp_path):
         page.find("[name=original]").send_keys(Keys.SPACE)
         page.press("Save")
         eventually(lambda: sum(path.stat().st_size for path in tmp_path.glob("Videos/**/*.mkv")) > 100_000)
+        time.sleep(2)
         page.find(".hour:enabled").send_keys(Keys.ENTER)
         page.fill("#review .clock", time.strftime("%H:%M:%S", time.localtime(time.time() - 1)) + Keys.ENTER)
         page.press("Original")

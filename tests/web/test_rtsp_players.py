@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,8 @@ import cv2
 import numpy as np
 import pytest
 from clips import facts, ffmpeg, make_clip, needs_ffmpeg
-from peers import eventually, running
+from odd_camera import odd_camera
+from peers import eventually, free_port, running
 from served import serving
 
 TOKEN = "open sesame/ü"
@@ -129,3 +131,23 @@ def test_vlc_plays_it(flashing):
     assert (recorded.size, len(recorded.audio_codecs)) == ((320, 240), 1)
     assert len(recorded.frames) > 30
     assert recorded.level > 60
+
+
+@needs("mediamtx")
+def test_mediamtx_starts_it_on_demand_as_the_recipe_says(tmp_path):
+    recipes = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
+    (recipe,) = re.findall(r"```yaml\n(paths:.*?)```", recipes, re.DOTALL)
+    port, path = free_port(), os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    alone = f"rtspAddress: 127.0.0.1:{port}\nrtspTransports: [tcp]\nrtmp: no\nhls: no\nwebrtc: no\nsrt: no\n"
+    with odd_camera() as camera:
+        (config := tmp_path / "mediamtx.yml").write_text(alone + recipe.replace("rtsp://camera/door", camera.url))
+        with running(
+            "mediamtx", config, cwd=tmp_path, env=os.environ | {"PATH": path}, stdout=subprocess.PIPE
+        ) as server:
+            try:
+                assert any(b"[RTSP]" in line for line in server.stdout)
+                with av.open(f"rtsp://127.0.0.1:{port}/door", options={"rtsp_transport": "tcp"}, timeout=40) as stream:
+                    assert [frame.width for frame in itertools.islice(stream.decode(video=0), 20)] == [160] * 20
+            finally:
+                server.terminate()  # so that it stops what it has started
+                server.wait()

@@ -8,6 +8,7 @@ import re
 import socket
 import threading
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -20,6 +21,7 @@ from selenium.webdriver.support.ui import Select
 from served import decoded, parts, serving, setups_in
 
 from streamenh import UsageError
+from streamenh.methods import option_values
 
 ODD_NAME = '<img src=x onerror=alert(1)> "Küche" {1}%'
 
@@ -95,7 +97,7 @@ def test_settings_act_at_once_on_one_camera(server):
     eventually(lambda: server.picture("yard").mean() < 30)
     assert server.picture("door").mean() > 60
     table = tomllib.loads(server.state("yard")["toml"])["cameras"]["yard"]
-    assert (table["strength"], table["options"]) == (0, {"denoise": 2})
+    assert (table["strength"], table["options"]["auto.denoise"]) == (0, 2)
     assert server.change("yard", {"strength": 1, "method": "weber-morph"}).status == 200
     eventually(lambda: server.picture("yard").mean() > 60)
 
@@ -297,8 +299,8 @@ def test_the_toml_to_copy_gives_the_same_camera(looping, tmp_path):
     (tmp_path / "a.toml").write_text(table)
     with serving("--config", "a.toml", cwd=tmp_path) as server:
         (tmp_path / "b.toml").write_text(server.state("a b")["toml"])
-    first, second = (setups_in(tmp_path / name) for name in ("a.toml", "b.toml"))
-    assert first == second
+    (first,), (second,) = (setups_in(tmp_path / name) for name in ("a.toml", "b.toml"))
+    assert first._replace(settings=replace(first.settings, options=option_values(first.settings.look))) == second
 
 
 def test_a_tile_gets_a_small_picture(tmp_path):

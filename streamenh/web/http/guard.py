@@ -52,6 +52,9 @@ async def _require_login(request: web.Request, policy: Policy) -> None:
         if not policy.is_our_host(request.headers.get("Host", "localhost")):
             raise web.HTTPForbidden(text=f"{UNKNOWN_HOST}\n")
     elif not (_is_health_check(request) or await _is_one_of(request, policy, _login_in(request), *tokens)):
+        if "X-Requested-With" in request.headers and "Authorization" in request.headers:
+            # At a challenge the browser would hold the page's request back, and the page could not say why.
+            raise web.HTTPUnauthorized(text="the token has changed\n")
         challenge = {"WWW-Authenticate": 'Basic realm="streamenh", charset="UTF-8"'}
         raise web.HTTPUnauthorized(headers=challenge, text="give the token as the password, with any user name\n")
 

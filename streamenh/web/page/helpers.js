@@ -7,7 +7,8 @@ export const url = (path) => location.origin + location.pathname.replace(/\/$/, 
 export async function request(path, { seconds = 10, ...options } = {}) {
   let response;
   try {
-    response = await fetch(url(path), { signal: seconds ? AbortSignal.timeout(1000 * seconds) : null, ...options });
+    const headers = { "X-Requested-With": "page", ...options.headers };
+    response = await fetch(url(path), { signal: seconds ? AbortSignal.timeout(1000 * seconds) : null, ...options, headers });
   } catch {
     throw new Error("The server does not answer.");
   }

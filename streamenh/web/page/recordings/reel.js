@@ -90,7 +90,9 @@ export class Reel {
     const { camera } = this.day;
     const except = ended?.writing ? null : ended; // it may have grown
     const from = ended?.writing ? time + SEAM : time;
-    if (!(this.day.holds(time) && this.day.recordingFrom(from, this.original, except)) || ended?.writing) this.day = await Day.load(camera, { at: time });
+    const known = this.day.holds(time) && this.day.recordingFrom(from, this.original, except);
+    const mayHaveGrown = ended?.writing || (known?.writing && known.original !== this.original);
+    if (!known || mayHaveGrown) this.day = await Day.load(camera, { at: time });
     if (!this.day.recordingFrom(from, this.original, except) && this.day.next) this.day = await Day.load(camera, { day: this.day.next });
     return this.day.recordingFrom(from, this.original, except);
   }
