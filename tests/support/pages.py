@@ -58,7 +58,8 @@ class Page:
         eventually(shown)[0].send_keys(Keys.ENTER)
 
     def fill(self, selector, text):
-        self.find(selector).send_keys(Keys.CONTROL, "a", Keys.NULL, text)
+        (field := self.find(selector)).send_keys(Keys.CONTROL, "a")
+        field.send_keys(text)  # apart, as Firefox's driver holds Control to the end of a call
 
     def says(self, words, state=None):
         eventually(lambda: words in self.browser.find_element("tag name", "body").text, 90)

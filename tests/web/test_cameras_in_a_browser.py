@@ -153,6 +153,7 @@ def test_a_camera_is_found_tried_and_recorded_into_a_chosen_folder(any_page, tmp
         found_at(camera.server_port) as variables,
         opened(page, tmp_path, "--config", "a.toml", tab="#cameras", **variables) as app,
     ):
+        page.says("Brighten a night camera")
         page.press("Add a camera…")
         page.says("<b>Yard cam X1")
         page.find(".nearby button").click()
