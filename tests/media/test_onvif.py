@@ -13,7 +13,7 @@ import pytest
 from clips import STREAMENH, command, facts
 from odd_camera import odd_camera
 from onvif_camera import LOGIN, onvif_camera
-from peers import free_port
+from peers import free_port, needs_rtsp, rtsp_camera
 
 from streamenh import InputError
 from streamenh.errors import InputLoginRefused, LoginMissing
@@ -115,6 +115,13 @@ def test_a_bare_address(typed, url):
 def test_an_address_with_no_scheme_gets_a_hint(address, tmp_path):
     said = command("enhance", address, "-o", tmp_path / "a.mp4").stderr
     assert ("put onvif:// and its login" in said, "hunter2" in said, "secret" in said) == (True, False, False)
+
+
+@needs_rtsp
+def test_an_address_with_no_path_gets_a_hint(tmp_path):
+    with rtsp_camera(port := free_port()):
+        said = command("enhance", f"rtsp://127.0.0.1:{port}", "-o", tmp_path / "a.mp4").stderr
+    assert "if you do not know the path, use onvif://" in said
 
 
 # Two hosts, joined by a cable and with no way out. The camera's is made inside that of the command.

@@ -272,3 +272,42 @@ def test_what_is_copied_works_and_a_new_token_is_asked_for(any_page, tmp_path):
                 page.says("The token has changed.")
                 assert page.find(".log-in").text == "Log in again"
             page.browser.get("about:blank")
+
+
+def test_a_camera_is_added_and_recorded_from_another_machines_browser(page, tmp_path):
+    words = "--edit", "--config", "a.toml", "--recordings", "rec", "--rtsp-port", 0, "--keep", "14d"
+    with (
+        odd_camera(challenges=['Basic realm="camera"']) as locked,
+        odd_camera() as camera,
+        serving(*words, token=TOKEN, edits=True, cwd=tmp_path, env=environment_in(tmp_path)) as server,
+    ):
+        page.browser.get(server.url.replace("//", f"//any:{TOKEN}@"))
+        page.press("Add a camera…")
+        page.fill("#edit-token input", TOKEN + Keys.ENTER)
+        page.says("That is not the edit token.", "edit-token")
+        page.fill("#edit-token input", EDIT_TOKEN + Keys.ENTER)
+        page.fill("[name=source]", locked.url)
+        page.press("Test")
+        page.says("fill in User name and Password", "edit-login")
+        assert page.browser.switch_to.active_element.get_attribute("name") == "user"
+        page.fill("[name=source]", camera.url)
+        page.fill("[name=name]", "Door")
+        page.find("[name=original]").send_keys(Keys.SPACE)
+        assert page.value("[name=keep]") == "14d"
+        page.keep("edit-form")
+        page.press("Save")
+        eventually(lambda: page.picture(".tile").mean() > 60)
+        page.says("recording", "edit-grid")
+        page.find(".tile").click()
+        page.says("1 file ·")
+        page.press("URLs and settings to copy")
+        page.says("/Door", "edit-camera")
+        page.press("Edit")
+        page.find("[name=original]").send_keys(Keys.SPACE)
+        page.fill("[name=name]", "Gate")
+        page.press("Save")
+        eventually(lambda: page.browser.current_url.endswith("#cameras/Gate"))
+        page.says("1 file ·")  # though it records no more
+        page.browser.get("about:blank")
+    table = tomllib.loads((tmp_path / "a.toml").read_text())["cameras"]["Gate"]
+    assert (table["files"], table["original"], "keep" in table) == (str(tmp_path / "rec" / "Door"), False, False)
