@@ -22,7 +22,9 @@ def chosen_by_x264(size, encoding, live):
     info, frame = VideoInfo(*size, Pace(Fraction(30), True, True)), dark_frame().reformat(*size)
     with av.open(file := io.BytesIO(), "w", format="h264") as output:
         stream = output.add_stream("libx264", 30, width=size[0], height=size[1])
-        stream.options = options.options_for(av.Codec("libx264", "w"), CONTAINERS["mp4"], frame, info, encoding, live)
+        stream.codec_context.options = options.options_for(
+            av.Codec("libx264", "w"), CONTAINERS["mp4"], frame, info, encoding, live
+        )
         output.mux([*stream.encode(frame), *stream.encode()])
     return file.getvalue().split(b"options: ")[1].split(b"\0")[0].split()
 

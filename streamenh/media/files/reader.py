@@ -59,7 +59,7 @@ class Reader:
         try:
             self.video = video_of(self.container, source)
             if hasty:
-                self.video.thread_type = "AUTO"
+                self.video.codec_context.thread_type = "AUTO"
             self._packets = self._probe()
         except BaseException:
             self.container.close()
