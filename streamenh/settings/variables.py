@@ -36,9 +36,3 @@ def expanded(value: Any, config: object) -> Any:
 def escaped(text: str) -> str:
     """What `expanded` turns into this text."""
     return text.replace("${", "${$}{")
-
-
-def unescaped(text: str) -> str | None:
-    """The text that `escaped` was given, or None if this one has variables."""
-    plain = text.replace("${$}{", "${")
-    return plain if escaped(plain) == text else None

@@ -88,6 +88,7 @@ def test_neither_a_redirect_nor_a_stream_that_is_a_file_is_followed():
         stream_of(camera.url)
 
 
+@pytest.mark.portable
 def test_it_is_a_source_like_any_other(tmp_path):
     with odd_camera() as stream, onvif_camera({"a": (160, 120, stream.url)}) as camera:
         done = command("enhance", camera.url, "-o", tmp_path / "a.mp4", "--duration", 1)
